@@ -1,0 +1,127 @@
+"""The updates: MaskablePPO for each yard size, all on one network."""
+
+import time
+from typing import Any
+
+import numpy as np
+import torch
+from sb3_contrib import MaskablePPO
+from stable_baselines3.common.logger import Logger
+
+from rstormr_baselines import ImpRPlus
+from rstormr_env._batch import Batch
+from rstormr_env._settings import Settings
+
+from ._network import CellPolicy, Network
+from ._recipe import Recipe, yard_mixes
+from ._vec_env import YardVecEnv
+
+_WANDER = 0.05  # how often imitation takes the pupil's action, to teach it how to recover
+
+
+class _TimedVecEnv(YardVecEnv):
+    seconds = 0.0
+
+    def step(self, actions: Any) -> Any:
+        began = time.perf_counter()
+        result = super().step(actions)
+        self.seconds += time.perf_counter() - began
+        return result
+
+
+class Learner:
+    """A rollout buffer holds one shape, so sizes take turns, each with its own MaskablePPO."""
+
+    def __init__(self, recipe: Recipe, logger: Logger, updates_done: int) -> None:
+        self._recipe = recipe
+        torch.manual_seed(recipe.seed)
+        self.network = Network(recipe.width, recipe.depth).to(recipe.device)
+        self.optimizer = torch.optim.Adam(self.network.parameters(), eps=1e-5)
+        self._rate = recipe.learning_rate
+        # A resumed run must not meet the yards that it began with again.
+        mixes = yard_mixes(recipe)
+        seeds = np.random.SeedSequence([recipe.seed, updates_done]).generate_state(len(mixes), "u8")
+        self._envs = [self._make_env(*pair) for pair in zip(mixes, seeds.tolist(), strict=True)]
+        self._models = [self._make_model(env, logger) for env in self._envs]
+        self._pupil_sees: dict[int, Any] = {}
+        torch.manual_seed(seeds[0])
+        np.random.seed(int(seeds[0]) % 2**32)  # the rollout buffer shuffles with it
+
+    def _make_env(self, mix: list[Settings], seed: int) -> _TimedVecEnv:
+        shares = np.array_split(range(self._recipe.envs), len(mix))
+        env = _TimedVecEnv([Batch(one, len(share)) for one, share in zip(mix, shares, strict=True)])
+        env.seed(seed)
+        return env
+
+    def _make_model(self, env: YardVecEnv, logger: Logger) -> MaskablePPO:
+        recipe = self._recipe
+        shared = {"network": self.network, "optimizer": self.optimizer}
+        model = MaskablePPO(
+            CellPolicy,
+            env,
+            learning_rate=lambda _: self._rate,
+            n_steps=recipe.rollout_steps,
+            batch_size=recipe.batch_size,
+            n_epochs=recipe.epochs,
+            gamma=recipe.gamma,
+            gae_lambda=recipe.gae_lambda,
+            clip_range=recipe.clip_range,
+            ent_coef=recipe.entropy,
+            vf_coef=recipe.value_weight,
+            policy_kwargs=shared | {"bfloat16": recipe.bfloat16},
+            device=recipe.device,
+        )
+        model.set_logger(logger)
+        return model
+
+    @property
+    def env_seconds(self) -> float:
+        """The time spent stepping and resetting yards."""
+        return sum(env.seconds for env in self._envs)
+
+    def update(self, number: int, progress: float) -> int:
+        """Collect one rollout and learn from it. Returns the steps that it took."""
+        recipe, turn = self._recipe, number % len(self._models)
+        steps = recipe.envs * recipe.rollout_steps
+        self._rate = recipe.learning_rate * (1 - progress)
+        if progress < recipe.imitation:
+            self._imitate(turn)
+        else:
+            self._models[turn].learn(steps, reset_num_timesteps=False, log_interval=2**62)
+        return steps
+
+    def _watch_teacher(self, turn: int, policy: CellPolicy) -> list[torch.Tensor]:
+        """Observations, ImpRPlus's actions, and the returns that followed."""
+        env, teacher, device = self._envs[turn], ImpRPlus(), self._recipe.device
+        observations = self._pupil_sees[turn] if turn in self._pupil_sees else env.reset()
+        seen, taught, outcomes = [], [], []
+        for _ in range(self._recipe.rollout_steps):
+            seen.append(observations)
+            taught.append(teacher.predict(observations)[0])
+            actions, wanders = taught[-1].copy(), np.random.random(env.num_envs) < _WANDER
+            if wanders.any():
+                pupil = policy(torch.as_tensor(observations[wanders], device=device))[0]
+                actions[wanders] = pupil.cpu().numpy()
+            observations, rewards, dones, _ = env.step(actions)
+            outcomes.append((rewards, dones))
+        self._pupil_sees[turn] = observations
+        values = policy.predict_values(torch.as_tensor(observations, device=device))
+        returns = [values[:, 0].cpu().numpy()]
+        for rewards, dones in reversed(outcomes):
+            returns.insert(0, rewards + self._recipe.gamma * returns[0] * ~dones)
+        lessons = seen, taught, returns[:-1]
+        return [torch.as_tensor(np.concatenate(part), device=device) for part in lessons]
+
+    def _imitate(self, turn: int) -> None:
+        policy: Any = self._models[turn].policy
+        with torch.no_grad():
+            observations, actions, returns = self._watch_teacher(turn, policy)
+        self.optimizer.param_groups[0]["lr"] = self._rate
+        for _ in range(self._recipe.epochs):
+            for batch in torch.randperm(len(actions)).split(self._recipe.batch_size):
+                values, log_probs, _ = policy.evaluate_actions(observations[batch], actions[batch])
+                value_loss = torch.nn.functional.smooth_l1_loss(values[:, 0], returns[batch])
+                self.optimizer.zero_grad()
+                (self._recipe.value_weight * value_loss - log_probs.mean()).backward()
+                torch.nn.utils.clip_grad_norm_(self.network.parameters(), 0.5)
+                self.optimizer.step()

@@ -1,0 +1,121 @@
+"""What a training run keeps on disk."""
+
+import dataclasses
+import io
+import shutil
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import torch
+
+from rstormr_env._files import check_format, read_json, versions, write_atomically, write_json
+
+from ._agent import BEST, LATEST, load_weights, save_agent
+from ._learner import Learner
+from ._recipe import Recipe, recipe_from
+from ._tensor_file import FORMAT, read_tensors, write_tensors
+
+SETTINGS, CHECKPOINT, LOGS = "settings.json", "checkpoint.safetensors", "tensorboard"
+PROGRESS, CURVE, LOCK = "progress.json", "curve.png", ".lock"
+
+
+@dataclass
+class Progress:
+    """How far a run has come. `curve` holds the steps and cost of each validation."""
+
+    steps: int = 0
+    updates: int = 0
+    seconds: float = 0.0
+    env_seconds: float = 0.0
+    baselines: dict[str, float] = field(default_factory=dict)
+    curve: list[dict[str, float]] = field(default_factory=list)
+
+    def share_of(self, recipe: Recipe) -> float:
+        """The part of the budget that is spent."""
+        if recipe.steps is not None:
+            return self.steps / recipe.steps
+        return self.seconds / 60 / (recipe.minutes or 0)
+
+
+def check_unused(folder: Path) -> None:
+    """Raise if a new run would overwrite something."""
+    if folder.exists() and any(not path.name.startswith(".") for path in folder.iterdir()):
+        raise ValueError(f"{folder} is not empty; choose another, or --resume or --overwrite it")
+
+
+def begin_run(folder: Path, recipe: Recipe) -> None:
+    """Clear away an earlier run's files, and no others, and write the settings."""
+    for name in (SETTINGS, CHECKPOINT, BEST, LATEST, PROGRESS, CURVE):
+        (folder / name).unlink(missing_ok=True)
+    shutil.rmtree(folder / LOGS, ignore_errors=True)
+    settings = {"recipe": dataclasses.asdict(recipe), "versions": versions()}
+    write_json(folder / SETTINGS, {"kind": "run", "format": FORMAT, **settings})
+
+
+def read_recipe(folder: Path) -> Recipe:
+    """The settings that a run began with."""
+    if not (folder / SETTINGS).is_file():
+        raise ValueError(f"{folder} has no {SETTINGS}, so there is no run to resume")
+    settings = read_json(folder / SETTINGS)
+    check_format(folder / SETTINGS, settings, "run", FORMAT)
+    return recipe_from(settings.get("recipe", {}))
+
+
+def save_checkpoint(folder: Path, learner: Learner, progress: Progress) -> None:
+    """All that resuming needs goes in one file, so a kill can't leave its parts out of step."""
+    tensors = {f"network/{name}": value for name, value in learner.network.state_dict().items()}
+    for index, moments in learner.optimizer.state_dict()["state"].items():
+        tensors |= {f"optimizer/{index}/{name}": value for name, value in moments.items()}
+    facts = dataclasses.asdict(progress)
+    save_agent(folder / LATEST, learner.network, steps=progress.steps)
+    write_json(folder / PROGRESS, {"kind": "progress", "format": FORMAT, **facts})
+    write_tensors(folder / CHECKPOINT, "checkpoint", tensors, progress=facts)
+
+
+def read_checkpoint(folder: Path) -> tuple[dict[str, torch.Tensor], Progress]:
+    """The last checkpoint, or a blank one if the run was killed before its first."""
+    if not (folder / CHECKPOINT).exists():
+        return {}, Progress()
+    tensors, facts = read_tensors(folder / CHECKPOINT, "checkpoint")
+    try:
+        return tensors, Progress(**facts["progress"])
+    except (KeyError, TypeError):
+        raise ValueError(f"{folder / CHECKPOINT} is damaged: its progress is unreadable") from None
+
+
+def restore_learner(folder: Path, learner: Learner, tensors: dict[str, torch.Tensor]) -> None:
+    """Put a checkpoint's weights and optimiser moments back."""
+    weights, moments = {}, dict[int, Any]()
+    for path, value in tensors.items():
+        part, *names = path.split("/")
+        if part == "network":
+            weights[names[0]] = value
+        else:
+            moments.setdefault(int(names[0]), {})[names[1]] = value
+    load_weights(folder / CHECKPOINT, learner.network, weights)
+    learner.optimizer.load_state_dict(learner.optimizer.state_dict() | {"state": moments})
+
+
+def draw_curves(path: Path, runs: dict[str, Progress]) -> None:
+    """Validation cost against steps, with the first run's baselines as lines."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(7, 4), layout="constrained")
+    axes = figure.subplots()
+    baselines = next(iter(runs.values())).baselines
+    costs = list(baselines.values())
+    for name, run in runs.items():
+        costs += [point["cost"] for point in run.curve]
+        points = [(point["steps"] / 1e6, point["cost"]) for point in run.curve]
+        axes.plot(*zip(*points, strict=True), marker=".", label=name)
+    for (name, cost), style in zip(baselines.items(), (":", "--", "-."), strict=True):
+        axes.axhline(cost, color="0.35", linestyle=style, linewidth=1, label=name)
+    if max(costs) > 3 * min(costs) > 0:
+        axes.set_yscale("log")
+        axes.yaxis.set_major_formatter("{x:g}")
+    axes.set(xlabel="environment steps (millions)", ylabel="mean cost on validation yards")
+    figure.legend(loc="outside right upper", frameon=False)
+    picture = io.BytesIO()
+    figure.savefig(picture, format="png", dpi=120)
+    write_atomically(path, picture.getvalue())

@@ -1,0 +1,34 @@
+"""Fixed yards for choosing the best weights. No suite and no training seed meets them."""
+
+import math
+
+from rstormr_env._batch import Batch
+from rstormr_env._kernels.entries import NO_RESET
+from rstormr_env._policy import Policy
+from rstormr_env._settings import Settings
+
+
+class Validation:
+    """The same episodes every time, spread evenly over the training mix."""
+
+    def __init__(self, mix: list[Settings], episodes: int) -> None:
+        self._starts = []
+        for number, settings in enumerate(mix):
+            batch = Batch(settings, math.ceil(episodes / len(mix)))
+            for index in range(len(batch.yards)):
+                batch.seed(index, f"{number}/{index}", "validation")
+                batch.reset(index)
+            self._starts.append((batch, batch.yards.copy()))
+
+    def mean_cost(self, policy: Policy) -> float:
+        """Minus the policy's mean return, penalties included."""
+        total, episodes = 0.0, 0
+        for batch, start in self._starts:
+            batch.yards[:] = start
+            views = batch.show()
+            while not batch.over().all():
+                actions, _ = policy.predict(batch.planes(views.observations))
+                outcomes, views, _ = batch.step(actions, NO_RESET)
+                total -= float(outcomes.rewards.sum())
+            episodes += len(start)
+        return total / episodes

@@ -1,0 +1,134 @@
+"""Stable-Baselines3's `VecEnv` over the native batch."""
+
+import secrets
+from collections.abc import Sequence
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from stable_baselines3.common.vec_env import VecEnv
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
+
+from rstormr_env._arguments import whole_number
+from rstormr_env._batch import Batch
+from rstormr_env._kernels.entries import SAME_STEP, Views
+from rstormr_env._kernels.state import Array
+from rstormr_env._settings import Settings
+
+
+def _infos(views: Views) -> list[dict[str, Any]]:
+    totals = zip(*(values.tolist() for values in views[2:]), views.action_mask, strict=True)
+    return [
+        {
+            "action_mask": mask,
+            "relocations": relocations,
+            "io_usage": io_usage,
+            "distance": distance,
+            "illegal_action": illegal,
+            "TimeLimit.truncated": False,
+        }
+        for relocations, io_usage, distance, illegal, mask in totals
+    ]
+
+
+def _join(parts: Sequence[Array]) -> Array:
+    return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+
+class YardVecEnv(VecEnv):
+    """Batches of one shape, side by side. They may differ in every other setting."""
+
+    render_mode = None
+
+    def __init__(self, batches: Sequence[Batch]) -> None:
+        self._batches = batches
+        self._yards = [(batch, index) for batch in batches for index in range(len(batch.yards))]
+        self._cuts = np.cumsum([len(batch.yards) for batch in batches])[:-1]
+        settings = batches[0].settings
+        space = gym.spaces.Discrete(settings.cells)
+        super().__init__(len(self._yards), settings.observation_space(), space)
+        for batch, index in self._yards:
+            batch.seed(index, secrets.randbits(63))
+        self._started = False
+
+    def reset(self) -> Array:
+        """Start an episode in every yard, with the seeds and options set since the last time."""
+        for (batch, index), seed, options in zip(
+            self._yards, self._seeds, self._options, strict=True
+        ):
+            if seed is not None:
+                batch.seed(index, seed)
+            batch.reset(index, batch.check_options(options))
+        self._reset_seeds()
+        self._reset_options()
+        self._started = True
+        shown = [batch.show() for batch in self._batches]
+        self.reset_infos = [info for views in shown for info in _infos(views)]
+        return self._batches[0].planes(_join([views.observations for views in shown]))
+
+    def step_async(self, actions: Array) -> None:
+        """Keep the actions for `step_wait`."""
+        if not self._started:
+            raise gym.error.ResetNeeded("there are no episodes yet; call reset first")
+        self._actions = np.split(np.asarray(actions), self._cuts)
+
+    def step_wait(self) -> tuple[Array, Array, Array, list[dict[str, Any]]]:
+        """Step every yard, and reset those that end."""
+        observations, rewards, dones, infos = [], [], [], []
+        for batch, actions in zip(self._batches, self._actions, strict=True):
+            outcomes, views, last = batch.step(actions, SAME_STEP)
+            done, own = outcomes.terminated | outcomes.truncated, _infos(views)
+            ended = Views(*(values[done] for values in last))
+            for index, info, final in zip(
+                np.flatnonzero(done), _infos(ended), batch.planes(ended.observations), strict=True
+            ):
+                self.reset_infos[len(infos) + index] = own[index]
+                truncated = bool(outcomes.truncated[index])
+                own[index] = info | {
+                    "terminal_observation": final,
+                    "TimeLimit.truncated": truncated,
+                }
+            observations.append(batch.planes(views.observations))
+            rewards.append(outcomes.rewards.astype(np.float32))
+            dones.append(done)
+            infos += own
+        return _join(observations), _join(rewards), _join(dones), infos
+
+    def action_masks(self) -> Array:
+        """The legal actions as booleans, a row for each yard."""
+        return _join([batch.masks() for batch in self._batches])
+
+    def env_method(
+        self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
+    ) -> Any:
+        """Only `action_masks` can be called."""
+        if method_name != "action_masks":
+            raise AttributeError(f"the batch's only method is 'action_masks'; got {method_name!r}")
+        masks = self.action_masks()
+        return masks if indices is None else masks[list(self._get_indices(indices))]
+
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        """The batch's own attribute, once for each yard."""
+        return [getattr(self, attr_name) for _ in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        """Yards of a batch have no attributes to set."""
+        raise AttributeError(f"can't set {attr_name!r}: a batch's settings are fixed")
+
+    def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
+        """Yards of a batch have no wrappers; use `VecEnvWrapper`s such as `VecMonitor`."""
+        return [False for _ in self._get_indices(indices)]
+
+    def close(self) -> None:
+        """There is nothing to release."""
+
+
+def make_vec_env(num_envs: int = 1, seed: int | None = None, **arguments: Any) -> VecEnv:
+    """A Stable-Baselines3 `VecEnv`, with masks, that steps all its yards in one kernel call.
+
+    `arguments` are those of `RStoRMREnv`, but for `render_mode`. Yard i is seeded with seed + i.
+    """
+    env = YardVecEnv([Batch(Settings(**arguments), whole_number("num_envs", num_envs, 1))])
+    if seed is not None:
+        env.seed(whole_number("seed", seed, 0))
+    return env

@@ -1,0 +1,6 @@
+"""Scripted retrieval policies. Each has Stable-Baselines3's `predict` and sees only observations."""
+
+from ._rollout import Rollout
+from ._scripted import BaseR, ImpR, ImpRPlus, RandomLegal
+
+__all__ = ["BaseR", "ImpR", "ImpRPlus", "RandomLegal", "Rollout"]

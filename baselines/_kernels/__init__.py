@@ -1,0 +1,1 @@
+"""The scripted policies, as Numba kernels on the environment's own state."""

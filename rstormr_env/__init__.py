@@ -1,0 +1,49 @@
+"""R-StoRMR as a Gymnasium environment. Importing this package registers the ids."""
+
+import gymnasium as _gym
+
+from ._checks import is_bounded_perturbation, is_robust, satisfies_arrivals
+from ._env import RStoRMREnv
+from ._kernels.planes import PLANES as _PLANES
+from ._record import check_record
+from ._requests import sample_requests
+from ._storage import Plan, store, worst_case_arrivals
+from ._vector import RStoRMRVectorEnv
+from ._wrappers import NearestLegalAction
+
+__all__ = [
+    "PLANES",
+    "NearestLegalAction",
+    "Plan",
+    "RStoRMREnv",
+    "RStoRMRVectorEnv",
+    "check_record",
+    "is_bounded_perturbation",
+    "is_robust",
+    "sample_requests",
+    "satisfies_arrivals",
+    "store",
+    "worst_case_arrivals",
+]
+
+PLANES = tuple(_PLANES)
+"""The names of the observation's planes, in order."""
+
+
+def _register(name: str, **arguments: object) -> None:
+    _gym.register(
+        name,
+        entry_point="rstormr_env:RStoRMREnv",
+        vector_entry_point="rstormr_env:RStoRMRVectorEnv",
+        kwargs=arguments,
+        # After a refused reset, the passive checker would fail every later step.
+        disable_env_checker=True,
+    )
+
+
+_register("RStoRMR-v0")
+_register("RStoRMR-Free-v0", moves="free")
+for _method in ("BaseS", "RobustS"):
+    for _side in (9, 13, 17, 21):
+        _name = f"RStoRMR-{_method}-{_side}x{_side}-v0"
+        _register(_name, rows=_side, cols=_side, storage=_method.lower())

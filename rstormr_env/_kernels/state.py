@@ -1,0 +1,142 @@
+"""The kernels' state: records with named fields, each held in a NumPy structured array.
+
+A record reaches a kernel as one pointer, with no reference counting, and copies or pickles as
+plain bytes. Its arrays have room for the largest yard, so one compilation serves every size.
+"""
+
+from typing import Annotated, Any, get_args, get_type_hints
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+MAX_SIDE = 64
+MAX_CELLS = (MAX_SIDE + 1) * MAX_SIDE
+NOWHERE = -1
+FAR = 30_000  # more steps than any route, and more than any label
+
+# A set of cells is a word a row. The words past the last row stay 0, so rows -1 and
+# `height` can be read as empty neighbours.
+_WORDS = MAX_SIDE + 3
+PerCell = Annotated[Array, np.int16, (MAX_CELLS,)]
+CellSet = Annotated[Array, np.int64, (_WORDS,)]
+CellSets = Annotated[Array, np.int64, (_WORDS, _WORDS)]
+
+
+class Rng:
+    """A counter-based generator; `key` tells one stream from another."""
+
+    key: np.uint64
+    counter: np.uint64
+
+
+class Yard:
+    """One episode's state."""
+
+    left: int  # loads still in the yard
+    revealed: int  # requests made so far
+    target: int  # a cell, or NOWHERE
+    lifted: int  # a cell, or NOWHERE; the load stays in `grid` until it is placed
+    parked: int
+    steps: int  # spent on this request
+    relocations: int
+    io_usage: int
+    distance: int
+    illegal: bool  # the last action was
+    truncated: bool
+    rng: Rng
+    empty: CellSet
+    legal: CellSet
+    home: Annotated[Array, np.int16, (MAX_SIDE,)]  # by column: where the parked load came from
+    grid: PerCell
+    depth: PerCell  # steps to the I/O row through empty cells; FAR for loads and pockets
+    cell_of: PerCell  # by load
+    requests: PerCell
+
+
+class Site:
+    """What a batch of yards shares: settings, the shape's tables and scratch space."""
+
+    rows: int
+    cols: int
+    height: int  # rows and the I/O row
+    cells: int  # those of the I/O row included
+    whole_row: int  # a word with every column set
+    loads: int
+    k: int  # at most `loads`
+    free: bool
+    storage: int
+    sampler: int
+    relocation_cost: float
+    io_cost: float
+    distance_cost: float
+
+    row_of: PerCell
+    col_of: PerCell
+    # Front, left, right, back: ascending cell numbers. Past an edge it is the cell itself.
+    around: Annotated[Array, np.int16, (MAX_CELLS, 4)]
+    wall_left: PerCell  # FAR in the first column, else 0
+    wall_right: PerCell
+
+    # The instance dealt last. `arrangement` leaves out the I/O row.
+    arrivals: PerCell
+    arrangement: PerCell
+    storage_distance: int
+    arrivals_rng: Rng
+    storage_rng: Rng
+    requests_rng: Rng
+
+    queue: PerCell
+    steps_to: PerCell
+    labels: PerCell
+    # By cell, after a row of padding and before another: what a neighbour finds there.
+    padded: Annotated[Array, np.int16, (MAX_CELLS + 2 * MAX_SIDE,)]
+    open: CellSet  # the empty cells of a position being tried out
+    region: CellSet
+    wave: CellSet
+    seen: CellSet
+    doubtful: CellSet
+    layers: CellSets
+    regions: CellSets
+    # The blockers that the search for room has yet to try.
+    stack_size: int
+    stack_cell: PerCell
+    stack_rank: PerCell
+    stack_route: PerCell
+
+
+def dtype_of(record: type) -> np.dtype[Any]:
+    """The structured dtype that a record's annotations describe."""
+    fields: list[Any] = []
+    for name, hint in get_type_hints(record, include_extras=True).items():
+        if get_args(hint):
+            fields.append((name, *get_args(hint)[1:]))
+        else:
+            fields.append((name, dtype_of(Rng) if hint is Rng else hint))
+    return np.dtype(fields, align=True)
+
+
+RNG, YARD, SITE = dtype_of(Rng), dtype_of(Yard), dtype_of(Site)
+
+
+def new_site(rows: int, cols: int, **settings: float) -> Array:
+    """An array of one `Site`, with the tables for this shape."""
+    sites = np.zeros(1, SITE)
+    site = sites[0]
+    cells = (rows + 1) * cols
+    whole_row = -1 if cols == MAX_SIDE else (1 << cols) - 1
+    shape = {"rows": rows, "cols": cols, "height": rows + 1, "cells": cells, "whole_row": whole_row}
+    for name, value in (shape | settings).items():
+        site[name] = value
+    cell = np.arange(cells)
+    row, col = np.divmod(cell, cols)
+    site["row_of"][:cells], site["col_of"][:cells] = row, col
+    site["wall_left"][:cells], site["wall_right"][:cells] = (
+        FAR * (col == 0),
+        FAR * (col == cols - 1),
+    )
+    site["padded"] = FAR
+    sides = [cell - cols * (row > 0), cell - (col > 0), cell + (col < cols - 1)]
+    site["around"][:cells] = np.column_stack([*sides, cell + cols * (row < rows)])
+    return sites

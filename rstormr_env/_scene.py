@@ -1,0 +1,68 @@
+"""What there is to draw of a yard at one moment, and its form as text."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ._batch import Batch
+from ._kernels.state import Array
+
+
+@dataclass
+class Scene:
+    """Cells are numbered as actions are; `target` and `lifted` are loads, or 0."""
+
+    grid: Array  # the I/O row first
+    k: int
+    totals: dict[str, int]
+    target: int = 0
+    lifted: int = 0
+    legal: list[int] = field(default_factory=list)
+    route: list[int] = field(default_factory=list)
+    travelled: float | None = None  # the steps of `route` that the lifted load has covered
+    hint: int | None = None
+    title: str = ""
+    note: str = ""
+
+    def status(self) -> str:
+        """What is going on, in a few words."""
+        if self.note:
+            return self.note
+        if self.lifted:
+            return f"Place load {self.lifted}"
+        if self.target:
+            return f"Load {self.target} is requested"
+        return "Return the parked loads" if self.grid.any() else "The yard is empty"
+
+
+def scene_of(batch: Batch, index: int, moves: list[Any]) -> Scene:
+    """One yard of a batch as it stands, given the moves of its record, if they are known."""
+    yard, cols = batch.yards[index], batch.settings.cols
+    grid = yard["grid"][: batch.settings.cells]
+    taken = moves[-1]["path"] if moves and moves[-1]["kind"] != "store" else []
+    return Scene(
+        grid.reshape(-1, cols).copy(),
+        batch.settings.k,
+        {name: int(yard[name]) for name in ("relocations", "io_usage", "distance")},
+        target=int(grid[yard["target"]]) if yard["target"] >= 0 else 0,
+        lifted=int(grid[yard["lifted"]]) if yard["lifted"] >= 0 else 0,
+        legal=[] if batch.over()[index] else np.flatnonzero(batch.masks()[index]).tolist(),
+        route=[row * cols + col for row, col in taken],
+        note="Out of steps" if yard["truncated"] else "",
+    )
+
+
+def as_text(scene: Scene) -> str:
+    """The yard with its I/O row at the bottom. [target], (lifted), and * on legal cells."""
+    cols, width = scene.grid.shape[1], len(str(scene.grid[1:].size)) + 2
+    lines = []
+    for row, loads in enumerate(scene.grid.tolist()):
+        line = ""
+        for col, load in enumerate(loads):
+            marks = {scene.target: "[]", scene.lifted: "()", 0: "  "}.get(load, "  ")
+            star = "*" if row * cols + col in scene.legal else " "
+            line += f"{marks[0]}{load or '.'}{marks[1]}".rjust(width) + star
+        lines += [line + " I/O", "-" * len(line)] if row == 0 else [line.rstrip()]
+    totals = "relocations {relocations}, I/O usage {io_usage}, distance {distance}"
+    return "\n".join([*lines[::-1], f"{scene.status()}; {totals.format(**scene.totals)}", ""])

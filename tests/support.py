@@ -1,0 +1,54 @@
+"""Helpers that several test files share."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+from hypothesis import strategies as st
+
+from rstormr_env import PLANES
+
+ROOT = Path(__file__).parent.parent
+IDS = [name for name in gym.registry if name.startswith("RStoRMR")]
+SEEDS = st.integers(0, 2**32)
+
+
+@st.composite
+def yards(draw, most=7):
+    cols = draw(st.integers(3, most))
+    rows = draw(st.integers(1, cols) | st.just(cols))
+    loads = draw(st.just(rows * cols) | st.integers(1, rows * cols))
+    k = draw(st.integers(0, 2 * cols) | st.just(loads))
+    storage = draw(st.sampled_from(["bases", "robusts", "blocks"]))
+    return {"rows": rows, "cols": cols, "loads": loads, "k": k, "storage": storage}
+
+
+def shuffled(loads, seed):
+    return (np.random.default_rng(seed).permutation(loads) + 1).tolist()
+
+
+def plane(observation, name):
+    return observation[PLANES.index(name)]
+
+
+def play(env, policy, watch=lambda observation, info: None, **reset):
+    """One episode. Returns its return, whether it terminated, and the last info."""
+    observation, info = env.reset(**reset)
+    total, terminated, truncated = 0.0, False, False
+    while not (terminated or truncated):
+        watch(observation, info)
+        observation, reward, terminated, truncated, info = env.step(policy.predict(observation)[0])
+        assert not info["illegal_action"]
+        total += reward
+    return total, terminated, info
+
+
+def cost(info):
+    return info["relocations"] + info["io_usage"]
+
+
+def python(*arguments, **options):
+    command = [sys.executable, *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, timeout=900, **options)
