@@ -11,7 +11,7 @@ from rstormr_env._kernels.state import Array
 from rstormr_env._policy import Policy
 
 from ._network import MAX_DEPTH, MAX_WIDTH, Network, sample
-from ._tensor_file import read_tensors, write_tensors
+from ._tensor_file import checksum, read_tensors, write_tensors
 
 BEST, LATEST = "best.safetensors", "latest.safetensors"
 
@@ -22,6 +22,11 @@ class Agent(Policy):
     def __init__(self, network: Network) -> None:
         self._network = network
         self._generator = torch.Generator()
+
+    @property
+    def checksum(self) -> str:
+        """The SHA-256 of the weights, which names the agent in a benchmark's journal."""
+        return checksum(dict(self._network.state_dict()))
 
     def set_random_seed(self, seed: int | None = None) -> None:
         """Seed the choices that `predict` makes with `deterministic=False`."""

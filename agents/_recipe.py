@@ -57,13 +57,13 @@ class Recipe:
 
     width: int = 24
     depth: int = 3
-    envs: int = 256
+    envs: int = 128
     rollout_steps: int = 32
-    batch_size: int = 512
-    epochs: int = 2
+    batch_size: int = 256
+    epochs: int = 1
     learning_rate: float = 2e-3
-    gamma: float = 1.0
-    gae_lambda: float = 0.6
+    gamma: float = 0.97
+    gae_lambda: float = 0.4
     clip_range: float = 0.2
     entropy: float = 0.003
     value_weight: float = 0.5

@@ -1,7 +1,6 @@
 """What a training run keeps on disk."""
 
 import dataclasses
-import io
 import shutil
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -9,7 +8,7 @@ from typing import Any
 
 import torch
 
-from rstormr_env._files import check_format, read_json, versions, write_atomically, write_json
+from rstormr_env._files import check_format, read_json, save_figure, versions, write_json
 
 from ._agent import BEST, LATEST, load_weights, save_agent
 from ._learner import Learner
@@ -17,7 +16,7 @@ from ._recipe import Recipe, recipe_from
 from ._tensor_file import FORMAT, read_tensors, write_tensors
 
 SETTINGS, CHECKPOINT, LOGS = "settings.json", "checkpoint.safetensors", "tensorboard"
-PROGRESS, CURVE, LOCK = "progress.json", "curve.png", ".lock"
+PROGRESS, CURVE = "progress.json", "curve.png"
 
 
 @dataclass
@@ -60,6 +59,16 @@ def read_recipe(folder: Path) -> Recipe:
     settings = read_json(folder / SETTINGS)
     check_format(folder / SETTINGS, settings, "run", FORMAT)
     return recipe_from(settings.get("recipe", {}))
+
+
+def check_same_settings(folder: Path, recipe: Recipe) -> None:
+    """Raise unless the run began with this recipe."""
+    for name, value in vars(read_recipe(folder)).items():
+        if getattr(recipe, name) != value:
+            raise ValueError(
+                f"can't resume {folder}: it began with {name}={value!r}, not "
+                f"{getattr(recipe, name)!r}; give --resume and --out alone"
+            )
 
 
 def save_checkpoint(folder: Path, learner: Learner, progress: Progress) -> None:
@@ -116,6 +125,4 @@ def draw_curves(path: Path, runs: dict[str, Progress]) -> None:
         axes.yaxis.set_major_formatter("{x:g}")
     axes.set(xlabel="environment steps (millions)", ylabel="mean cost on validation yards")
     figure.legend(loc="outside right upper", frameon=False)
-    picture = io.BytesIO()
-    figure.savefig(picture, format="png", dpi=120)
-    write_atomically(path, picture.getvalue())
+    save_figure(path, figure)

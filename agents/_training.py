@@ -8,12 +8,12 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-import filelock
 import torch
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 from tqdm import tqdm
 
 from rstormr_baselines import BaseR, ImpR, ImpRPlus
+from rstormr_env._files import sole_writer
 
 from . import _run_folder as disk
 from ._agent import BEST, Agent, load, save_agent
@@ -22,16 +22,6 @@ from ._recipe import Recipe, yard_mixes
 from ._validation import Validation
 
 _CHECKPOINT_SECONDS = 5.0
-
-
-@contextlib.contextmanager
-def _sole_writer(folder: Path) -> Iterator[None]:
-    folder.mkdir(parents=True, exist_ok=True)
-    try:
-        with filelock.FileLock(folder / disk.LOCK, timeout=0):
-            yield
-    except filelock.Timeout:
-        raise ValueError(f"another process is training in {folder}") from None
 
 
 @contextlib.contextmanager
@@ -139,7 +129,7 @@ def train(
     checkpoint, and then raises `KeyboardInterrupt`.
     """
     folder = Path(out)
-    with _sole_writer(folder):
+    with sole_writer(folder):
         if not overwrite:
             disk.check_unused(folder)
         disk.begin_run(folder, recipe)
@@ -150,5 +140,5 @@ def resume(out: str | Path, *, progress: bool = True) -> Agent:
     """Go on from the last checkpoint of the run in `out`, to the end of its budget."""
     folder = Path(out)
     recipe = disk.read_recipe(folder)
-    with _sole_writer(folder):
+    with sole_writer(folder):
         return _run(folder, recipe, progress)

@@ -3,7 +3,6 @@
 import math
 
 from rstormr_env._batch import Batch
-from rstormr_env._kernels.entries import NO_RESET
 from rstormr_env._policy import Policy
 from rstormr_env._settings import Settings
 
@@ -25,10 +24,6 @@ class Validation:
         total, episodes = 0.0, 0
         for batch, start in self._starts:
             batch.yards[:] = start
-            views = batch.show()
-            while not batch.over().all():
-                actions, _ = policy.predict(batch.planes(views.observations))
-                outcomes, views, _ = batch.step(actions, NO_RESET)
-                total -= float(outcomes.rewards.sum())
+            total += batch.finish(policy)
             episodes += len(start)
         return total / episodes

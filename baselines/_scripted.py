@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from rstormr_env._kernels.best_route import ROUTE
 from rstormr_env._kernels.planes import MASK
 from rstormr_env._kernels.state import YARD, Array, new_site
 from rstormr_env._policy import Policy
 
 from ._kernels.decide import BASER, IMPR, IMPR_PLUS, decide
-from ._kernels.route import ROUTE
 
 _per_thread = threading.local()
 

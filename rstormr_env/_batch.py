@@ -14,6 +14,7 @@ from ._kernels.entries import NEXT_STEP, NO_RESET, SAME_STEP, Outcomes, Views
 from ._kernels.planes import PLANES
 from ._kernels.rng import stream
 from ._kernels.state import YARD, Array
+from ._policy import Policy
 from ._requests import draw_orders
 from ._settings import Settings
 from ._storage import run_method
@@ -174,6 +175,15 @@ class Batch:
         yards, sites = self.yards, self.sites
         entries.step_all(yards, sites, self.pool, actions, autoreset, outcomes, views, last)
         return outcomes, views, last
+
+    def finish(self, policy: Policy) -> float:
+        """Let a policy play every episode to its end, and return the sum of their costs."""
+        cost, views = 0.0, self.show()
+        while not self.over().all():
+            actions, _ = policy.predict(self.planes(views.observations))
+            outcomes, views, _ = self.step(actions, NO_RESET)
+            cost -= float(outcomes.rewards.sum())
+        return cost
 
     def _step_and_reset_in_python(
         self, actions: Array, autoreset: int, outcomes: Outcomes, views: Views

@@ -21,3 +21,9 @@ def most_robust(arrivals: Array, shape: tuple[int, int], k: int) -> tuple[Array,
     """The better of RobustS's and the 3k+3 construction's arrangements, and its k."""
     grids = [construct(method, arrivals, shape, k) for method in ("robusts", "blocks")]
     return max(((grid, largest_robust_k(grid, k)) for grid in grids), key=lambda made: made[1])
+
+
+def algorithm_1_succeeds(arrivals: Array, shape: tuple[int, int], k: int, skipping: bool) -> bool:
+    """Whether Algorithm 1 fills a full yard of five or more columns at this very k."""
+    offsets = len(arrivals) - shape[0] + 1 if skipping else 1
+    return entries.some_offset_succeeds(arrivals.astype(np.int16), *shape, k, offsets)

@@ -1,10 +1,14 @@
 """Writing files so that nothing is lost, and saying what wrote them."""
 
 import codecs
+import contextlib
+import csv
+import io
 import json
 import os
 import platform
 import uuid
+from collections.abc import Iterable, Iterator
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -31,6 +35,23 @@ def write_atomically(path: Path, content: bytes | str) -> None:
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
+
+
+@contextlib.contextmanager
+def sole_writer(folder: Path) -> Iterator[None]:
+    """Make the folder, and keep other runs out of it. The lock dies with the process."""
+    import filelock
+
+    folder.mkdir(parents=True, exist_ok=True)
+    lock = filelock.FileLock(folder / ".lock", timeout=0)
+    try:
+        lock.acquire()
+    except filelock.Timeout:
+        raise ValueError(f"another process is writing to {folder}") from None
+    try:
+        yield
+    finally:
+        lock.release()
 
 
 def write_json(path: Path, value: Any) -> None:
@@ -98,3 +119,29 @@ def _guess_code_page(content: bytes) -> str:
     if best is None:
         return "latin-1"
     return "cp1252" if western and western[0].chaos <= best.chaos + 0.1 else best.encoding
+
+
+def csv_text(rows: Iterable[Iterable[Any]]) -> str:
+    """Rows as CSV. Text that a spreadsheet would run as a formula gets an apostrophe in front."""
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(map(_as_text, row) for row in rows)
+    return text.getvalue()
+
+
+def _as_text(value: Any) -> Any:
+    risky = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{value}" if risky else value
+
+
+def save_figure(path: Path, figure: Any) -> None:
+    """Write a Matplotlib figure, atomically, in the format of the path's ending."""
+    picture = io.BytesIO()
+    figure.savefig(picture, format=path.suffix[1:], dpi=120)
+    write_atomically(path, picture.getvalue())
+
+
+def refuse_existing(*paths: Path | None) -> None:
+    """Raise if a file that is about to be written is already there."""
+    for path in paths:
+        if path is not None and path.exists():
+            raise ValueError(f"{path} already exists; choose another name, or pass --overwrite")

@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 
 from ._batch import Batch
-from ._kernels.state import Array
+from ._kernels import entries
+from ._kernels.best_route import ROUTE
+from ._kernels.state import YARD, Array, new_site
 
 
 @dataclass
@@ -20,7 +22,9 @@ class Scene:
     lifted: int = 0
     legal: list[int] = field(default_factory=list)
     route: list[int] = field(default_factory=list)
-    travelled: float | None = None  # the steps of `route` that the lifted load has covered
+    moving: int = 0  # a load on its way, `travelled` steps along `route`
+    travelled: float = 0
+    names: list[str] = field(default_factory=list)  # to show instead of the labels 1, 2, ...
     hint: int | None = None
     title: str = ""
     note: str = ""
@@ -51,6 +55,19 @@ def scene_of(batch: Batch, index: int, moves: list[Any]) -> Scene:
         route=[row * cols + col for row, col in taken],
         note="Out of steps" if yard["truncated"] else "",
     )
+
+
+def blockers_of(scene: Scene) -> list[int]:
+    """The cells of the loads on the target's best route, once the lifted one is out of the way."""
+    if not scene.target:
+        return []
+    loads, (height, cols) = scene.grid.ravel(), scene.grid.shape
+    gone = {scene.lifted, scene.moving} - {scene.target}
+    yards, routes = np.zeros(1, YARD), np.zeros(1, ROUTE)
+    yards["grid"][0, : loads.size] = np.where(np.isin(loads, list(gone)), 0, loads)
+    target = int(np.argmax(loads == scene.target))
+    entries.trace_best_route(yards, new_site(height - 1, cols), routes, target)
+    return routes["blocker"][0, : routes["blockers"][0]].tolist()
 
 
 def as_text(scene: Scene) -> str:

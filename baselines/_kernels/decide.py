@@ -3,6 +3,7 @@
 import numpy as np
 
 from rstormr_env._kernels import bits
+from rstormr_env._kernels.best_route import Route, find_route
 from rstormr_env._kernels.jit import entry, kernel
 from rstormr_env._kernels.planes import restore
 from rstormr_env._kernels.play import nearest_legal, step
@@ -10,7 +11,6 @@ from rstormr_env._kernels.routes import occupy, vacate
 from rstormr_env._kernels.state import NOWHERE, Array, Site, Yard
 
 from .places import parking_cell, storage_cell
-from .route import Route, find_route
 
 BASER, IMPR, IMPR_PLUS = range(3)
 

@@ -1,11 +1,10 @@
 """Where a lifted blocker goes. Its own cell has been vacated, and the route found."""
 
 from rstormr_env._kernels import bits
+from rstormr_env._kernels.best_route import Route
 from rstormr_env._kernels.jit import kernel
 from rstormr_env._kernels.routes import measure_steps
 from rstormr_env._kernels.state import NOWHERE, Site, Yard
-
-from .route import Route
 
 
 @kernel

@@ -5,10 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from . import bits, play
+from .best_route import find_route
 from .dealing import Pool, draw_arrangement, draw_requests, fork_streams
 from .jit import entry, kernel
 from .planes import observe, write_mask
 from .requests import perturb
+from .robusts import first_success, new_search
 from .routes import downhill, measure_steps, survey
 from .state import FAR, MAX_CELLS, NOWHERE, Array, Site, Yard
 from .storing import arrange, is_robust, walk_arrivals
@@ -56,6 +58,12 @@ def perturb_each(orders: Array, k: int, sampler: int, rngs: Array) -> None:
 def store_arrivals(sites: Array) -> None:
     """Run the site's compiled storage method."""
     arrange(sites[0])
+
+
+@entry
+def some_offset_succeeds(arrivals: Array, rows: int, cols: int, k: int, offsets: int) -> bool:
+    """Whether Algorithm 1 succeeds with one of the first `offsets` offsets."""
+    return first_success(new_search(rows, cols, arrivals), k, offsets)
 
 
 @entry
@@ -185,6 +193,14 @@ def shortest_route(yards: Array, sites: Array, start: int, goal: int) -> Array:
         site.queue[length] = cell
         length += 1
     return site.queue[:length].copy()
+
+
+@entry
+def trace_best_route(yards: Array, sites: Array, routes: Array, target: int) -> None:
+    """Find the target's route with the fewest blockers over the first yard's grid."""
+    yards[0].target = target
+    survey(yards[0], sites[0])
+    find_route(yards[0], sites[0], routes[0])
 
 
 @entry

@@ -119,7 +119,7 @@ def _fill_last_column(search: Search, col: int, k: int) -> bool:
 
 
 @kernel
-def attempt(search: Search, k: int, offset: int) -> bool:
+def _attempt(search: Search, k: int, offset: int) -> bool:
     """Run Algorithm 1 once, with Y starting at `offset` for the first pair of columns."""
     cols, rows = search.loads.shape[0] - 2, search.loads.shape[1] - 1
     for word in range(len(search.free_turns)):
@@ -150,6 +150,15 @@ def attempt(search: Search, k: int, offset: int) -> bool:
     return cols % 2 == 0 or _fill_last_column(search, 3, k)
 
 
+@kernel
+def first_success(search: Search, k: int, offsets: int) -> bool:
+    """Load skipping: try each offset until one leaves an arrangement in `search.loads`."""
+    offset = 0
+    while offset < offsets and not _attempt(search, k, offset):
+        offset += 1
+    return offset < offsets
+
+
 @allocating
 def fill_robustly(grid: Array, arrivals: Array, k: int) -> None:
     """Fill a full yard, robustly to the largest k up to the one given that RobustS manages."""
@@ -157,10 +166,9 @@ def fill_robustly(grid: Array, arrivals: Array, k: int) -> None:
     if cols >= 5 and k > 0:
         search = new_search(rows, cols, arrivals)
         for lowered in range(k if rows == 1 else min(k, cols - 1), 0, -1):
-            for offset in range(len(arrivals) - rows + 1):
-                if attempt(search, lowered, offset):
-                    for row in range(rows):
-                        for col in range(cols):
-                            grid[row, col] = search.loads[col + 1, row]
-                    return
+            if first_success(search, lowered, len(arrivals) - rows + 1):
+                for row in range(rows):
+                    for col in range(cols):
+                        grid[row, col] = search.loads[col + 1, row]
+                return
     fill_blocks(grid, arrivals, 0)

@@ -4,11 +4,11 @@ from typing import Annotated
 
 import numpy as np
 
-from rstormr_env._kernels import bits
-from rstormr_env._kernels.digging import fewest_blockers
-from rstormr_env._kernels.jit import kernel
-from rstormr_env._kernels.routes import downhill
-from rstormr_env._kernels.state import FAR, MAX_CELLS, Array, CellSet, PerCell, Site, Yard, dtype_of
+from . import bits
+from .digging import fewest_blockers
+from .jit import kernel
+from .routes import downhill
+from .state import FAR, MAX_CELLS, Array, CellSet, PerCell, Site, Yard, dtype_of
 
 _PER_LOAD = 1 << 16  # one blocker outweighs any length
 _UNKNOWN = 1 << 30

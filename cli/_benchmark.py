@@ -1,0 +1,67 @@
+"""`rstormr benchmark`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from . import _options as options
+
+_STYLES = click.Choice(["text", "markdown", "latex"])
+
+
+def _suite(name: str | None, storage: tuple[str, ...], yard: dict[str, Any]) -> Any:
+    from rstormr_eval._suites import Case, Suite, find_suite
+
+    shape = {key: yard.pop(key) for key in ("rows", "cols", "k", "loads") if key in yard}
+    if shape and name:
+        raise click.UsageError(f"--suite fixes the yards, so it can't go with --{[*shape][0]}")
+    suite = Suite("custom-v1", [Case(**shape)]) if shape else find_suite(name or "quick")
+    if storage:
+        suite = suite.varied(storage=[options.name_or_function(method) for method in storage])
+    return suite.varied(**{key: [value] for key, value in yard.items()})
+
+
+@click.command(epilog="Example: rstormr benchmark --suite paper --policy ppo --policy mypkg:agent")
+@click.option("--policy", multiple=True, help=f"{options.POLICIES}. Repeat it. [default: baser]")
+@click.option("--suite", help="quick (default), paper or transfer; or give one yard's options.")
+@click.option("--episodes", type=int, help="For each case. [default: the suite's]")
+@options.shape
+@options.bounds
+@options.mix("--storage", click.STRING, f"{options.METHODS}, or module:function.")
+@options.requests_and_moves
+@click.option("--bound", is_flag=True, help="Add each policy's gap to the hindsight bound.")
+@click.option("--bound-seconds", default=10.0, show_default=True, help="For each bound.")
+@click.option("--jobs", default=1, show_default=True, help="Local processes.")
+@click.option("--ray", metavar="ADDRESS", help="Send the work to this Ray cluster instead.")
+@click.option("--out", type=options.FOLDER, help="[default: a new folder in results/]")
+@click.option("--resume", is_flag=True, help="Keep the episodes in --out, and play the rest.")
+@options.overwrite
+@click.option("--format", "style", type=_STYLES, default="text", help="Of the printed table.")
+def benchmark(
+    policy: tuple[str, ...],
+    suite: str | None,
+    storage: tuple[str, ...],
+    out: Path | None,
+    style: str,
+    **others: Any,
+) -> None:
+    """Compare policies with ImpR and ImpRPlus on the same instances.
+
+    The folder gets every episode as CSV and JSON, the table as Markdown and LaTeX, and a plot.
+    """
+    import rstormr_eval
+
+    names = ("rows", "cols", "k", "loads", "perturbation", "moves")
+    chosen = _suite(suite, storage, options.env_arguments({key: others.pop(key) for key in names}))
+    if out is None and not others["resume"]:
+        out = options.new_folder(chosen.name)
+    try:
+        results = rstormr_eval.benchmark(
+            policy or ["baser"], chosen, out=out, progress=True, **others
+        )
+    except KeyboardInterrupt:
+        click.echo(f"Finished episodes are kept; add --out {out} --resume to go on.", err=True)
+        raise
+    click.echo(results.table(style), nl=False)
+    click.echo(f"Saved in {out}", err=True)

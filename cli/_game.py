@@ -1,0 +1,72 @@
+"""The state of `rstormr play`, apart from its window."""
+
+from typing import Any
+
+from rstormr_baselines import ImpR
+from rstormr_env import RStoRMREnv
+from rstormr_env._picture import Canvas
+from rstormr_env._scene import Scene, scene_of
+from rstormr_eval._episode import play
+from rstormr_eval._policies import Player, find_policy
+
+
+class Game:
+    """One yard after another, with undo and hints."""
+
+    def __init__(self, arguments: dict[str, Any], seed: int) -> None:
+        self._env, self._seed = RStoRMREnv(**arguments), seed - 1
+        self._agent: Any = None
+        self.next_yard()
+
+    def next_yard(self) -> None:
+        """Deal the next seed's yard, and let ImpR set the mark."""
+        self._seed += 1
+        self._mark = play(self._env, Player(ImpR()), seed=self._seed)["cost"]
+        self._instance = self._env._batch.instance(0)
+        self._restart([])
+
+    def _restart(self, actions: list[int]) -> None:
+        self._observation, _ = self._env.reset(options=self._instance)
+        self._actions: list[int] = []
+        self._hint: int | None = None
+        self._cost, self.over = 0.0, False
+        for action in actions:
+            self._take(action)
+
+    def _take(self, action: int) -> None:
+        self._observation, reward, terminated, truncated, _ = self._env.step(action)
+        self._actions.append(action)
+        self._cost, self.over, self._hint = self._cost - reward, terminated or truncated, None
+
+    def click(self, x: int, y: int) -> bool:
+        """Take the action under a pixel if it is legal, and say whether it was."""
+        cell = Canvas(*self._observation.shape[1:]).cell_at(x, y)
+        if cell is None or self.over or not self._env.action_masks()[cell]:
+            return False
+        self._take(cell)
+        return True
+
+    def undo(self) -> None:
+        """Take back the last click."""
+        self._restart(self._actions[:-1])
+
+    def hint(self) -> None:
+        """Mark what the shipped agent would do."""
+        if not self.over:
+            self._agent = self._agent or find_policy("ppo")
+            self._hint = int(self._agent.predict(self._observation)[0])
+
+    def verdict(self) -> str:
+        """The player's cost beside ImpR's."""
+        word = "You win" if self._cost < self._mark else "ImpR wins"
+        word = "A draw" if self._cost == self._mark else word
+        return f"{word}: your cost {self._cost:g}, ImpR's {self._mark:g}"
+
+    def scene(self) -> Scene:
+        """What to draw."""
+        scene = scene_of(self._env._batch, 0, self._env.record()["moves"])
+        scene.title = self.verdict() if self.over else scene.status()
+        scene.note, scene.hint = "Click a green dot.  U undo · H hint · N new · Q quit", self._hint
+        if self.over:
+            scene.note = "U undo · N new yard · Q quit"
+        return scene

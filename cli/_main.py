@@ -1,0 +1,50 @@
+"""The command's verbs, and its one way of reporting an error."""
+
+import os
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NoReturn
+
+import click
+
+from ._benchmark import benchmark
+from ._dataset import dataset
+from ._plan import plan
+from ._play import play
+from ._replay import replay
+from ._reproduce import reproduce
+from ._run import run
+from ._train import train
+
+
+@click.group(
+    commands=[train, benchmark, reproduce, dataset, plan, run, replay, play],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    epilog="Example: rstormr benchmark --suite quick --policy ppo",
+)
+@click.version_option(package_name="rstormr-env")
+def rstormr() -> None:
+    """Train, benchmark and watch policies that retrieve loads from a full storage yard."""
+
+
+def _fail(message: object, status: int) -> NoReturn:
+    click.echo(f"rstormr: {' '.join(str(message).split())}", err=True)
+    sys.exit(status)
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run the command. Bad input gives one line on stderr; RSTORMR_DEBUG=1 gives the traceback."""
+    sys.path.append(str(Path.cwd()))  # so that module:name finds the user's own files
+    try:
+        rstormr.main(arguments, "rstormr", standalone_mode=False)
+    except click.exceptions.NoArgsIsHelpError as error:
+        click.echo(error.format_message())
+    except click.ClickException as error:
+        _fail(error.format_message(), 2)
+    except click.Abort:
+        _fail("interrupted", 130)
+    except (ValueError, OSError, ImportError, RuntimeError, MemoryError) as error:
+        if os.environ.get("RSTORMR_DEBUG"):
+            raise
+        _fail(error, 1)

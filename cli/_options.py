@@ -1,0 +1,110 @@
+"""Options that several verbs share."""
+
+import itertools
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+POLICIES = "random, baser, impr, impr-plus, rollout, ppo, a run's folder, or module:name"
+METHODS = "bases, robusts, blocks, annealed or exact"
+FILE = click.Path(dir_okay=False, path_type=Path)
+INPUT_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+FOLDER = click.Path(file_okay=False, path_type=Path)
+Decorator = Callable[[Any], Any]
+
+
+def together(*options: Decorator) -> Decorator:
+    """Several options as one decorator, in this order."""
+
+    def decorate(command: Any) -> Any:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return decorate
+
+
+overwrite = click.option("--overwrite", is_flag=True, help="Replace output that already exists.")
+seed = click.option("--seed", type=click.IntRange(0), default=0, help="Which yard. [default: 0]")
+shape = together(
+    click.option("--rows", type=int, help="Storage rows. [default: 9]"),
+    click.option("--cols", type=int, help="Columns. [default: 9]"),
+)
+requests_and_moves = together(
+    click.option("--perturbation", help="The request sampler: window (default) or uniform."),
+    click.option("--moves", help="guided (default) or free."),
+)
+bounds = together(
+    click.option("--k", type=int, help="The bound on the perturbation. [default: cols]"),
+    click.option("--loads", type=int, help="How many loads. [default: a full yard]"),
+)
+yard = together(
+    shape,
+    bounds,
+    click.option("--storage", help=f"{METHODS}, or module:function. [default: robusts]"),
+    requests_and_moves,
+)
+
+
+def name_or_function(name: str) -> Any:
+    """A storage method or a sampler: `module:function` is imported, and a name stays as it is."""
+    from rstormr_eval._policies import import_named
+
+    return import_named(name) if ":" in name else name
+
+
+def given(options: dict[str, Any]) -> dict[str, Any]:
+    """The options that the user set."""
+    return {name: value for name, value in options.items() if value is not None and value != ()}
+
+
+def env_arguments(options: dict[str, Any]) -> dict[str, Any]:
+    """The environment's arguments for the options of `yard`."""
+    return {
+        name: name_or_function(value) if name in ("storage", "perturbation") else value
+        for name, value in given(options).items()
+    }
+
+
+class Several(click.ParamType):  # type: ignore[type-arg, unused-ignore]
+    """One value, or several with commas between."""
+
+    def __init__(self, each: click.ParamType) -> None:  # type: ignore[type-arg, unused-ignore]
+        self.each, self.name = each, f"{each.name},..."
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> list[Any]:
+        """The values as a list."""
+        return [self.each.convert(part.strip(), param, ctx) for part in value.split(",")]
+
+
+def mix(flag: str, each: Any, text: str) -> Decorator:
+    """An option that takes a list, with commas or by being repeated."""
+
+    def flatten(context: Any, option: Any, lists: tuple[list[Any], ...]) -> tuple[Any, ...]:
+        return tuple(value for values in lists for value in values)
+
+    return click.option(flag, type=Several(each), multiple=True, callback=flatten, help=text)
+
+
+def new_folder(name: str) -> Path:
+    """A folder in results/ that does not exist yet."""
+    return next(
+        path for n in itertools.count(1) if not (path := Path("results", f"{name}-{n}")).exists()
+    )
+
+
+def check_ending(flag: str, path: Path | None, ending: str) -> Path | None:
+    """`path`, if its name fits the one format that is written there."""
+    if path is not None and path.suffix.lower() != ending:
+        raise click.UsageError(f"{flag} must end in {ending}; got {path}")
+    return path
+
+
+gif = click.option(
+    "--gif",
+    type=FILE,
+    callback=lambda context, option, path: check_ending("--gif", path, ".gif"),
+    help="Draw the episode in this file.",
+)

@@ -1,0 +1,27 @@
+"""`rstormr replay`."""
+
+from pathlib import Path
+
+import click
+
+from . import _options as options
+from ._run import describe
+
+
+@click.command(epilog="Example: rstormr replay episode.json --gif episode.gif")
+@click.argument("record", type=options.INPUT_FILE)
+@options.gif
+@options.overwrite
+def replay(record: Path, gif: Path | None, overwrite: bool) -> None:
+    """Check an episode's record against the rules, and name the first bad move if there is one."""
+    from rstormr_env import check_record
+    from rstormr_env._animation import save_gif
+    from rstormr_env._files import read_json, refuse_existing
+
+    if not overwrite:
+        refuse_existing(gif)
+    content = read_json(record)
+    check_record(content)
+    click.echo(f"All {len(content['moves'])} moves keep the rules: {describe(content)}")
+    if gif:
+        save_gif(gif, [content], [record.stem])

@@ -1,0 +1,37 @@
+"""`rstormr reproduce`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from . import _options as options
+
+
+@click.command(epilog="Example: rstormr reproduce --jobs 2 --out results/paper")
+@click.option("--out", type=options.FOLDER, help="[default: a new folder in results/]")
+@click.option("--episodes", default=200, show_default=True, help="For each cell of Figure 5.")
+@click.option("--trials", type=click.IntRange(1), default=100, help="For each point of Figure 8.")
+@click.option("--jobs", default=1, show_default=True, help="Local processes.")
+@click.option("--resume", is_flag=True, help="Keep the episodes in --out, and play the rest.")
+@options.overwrite
+def reproduce(out: Path | None, trials: int, **run: Any) -> None:
+    """Rerun the paper's experiments, draw its Figures 5 to 8, and compare with its numbers."""
+    from rstormr_env._files import refuse_existing, save_figure, write_atomically
+    from rstormr_eval import _paper as paper
+    from rstormr_eval import _paper_figures as figures
+    from rstormr_eval import benchmark
+
+    out = out or options.new_folder("reproduce")
+    pictures, report = [out / f"figure{n}.png" for n in (5, 6, 7, 8)], out / "comparison.txt"
+    if not (run["overwrite"] or run["resume"]):
+        refuse_existing(*pictures, report)
+    results = benchmark(["baser"], "paper", out=out, progress=True, **run)
+    rates = paper.success_rates(trials, progress=True)
+    drawn = [draw(results) for draw in (figures.figure_5, figures.figure_6, figures.figure_7)]
+    for path, figure in zip(pictures, [*drawn, figures.figure_8(rates)], strict=True):
+        save_figure(path, figure)
+    text = f"{paper.success_table(rates)}\n{paper.comparison_table(results)}"
+    write_atomically(report, text)
+    click.echo(text, nl=False)
+    click.echo(f"Saved in {out}", err=True)

@@ -1,0 +1,122 @@
+"""`rstormr train`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from . import _options as options
+from ._options import mix
+
+# A flag hides the settings of a recipe file that it can't be combined with.
+_RIVALS = [
+    ({"minutes"}, {"steps"}),
+    ({"sizes"}, {"rows", "cols"}),
+    ({"k"}, {"k_ratio"}),
+    ({"loads"}, {"density"}),
+]
+
+
+def _settings(config: Path | None, flags: dict[str, Any]) -> dict[str, Any]:
+    from rstormr_agents._recipe import read_toml
+
+    settings = read_toml(config) if config else {}
+    for one, other in _RIVALS + [pair[::-1] for pair in _RIVALS]:
+        if one & flags.keys():
+            settings = {name: value for name, value in settings.items() if name not in other}
+    settings |= flags
+    return settings if {"minutes", "steps"} & settings.keys() else settings | {"minutes": 3}
+
+
+def _report(folder: Path, agent: Any, episodes: int) -> None:
+    from rstormr_agents._recipe import yard_mixes
+    from rstormr_agents._run_folder import read_checkpoint, read_recipe
+    from rstormr_eval import Case, Suite, benchmark
+
+    _, done = read_checkpoint(folder)
+    click.echo(
+        f"Saved {folder}: {done.steps:,} steps in {done.seconds:.0f} s, "
+        f"{done.steps / done.seconds:,.0f} a second, "
+        f"{done.env_seconds / done.seconds:.1%} of the time in the environment.\n"
+    )
+    if episodes == 0:
+        return
+    cases = []
+    for size in yard_mixes(read_recipe(folder)):
+        hardest = max(reversed(size), key=lambda yard: (yard.loads, yard.k))
+        cases.append(Case(**{name: getattr(hardest, name) for name in vars(Case())}))
+    suite = Suite("unseen-v1", list(dict.fromkeys(cases)), episodes)
+    lineup = {"baser": "baser", "impr": "impr", "impr-plus": "impr-plus", "this agent": agent}
+    click.echo(benchmark(lineup, suite, progress=True).table())
+
+
+@click.command(epilog="Example: rstormr train --minutes 3 --sizes 9,13 --out runs/first")
+@click.option("--out", type=options.FOLDER, required=True, help="The run's folder.")
+@click.option("--config", type=options.INPUT_FILE, help="A TOML file of these settings; flags win.")
+@click.option("--resume", is_flag=True, help="Go on with the run in --out, with its own settings.")
+@options.overwrite
+@click.option("--minutes", type=float, help="The budget in time. [default: 3]")
+@click.option("--steps", type=int, help="The budget in steps, which makes a run repeatable.")
+@click.option("--seed", type=int, help="[default: 0]")
+@click.option("--device", help="A torch device. [default: cpu]")
+@click.option("--threads", type=int, help="torch's threads. [default: torch's choice]")
+@click.option(
+    "--bfloat16/--float32", default=None, help="Precision in training. [default: float32]"
+)
+@options.shape
+@mix("--sizes", click.STRING, "Instead of --rows and --cols: sides, or ROWSxCOLS.")
+@mix("--k", click.INT, "Bounds on the perturbation. [default: cols]")
+@mix("--k-ratio", click.FLOAT, "Instead of --k: multiples of cols.")
+@mix("--loads", click.INT, "Numbers of loads. [default: a full yard]")
+@mix("--density", click.FLOAT, "Instead of --loads: shares of the cells.")
+@mix("--storage", click.STRING, f"{options.METHODS}. [default: bases,robusts]")
+@options.requests_and_moves
+@click.option("--relocation-cost", type=float, help="The reward's weight on it. [default: 1]")
+@click.option("--io-cost", type=float, help="The reward's weight on I/O usage. [default: 1]")
+@click.option("--distance-cost", type=float, help="The reward's weight on it. [default: 0]")
+@click.option("--pool", type=int, help="Draw from this many fixed arrangements for each setting.")
+@click.option("--width", type=int, help="The network's channels. [default: 24]")
+@click.option("--depth", type=int, help="The network's convolutions. [default: 3]")
+@click.option("--envs", type=int, help="Yards of each size, played at once. [default: 128]")
+@click.option("--rollout-steps", type=int, help="Steps of each yard for an update. [default: 32]")
+@click.option("--batch-size", type=int, help="[default: 256]")
+@click.option("--epochs", type=int, help="Passes over each rollout. [default: 1]")
+@click.option("--learning-rate", type=float, help="It falls linearly to 0. [default: 0.002]")
+@click.option("--gamma", type=float, help="The discount. [default: 0.97]")
+@click.option("--gae-lambda", type=float, help="[default: 0.4]")
+@click.option("--clip-range", type=float, help="[default: 0.2]")
+@click.option("--entropy", type=float, help="The entropy bonus. [default: 0.003]")
+@click.option("--value-weight", type=float, help="The value loss's weight. [default: 0.5]")
+@click.option("--imitation", type=float, help="Share of the budget that first imitates ImpRPlus.")
+@click.option("--validations", type=int, help="How often to validate. [default: 12]")
+@click.option("--validation-episodes", type=int, help="[default: 512]")
+@click.option(
+    "--test-episodes",
+    type=click.IntRange(0, 10**6),
+    default=500,
+    help="For each size in the closing table; 0 leaves it out. [default: 500]",
+)
+def train(
+    out: Path, config: Path | None, resume: bool, overwrite: bool, test_episodes: int, **flags: Any
+) -> None:
+    """Train a MaskablePPO agent, save it, and compare it with the baselines on unseen yards.
+
+    Options that take a list are mixed in every combination. Ctrl-C saves.
+    """
+    flags = options.given(flags)
+    if resume and overwrite:
+        raise click.UsageError("give either --resume or --overwrite, not both")
+
+    import rstormr_agents
+    from rstormr_agents._recipe import recipe_from
+    from rstormr_agents._run_folder import check_same_settings
+
+    if resume:
+        if config or flags:
+            check_same_settings(out, recipe_from(_settings(config, flags)))
+        agent = rstormr_agents.resume(out)
+    else:
+        agent = rstormr_agents.train(
+            recipe_from(_settings(config, flags)), out, overwrite=overwrite
+        )
+    _report(out, agent, test_episodes)

@@ -1,0 +1,27 @@
+"""What one arrangement is expected to cost."""
+
+import numpy as np
+
+from rstormr_baselines import ImpR
+from rstormr_env._batch import Batch
+from rstormr_env._kernels.state import Array
+from rstormr_env._settings import Settings
+
+from ._statistics import Estimate, estimate
+
+_AT_ONCE = 100
+
+
+def forecast(grid: Array, k: int, orders: int, seed: int) -> tuple[Estimate, Estimate]:
+    """ImpR's relocations and I/O usage, on window orders that no storage method has seen."""
+    settings = Settings(*grid.shape, k, int(np.count_nonzero(grid)))
+    totals = []
+    for first in range(0, orders, _AT_ONCE):
+        batch = Batch(settings, min(_AT_ONCE, orders - first))
+        for index in range(len(batch.yards)):
+            batch.seed(index, f"{seed}/{first + index}", "forecast")
+            batch.reset(index, {"arrangement": grid})
+        batch.finish(ImpR())
+        totals.append(np.array([batch.yards["relocations"], batch.yards["io_usage"]]))
+    relocations, io_usage = np.concatenate(totals, 1)
+    return estimate(relocations), estimate(io_usage)

@@ -1,0 +1,44 @@
+"""Finished instances, kept on disk a line at a time, so that a run can resume."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from rstormr_env._files import check_format, write_atomically
+
+from ._episode import Row
+from ._results import FORMAT
+
+JOURNAL = "journal.jsonl"
+
+
+class Journal:
+    """The first line says what is being run; each further line holds one instance's rows."""
+
+    def __init__(self, folder: Path, run: dict[str, Any], resume: bool) -> None:
+        self._path = folder / JOURNAL
+        header = {"kind": "journal", "format": FORMAT, **run}
+        self.finished = self._read(header) if resume and self._path.exists() else []
+        lines = [json.dumps(line) + "\n" for line in (header, *self.finished)]
+        write_atomically(self._path, "".join(lines))
+
+    def _read(self, header: dict[str, Any]) -> list[list[Row]]:
+        # What follows the last line break was cut short by a kill.
+        lines = self._path.read_bytes().split(b"\n")[:-1]
+        try:
+            written, *finished = map(json.loads, lines)
+        except ValueError:
+            raise ValueError(f"{self._path} is damaged; pass --overwrite to start again") from None
+        check_format(self._path, written, "journal", FORMAT)
+        for key, value in header.items():
+            if written.get(key) != value:
+                raise ValueError(
+                    f"can't resume {self._path.parent}: it was run with {key} "
+                    f"{written.get(key)!r}, and this run has {value!r}"
+                )
+        return finished
+
+    def add(self, rows: list[Row]) -> None:
+        """Keep one instance's rows."""
+        with self._path.open("a", encoding="utf-8") as file:
+            file.write(json.dumps(rows) + "\n")

@@ -1,0 +1,81 @@
+"""A policy's episodes as a Minari dataset."""
+
+import os
+import re
+import tempfile
+import warnings
+from pathlib import Path
+from typing import Any
+from unittest import mock
+
+import gymnasium as gym
+import numpy as np
+from tqdm import tqdm
+
+from rstormr_env._arguments import import_extra
+from rstormr_env._files import refuse_existing, versions
+
+from ._episode import blaming
+from ._policies import Player, find_policy
+
+_ROOT_VARIABLE = "MINARI_DATASETS_PATH"
+
+
+def _episode(env: gym.Env[Any, Any], player: Player, seed: int) -> dict[str, Any]:
+    observation, info = env.reset(seed=seed)
+    observations, infos, steps = [observation], [info], []
+    terminated = truncated = False
+    while not (terminated or truncated):
+        action = player.act(observation, info["action_mask"])
+        observation, reward, terminated, truncated, info = env.step(action)
+        observations.append(observation)
+        infos.append(info)
+        steps.append((action, reward, terminated, truncated))
+    names = "actions", "rewards", "terminations", "truncations"
+    return {
+        "seed": seed,
+        "observations": np.array(observations),
+        "infos": {key: np.array([one[key] for one in infos]) for key in info},
+        **dict(zip(names, map(np.array, zip(*steps, strict=True)), strict=True)),
+    }
+
+
+def write_dataset(
+    name: str, policy: str, yard: dict[str, Any], seeds: range, root: Path | None, overwrite: bool
+) -> Path:
+    """Build the dataset aside, move it into place whole, and return its folder."""
+    minari = import_extra("minari", "minari")
+    import_extra("h5py", "minari")
+    if not re.fullmatch(r"([\w-]{2,}/)*[\w-]+-v\d+", name, re.ASCII):
+        raise ValueError(f"a dataset's id looks like 'rstormr/impr-v0'; got {name!r}")
+    root = root or minari.storage.get_dataset_path()
+    if not overwrite:
+        refuse_existing(root / name)
+    env, found = gym.make("RStoRMR-v0", **yard), find_policy(policy)
+    root.mkdir(parents=True, exist_ok=True)
+    with (
+        tempfile.TemporaryDirectory(prefix=".partial-", dir=root) as aside,
+        mock.patch.dict(os.environ, {_ROOT_VARIABLE: str(Path(aside, "new").resolve())}),
+        warnings.catch_warnings(action="ignore", category=UserWarning),  # of optional metadata
+    ):
+        dataset = minari.create_dataset_from_buffers(
+            name,
+            [],
+            env=env,
+            algorithm_name=policy,
+            description=f"R-StoRMR episodes. infos['action_mask'] has the masks. {versions()}",
+            data_format="hdf5",
+        )
+        dataset.storage.update_metadata({"rstormr_format": 1})
+        for first in tqdm(range(0, len(seeds), 20), "dataset", unit_scale=20, delay=1):
+            episodes = []
+            for seed in seeds[first : first + 20]:
+                with blaming(policy, f"seed {seed}"):
+                    episodes.append(_episode(env, Player(found, seed), seed))
+            buffer = minari.data_collector.EpisodeBuffer
+            dataset.update_dataset_from_buffer([buffer(**episode) for episode in episodes])
+        (root / name).parent.mkdir(parents=True, exist_ok=True)
+        if (root / name).exists():
+            (root / name).rename(Path(aside, "old"))
+        Path(aside, "new", name).rename(root / name)
+    return root / name

@@ -1,0 +1,83 @@
+"""Exact expected costs on tiny yards, by dynamic programming over the window sampler."""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rstormr_baselines import RandomLegal
+from rstormr_env._arguments import grid_of_loads
+from rstormr_env._kernels.state import NOWHERE
+from rstormr_env._position import Position, Table
+from rstormr_env._settings import Settings
+
+from ._policies import Player, find_policy
+
+MOST_CELLS = 12
+# Given a position, and the cost to the end after any action there: the cost of deciding there.
+Decide = Callable[[Table, Position, Callable[[int], float]], float]
+
+
+def _expectation(arrangement: ArrayLike, k: int, decide: Decide, keep_homes: bool) -> float:
+    grid = grid_of_loads("arrangement", arrangement)
+    if grid.size > MOST_CELLS:
+        raise ValueError(f"exact costs need at most {MOST_CELLS} cells; got {grid.size}")
+    rows, cols = grid.shape
+    table, no_homes = Table(Settings(rows, cols, k, int(np.count_nonzero(grid)))), (0,) * cols
+
+    @functools.cache
+    def before_request(cells: tuple[int, ...]) -> float:
+        smallest = min(filter(None, cells), default=0)
+        window = [cell for cell, load in enumerate(cells) if 0 < load <= smallest + k]
+        costs = [at(Position(cells, target, NOWHERE, no_homes)) for target in window]
+        return sum(costs) / len(costs) if costs else 0.0
+
+    def after(position: Position, action: int) -> float:
+        position, cost = table.after(position, action)
+        if position.target == NOWHERE and not any(position.grid[:cols]):
+            return cost + before_request(position.grid)
+        return cost + at(position if keep_homes else position._replace(home=no_homes))
+
+    def at(position: Position) -> float:
+        if position.lifted == NOWHERE and table.legal(position) == [position.target]:
+            return after(position, position.target)
+        return decide(table, position, functools.partial(after, position))
+
+    return before_request(no_homes + tuple(grid.ravel().tolist()))
+
+
+def _best(table: Table, position: Position, cost_after: Callable[[int], float]) -> float:
+    best = math.inf
+    for action in reversed(table.legal(position)):
+        best = min(best, cost_after(action))
+        if best <= 1:  # a decision means at least one more relocation
+            break
+    return best
+
+
+def optimal_cost(arrangement: ArrayLike, k: int) -> float:
+    """The least expected cost that guided moves allow, on a yard of at most 12 cells."""
+    return _expectation(arrangement, k, _best, keep_homes=False)
+
+
+def expected_cost(policy: Any, arrangement: ArrayLike, k: int) -> float:
+    """A policy's exact expected cost with guided moves, on a yard of at most 12 cells.
+
+    The policy must be `RandomLegal`, or one whose action depends on the observation alone.
+    """
+    policy = find_policy(policy)
+
+    def follow(table: Table, position: Position, cost_after: Callable[[int], float]) -> float:
+        legal = table.legal(position)
+        if isinstance(policy, RandomLegal):
+            return sum(map(cost_after, legal)) / len(legal)
+        mask = np.isin(np.arange(table.settings.cells), legal)
+        action = Player(policy).act(table.observe(position), mask)
+        if action not in legal:
+            raise ValueError(f"the policy chose cell {action}, where only {legal} are legal")
+        return cost_after(action)
+
+    return _expectation(arrangement, k, follow, keep_homes=True)

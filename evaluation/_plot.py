@@ -1,0 +1,39 @@
+"""A benchmark as one picture."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ._statistics import TOTAL
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+MARKERS = "osD^vP"
+
+
+def plot_summary(summary: list[dict[str, Any]], title: str) -> Figure:
+    """Each case's cost, and its paired differences from the two references."""
+    lines = [line for line in summary if not line["case"].startswith(TOTAL)]
+    cases, policies = ([*dict.fromkeys(line[key] for line in lines)] for key in ("case", "policy"))
+    height = 1.6 + len(cases) * (0.12 + 0.06 * len(policies))
+    figure = Figure(figsize=(11, height), layout="constrained")
+    panels = {"cost": "cost", "cost_vs_impr": "less ImpR's", "cost_vs_impr_plus": "less ImpRPlus's"}
+    all_axes = figure.subplots(1, len(panels), sharey=True)
+    for axes, (key, label) in zip(all_axes, panels.items(), strict=True):
+        axes.axvline(0, color="0.6", linewidth=0.8)
+        for stripe in range(0, len(cases), 2):
+            axes.axhspan(stripe - 0.5, stripe + 0.5, color="0.95", zorder=0)
+        marks = []
+        for number, policy in enumerate(policies):
+            means, margins = np.transpose([line[key] for line in lines if line["policy"] == policy])
+            heights = np.arange(len(cases)) + 0.8 * ((number + 0.5) / len(policies) - 0.5)
+            style = {"fmt": MARKERS[number % len(MARKERS)], "color": COLOURS[number % len(COLOURS)]}
+            marks.append(axes.errorbar(means, heights, xerr=margins, markersize=4, **style))
+        axes.set(xlabel=label, ylim=(len(cases) - 0.5, -0.5))
+    all_axes[0].set_yticks(range(len(cases)), cases, parse_math=False)
+    legend = figure.legend(marks, policies, loc="outside lower center", ncols=6, frameon=False)
+    for text in legend.get_texts():
+        text.set_parse_math(False)
+    figure.suptitle(f"{title}: means with 95% intervals", parse_math=False)
+    return figure

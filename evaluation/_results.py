@@ -1,0 +1,78 @@
+"""A benchmark's results, and their files."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from rstormr_env import _files
+from rstormr_env._arguments import one_of
+
+from ._episode import Row
+from ._statistics import summarise
+from ._tables import STYLES, render
+
+FORMAT = 1
+_TABLES = {".txt": "text", ".md": "markdown", ".tex": "latex"}
+_PICTURES = (".png", ".pdf", ".svg")
+
+
+@dataclass(frozen=True)
+class Results:
+    """Every episode of a benchmark."""
+
+    suite: str
+    episodes: list[Row]
+    """A dict for each policy on each instance."""
+    versions: dict[str, str]
+
+    def summary(self) -> list[dict[str, Any]]:
+        """A dict for each case and policy, then for the sums over cases, whose case is "total".
+
+        Measured values are (mean, margin) named tuples: the 95% interval is mean ± margin.
+        """
+        return summarise(self.episodes)
+
+    def table(self, style: str = "text") -> str:
+        """The summary as `"text"`, `"markdown"` or `"latex"`."""
+        one_of("style", style, STYLES)
+        summary = self.summary()
+        caption = f"{self.suite}: {summary[0]['episodes']} episodes a case, mean ± 95% interval."
+        proved = {
+            (r["case"], r["instance"]): r["bound_proved"] for r in self.episodes if "bound" in r
+        }
+        if loose := list(proved.values()).count(False):
+            caption += f" {loose} of {len(proved)} bounds met their time limit, and may be loose."
+        return render(summary, caption, style)
+
+    def save(self, path: str | Path, *, overwrite: bool = False) -> None:
+        """Write the episodes (.json, .csv), the table (.txt, .md, .tex) or a plot (.png, .pdf, .svg)."""
+        path = Path(path)
+        ending = one_of("file ending", path.suffix.lower(), [".json", ".csv", *_TABLES, *_PICTURES])
+        if not overwrite:
+            _files.refuse_existing(path)
+        about = {"format": FORMAT, "suite": self.suite, "versions": self.versions}
+        if ending == ".json":
+            content = {"kind": "results", **about, "episodes": self.episodes}
+            _files.write_atomically(path, json.dumps(content) + "\n")
+        elif ending == ".csv":
+            about["versions"] = " ".join(f"{name}=={v}" for name, v in self.versions.items())
+            rows = [row | about for row in self.episodes]
+            _files.write_atomically(path, _files.csv_text([rows[0], *map(dict.values, rows)]))
+        elif ending in _TABLES:
+            _files.write_atomically(path, self.table(_TABLES[ending]))
+        else:
+            from ._plot import plot_summary
+
+            _files.save_figure(path, plot_summary(self.summary(), self.suite))
+
+
+def load_results(path: str | Path) -> Results:
+    """Read a results.json, or the one in a benchmark's folder."""
+    path = Path(path, "results.json") if Path(path).is_dir() else Path(path)
+    content = _files.read_json(path)
+    _files.check_format(path, content, "results", FORMAT)
+    try:
+        return Results(content["suite"], content["episodes"], content["versions"])
+    except KeyError as error:
+        raise ValueError(f"{path} is damaged: it lacks {error}") from None

@@ -1,0 +1,114 @@
+"""The named suites. A change to any instance needs a new version beside the old one."""
+
+import dataclasses
+import types
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from rstormr_env._arguments import one_of, whole_number
+from rstormr_env._batch import Batch
+from rstormr_env._requests import Sampler
+from rstormr_env._settings import Settings
+from rstormr_env._storage import Method
+
+
+def name_of(choice: object) -> str:
+    """What tables call a storage method or a sampler."""
+    return choice if isinstance(choice, str) else getattr(choice, "__name__", type(choice).__name__)
+
+
+@dataclass(frozen=True)
+class Case:
+    """One kind of yard. The fields are the environment's arguments of the same names."""
+
+    rows: int = 9
+    cols: int = 9
+    k: int | None = None
+    loads: int | None = None
+    storage: Method = "robusts"
+    perturbation: Sampler = "window"
+    moves: str = "guided"
+
+    def __post_init__(self) -> None:
+        checked = Settings(**vars(self))
+        for name in ("rows", "cols", "k", "loads"):
+            object.__setattr__(self, name, getattr(checked, name))
+
+    @property
+    def label(self) -> str:
+        """Such as "9x9 k=4 robusts". It names whatever is not the default."""
+        words = [f"{self.rows}x{self.cols}", f"k={self.k}"]
+        words += [f"n={self.loads}"] * (self.loads != self.rows * self.cols)
+        words += [name_of(self.storage)]
+        words += [name_of(self.perturbation)] * (self.perturbation != "window")
+        return " ".join(words + ["free"] * (self.moves == "free"))
+
+
+@dataclass(frozen=True)
+class Suite:
+    """Cases, and how many episodes each gets. The name seeds the instances."""
+
+    name: str
+    cases: Sequence[Case]
+    episodes: int = 200
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "cases", tuple(self.cases))
+        object.__setattr__(self, "episodes", whole_number("episodes", self.episodes, 1, 10**6))
+        labels = [case.label for case in self.cases]
+        if not labels or len(set(labels)) < len(labels):
+            raise ValueError(f"a suite needs one or more cases with distinct labels; got {labels}")
+
+    def varied(self, **choices: Sequence[Any]) -> "Suite":
+        """This suite with fields of its cases replaced, such as `storage=["annealed", "bases"]`."""
+        cases = self.cases
+        for name, values in choices.items():
+            changed = (dataclasses.replace(case, **{name: v}) for case in cases for v in values)
+            cases = tuple(dict.fromkeys(changed))
+        return Suite(self.name, cases, self.episodes)
+
+    def instance(self, case: Case, index: int) -> dict[str, Any]:
+        """One episode, as options for `reset`.
+
+        Cases that differ only in storage or moves get the same arrivals and requests.
+        """
+        batch = Batch(Settings(**vars(case)), 1)
+        batch.seed(0, f"{self.name}/{case.rows}/{case.cols}/{case.k}/{case.loads}/{index}", "suite")
+        batch.reset(0)
+        return batch.instance(0)
+
+
+def _on_both_storages(name: str, episodes: int, cases: list[Case]) -> Suite:
+    return Suite(name, cases, episodes).varied(storage=["bases", "robusts"])
+
+
+SIDES, K_RATIOS = (9, 13, 17, 21), (0.25, 0.5, 0.75, 1)
+_PAPER = [Case(side, side, int(ratio * side)) for side in SIDES for ratio in K_RATIOS]
+_TRANSFER = [
+    Case(4, 16, 16),
+    Case(8, 24, 24),
+    Case(12, 12, 18, loads=72),
+    Case(15, 15, 15, loads=190),
+    Case(10, 10, 30),
+    Case(26, 26, 26),
+    Case(32, 32, 32),
+]
+SUITES: Mapping[str, Suite] = types.MappingProxyType(
+    {
+        suite.name: suite
+        for suite in (
+            _on_both_storages("quick-v1", 100, [Case(9, 9, 9), Case(13, 13, 9)]),
+            _on_both_storages("paper-v1", 200, _PAPER),
+            _on_both_storages("transfer-v1", 100, _TRANSFER),
+        )
+    }
+)
+"""The suites by versioned name. A name without its version always means `-v1`."""
+
+
+def find_suite(suite: Suite | str) -> Suite:
+    """A suite, given itself or its name."""
+    if isinstance(suite, Suite):
+        return suite
+    return SUITES.get(f"{suite}-v1") or SUITES[one_of("suite", suite, SUITES, "one without -v1")]

@@ -1,0 +1,79 @@
+"""A summary as a table for the terminal, Markdown or LaTeX."""
+
+import math
+import re
+from typing import Any
+
+from tabulate import tabulate
+
+from ._statistics import Estimate
+
+STYLES = ("text", "markdown", "latex")
+_LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+_LATEX |= {"±": r"$\pm$", "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
+_LATEX |= {mark: "\\" + mark for mark in "&%$#_{}"} | {"[": "{[}", "]": "{]}", "*": "{*}"}
+
+
+def shown(value: Estimate, layout: str = ".2f") -> str:
+    """Such as "8.91 ± 0.31"."""
+    if math.isnan(value.mean):
+        return "n/a"
+    margin = "" if math.isnan(value.margin) else f" ± {value.margin:{layout.lstrip('+')}}"
+    return f"{value.mean:{layout}}{margin}"
+
+
+def _change(line: dict[str, Any], absolute: str, percent: str) -> str:
+    share = line[percent].mean
+    return shown(line[absolute], "+.2f") + ("" if math.isnan(share) else f" ({share:+.1f}%)")
+
+
+def _cells(line: dict[str, Any]) -> dict[str, str]:
+    cells = {
+        "case": line["case"],
+        "policy": line["policy"],
+        "relocations": shown(line["relocations"]),
+        "I/O usage": shown(line["io_usage"]),
+        "cost": shown(line["cost"]),
+        "cost vs ImpR": _change(line, "cost_vs_impr", "percent_vs_impr"),
+        "cost vs ImpRPlus": _change(line, "cost_vs_impr_plus", "percent_vs_impr_plus"),
+    }
+    for name, header in (("impr", "cost vs ImpR"), ("impr-plus", "cost vs ImpRPlus")):
+        cells[header] = "" if line["policy"] == name else cells[header]
+    if "gap" in line:
+        cells["gap to bound"] = _change(line, "gap", "percent_gap")
+    return cells | {
+        "distance subopt.": shown(line["distance_suboptimality"], ".1f"),
+        "ms per decision": shown(line["ms_per_decision"], ".3f"),
+        "failed": str(line["failed"]),
+        "illegal": str(line["illegal_actions"]),
+    }
+
+
+def _escape(text: str, style: str) -> str:
+    text = " ".join(text.split())
+    if style == "latex":
+        return "".join(_LATEX.get(mark, mark) for mark in text)
+    return re.sub(r"([\\`*_\[\]<>|&$~])", r"\\\1", text) if style == "markdown" else text
+
+
+def render(summary: list[dict[str, Any]], caption: str, style: str) -> str:
+    """The table with its caption."""
+    lines = [_cells(line) for line in summary]
+    headers = [_escape(header, style) for header in lines[0]]
+    rows: list[Any] = [[_escape(cell, style) for cell in line.values()] for line in lines]
+    layout = {"disable_numparse": True, "colalign": ["left"] * 2 + ["right"] * (len(headers) - 2)}
+    caption = _escape(caption, style)
+    if style == "markdown":
+        return f"{caption}\n\n{tabulate(rows, headers, 'pipe', **layout)}\n"
+    if style == "latex":
+        return f"% {caption}\n{tabulate(rows, headers, 'latex_raw', **layout)}\n"
+    # A terminal is narrow, so each case gets a line of its own instead of a column.
+    body, case = [], None
+    for row in rows:
+        if row[0] != case:
+            body += [[row[0]] + [""] * (len(row) - 2)]
+        body.append([f"· {row[1]}", *row[2:]])
+        case = row[0]
+    headers = ["", *("\n".join(header.rsplit(" ", 1)) for header in headers[2:])]
+    layout["colalign"] = ["left"] + ["right"] * (len(headers) - 1)
+    return f"{caption}\n{tabulate(body, headers, 'simple', **layout)}\n"

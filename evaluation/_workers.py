@@ -1,0 +1,101 @@
+"""Running a job here, in local processes, or on a Ray cluster. Each yields rows as they come."""
+
+import concurrent.futures
+import functools
+import itertools
+import os
+import signal
+from collections.abc import Generator, Iterable
+from typing import Any
+
+import cloudpickle
+import loky
+
+from rstormr_env._arguments import import_extra
+
+from ._episode import Job, PolicyError, Row
+
+Tasks = Iterable[tuple[int, int]]
+Finished = Generator[list[Row], None, None]
+
+_RAY_RETRIES = 5
+_job_of_this_process: list[Job] = []
+
+
+def run_here(job: Job, tasks: Tasks) -> Finished:
+    """In this process."""
+    for task in tasks:
+        yield job.run(*task)
+
+
+def _pack(job: Job) -> bytes:
+    try:
+        return cloudpickle.dumps(job)
+    except Exception as error:
+        raise ValueError(f"the policies can't be sent to other processes: {error}") from error
+
+
+@functools.lru_cache(maxsize=1)
+def _unpack(packed: bytes) -> Job:
+    """Only ever given what this run's own driver packed."""
+    return cloudpickle.loads(packed)
+
+
+def _adopt(packed: bytes) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the driver hears Ctrl-C, and ends the workers
+    _job_of_this_process.append(_unpack(packed))
+
+
+def _run_adopted(task: tuple[int, int]) -> list[Row]:
+    return _job_of_this_process[0].run(*task)
+
+
+def run_in_processes(job: Job, tasks: Tasks, jobs: int) -> Finished:
+    """In fresh local processes."""
+    pool = loky.ProcessPoolExecutor(jobs, initializer=_adopt, initargs=(_pack(job),))
+    waiting, running = iter(tasks), set[Any]()
+    try:
+        while True:
+            more = itertools.islice(waiting, 4 * jobs - len(running))
+            running |= {pool.submit(_run_adopted, task) for task in more}
+            if not running:
+                return
+            done, running = concurrent.futures.wait(running, return_when="FIRST_COMPLETED")
+            yield from (future.result() for future in done)
+    except loky.BrokenProcessPool as error:
+        raise ChildProcessError(f"a worker died: {str(error).splitlines()[0]}") from error
+    finally:
+        pool.shutdown(kill_workers=True)
+
+
+def _run_packed(packed: bytes, task: tuple[int, int]) -> list[Row] | Exception:
+    try:
+        return _unpack(packed).run(*task)
+    except (PolicyError, ValueError, ImportError) as error:
+        return error  # raised, it would reach the user wrapped in Ray's traceback
+
+
+def run_on_ray(job: Job, tasks: Tasks, address: str) -> Finished:
+    """On a running cluster whose nodes have this package. Ray reruns a dead worker's task."""
+    os.environ.setdefault("RAY_USAGE_STATS_ENABLED", "0")
+    ray, packed = import_extra("ray", "ray"), _pack(job)
+    connected_here = not ray.is_initialized()
+    if connected_here:
+        ray.init(address=address, log_to_driver=False, logging_level="error")
+    waiting, running = iter(tasks), list[Any]()
+    try:
+        shared, remote = ray.put(packed), ray.remote(max_retries=_RAY_RETRIES)(_run_packed)
+        while True:
+            room = 4 * int(ray.cluster_resources().get("CPU", 1)) - len(running)
+            running += [remote.remote(shared, t) for t in itertools.islice(waiting, max(room, 0))]
+            if not running:
+                return
+            done, running = ray.wait(running)
+            if isinstance(rows := ray.get(done[0]), Exception):
+                raise rows
+            yield rows
+    except ray.exceptions.WorkerCrashedError as error:
+        raise ChildProcessError(f"one task killed {_RAY_RETRIES + 1} Ray workers") from error
+    finally:
+        if connected_here:
+            ray.shutdown()

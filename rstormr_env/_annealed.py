@@ -1,0 +1,81 @@
+"""The `annealed` storage method: the search's start, prices and schedule."""
+
+import math
+
+import numpy as np
+
+from ._constructions import most_robust
+from ._kernels import annealing
+from ._kernels.annealing import BORDER, ORDERS, WORDS, Layout, Notes, Odds
+from ._kernels.state import FAR, Array
+from ._requests import draw_orders
+
+P = dict(hot=0.15, cold=0.01, early=1.0, reach=2.0, dig=1.0, swaps=100_000)
+_STAGES = 200
+_MOST_PAIRS = 2**18  # of loads in the table of orders: 64 MiB
+
+
+def _odds(loads: int, cols: int, k: int, rng: Array) -> Odds:
+    span = min(k, loads, _MOST_PAIRS // loads)
+    orders = draw_orders(np.arange(1, loads + 1), span, "window", rng, ORDERS)
+    # Early on there is no free cell, so a blocker is parked and returned, at a higher price.
+    weight = 1 + P["early"] * np.exp(-np.arange(loads + 1) / (P["reach"] * cols))
+    return Odds(annealing.tabulate_orders(orders, span), weight / ORDERS, span)
+
+
+def _layout(grid: Array, arrivals: Array, empties: int) -> Layout:
+    """`grid` and `arrivals` have the empty cells as loads 1 to `empties`."""
+
+    def bordered(inside: Array, io_row: int) -> Array:
+        padded = np.pad(inside, BORDER, constant_values=FAR)
+        padded[:BORDER] = io_row
+        return padded.ravel().astype(np.int32)
+
+    rows, cols = grid.shape
+    stride = cols + 2 * BORDER
+    row, col = np.indices(grid.shape)
+    cells = ((row + BORDER) * stride + col + BORDER).ravel()
+    turns = np.argsort(arrivals[::-1])[grid - 1]
+    steps = sorted(np.ndindex(5, 5), key=lambda at: abs(at[0] - 2) + abs(at[1] - 2))[:13]
+    return Layout(
+        label=bordered(np.where(grid > empties, grid - empties, -FAR), -FAR),
+        turn=bordered(turns, -1),
+        dig=bordered(row - 1, 0) * P["dig"],
+        cost=np.zeros((rows + 2 * BORDER) * stride),
+        cell_by_label=cells[np.argsort(grid.ravel())],
+        cell_by_turn=cells[np.argsort(turns.ravel())],
+        rank=bordered(grid - 1, 0),
+        near=np.array([(down - 2) * stride + across - 2 for down, across in steps]),
+    )
+
+
+def _search(layout: Layout, odds: Odds, swaps: int, rng: Array) -> Array:
+    notes = Notes(np.empty(WORDS, np.int64), np.empty(26, np.int64), np.empty(26))
+    annealing.price_cells(layout, odds, notes)
+    best, least = layout.label.copy(), layout.cost.sum()
+    for heat in np.geomspace(P["hot"], P["cold"], _STAGES):
+        annealing.try_swaps(layout, odds, heat, math.ceil(swaps / _STAGES), rng, notes)
+        if layout.cost.sum() < least:
+            best, least = layout.label.copy(), layout.cost.sum()
+        if least == 0:
+            break
+    P["obj"] = least
+    return best
+
+
+def anneal(arrivals: Array, shape: tuple[int, int], k: int, rng: Array, effort: float) -> Array:
+    """An arrangement with a low expected cost under the window sampler."""
+    start, reached = most_robust(arrivals, shape, k)
+    if reached == k:
+        return start
+    (rows, cols), loads = shape, len(arrivals)
+    # Spare cells become aisles: loads that arrive last and have already left. A third is enough.
+    used = min(rows, math.ceil(1.5 * loads / cols))
+    empties = used * cols - loads
+    padded = np.concatenate([arrivals + empties, np.arange(empties, 0, -1)])
+    if empties:
+        start, _ = most_robust(padded, (used, cols), k)
+    layout = _layout(start, padded, empties)
+    labels = _search(layout, _odds(loads, cols, k, rng), int(effort * P["swaps"] * loads), rng)
+    grid = labels.reshape(used + 2 * BORDER, -1)[BORDER:-BORDER, BORDER:-BORDER]
+    return np.pad(grid.clip(0), ((0, rows - used), (0, 0))).astype(np.int64)
