@@ -64,7 +64,7 @@ def _parse_date(text: str, day_first: bool) -> tuple[datetime.datetime, tuple[bo
 
     text = _DAY_AND_MONTH.sub(spell_out, text, count=1)
     with warnings.catch_warnings(action="error"):  # dateutil only warns of a zone that it ignores
-        one, other = (parser.parse(text, default) for default in _DEFAULTS)
+        one, other = (parser.parse(text, default=default) for default in _DEFAULTS)
     dated = (one.month, one.day) == (other.month, other.day)
     if not dated and (one.hour != other.hour or (one.date(), other.date()) != _NO_DATE):
         raise ValueError(text)

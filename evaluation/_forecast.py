@@ -5,6 +5,7 @@ import numpy as np
 from rstormr_baselines import ImpR
 from rstormr_env._batch import Batch
 from rstormr_env._kernels.state import Array
+from rstormr_env._requests import Sampler
 from rstormr_env._settings import Settings
 
 from ._statistics import Estimate, estimate
@@ -12,9 +13,11 @@ from ._statistics import Estimate, estimate
 _AT_ONCE = 100
 
 
-def forecast(grid: Array, k: int, orders: int, seed: int) -> tuple[Estimate, Estimate]:
-    """ImpR's relocations and I/O usage, on window orders that no storage method has seen."""
-    settings = Settings(*grid.shape, k, int(np.count_nonzero(grid)))
+def forecast(
+    grid: Array, k: int, orders: int, seed: int, sampler: Sampler = "window"
+) -> tuple[Estimate, Estimate]:
+    """ImpR's relocations and I/O usage, on orders that no storage method has seen."""
+    settings = Settings(*grid.shape, k, int(np.count_nonzero(grid)), perturbation=sampler)
     totals = []
     for first in range(0, orders, _AT_ONCE):
         batch = Batch(settings, min(_AT_ONCE, orders - first))

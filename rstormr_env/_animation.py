@@ -12,7 +12,7 @@ from PIL import Image
 
 from ._arguments import check_memory
 from ._files import write_atomically
-from ._picture import Canvas, draw
+from ._picture import FLAT_COLOURS, Canvas, draw
 from ._record import Replay
 from ._scene import Scene
 
@@ -72,7 +72,8 @@ def save_gif(path: Path, records: Sequence[Any], titles: Sequence[str]) -> None:
 
     # One palette for all frames keeps colours from flickering, and the file small.
     samples = [frame(same[0]) for same in held[:: len(held) // 6 + 1]]
-    palette = _side_by_side(samples, 0).quantize(128, Image.Quantize.MAXCOVERAGE)
+    palette = _side_by_side(samples, 0).quantize(40, Image.Quantize.MAXCOVERAGE)
+    palette.putpalette([*itertools.chain(*FLAT_COLOURS), *(palette.getpalette() or [])[: 3 * 40]])
     frames = (frame(same[0]).quantize(palette=palette, dither=Image.Dither.NONE) for same in held)
     gif, durations = io.BytesIO(), [_TICK * len(same) for same in held]
     next(frames).save(gif, "GIF", save_all=True, append_images=frames, duration=durations, loop=0)

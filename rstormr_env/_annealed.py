@@ -10,8 +10,9 @@ from ._kernels.annealing import BORDER, ORDERS, WORDS, Layout, Notes, Odds
 from ._kernels.state import FAR, Array
 from ._requests import draw_orders
 
-P = dict(hot=0.15, cold=0.01, early=1.0, reach=2.0, dig=1.0, swaps=100_000)
-_STAGES = 200
+_HOT, _COLD, _STAGES = 0.035, 0.01, 200  # temperatures are in relocations
+_SWAPS = 700_000  # at effort 1, times the square root of the number of loads
+_DEEP_PRICE = 1.5
 _MOST_PAIRS = 2**18  # of loads in the table of orders: 64 MiB
 
 
@@ -19,7 +20,7 @@ def _odds(loads: int, cols: int, k: int, rng: Array) -> Odds:
     span = min(k, loads, _MOST_PAIRS // loads)
     orders = draw_orders(np.arange(1, loads + 1), span, "window", rng, ORDERS)
     # Early on there is no free cell, so a blocker is parked and returned, at a higher price.
-    weight = 1 + P["early"] * np.exp(-np.arange(loads + 1) / (P["reach"] * cols))
+    weight = 1 + 2 * np.exp(-np.arange(loads + 1) / (1.5 * cols))
     return Odds(annealing.tabulate_orders(orders, span), weight / ORDERS, span)
 
 
@@ -40,7 +41,7 @@ def _layout(grid: Array, arrivals: Array, empties: int) -> Layout:
     return Layout(
         label=bordered(np.where(grid > empties, grid - empties, -FAR), -FAR),
         turn=bordered(turns, -1),
-        dig=bordered(row - 1, 0) * P["dig"],
+        dig=bordered(row - 1, 0) * _DEEP_PRICE,
         cost=np.zeros((rows + 2 * BORDER) * stride),
         cell_by_label=cells[np.argsort(grid.ravel())],
         cell_by_turn=cells[np.argsort(turns.ravel())],
@@ -53,13 +54,12 @@ def _search(layout: Layout, odds: Odds, swaps: int, rng: Array) -> Array:
     notes = Notes(np.empty(WORDS, np.int64), np.empty(26, np.int64), np.empty(26))
     annealing.price_cells(layout, odds, notes)
     best, least = layout.label.copy(), layout.cost.sum()
-    for heat in np.geomspace(P["hot"], P["cold"], _STAGES):
+    for heat in np.geomspace(_HOT, _COLD, _STAGES):
         annealing.try_swaps(layout, odds, heat, math.ceil(swaps / _STAGES), rng, notes)
         if layout.cost.sum() < least:
             best, least = layout.label.copy(), layout.cost.sum()
         if least == 0:
             break
-    P["obj"] = least
     return best
 
 
@@ -76,6 +76,8 @@ def anneal(arrivals: Array, shape: tuple[int, int], k: int, rng: Array, effort: 
     if empties:
         start, _ = most_robust(padded, (used, cols), k)
     layout = _layout(start, padded, empties)
-    labels = _search(layout, _odds(loads, cols, k, rng), int(effort * P["swaps"] * loads), rng)
+    labels = _search(
+        layout, _odds(loads, cols, k, rng), math.ceil(effort * _SWAPS * math.sqrt(loads)), rng
+    )
     grid = labels.reshape(used + 2 * BORDER, -1)[BORDER:-BORDER, BORDER:-BORDER]
     return np.pad(grid.clip(0), ((0, rows - used), (0, 0))).astype(np.int64)

@@ -14,7 +14,9 @@ Colour = tuple[int, int, int]
 PAPER, FLOOR, IO_FLOOR, WALL = (255, 255, 255), (244, 243, 239), (222, 220, 212), (70, 74, 82)
 INK, FAINT = (28, 32, 40), (105, 110, 120)
 TARGET, BLOCKER, LIFTED, LEGAL = (204, 72, 0), (245, 160, 20), (250, 228, 80), (0, 158, 115)
-SOON, NEXT, LATE = (16, 62, 120), (110, 165, 212), (218, 230, 241)
+SOON, NEXT, LATE = (16, 62, 120), (110, 165, 212), (207, 223, 238)
+_FADE = [(red, green, blue) for red, green, blue in np.linspace(NEXT, LATE, 13, dtype=int).tolist()]
+FLAT_COLOURS = [PAPER, FLOOR, IO_FLOOR, WALL, INK, FAINT, TARGET, BLOCKER, LIFTED, SOON, *_FADE]
 
 _MARGIN, _HEADER, _FOOTER, _LEAST_WIDTH = 22, 66, 84, 440
 _FINE = 3  # tiles are drawn this much larger and then shrunk, for smooth edges
@@ -63,9 +65,7 @@ def _due_colour(wait: int, k: int, longest: int) -> Colour:
     """Dark for the loads that may be next, then fading with the wait."""
     if wait <= k:
         return SOON
-    share = round(12 * ((wait - k) / (longest - k)) ** 0.6) / 12
-    red, green, blue = (round(a + share * (b - a)) for a, b in zip(NEXT, LATE, strict=True))
-    return red, green, blue
+    return _FADE[round((len(_FADE) - 1) * ((wait - k) / (longest - k)) ** 0.6)]
 
 
 class Canvas:
@@ -144,7 +144,7 @@ def _draw_route(image: Any, canvas: Canvas, route: list[int]) -> None:
     points = (corners - origin) * _FINE + side / 2
     layer = Image.new("RGBA", tuple((points.max(0) + side / 2).astype(int)), (*WALL, 0))
     pen, heading = ImageDraw.Draw(layer), (points[-1] - points[-2]) / side
-    tip = points[-1] - 0.3 * side * heading
+    tip = points[-1] - 0.46 * side * heading  # short of the load that may stand there
     points[-1] = tip - 0.2 * side * heading
     wing = 0.14 * side * heading[::-1]
     pen.line([tuple(point) for point in points], WALL, side // 14, "curve")

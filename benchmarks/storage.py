@@ -1,0 +1,71 @@
+"""How good the storage methods are. Usage: python benchmarks/storage.py effort|mismatch|exact"""
+
+import argparse
+import time
+
+import numpy as np
+from tabulate import tabulate
+
+from rstormr_env import store
+from rstormr_eval import Case, Suite
+from rstormr_eval._forecast import forecast
+from rstormr_eval._statistics import estimate
+from rstormr_eval._tables import shown
+
+
+def arrivals_of(side, count):
+    case = Case(side, side, storage="bases")
+    return [Suite("storage-v1", [case]).instance(case, i)["arrivals"] for i in range(count)]
+
+
+def effort():
+    """Quality against time: 6 yards a side, k = side, 300 unseen orders each."""
+    rows = []
+    for method, level in [("robusts", 1), *(("annealed", e) for e in (0.01, 0.1, 1, 3))]:
+        rows.append([method if method == "robusts" else f"annealed, effort {level}"])
+        store(arrivals_of(5, 1)[0], 5, 5, 5, method, effort=0.001)  # load the kernels
+        for side in (9, 21):
+            began = time.perf_counter()
+            plans = [store(a, side, side, side, method, effort=level) for a in arrivals_of(side, 6)]
+            seconds = (time.perf_counter() - began) / len(plans)
+            means = np.array([forecast(plan.grid, side, 300, 0)[0].mean for plan in plans])
+            rows[-1] += [shown(estimate(means), ".1f"), f"{seconds:.2f}"]
+    return rows, ["storage", "9×9 relocations", "seconds", "21×21 relocations", "seconds"]
+
+
+def jittered(n, k, rng):
+    """Sort by position plus noise: a milder sampler than `window`."""
+    return np.argsort(np.arange(n) + rng.uniform(0, k + 1, n)) + 1
+
+
+def mismatch():
+    """Yards of 13×13 planned for the window sampler and k = 9, under other requests."""
+    orders, rows = arrivals_of(13, 20), []
+    plans = {m: [store(a, 13, 13, 9, m).grid for a in orders] for m in ("robusts", "annealed")}
+    samplers = [(9, "window"), (9, "uniform"), (9, jittered)]
+    for k, sampler in samplers + [(k, "window") for k in (4, 6, 13, 20)]:
+        rows.append([getattr(sampler, "__name__", sampler), k])
+        for grids in plans.values():
+            means = [forecast(grid, k, 100, 0, sampler)[0].mean for grid in grids]
+            rows[-1].append(shown(estimate(np.array(means))))
+    return rows, ["real sampler", "real k", "RobustS relocations", "annealed relocations"]
+
+
+def exact():
+    """RobustS's k against the largest possible: 8 yards a side, 20 seconds each."""
+    rows = []
+    for side in range(5, 10):
+        orders = arrivals_of(side, 8)
+        found = np.array([store(a, side, side, side).k for a in orders])
+        best = [store(a, side, side, side, "exact", time_limit=20) for a in orders]
+        ks, proved = np.array([plan.k for plan in best]), sum(plan.proved for plan in best)
+        gap = shown(estimate(ks - found))
+        rows.append([side, f"{found.mean():.2f}", f"{ks.mean():.2f}", gap, f"{proved} of 8"])
+    return rows, ["side", "RobustS's k", "exact's k", "gap", "proved"]
+
+
+if __name__ == "__main__":
+    reports = {report.__name__: report for report in (effort, mismatch, exact)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("report", choices=reports)
+    print(tabulate(*reports[parser.parse_args().report](), "github", disable_numparse=True))
