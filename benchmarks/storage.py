@@ -1,4 +1,4 @@
-"""How good the storage methods are. Usage: python benchmarks/storage.py effort|mismatch|exact"""
+"""How good the storage methods are. Usage: python benchmarks/storage.py paper|effort|mismatch|exact"""
 
 import argparse
 import time
@@ -7,15 +7,43 @@ import numpy as np
 from tabulate import tabulate
 
 from rstormr_env import store
-from rstormr_eval import Case, Suite
+from rstormr_eval import SUITES, Case, Suite
 from rstormr_eval._forecast import forecast
-from rstormr_eval._statistics import estimate
+from rstormr_eval._statistics import estimate, ratio
 from rstormr_eval._tables import shown
 
 
 def arrivals_of(side, count):
     case = Case(side, side, storage="bases")
     return [Suite("storage-v1", [case]).instance(case, i)["arrivals"] for i in range(count)]
+
+
+def paper():
+    """Figure 5's cells with k >= 0.75 × side: the suite's first 12 yards, 200 unseen orders each."""
+    suite, rows, totals = SUITES["paper-v1"], [], 0
+    cases = [c for c in suite.cases if c.storage == "bases" and c.k >= int(0.75 * c.cols)]
+
+    def means(case, index, method):
+        arrivals = suite.instance(case, index)["arrivals"]
+        grid = store(arrivals, case.rows, case.cols, case.k, method).grid
+        return [one.mean for one in forecast(grid, case.k, 200, index)]
+
+    def row(name, values):
+        """`values` is by yard, method, then relocations and I/O usage."""
+        cells = [
+            shown(estimate(values[:, method, metric]), ".1f")
+            for metric in (0, 1)
+            for method in (0, 1)
+        ]
+        return [name, *cells]
+
+    for case in cases:
+        values = np.array([[means(case, i, m) for m in ("robusts", "annealed")] for i in range(12)])
+        rows.append(row(f"{case.rows}×{case.cols}, k = {case.k}", values))
+        totals = totals + values
+    print(f"RobustS over annealed: {shown(ratio(totals[:, 0, 0], totals[:, 1, 0]))} times\n")
+    headers = ["", "RobustS relocations", "annealed", "RobustS I/O usage", "annealed"]
+    return [*rows, row("sum", totals)], headers
 
 
 def effort():
@@ -65,7 +93,7 @@ def exact():
 
 
 if __name__ == "__main__":
-    reports = {report.__name__: report for report in (effort, mismatch, exact)}
+    reports = {report.__name__: report for report in (paper, effort, mismatch, exact)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("report", choices=reports)
     print(tabulate(*reports[parser.parse_args().report](), "github", disable_numparse=True))

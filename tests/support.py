@@ -52,3 +52,7 @@ def cost(info):
 def python(*arguments, **options):
     command = [sys.executable, *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, timeout=900, **options)
+
+
+def untimed(results):
+    return [{key: row[key] for key in row if "seconds" not in key} for row in results.episodes]

@@ -1,0 +1,51 @@
+# Each target sets up what it needs. Choose the interpreter with `make PYTHON=python3.12 ...`.
+PYTHON ?= python3
+BIN := .venv/bin
+PIP := -m pip install --quiet
+OUT ?= runs/$(shell date +%Y%m%d-%H%M%S)
+
+.PHONY: run test test-slow test-oldest test-package lint speed
+
+run: .venv/.installed
+	$(BIN)/python train.py --minutes 2.9 --out $(OUT)
+
+test: .venv/.dev
+	$(BIN)/pytest -n 2 -m "not slow and not rllib"
+
+test-slow: .venv/.dev
+	$(BIN)/pytest -m slow
+
+# RLlib pins an older Gymnasium, which is also the oldest that we support.
+test-oldest: .venv-oldest/.installed
+	.venv-oldest/bin/pytest -m "not slow" tests/test_gymnasium.py tests/test_vector.py tests/test_rllib.py
+
+test-package: .venv/.dev
+	$(BIN)/python .ci/check_package.py wheel sdist git
+
+# mypy finds the packages under their installed names, so it is shown them that way.
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	rm -rf build
+	$(BIN)/python $(PIP) --no-deps --no-compile --target build/typed .
+	cd build/typed && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache \
+		rstormr_env rstormr_baselines rstormr_agents rstormr_eval rstormr_cli ../../train.py
+
+speed: .venv/.dev
+	$(BIN)/python benchmarks/speed.py
+
+.venv/.installed: pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
+	$(BIN)/python $(PIP) -c constraints.txt -e .
+	touch $@
+
+.venv/.dev: .venv/.installed
+	$(BIN)/python $(PIP) -c constraints.txt -e ".[dev]"
+	touch $@
+
+.venv-oldest/.installed: pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv-oldest
+	grep -v '^gymnasium==' constraints.txt > .venv-oldest/constraints.txt
+	.venv-oldest/bin/python $(PIP) -c .venv-oldest/constraints.txt -e . \
+		gymnasium==1.2.2 "ray[rllib]" hypothesis moviepy pytest
+	touch $@

@@ -1,0 +1,168 @@
+"""Suites, statistics, outputs, failures and resuming."""
+
+import csv
+import hashlib
+import json
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from scipy import stats
+from support import ROOT, untimed
+
+from rstormr_baselines import BaseR, ImpR
+from rstormr_eval import SUITES, Case, PolicyError, Suite, benchmark, load_results
+from rstormr_eval._paper import compare, success_rates
+
+SMALL = Suite("small", [Case(4, 4), Case(3, 5, storage="bases")], 12)
+
+
+class Stubborn:
+    def predict(self, observation):
+        return 0, None
+
+
+class Flaky(BaseR):
+    """BaseR, until its patience runs out."""
+
+    def __init__(self, patience, error):
+        self.patience, self.error, self.episodes = patience, error, 0
+
+    def predict(self, observation, episode_start):
+        self.episodes += episode_start[0]
+        if self.episodes > self.patience:
+            raise self.error
+        return super().predict(observation)
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"), [("quick-v1", "PIN3"), ("paper-v1", "PIN4"), ("transfer-v1", "PIN5")]
+)
+def test_suites_never_drift(name, expected):
+    suite = SUITES[name]
+    content = [[case.label, suite.instance(case, i)] for case in suite.cases for i in (0, 1, 99)]
+    assert (
+        hashlib.sha256(json.dumps([suite.episodes, content]).encode()).hexdigest()[:12] == expected
+    )
+
+
+def test_storage_methods_share_instances_that_no_seed_meets():
+    suite = SUITES["quick-v1"]
+    bases, robusts = (suite.instance(case, 0) for case in suite.cases[:2])
+    assert [key for key in bases if bases[key] != robusts[key]] == ["arrangement"]
+    env = gym.make("RStoRMR-v0")
+    for seed in range(20):
+        env.reset(seed=seed)
+        assert env.unwrapped.record()["arrivals"] != bases["arrivals"]
+
+
+@pytest.mark.parametrize("sides", [(9, 13), pytest.param((17, 21), marks=pytest.mark.slow)])
+def test_relocations_agree_with_figure_5(sides):
+    cases = [case for case in SUITES["paper-v1"].cases if case.cols in sides]
+    cells = compare(benchmark(["baser"], Suite("paper-v1", cases, 200)), "relocations")
+    assert len(cells) == 32
+    assert {cell: one for cell, one in cells.items() if not one.agrees} == {}
+
+
+def test_load_skipping_succeeds_past_the_lower_bound():
+    rates = success_rates(20, progress=False)
+    for side, k in ((15, 7), (19, 9)):
+        assert rates[side][k][0] < 0.8 <= rates[side][k][1]
+
+
+def test_intervals_are_paired_t_intervals():
+    results = benchmark(["baser"], SMALL)
+
+    def costs(policy):
+        rows = [row["cost"] for row in results.episodes if row["policy"] == policy]
+        return np.reshape(rows, (2, 12)).sum(0)
+
+    line = next(
+        one for one in results.summary() if (one["case"], one["policy"]) == ("total", "baser")
+    )
+    mean, margin = line["cost_vs_impr"]
+    interval = stats.ttest_rel(costs("baser"), costs("impr")).confidence_interval()
+    assert (mean - margin, mean + margin) == pytest.approx(interval)
+    assert line["percent_vs_impr"].mean == pytest.approx(100 * mean / costs("impr").mean())
+
+
+def test_distance_suboptimality_is_zero_on_one_row():
+    suite = Suite("flat", [Case(1, 5), Case(1, 5, loads=3)], 2)
+    assert {row["distance_suboptimality"] for row in benchmark([], suite).episodes} == {0}
+    row = benchmark([], SMALL, episodes=1).episodes[0]
+    assert row["distance"] - row["distance_suboptimality"] == 4 * 4 * 5
+
+
+def test_a_failed_episode_is_counted_and_charged():
+    results = benchmark([Stubborn()], Suite("free", [Case(4, 4, moves="free")], 3))
+    line = results.summary()[0]
+    assert (line["policy"], line["failed"], line["illegal_actions"]) == ("Stubborn", 3, 3 * 40)
+    assert line["cost"].mean == 40 + 16 * 2 * 3 * 2
+
+
+def test_a_policy_that_raises_is_named():
+    with pytest.raises(PolicyError, match=r"'mine' failed on instance 1 of 4x4 k=4 .*KeyError: 7"):
+        benchmark({"mine": Flaky(3, KeyError(7))}, SMALL)
+
+
+def test_an_interrupted_run_resumes(tmp_path):
+    with pytest.raises(KeyboardInterrupt):
+        benchmark({"mine": Flaky(10, KeyboardInterrupt())}, SMALL, out=tmp_path)
+    with (tmp_path / "journal.jsonl").open("a") as journal:
+        journal.write('[{"policy": "cut sho')
+    with pytest.raises(ValueError, match="--resume"):
+        benchmark({"mine": BaseR()}, SMALL, out=tmp_path)
+    with pytest.raises(ValueError, match="can't resume"):
+        benchmark({"mine": ImpR()}, SMALL, out=tmp_path, resume=True)
+    policy = Flaky(99, None)
+    resumed = benchmark({"mine": policy}, SMALL, out=tmp_path, resume=True)
+    assert policy.episodes == 1 + 24 - 9  # one episode of each run only warms the kernels up
+    assert untimed(resumed) == untimed(benchmark({"mine": BaseR()}, SMALL))
+
+
+def test_local_processes_give_the_same_episodes():
+    runs = [
+        benchmark(["random", "rollout", "ppo"], SMALL, bound=True, jobs=jobs) for jobs in (1, 2)
+    ]
+    assert untimed(runs[0]) == untimed(runs[1])
+    assert all(line["gap"].mean >= 0 for line in runs[0].summary())
+
+
+def test_outputs_keep_names_as_text(tmp_path):
+    name = r"=my_agent|50% $\x$"
+    results = benchmark({name: ImpR()}, SMALL, episodes=2, out=tmp_path)
+    assert load_results(tmp_path) == results
+    with (tmp_path / "results.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    assert (len(rows), rows[0]["policy"], rows[0]["format"]) == (12, f"'{name}", "1")
+    assert "gymnasium==" in rows[0]["versions"]
+    assert r"=my\_agent\|50% \$\\x\$" in (tmp_path / "table.md").read_text("utf-8")
+    latex = (tmp_path / "table.tex").read_text("ascii")
+    assert r"=my\_agent\textbar{}50\% \$\textbackslash{}x\$" in latex
+    assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
+    with pytest.raises(ValueError, match="already exists"):
+        results.save(tmp_path / "results.csv")
+
+
+def test_results_of_format_1_still_open():
+    results = load_results(ROOT / "tests/format1/benchmark")
+    assert "baser" in results.table()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ({"policies": ["best"]}, "unknown policy 'best'"),
+        ({"policies": ["no_such_module:agent"]}, "can't import"),
+        ({"policies": [object()]}, "no predict"),
+        ({"policies": {"impr": BaseR()}}, "kept for ImpR"),
+        ({"policies": [BaseR(), BaseR()]}, "distinct names"),
+        ({"suite": "paper-v9"}, "unknown suite"),
+        ({"episodes": 0}, "episodes"),
+        ({"jobs": 2, "ray": "auto"}, "either jobs or ray"),
+        ({"resume": True}, "resume needs out"),
+    ],
+)
+def test_bad_arguments(arguments, cause):
+    with pytest.raises(ValueError, match=cause):
+        benchmark(**{"policies": []} | arguments)

@@ -1,0 +1,136 @@
+"""The verbs, as users type them."""
+
+import json
+
+import numpy as np
+import pytest
+from PIL import Image
+from support import ROOT, python
+
+from rstormr_cli._main import rstormr as verbs
+
+
+def test_help_loads_neither_torch_nor_a_kernel():
+    code = "import sys, rstormr_cli; rstormr_cli.main(['--help']); print(*sys.modules)"
+    assert not {"torch", "numba", "rstormr_env"} & set(python("-c", code).stdout.split())
+
+
+@pytest.mark.parametrize("verb", verbs.commands)
+def test_every_verb_has_an_example(rstormr, verb):
+    assert f"Example: rstormr {verb}" in rstormr(verb, "--help")[1]
+
+
+def test_train_has_a_flag_for_every_setting_and_states_its_default():
+    from rstormr_agents import Recipe
+
+    flags = {option.name: option.help for option in verbs.commands["train"].params}
+    for name, default in vars(Recipe(steps=1)).items():
+        if type(default) in (int, float) and name not in ("steps", "imitation"):
+            assert f"[default: {default:g}]" in flags[name]
+        assert name in flags
+
+
+@pytest.mark.parametrize(
+    ("command", "cause"),
+    [
+        ("benchmark --cols 2 --rows 2", "cols must"),
+        ("benchmark --rows 10", "rows must be at most cols"),
+        ("benchmark --k -1", "k must"),
+        ("benchmark --storage best", "unknown storage 'best'"),
+        ("benchmark --policy best", "unknown policy 'best'"),
+        ("benchmark --suite paper --k 3", "--suite fixes the yards"),
+        ("benchmark --jobs many", "--jobs"),
+        ("train --out run --sizes 2", "cols must"),
+        ("train --out run --resume", "no run to resume"),
+        ("train --out run --minutes 1 --steps 5", "either minutes or steps"),
+        ("train", "--out"),
+        ("run --gif yard.png", ".gif"),
+        ("run --moves wild", "unknown moves"),
+        ("replay nothing.json", "does not exist"),
+        ("dataset Yards", "id looks like"),
+        ("play", "no screen"),
+        ("fly", "No such command"),
+    ],
+)
+def test_bad_input_is_one_line_and_leaves_nothing(rstormr, tmp_path, command, cause):
+    status, _, error = rstormr(*command.split())
+    lines = [line for line in error.splitlines() if "compiling kernels" not in line]
+    assert status != 0
+    assert len(lines) == 1
+    assert cause in lines[0]
+    assert not list(tmp_path.iterdir())
+
+
+def test_train_from_a_toml_file_with_flags_on_top(rstormr, tmp_path):
+    recipe = "minutes = 50\r\nsizes = [4, 5]\r\nrollout-steps = 4\r\nvalidation_episodes = 4\r\n"
+    (tmp_path / "mine.toml").write_text(recipe, "utf-8-sig")
+    flags = "train", "--config=mine.toml", "--steps=512", "--out=run", "--test-episodes=3"
+    status, table, _ = rstormr(*flags)
+    assert status == 0
+    assert all(name in table for name in ("5x5 k=5", "baser", "impr-plus", "this agent"))
+    assert "not empty" in rstormr(*flags)[2]
+    assert rstormr(*flags, "--resume")[0] == 0
+    assert "began with seed=0" in rstormr(*flags, "--resume", "--seed=1")[2]
+    assert rstormr("run", "--policy=run")[0] == 0
+    (tmp_path / "mine.toml").write_text("lerning_rate = 1")
+    assert "did you mean 'learning_rate'" in rstormr(*flags)[2]
+
+
+@pytest.mark.parametrize("recipe", (ROOT / "agents/recipes").glob("*.toml"))
+def test_the_committed_recipes_are_valid(recipe):
+    from rstormr_agents._recipe import read_toml, recipe_from
+
+    assert recipe_from(read_toml(recipe)).steps > 0
+
+
+def test_benchmark_takes_the_users_own_parts(rstormr, tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "examples")
+    parts = "--policy=own_parts:FrontFirst", "--storage=bases,own_parts:half_k"
+    flags = "--perturbation=own_parts:shuffled_blocks", "--k=5", "--episodes=3", "--bound"
+    status, table, _ = rstormr("benchmark", *parts, *flags, "--format=markdown")
+    assert status == 0
+    assert r"| 9x9 k=5 half\_k shuffled\_blocks | own\_parts:FrontFirst |" in table
+    assert "gap to bound" in table
+    assert (tmp_path / "results/custom-v1-1/results.csv").exists()
+
+
+def test_reproduce(rstormr, tmp_path):
+    status, text, _ = rstormr("reproduce", "--episodes=2", "--trials=2", "--out=paper")
+    assert status == 0
+    assert "of 64 cells agree in relocations" in text
+    assert "OFF" in text
+    assert len(list(tmp_path.glob("paper/figure[5-8].png"))) == 4
+
+
+def test_run_two_policies_then_replay(rstormr, tmp_path):
+    flags = "run", "--rows=3", "--cols=4", "--policy=baser", "--policy=ppo", "--record=r.json"
+    assert rstormr(*flags, "--gif=two.gif")[0] == 0
+    first, second = (json.loads((tmp_path / f"r-{n}.json").read_text()) for n in (1, 2))
+    assert first["requests"] == second["requests"]
+    assert "already exists" in rstormr(*flags)[2]
+    assert "12 of 12 loads retrieved" in rstormr("replay", "r-1.json", "--gif=one.gif")[1]
+    with Image.open(tmp_path / "one.gif") as one, Image.open(tmp_path / "two.gif") as two:
+        assert two.size == (2 * one.width, one.height)
+        assert one.n_frames > 2 * (len(first["moves"]) - 12)
+
+
+def test_dataset_loads_in_minari_and_replays(rstormr, tmp_path, monkeypatch):
+    import minari
+
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path / "sets"))
+    flags = "dataset", "yards/random-v0", "--policy=random", "--episodes=23", "--rows=4", "--cols=5"
+    assert rstormr(*flags)[0] == 0
+    assert "already exists" in rstormr(*flags)[2]
+    assert rstormr(*flags, "--overwrite", "--seed=5")[0] == 0
+    assert list(minari.list_local_datasets()) == ["yards/random-v0"]
+    dataset = minari.load_dataset("yards/random-v0")
+    env = dataset.recover_environment()
+    assert dataset.total_episodes == 23
+    for seed, episode in enumerate(dataset, 5):
+        assert np.array_equal(env.reset(seed=seed)[0], episode.observations[0])
+        for step, action in enumerate(episode.actions):
+            assert episode.infos["action_mask"][step, action]
+            observation, reward, *_ = env.step(action)
+            assert np.array_equal(observation, episode.observations[step + 1])
+            assert reward == episode.rewards[step]
+        assert episode.terminations[-1]

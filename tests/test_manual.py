@@ -1,0 +1,61 @@
+"""The manual and the examples stay true."""
+
+import importlib
+import inspect
+import re
+
+import pytest
+from support import ROOT, python
+
+from rstormr_env._kernels.planes import PLANES
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_python_examples_run_and_links_lead_somewhere(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text, names = page.read_text("utf-8"), {}
+    for code in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
+        exec(compile(code, page.name, "exec"), names)
+    for link in re.findall(r"\]\((?!https)([^)#]+)", text):
+        assert (page.parent / link).exists(), link
+
+
+def test_the_table_of_planes_comes_from_the_code():
+    rows = [f"| {n} | `{name}` | {text} |" for n, (name, text) in enumerate(PLANES.items())]
+    table = "\n".join(rows)
+    assert table in (ROOT / "docs/environment.md").read_text("utf-8"), f"paste this in:\n{table}"
+
+
+@pytest.mark.parametrize("package", ["env", "baselines", "agents", "eval", "cli"])
+def test_every_public_name_is_listed_and_has_a_docstring(package):
+    module = importlib.import_module(f"rstormr_{package}")
+    assert sorted(module.__all__) == sorted(name for name in vars(module) if name[0] != "_")
+    for name in module.__all__:
+        value = getattr(module, name)
+        if callable(value):
+            assert value.__doc__, name
+        for member, method in inspect.getmembers(value, inspect.isfunction):
+            assert member[0] == "_" or inspect.getdoc(method), f"{name}.{member}"
+
+
+def example(name, *arguments):
+    done = python(ROOT / "examples" / name, *arguments)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def test_own_parts():
+    assert example("own_parts.py").count("front first") == 3
+
+
+def test_maskable_ppo():
+    output = example("maskable_ppo.py", 4096)
+    assert output.count("Eval num_timesteps") == 4
+    assert re.search(r"mlp .* 0 +0\n", output)  # no episode failed, and no action was illegal
+
+
+def test_torch_ppo_learns():
+    costs = [float(cost) for cost in re.findall(r"cost ([\d.]+)", example("torch_ppo.py", 50_000))]
+    assert costs[-1] < 0.8 * max(costs[2:6])

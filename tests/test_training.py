@@ -1,0 +1,167 @@
+"""Training, its files, and surviving interruptions."""
+
+import json
+import pickle
+import shutil
+import signal
+import subprocess
+import sys
+import time
+
+import gymnasium as gym
+import pytest
+import safetensors.torch
+import torch
+from support import ROOT, play
+
+import rstormr_env
+from rstormr_agents import Recipe, load, resume, train
+from rstormr_agents._run_folder import read_checkpoint
+from rstormr_eval import Case, Suite, benchmark
+
+TINY = {"sizes": 4, "envs": 16, "rollout_steps": 8, "validations": 2, "validation_episodes": 8}
+
+
+def tiny(out, **changes):
+    return train(Recipe(**TINY | {"steps": 512} | changes), out, progress=False)
+
+
+def test_a_seed_and_steps_fix_the_weights(tmp_path):
+    mix = {"sizes": [4, "3x5"], "k": [2, 5], "density": [1, 0.8], "imitation": 0.25}
+    sums = [tiny(tmp_path / str(n), seed=seed, **mix).checksum for n, seed in enumerate((1, 1, 2))]
+    assert sums[0] == sums[1] != sums[2]
+
+
+def test_the_folder_and_never_overwriting(tmp_path):
+    agent = tiny(tmp_path)
+    assert {path.name for path in tmp_path.iterdir()} - {".lock"} == {
+        *("settings.json", "progress.json", "curve.png", "tensorboard"),
+        *("best.safetensors", "latest.safetensors", "checkpoint.safetensors"),
+    }
+    assert "torch" in json.loads((tmp_path / "settings.json").read_text())["versions"]
+    with pytest.raises(ValueError, match="not empty"):
+        tiny(tmp_path, seed=1)
+    assert load(tmp_path).checksum == agent.checksum
+    (tmp_path / "notes.txt").write_text("mine")
+    assert train(Recipe(**TINY, steps=128), tmp_path, overwrite=True).checksum != agent.checksum
+    assert (tmp_path / "notes.txt").read_text() == "mine"
+
+
+def test_ppo_learns(tmp_path):
+    agent = tiny(tmp_path, sizes=5, steps=40_000, envs=64, rollout_steps=16, validation_episodes=64)
+    line = benchmark([agent], Suite("test", [Case(5, 5)])).summary()[0]
+    assert line["percent_vs_impr"].mean < -15
+
+
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
+def test_an_interrupted_run_resumes_with_its_optimiser(tmp_path, how):
+    flags = [f"--{name.replace('_', '-')}={value}" for name, value in TINY.items()]
+    command = [sys.executable, ROOT / "train.py", *flags, "--steps=25600", "--out", tmp_path]
+    with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:
+        while not (tmp_path / "checkpoint.safetensors").exists():
+            assert process.poll() is None
+            time.sleep(0.005)
+        process.send_signal(signal.SIGSTOP)
+        with pytest.raises(ValueError, match="another process"):
+            resume(tmp_path)
+        process.send_signal(how)
+        process.send_signal(signal.SIGCONT)
+    assert process.returncode == (130 if how == signal.SIGINT else -signal.SIGKILL)
+    assert 0 < read_checkpoint(tmp_path)[1].steps < 25600
+    resume(tmp_path, progress=False)
+    tensors, progress = read_checkpoint(tmp_path)
+    assert (progress.steps, tensors["optimizer/0/step"].item()) == (25600, 200)
+
+
+def test_a_run_of_format_1_still_opens_and_resumes(tmp_path):
+    run = shutil.copytree(ROOT / "tests/format1/run", tmp_path / "run")
+    assert play(gym.make("RStoRMR-v0"), load(run), seed=0)[1]
+    before = read_checkpoint(run)[1].steps
+    resume(run, progress=False)
+    assert before < read_checkpoint(run)[1].steps
+
+
+def damaged_files():
+    whole = (ROOT / "agents/ppo.safetensors").read_bytes()
+    yield whole[:1000], "cut short"
+    yield whole[:-1], "cut short"
+    yield b"", "cut short"
+    yield whole[:-1] + bytes([whole[-1] ^ 1]), "checksum"
+    yield pickle.dumps({"weights": 1}), "not a safetensors file"
+    yield safetensors.torch.save({"weights": torch.zeros(1)}), "not an rstormr agent"
+    yield whole.replace(rb"\"format\": 1", rb"\"format\": 2"), "format 2"
+    yield whole.replace(rb"\"width\": 3", rb"\"width\": 5"), "don't fit"
+
+
+def test_a_cut_or_foreign_file_gets_a_clear_error(tmp_path):
+    for content, cause in damaged_files():
+        (tmp_path / "best.safetensors").write_bytes(content)
+        with pytest.raises(ValueError, match=cause):
+            load(tmp_path)
+    with pytest.raises(ValueError, match="no agent at"):
+        load(tmp_path / "nothing")
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"minutes": 1}, "either minutes or steps"),
+        ({"sizes": "9 by 9"}, "a size is"),
+        ({"sizes": "9x4"}, "rows must be at most cols"),
+        ({"k": 1, "k_ratio": 1}, "either k or k_ratio"),
+        ({"density": 2}, "density"),
+        ({"storage": "best"}, "unknown storage"),
+        ({"gamma": 1.5}, "gamma"),
+        ({"device": "abacus"}, "device 'abacus'"),
+        ({"envs": 10**9}, "GiB of memory"),
+    ],
+)
+def test_bad_recipes(changes, cause):
+    with pytest.raises(ValueError, match=cause):
+        Recipe(**TINY | {"steps": 1} | changes)
+
+
+def test_the_shipped_agent():
+    assert (ROOT / "agents/ppo.safetensors").stat().st_size < 10**6
+    line = benchmark(["ppo"], "quick").summary()[-3]
+    assert (line["case"], line["policy"], line["illegal_actions"]) == ("total", "ppo", 0)
+    assert line["percent_vs_impr"].mean < -25
+    assert sum(line["cost_vs_impr_plus"]) < 0
+    env = gym.make("RStoRMR-v0", rows=3, cols=64, storage="bases")
+    observation, info = env.reset(seed=0)
+    assert info["action_mask"][load("ppo").predict(observation, deterministic=False)[0]]
+
+
+@pytest.mark.filterwarnings("ignore:.*Monitor.*")
+def test_plain_ppo_runs_and_its_unmasked_evaluation_ends():
+    from stable_baselines3 import PPO
+    from stable_baselines3.common.evaluation import evaluate_policy
+
+    env = gym.make("RStoRMR-v0", rows=4, cols=4)
+    model = PPO("MlpPolicy", env, n_steps=128, seed=0).learn(256)
+    assert evaluate_policy(model, env, 3)[0] < 0
+    assert benchmark([model], Suite("test", [Case(4, 4)], 3)).summary()[0]["illegal_actions"] > 0
+
+
+@pytest.mark.slow
+def test_plain_ppo_beats_random_play_under_the_wrapper():
+    from stable_baselines3 import PPO
+    from stable_baselines3.common.env_util import make_vec_env
+
+    from rstormr_baselines import RandomLegal
+
+    def make():
+        return rstormr_env.NearestLegalAction(gym.make("RStoRMR-v0", rows=3, cols=4))
+
+    class Greedy:
+        def predict(self, observation):
+            return model.predict(observation, deterministic=True)
+
+    model = PPO("MlpPolicy", make_vec_env(make, 16), n_steps=128, batch_size=256, seed=0).learn(
+        60_000
+    )
+    costs = [
+        sum(-play(make(), policy, seed=10_000 + seed)[0] for seed in range(300))
+        for policy in (Greedy(), RandomLegal())
+    ]
+    assert costs[0] < 0.85 * costs[1]
