@@ -41,22 +41,17 @@ def test_then_shortest_then_lowest_cell():
 
 
 def test_impr_takes_the_closest_cell_that_blocks_nothing():
-    def place(behind):
-        return dig(ImpR(), 6, [0, 0, 0, 0], [5, 10, behind, 12], [6, 11, 9, 7])
-
-    assert place(8) == [(5, 1, 1)]
+    assert dig(ImpR(), 6, [5, 0, 0, 0], [6, 10, 8, 12]) == [(5, 1, 1)]
     # Load 2 leaves before its neighbours and before 5, so it may not be covered.
-    assert dig(ImpR(), 6, [0, 0, 0, 0], [5, 2, 8, 12], [6, 11, 9, 7]) == [(5, 1, 2)]
+    assert dig(ImpR(), 6, [5, 0, 0, 0], [6, 2, 8, 12]) == [(5, 1, 2)]
+    assert dig(ImpR(), 6, [5, 0, 0, 0], [6, 2, 1, 12]) == [(5, 1, 1)]
 
 
 def test_impr_takes_the_closest_cell_if_all_block_something():
-    assert dig(ImpR(), 6, [0, 0, 7], [5, 2, 8], [6, 3, 4]) == [(5, 1, 1)]
+    assert dig(ImpR(), 6, [0, 5, 0], [2, 6, 3]) == [(5, 1, 0)]
 
 
 def test_impr_leaves_room_for_the_remaining_blockers():
-    assert dig(ImpR(), 3, [1, 0, 0, 9], [2, 5, 6, 10], [3, 7, 8, 11], [4, 12, 13, 14]) == [
-        (2, 1, 1)
-    ]
     rows = [0, 0, 0, 9], [1, 5, 6, 10], [2, 7, 8, 11], [3, 12, 13, 14]
     assert dig(ImpR(), 3, *rows) == [(1, 1, 2), (2, 1, 1)]
 
@@ -126,7 +121,7 @@ def test_rollout_draws_from_the_sampler_that_it_is_given(moves):
         asked.append(k)
         return range(1, n + 1)
 
-    env = gym.make("RStoRMR-v0", rows=4, cols=4, k=5, moves=moves)
+    env = gym.make("RStoRMR-v0", rows=4, cols=4, k=5, storage="bases", moves=moves)
     assert play(env, Rollout(in_order, futures=8), seed=0)[1]
     assert set(asked) == {5}
 

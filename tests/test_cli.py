@@ -76,7 +76,7 @@ def test_train_from_a_toml_file_with_flags_on_top(rstormr, tmp_path):
     assert "did you mean 'learning_rate'" in rstormr(*flags)[2]
 
 
-@pytest.mark.parametrize("recipe", (ROOT / "agents/recipes").glob("*.toml"))
+@pytest.mark.parametrize("recipe", sorted(ROOT.glob("agents/recipes/*.toml")))
 def test_the_committed_recipes_are_valid(recipe):
     from rstormr_agents._recipe import read_toml, recipe_from
 

@@ -55,9 +55,9 @@ def test_a_copy_keeps_a_half_played_episode(name, clone):
 @pytest.mark.parametrize(
     ("arguments", "expected"),
     [
-        ({}, "PIN0"),
-        ({"moves": "free", "storage": "bases", "perturbation": "uniform"}, "PIN1"),
-        ({"rows": 4, "cols": 12, "loads": 41, "storage": "blocks", "pool": 3}, "PIN2"),
+        ({}, "d8b5a5d7e036"),
+        ({"moves": "free", "storage": "bases", "perturbation": "uniform"}, "2a0aa74dc6a1"),
+        ({"rows": 4, "cols": 12, "loads": 41, "storage": "blocks", "pool": 3}, "01caaff61c81"),
     ],
 )
 def test_what_a_seed_produces_never_drifts(arguments, expected):

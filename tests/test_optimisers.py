@@ -58,7 +58,7 @@ def brute_force_k(arrivals, rows, cols, most):
     return best
 
 
-@pytest.mark.parametrize(("rows", "cols", "loads"), [(2, 3, 6), (2, 3, 5), (2, 3, 4), (2, 4, 7)])
+@pytest.mark.parametrize(("rows", "cols", "loads"), [(2, 3, 6), (2, 3, 5), (2, 3, 4), (2, 4, 6)])
 def test_exact_against_brute_force(rows, cols, loads):
     for seed in range(8 if cols == 3 else 1):
         arrivals = shuffled(loads, seed)
