@@ -61,7 +61,7 @@ def load_weights(source: Path, network: Network, tensors: dict[str, torch.Tensor
 
 
 def load(source: str | Path) -> Agent:
-    """Read an agent: `"ppo"` for the shipped one, a run's folder for its best, or a weights file."""
+    """Read an agent: `"ppo"` (the shipped one), a run's folder (its best) or a weights file."""
     path = Path(__file__).with_name("ppo.safetensors") if source == "ppo" else Path(source)
     if path.is_dir():
         path = path / BEST if (path / BEST).exists() else path / LATEST

@@ -135,7 +135,7 @@ def _shape(size: Any) -> tuple[int, int]:
 
 def yard_mixes(recipe: Recipe) -> list[list[Settings]]:
     """For each size, the settings that are mixed at that size."""
-    given = tuple(9 if side is None else side for side in (recipe.rows, recipe.cols))
+    given = 9 if recipe.rows is None else recipe.rows, 9 if recipe.cols is None else recipe.cols
     shared = {name: getattr(recipe, name) for name in ("perturbation", "moves", "pool", *WEIGHTS)}
     mixes = []
     for rows, cols in [_shape(size) for size in recipe.sizes] or [given]:

@@ -74,7 +74,7 @@ class YardVecEnv(VecEnv):
 
     def step_wait(self) -> tuple[Array, Array, Array, list[dict[str, Any]]]:
         """Step every yard, and reset those that end."""
-        observations, rewards, dones, infos = [], [], [], []
+        observations, rewards, dones, infos = [], [], [], list[dict[str, Any]]()
         for batch, actions in zip(self._batches, self._actions, strict=True):
             outcomes, views, last = batch.step(actions, SAME_STEP)
             done, own = outcomes.terminated | outcomes.truncated, _infos(views)

@@ -1,4 +1,4 @@
-"""Scripted retrieval policies. Each has Stable-Baselines3's `predict` and sees only observations."""
+"""Scripted retrieval policies. Each has Stable-Baselines3's `predict`."""
 
 from ._rollout import Rollout
 from ._scripted import BaseR, ImpR, ImpRPlus, RandomLegal

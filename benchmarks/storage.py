@@ -1,4 +1,4 @@
-"""How good the storage methods are. Usage: python benchmarks/storage.py paper|effort|mismatch|exact"""
+"""Storage methods compared. Usage: python benchmarks/storage.py paper|effort|mismatch|exact"""
 
 import argparse
 import time
@@ -19,7 +19,7 @@ def arrivals_of(side, count):
 
 
 def paper():
-    """Figure 5's cells with k >= 0.75 × side: the suite's first 12 yards, 200 unseen orders each."""
+    """Figure 5's cells with k >= 0.75 × side: 12 suite yards each, under 200 unseen orders."""
     suite, rows, totals = SUITES["paper-v1"], [], 0
     cases = [c for c in suite.cases if c.storage == "bases" and c.k >= int(0.75 * c.cols)]
 

@@ -15,7 +15,7 @@ def _suite(name: str | None, storage: tuple[str, ...], yard: dict[str, Any]) -> 
 
     shape = {key: yard.pop(key) for key in ("rows", "cols", "k", "loads") if key in yard}
     if shape and name:
-        raise click.UsageError(f"--suite fixes the yards, so it can't go with --{[*shape][0]}")
+        raise click.UsageError(f"--suite fixes the yards, so it can't go with --{min(shape)}")
     suite = Suite("custom-v1", [Case(**shape)]) if shape else find_suite(name or "quick")
     if storage:
         suite = suite.varied(storage=[options.name_or_function(method) for method in storage])

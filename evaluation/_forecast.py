@@ -17,7 +17,8 @@ def forecast(
     grid: Array, k: int, orders: int, seed: int, sampler: Sampler = "window"
 ) -> tuple[Estimate, Estimate]:
     """ImpR's relocations and I/O usage, on orders that no storage method has seen."""
-    settings = Settings(*grid.shape, k, int(np.count_nonzero(grid)), perturbation=sampler)
+    rows, cols = grid.shape
+    settings = Settings(rows, cols, k, int(np.count_nonzero(grid)), perturbation=sampler)
     totals = []
     for first in range(0, orders, _AT_ONCE):
         batch = Batch(settings, min(_AT_ONCE, orders - first))

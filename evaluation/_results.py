@@ -46,7 +46,10 @@ class Results:
         return render(summary, caption, style)
 
     def save(self, path: str | Path, *, overwrite: bool = False) -> None:
-        """Write the episodes (.json, .csv), the table (.txt, .md, .tex) or a plot (.png, .pdf, .svg)."""
+        """Write the episodes (.json, .csv), the table (.txt, .md, .tex) or a plot.
+
+        A plot's name ends in .png, .pdf or .svg.
+        """
         path = Path(path)
         ending = one_of("file ending", path.suffix.lower(), [".json", ".csv", *_TABLES, *_PICTURES])
         if not overwrite:

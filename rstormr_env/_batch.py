@@ -36,6 +36,7 @@ class Batch:
         self.sites = settings.site()
         self.pool = self._make_pool()
         self._stores_in_python = self.sites["storage"][0] == IN_PYTHON and not settings.pool
+        self._last_views: Views | None = None
         self._samples_in_python = callable(settings.perturbation)
 
     def _make_pool(self) -> Pool:
@@ -165,13 +166,18 @@ class Batch:
         return actions
 
     def step(self, actions: Any, autoreset: int) -> tuple[Outcomes, Views, Views]:
-        """Step every yard. With SAME_STEP, the last result holds the ended episodes' views."""
+        """Step every yard. With SAME_STEP, the last result holds the ended episodes' views.
+
+        Those alone are written over by the next step, so callers copy what they keep.
+        """
         actions, size = self._check_actions(actions), len(self.yards)
         outcomes = Outcomes(np.empty(size), np.empty(size, np.bool_), np.empty(size, np.bool_))
         views = self._blank_views(size)
         if self._stores_in_python or self._samples_in_python:
             return self._step_and_reset_in_python(actions, autoreset, outcomes, views)
-        last = self._blank_views(size) if autoreset == SAME_STEP else views
+        if autoreset == SAME_STEP and self._last_views is None:
+            self._last_views = self._blank_views(size)
+        last = self._last_views or views
         yards, sites = self.yards, self.sites
         entries.step_all(yards, sites, self.pool, actions, autoreset, outcomes, views, last)
         return outcomes, views, last

@@ -1,4 +1,4 @@
-"""A scene as a picture. Roles differ in shape or lightness as well as hue, for colour-blind eyes."""
+"""A scene as a picture. For colour-blind eyes, no two roles differ in hue alone."""
 
 import functools
 import importlib.util
@@ -186,7 +186,8 @@ def _draw_loads(image: Any, canvas: Canvas, scene: Scene) -> None:
 
 def draw(scene: Scene) -> Image.Image:
     """The picture. Its size depends on the yard's shape alone."""
-    canvas = Canvas(*scene.grid.shape, least_side=64 if scene.names else 0)
+    height, cols = scene.grid.shape
+    canvas = Canvas(height, cols, least_side=64 if scene.names else 0)
     image = Image.new("RGB", canvas.size, PAPER)
     pen = ImageDraw.Draw(image)
     _draw_floor(pen, canvas)

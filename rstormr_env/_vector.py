@@ -121,10 +121,10 @@ class RStoRMRVectorEnv(VectorEnv):
             return
         final = np.full(self.num_envs, None)
         planes = self._batch.planes(last.observations[ended])
-        for index, observation in zip(np.flatnonzero(ended), planes, strict=True):
+        for index, observation in zip(np.flatnonzero(ended).tolist(), planes, strict=True):
             final[index] = observation
-        for values in last[1:]:
-            values[~ended] = 0
+        masks, *totals = last[1:]
+        last = Views(final, masks * ended[:, None], *(values * ended for values in totals))
         info["final_obs"], info["_final_obs"] = final, ended
         info["final_info"], info["_final_info"] = _info(last, ended), ended.copy()
 

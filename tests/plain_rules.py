@@ -4,6 +4,7 @@ A position is a dict from (row, col) to load, with row 0 as the I/O row.
 """
 
 import heapq
+import itertools
 from collections import deque
 
 
@@ -131,7 +132,7 @@ def replay(record):
     for move in record["moves"]:
         path = [tuple(cell) for cell in move["path"]]
         start, goal = path[0], path[-1]
-        assert all(there in rules.around(here) for here, there in zip(path, path[1:], strict=False))
+        assert all(there in rules.around(here) for here, there in itertools.pairwise(path))
         assert not any(cell in loads for cell in path[1:])
         io_usage += parked(loads)
         distance += len(path) - 1

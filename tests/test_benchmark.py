@@ -36,7 +36,8 @@ class Flaky(BaseR):
 
 
 @pytest.mark.parametrize(
-    ("name", "expected"), [("quick-v1", "7a128ba14483"), ("paper-v1", "fbdb742a0ebe"), ("transfer-v1", "997a77f09082")]
+    ("name", "expected"),
+    [("quick-v1", "7a128ba14483"), ("paper-v1", "fbdb742a0ebe"), ("transfer-v1", "997a77f09082")],
 )
 def test_suites_never_drift(name, expected):
     suite = SUITES[name]

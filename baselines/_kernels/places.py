@@ -39,7 +39,7 @@ def _blockers_with_a_cell(site: Site, route: Route, place: int) -> int:
 
 @kernel
 def _blocks_a_load(yard: Yard, site: Site, route: Route, place: int, blocker: int) -> bool:
-    """Whether a load of U would lose its way out, and depart before its neighbours and `blocker`."""
+    """Whether a load of U loses its way out, and departs before its neighbours and `blocker`."""
     bits.assign(site.doubtful, site, yard.empty)
     bits.discard(site.doubtful, site, place)
     bits.flood_from_io_row(site.region, site, site.doubtful)

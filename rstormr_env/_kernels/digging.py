@@ -132,29 +132,68 @@ def _can_dig_out(site: Site, target: int, blockers: int) -> bool:
 
 
 @kernel
-def _doubt_one_way_out(yard: Yard, site: Site, remaining: int) -> None:
-    """Make `site.doubtful` the cells that one way of finishing needs; any other is a safe place."""
-    bits.assign(site.doubtful, site, site.layers[remaining])
+def _trace_way_out(yard: Yard, site: Site) -> int:
+    """Put the lifted load's shortest way out in `site.wave`, and return its cell of the I/O row."""
+    bits.clear(site.wave, site)
     cell = yard.lifted
     while cell >= site.cols:
         cell = downhill(yard.depth, site, cell)
-        if yard.parked or cell < site.cols or not bits.joins_nothing(site.open, site, cell):
-            bits.add(site.doubtful, site, cell)
-    parking = 1 << cell
+        bits.add(site.wave, site, cell)
+    return cell
+
+
+@kernel
+def _rule_out_bottlenecks(yard: Yard, site: Site) -> None:
+    """Make illegal each cell that every way out from the lifted load passes, in one sweep.
+
+    Such a cell is on the way in `site.wave`, and nothing before it has a detour to beyond it.
+    """
+    ahead, reached, aside = site.wave, site.region, site.seen
+    for row in range(site.height):
+        reached[row], aside[row] = 0, yard.empty[row] & ~ahead[row]
+    cell = yard.lifted
+    deepest = site.row_of[cell]
+    while cell >= site.cols:
+        bits.add(reached, site, cell)
+        deepest = bits.flood_outwards(reached, site, aside, deepest)
+        if reached[0] != 0:
+            return
+        cell = downhill(yard.depth, site, cell)
+        bits.discard(ahead, site, cell)
+        detours = 0
+        for row in range(min(deepest + 2, site.height)):
+            detours |= bits.beside(reached, site, row) & ahead[row]
+        if detours == 0:
+            bits.discard(yard.legal, site, cell)
+
+
+@kernel
+def _doubt_parking(yard: Yard, site: Site, way_out: int, remaining: int) -> None:
+    """Add to `site.doubtful` the cells that one way of parking the remaining blockers needs."""
+    parking = 1 << way_out
     for _ in range(remaining):
         parking |= ((parking << 1) | (parking >> 1)) & yard.empty[0]
     site.doubtful[0] |= parking
-    if bits.count_bits(parking) <= remaining:
-        bits.assign(site.doubtful, site, yard.empty)
+    if yard.parked:  # another way out may lead to a stretch of the I/O row that is too short
+        needed = site.wave if bits.count_bits(parking) > remaining else yard.empty
+        for row in range(site.height):
+            site.doubtful[row] |= needed[row]
 
 
 @kernel
 def mark_places_off_route(yard: Yard, site: Site) -> None:
-    """Narrow `yard.legal`, the cells that the lifted blocker can reach, to those it may take."""
+    """Narrow `yard.legal`, the cells that the lifted blocker can reach, to those it may take.
+
+    Only the cells that one way of finishing needs are in doubt; any other is a safe place.
+    """
     bits.assign(site.open, site, yard.empty)
     remaining = fewest_blockers(site, yard.target, site.height) - 1
     bits.add(site.open, site, yard.lifted)
-    _doubt_one_way_out(yard, site, remaining)
+    bits.assign(site.doubtful, site, site.layers[remaining])
+    way_out = _trace_way_out(yard, site)
+    if remaining > 0:
+        _doubt_parking(yard, site, way_out, remaining)
+    _rule_out_bottlenecks(yard, site)
     for row in range(site.height):
         doubtful = site.doubtful[row] & yard.legal[row]
         while doubtful:

@@ -70,7 +70,7 @@ def _inner(function: Function, **options: Any) -> Function:
 
 
 def kernel(function: Function) -> Function:
-    """Compile a kernel that only other kernels call. It makes no array, and counts no references."""
+    """Compile a kernel for other kernels to call. It makes no arrays, and counts no references."""
     return _inner(function, _nrt=False)
 
 

@@ -94,14 +94,13 @@ def _write_ramp(
 
 @kernel
 def _write_moment(yard: Yard, site: Site, planes: Array, mask: Array) -> None:
-    for plane in (TARGET, LIFTED, HOME, IO_ROW):
-        _fill(planes[plane], _ZERO)
     if yard.target != NOWHERE:
         planes[TARGET, yard.target] = 1
     if yard.lifted != NOWHERE:
         planes[LIFTED, yard.lifted] = 1
-    _fill(planes[PLACING], np.float32(yard.lifted != NOWHERE))
-    _fill(planes[FREE_MOVES], np.float32(site.free))
+        _fill(planes[PLACING], _ONE)
+    if site.free:
+        _fill(planes[FREE_MOVES], _ONE)
     _fill(planes[K], np.float32(site.k / (site.rows * site.cols)))
     _fill(planes[IO_ROW, : site.cols], _ONE)
     for cell in range(site.cols if yard.parked else 0):
@@ -130,7 +129,7 @@ def _least(labels: Array, count: int) -> int:
     least = np.int16(FAR)
     for cell in range(count):
         least = min(least, labels[cell])
-    return least
+    return int(least)
 
 
 @kernel
@@ -148,9 +147,7 @@ def _write_labels(yard: Yard, site: Site, planes: Array) -> None:
 
     _write_ramp(planes[LABEL], grid, smallest, _ZERO, per_cell)
     _write_ramp(planes[DUE], grid, next_due, _ONE, -scale)
-    if yard.lifted == NOWHERE:
-        _fill(planes[AFTER_LIFTED], _ZERO)
-    else:
+    if yard.lifted != NOWHERE:
         _write_ramp(planes[AFTER_LIFTED], grid, grid[yard.lifted], _HALF, scale)
     for cell in range(site.cells):
         planes[WINDOW, cell] = _ONE if labels[cell] <= last_due else _ZERO
@@ -165,6 +162,8 @@ def observe(yard: Yard, site: Site, planes: Array, mask: Array) -> None:
 
     Each plane has a loop of its own, with no branch in it, so that the compiler vectorises it.
     """
+    for index in range(planes.size):
+        planes.flat[index] = 0  # one long fill brings the memory into cache quickest
     _write_moment(yard, site, planes, mask)
     _write_access(yard, site, planes)
     _write_labels(yard, site, planes)

@@ -27,7 +27,7 @@ def downhill(steps: Array, site: Site, cell: int) -> int:
     return best
 
 
-@kernel
+@inlined
 def _spread_depth(yard: Yard, site: Site, queued: int) -> None:
     done = 0
     while done < queued:
@@ -85,31 +85,42 @@ def lay_out(yard: Yard, site: Site) -> None:
     survey(yard, site)
 
 
-@kernel
-def vacate(yard: Yard, site: Site, cell: int) -> None:
-    """Take the load off `cell`."""
-    yard.grid[cell] = 0
-    bits.add(yard.empty, site, cell)
+@inlined
+def _lower_depth(yard: Yard, site: Site, cell: int) -> None:
     depth = 0 if cell < site.cols else steps_out(yard, site, cell)
-    if depth < FAR:
+    if depth < yard.depth[cell]:
         yard.depth[cell] = depth
         site.queue[0] = cell
         _spread_depth(yard, site, 1)
 
 
 @kernel
+def vacate(yard: Yard, site: Site, cell: int) -> None:
+    """Take the load off `cell`."""
+    yard.grid[cell] = 0
+    bits.add(yard.empty, site, cell)
+    _lower_depth(yard, site, cell)
+
+
+@kernel
 def occupy(yard: Yard, site: Site, cell: int, load: int) -> None:
-    """Put `load` on an empty cell."""
+    """Put `load` on an empty cell, and measure again the cells whose every best way passed it."""
     yard.grid[cell] = load
     yard.cell_of[load] = cell
     bits.discard(yard.empty, site, cell)
-    behind = yard.depth[cell] + 1
-    yard.depth[cell] = FAR
-    for side in range(4):
-        other = site.around[cell, side]
-        if yard.depth[other] == behind and steps_out(yard, site, other) != behind:
-            _measure_depth(yard, site)
-            return
+    cut_off, old_depth = site.cut_off, site.steps_to
+    cut_off[0], old_depth[0], yard.depth[cell] = cell, yard.depth[cell], FAR
+    done, count = 0, 1
+    while done < count:
+        behind = old_depth[done] + 1
+        for side in range(4):
+            other = site.around[cut_off[done], side]
+            if yard.depth[other] == behind and steps_out(yard, site, other) != behind:
+                cut_off[count], old_depth[count], yard.depth[other] = other, behind, FAR
+                count += 1
+        done += 1
+    for index in range(1, count):
+        _lower_depth(yard, site, cut_off[index])
 
 
 @kernel

@@ -78,6 +78,9 @@ class Site:
     around: Annotated[Array, np.int16, (MAX_CELLS, 4)]
     wall_left: PerCell  # FAR in the first column, else 0
     wall_right: PerCell
+    # Scratch values by cell, between two rows of FAR. With any field between these three, the
+    # compiler suspects an overlap and stops vectorising the loop that reads them.
+    padded: Annotated[Array, np.int16, (MAX_CELLS + 2 * MAX_SIDE,)]
 
     # The instance dealt last. `arrangement` leaves out the I/O row.
     arrivals: PerCell
@@ -89,9 +92,8 @@ class Site:
 
     queue: PerCell
     steps_to: PerCell
+    cut_off: PerCell
     labels: PerCell
-    # By cell, after a row of padding and before another: what a neighbour finds there.
-    padded: Annotated[Array, np.int16, (MAX_CELLS + 2 * MAX_SIDE,)]
     open: CellSet  # the empty cells of a position being tried out
     region: CellSet
     wave: CellSet
