@@ -19,14 +19,15 @@ from ._vec_env import YardVecEnv
 _WANDER = 0.05  # how often imitation takes the pupil's action, to teach it how to recover
 
 
-class _TimedVecEnv(YardVecEnv):
+class _TrainingVecEnv(YardVecEnv):
     seconds = 0.0
+    least_reward = -np.inf
 
     def step(self, actions: Any) -> Any:
         began = time.perf_counter()
-        result = super().step(actions)
+        observations, rewards, dones, infos = super().step(actions)
         self.seconds += time.perf_counter() - began
-        return result
+        return observations, rewards.clip(self.least_reward), dones, infos
 
 
 class Learner:
@@ -47,9 +48,12 @@ class Learner:
         torch.manual_seed(seeds[0])
         np.random.seed(int(seeds[0]) % 2**32)  # the rollout buffer shuffles with it
 
-    def _make_env(self, mix: list[Settings], seed: int) -> _TimedVecEnv:
+    def _make_env(self, mix: list[Settings], seed: int) -> _TrainingVecEnv:
         shares = np.array_split(range(self._recipe.envs), len(mix))
-        env = _TimedVecEnv([Batch(one, len(share)) for one, share in zip(mix, shares, strict=True)])
+        env = _TrainingVecEnv(
+            [Batch(one, len(share)) for one, share in zip(mix, shares, strict=True)]
+        )
+        env.least_reward = -(self._recipe.reward_clip or np.inf)
         env.seed(seed)
         return env
 

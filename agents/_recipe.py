@@ -67,6 +67,7 @@ class Recipe:
     clip_range: float = 0.2
     entropy: float = 0.003
     value_weight: float = 0.5
+    reward_clip: float | None = None
     imitation: float = 0.0
 
     validations: int = 12
@@ -105,6 +106,8 @@ class Recipe:
             amount(name, getattr(self, name), most=1)
         for name in ("learning_rate", "clip_range", "entropy", "value_weight"):
             amount(name, getattr(self, name), positive=name in ("learning_rate", "clip_range"))
+        if self.reward_clip is not None:
+            amount("reward_clip", self.reward_clip, positive=True)
         if not isinstance(self.bfloat16, bool):
             raise ValueError(f"bfloat16 must be true or false; got {self.bfloat16!r}")
         if self.envs * self.rollout_steps % self.batch_size == 1:

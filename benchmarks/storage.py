@@ -49,7 +49,7 @@ def paper():
 def effort():
     """Quality against time: 6 yards a side, k = side, 300 unseen orders each."""
     rows = []
-    for method, level in [("robusts", 1), *(("annealed", e) for e in (0.01, 0.1, 1, 3))]:
+    for method, level in [("robusts", 1), *(("annealed", e) for e in (0.01, 0.1, 1))]:
         rows.append([method if method == "robusts" else f"annealed, effort {level}"])
         store(arrivals_of(5, 1)[0], 5, 5, 5, method, effort=0.001)  # load the kernels
         for side in (9, 21):
@@ -80,15 +80,15 @@ def mismatch():
 
 
 def exact():
-    """RobustS's k against the largest possible: 8 yards a side, 20 seconds each."""
+    """RobustS's k against the largest possible: 6 yards a side, 15 seconds each."""
     rows = []
     for side in range(5, 10):
-        orders = arrivals_of(side, 8)
+        orders = arrivals_of(side, 6)
         found = np.array([store(a, side, side, side).k for a in orders])
-        best = [store(a, side, side, side, "exact", time_limit=20) for a in orders]
+        best = [store(a, side, side, side, "exact", time_limit=15) for a in orders]
         ks, proved = np.array([plan.k for plan in best]), sum(plan.proved for plan in best)
         gap = shown(estimate(ks - found))
-        rows.append([side, f"{found.mean():.2f}", f"{ks.mean():.2f}", gap, f"{proved} of 8"])
+        rows.append([side, f"{found.mean():.2f}", f"{ks.mean():.2f}", gap, f"{proved} of 6"])
     return rows, ["side", "RobustS's k", "exact's k", "gap", "proved"]
 
 

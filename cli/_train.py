@@ -87,6 +87,7 @@ def _report(folder: Path, agent: Any, episodes: int) -> None:
 @click.option("--clip-range", type=float, help="[default: 0.2]")
 @click.option("--entropy", type=float, help="The entropy bonus. [default: 0.003]")
 @click.option("--value-weight", type=float, help="The value loss's weight. [default: 0.5]")
+@click.option("--reward-clip", type=float, help="The most that the learner sees a step cost.")
 @click.option("--imitation", type=float, help="Share of the budget that first imitates ImpRPlus.")
 @click.option("--validations", type=int, help="How often to validate. [default: 12]")
 @click.option("--validation-episodes", type=int, help="[default: 512]")

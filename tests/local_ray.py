@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import secrets
 import socket
 import subprocess
 import sys
@@ -23,7 +24,11 @@ def cluster():
             "PYTHONUNBUFFERED": "1",
             "HOME": home,
             "RAY_TMPDIR": home,
+            "RAY_AUTH_MODE": "token",
+            "RAY_AUTH_TOKEN": secrets.token_hex(32),
             "RAY_USAGE_STATS_ENABLED": "0",
+            # Even then it reports that reporting is off, so the report gets nowhere to go.
+            "RAY_USAGE_STATS_REPORT_URL": "nowhere:",
             "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # use loopback; don't probe for an address
         }
         with socket.create_server(("127.0.0.1", 0)) as probe:

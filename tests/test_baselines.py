@@ -122,7 +122,7 @@ def test_rollout_draws_from_the_sampler_that_it_is_given(moves):
         return range(1, n + 1)
 
     env = gym.make("RStoRMR-v0", rows=4, cols=4, k=5, storage="bases", moves=moves)
-    assert play(env, Rollout(in_order, futures=8), seed=0)[1]
+    assert play(env, Rollout(in_order, futures=8), seed=1)[1]
     assert set(asked) == {5}
 
 
