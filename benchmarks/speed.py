@@ -113,6 +113,7 @@ def megabytes():
 
 def growth():
     rows, sides = [], (9, 21, 32, 64)
+    rstormr_env.store([1])  # compile
     rates = rounds({side: yards(side, storage="bases", pool=20) for side in sides})
     for side in sides:
         micros, cells = 1e6 / np.median(rates[side]), (side + 1) * side
