@@ -95,7 +95,7 @@ def decode_text(content: bytes, encoding: str | None = None) -> tuple[str, str |
         if content.startswith(mark):
             encoding = marked
             break
-    if encoding is None and b"\0" in content[:200]:
+    if encoding is None and content[:200].count(0) > len(content[:200]) // 8:
         encoding = "utf-16-le" if content[1::2].count(0) > content[::2].count(0) else "utf-16-be"
     try:
         text = content.decode(encoding or "utf-8")
@@ -104,6 +104,12 @@ def decode_text(content: bytes, encoding: str | None = None) -> tuple[str, str |
     except UnicodeDecodeError as error:
         if encoding is not None:
             raise ValueError(f"the file is not {encoding} text: {error}") from None
+        lenient = content.decode(errors="replace")
+        if 3 * lenient.count("\ufffd") <= sum(not letter.isascii() for letter in lenient):
+            line = content.count(b"\n", 0, error.start) + 1
+            raise ValueError(
+                f"line {line} has a stray byte in UTF-8 text; mend it, or pass --encoding"
+            ) from None
         encoding = _guess_code_page(content)
         return decode_text(content, encoding)[0], encoding
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n"), None

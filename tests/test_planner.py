@@ -103,6 +103,8 @@ def test_a_flag_settles_day_and_month(tmp_path):
         (departing("Monday", "Friday", "Sunday"), "line 2"),
         (departing("13/01/2027", "01/13/2027", "01/01/2027"), "line 3.*line 2"),
         (departing("1.200", "5", "7"), "thousands"),
+        (CLEAN.encode() + b"\xe9,4,4", "line 5 has a stray byte"),
+        (CLEAN + "a\0b,4,4", "line 5: the load holds a control character"),
         (b"PK\x03\x04 cut", "not a readable .xlsx"),
     ],
 )
