@@ -123,6 +123,7 @@ def draw_curves(path: Path, runs: dict[str, Progress]) -> None:
     if max(costs) > 3 * min(costs) > 0:
         axes.set_yscale("log")
         axes.yaxis.set_major_formatter("{x:g}")
+        axes.yaxis.set_minor_formatter("{x:g}" if max(costs) < 10 * min(costs) else "")
     axes.set(xlabel="environment steps (millions)", ylabel="mean cost on validation yards")
     figure.legend(loc="outside right upper", frameon=False)
     save_figure(path, figure)
