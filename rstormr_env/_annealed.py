@@ -34,9 +34,9 @@ def _layout(grid: Array, arrivals: Array, empties: int) -> Layout:
 
     rows, cols = grid.shape
     stride = cols + 2 * BORDER
-    row, col = np.indices(grid.shape)
+    row, col = np.meshgrid(np.arange(rows), np.arange(cols), indexing="ij")
     cells = ((row + BORDER) * stride + col + BORDER).ravel()
-    turns = np.argsort(arrivals[::-1])[grid.ravel() - 1].reshape(grid.shape)
+    turns = np.argsort(arrivals[::-1])[grid - 1]
     steps = sorted(np.ndindex(5, 5), key=lambda at: abs(at[0] - 2) + abs(at[1] - 2))[:13]
     return Layout(
         label=bordered(np.where(grid > empties, grid - empties, -FAR), -FAR),
