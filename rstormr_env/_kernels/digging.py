@@ -7,8 +7,8 @@ for every i. The functions here search `site.open` for such a route.
 """
 
 from . import bits
-from .jit import kernel
-from .routes import downhill, steps_out
+from .jit import inlined, kernel
+from .routes import downhill, rows_plus_cols, steps_out
 from .state import FAR, Site, Yard
 
 
@@ -97,9 +97,31 @@ def _top_has_room(site: Site, blockers: int) -> bool:
     return found
 
 
+@inlined
+def _is_boxed_in(yard: Yard, site: Site) -> bool:
+    """Whether the target touches no empty cell. With nothing parked, that is the commonest case."""
+    boxed_in = yard.parked == 0
+    for side in range(4):
+        boxed_in &= yard.grid[site.around[yard.target, side]] != 0
+    return boxed_in
+
+
+@inlined
+def _mark_exposed_neighbours(yard: Yard, site: Site) -> bool:
+    found = False
+    for side in range(4):
+        cell = site.around[yard.target, side]
+        if steps_out(yard, site, cell) < FAR:
+            bits.add(yard.legal, site, cell)
+            found = True
+    return found
+
+
 @kernel
 def mark_blockers(yard: Yard, site: Site) -> None:
     """Make `yard.legal` the blockers that may be lifted."""
+    if _is_boxed_in(yard, site) and _mark_exposed_neighbours(yard, site):
+        return
     bits.assign(site.open, site, yard.empty)
     blockers = fewest_blockers(site, yard.target, site.height)
     if yard.parked == 0:
@@ -186,6 +208,10 @@ def mark_places_off_route(yard: Yard, site: Site) -> None:
 
     Only the cells that one way of finishing needs are in doubt; any other is a safe place.
     """
+    if _is_boxed_in(yard, site) and rows_plus_cols(site, yard.lifted, yard.target) == 1:
+        _trace_way_out(yard, site)
+        _rule_out_bottlenecks(yard, site)
+        return
     bits.assign(site.open, site, yard.empty)
     remaining = fewest_blockers(site, yard.target, site.height) - 1
     bits.add(site.open, site, yard.lifted)

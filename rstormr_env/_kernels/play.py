@@ -4,7 +4,7 @@ from . import bits
 from .digging import mark_blockers, mark_places_off_route
 from .jit import kernel
 from .returning import mark_parked, mark_places_with_room
-from .routes import lay_out, occupy, steps_between, steps_out, vacate
+from .routes import lay_out, occupy, rows_plus_cols, steps_between, steps_out, vacate
 from .state import FAR, NOWHERE, Site, Yard
 
 
@@ -55,8 +55,7 @@ def nearest_legal(yard: Yard, site: Site, cell: int) -> int:
         return cell
     best, best_gap = 0, FAR
     for other in range(site.cells):
-        rows_apart = abs(site.row_of[other] - site.row_of[cell])
-        gap = rows_apart + abs(site.col_of[other] - site.col_of[cell])
+        gap = rows_plus_cols(site, cell, other)
         if gap < best_gap and bits.has(yard.legal, site, other):
             best, best_gap = other, gap
     return best

@@ -18,6 +18,12 @@ def steps_out(yard: Yard, site: Site, cell: int) -> int:
 
 
 @inlined
+def rows_plus_cols(site: Site, one: int, other: int) -> int:
+    """The steps between two cells of an empty yard."""
+    return abs(site.row_of[one] - site.row_of[other]) + abs(site.col_of[one] - site.col_of[other])
+
+
+@inlined
 def downhill(steps: Array, site: Site, cell: int) -> int:
     """The neighbour with the fewest `steps`, the lowest cell among equals."""
     best = site.around[cell, 0]
@@ -164,7 +170,7 @@ def steps_between(yard: Yard, site: Site, start: int, goal: int) -> int:
     """The length of the shortest route between two empty cells; FAR if there is none."""
     across = site.col_of[goal] - site.col_of[start]
     if _has_staircase(yard, site, start if across > 0 else goal, goal if across > 0 else start):
-        return abs(across) + abs(site.row_of[goal] - site.row_of[start])
+        return rows_plus_cols(site, start, goal)
     wave, seen = site.wave, site.seen
     bits.clear(seen, site)
     bits.add(seen, site, start)
