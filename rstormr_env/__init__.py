@@ -5,7 +5,7 @@ import gymnasium as _gym
 from ._checks import is_bounded_perturbation, is_robust, satisfies_arrivals
 from ._env import RStoRMREnv
 from ._kernels.planes import PLANES as _PLANES
-from ._record import check_record
+from ._replay import check_record
 from ._requests import sample_requests
 from ._storage import Plan, store, worst_case_arrivals
 from ._vector import RStoRMRVectorEnv

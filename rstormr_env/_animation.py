@@ -13,7 +13,7 @@ from PIL import Image
 from ._arguments import check_memory
 from ._files import write_atomically
 from ._picture import FLAT_COLOURS, Canvas, draw
-from ._record import Replay
+from ._replay import Replay
 from ._scene import Scene
 
 _TICK, _PAUSE_TICKS, _END_TICKS = 50, 12, 50  # a tick is in milliseconds
