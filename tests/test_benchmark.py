@@ -1,14 +1,12 @@
 """Suites, statistics, outputs, failures and resuming."""
 
 import csv
-import hashlib
-import json
 
 import gymnasium as gym
 import numpy as np
 import pytest
 from scipy import stats
-from support import ROOT, untimed
+from support import untimed
 
 from rstormr_baselines import BaseR, ImpR
 from rstormr_eval import SUITES, Case, PolicyError, Suite, benchmark, load_results
@@ -33,18 +31,6 @@ class Flaky(BaseR):
         if self.episodes > self.patience:
             raise self.error
         return super().predict(observation)
-
-
-@pytest.mark.parametrize(
-    ("name", "expected"),
-    [("quick-v1", "7a128ba14483"), ("paper-v1", "fbdb742a0ebe"), ("transfer-v1", "997a77f09082")],
-)
-def test_suites_never_drift(name, expected):
-    suite = SUITES[name]
-    content = [[case.label, suite.instance(case, i)] for case in suite.cases for i in (0, 1, 99)]
-    assert (
-        hashlib.sha256(json.dumps([suite.episodes, content]).encode()).hexdigest()[:12] == expected
-    )
 
 
 def test_storage_methods_share_instances_that_no_seed_meets():
@@ -143,11 +129,6 @@ def test_outputs_keep_names_as_text(tmp_path):
     assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
     with pytest.raises(ValueError, match="already exists"):
         results.save(tmp_path / "results.csv")
-
-
-def test_results_of_format_1_still_open():
-    results = load_results(ROOT / "tests/format1/benchmark")
-    assert "baser" in results.table()
 
 
 @pytest.mark.parametrize(

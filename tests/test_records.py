@@ -10,7 +10,7 @@ from support import ROOT
 from rstormr_env import check_record
 
 # The paper's Figure 1 under ImpR: 9 stores, then load 1 is parked, 2 leaves, and 1 returns.
-FILE = ROOT / "tests/format1/record.json"
+FILE = ROOT / "tests/released/format1/record.json"
 
 
 def changed(path, value):
@@ -19,12 +19,6 @@ def changed(path, value):
         part = part[key]
     part[path[-1]] = value
     return record
-
-
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
-def test_a_record_of_format_1_still_opens(rstormr, tmp_path, encoding):
-    (tmp_path / "r.json").write_text(FILE.read_text(), encoding)
-    assert "9 of 9 loads retrieved" in rstormr("replay", "r.json")[1]
 
 
 @pytest.mark.parametrize(

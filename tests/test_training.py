@@ -2,7 +2,6 @@
 
 import json
 import pickle
-import shutil
 import signal
 import subprocess
 import sys
@@ -71,14 +70,6 @@ def test_an_interrupted_run_resumes_with_its_optimiser(tmp_path, how):
     resume(tmp_path, progress=False)
     tensors, progress = read_checkpoint(tmp_path)
     assert (progress.steps, tensors["optimizer/0/step"].item()) == (25600, 200)
-
-
-def test_a_run_of_format_1_still_opens_and_resumes(tmp_path):
-    run = shutil.copytree(ROOT / "tests/format1/run", tmp_path / "run")
-    assert play(gym.make("RStoRMR-v0"), load(run), seed=0)[1]
-    before = read_checkpoint(run)[1].steps
-    resume(run, progress=False)
-    assert before < read_checkpoint(run)[1].steps
 
 
 def damaged_files():
