@@ -5,10 +5,9 @@ from typing import Any
 
 import torch
 
-from rstormr_env._arguments import whole_number
-from rstormr_env._kernels.planes import MASK
-from rstormr_env._kernels.state import Array
-from rstormr_env._policy import Policy
+from rstormr_baselines import Policy
+from rstormr_env._rules import MASK
+from rstormr_env._support import Array, whole_number
 
 from ._network import MAX_DEPTH, MAX_WIDTH, Network, sample
 from ._tensor_file import checksum, read_tensors, write_tensors
@@ -32,7 +31,7 @@ class Agent(Policy):
         """Seed the choices that `predict` makes with `deterministic=False`."""
         self._generator.manual_seed(self._generator.seed() if seed is None else seed)
 
-    def _act(self, observations: Array, deterministic: bool) -> Array:
+    def act(self, observations: Array, deterministic: bool) -> Array:
         masks = observations[:, MASK].reshape(len(observations), -1)
         actions, open_choice = masks.argmax(1), masks.sum(1) > 1
         if open_choice.any():

@@ -9,8 +9,7 @@ from sb3_contrib import MaskablePPO
 from stable_baselines3.common.logger import Logger
 
 from rstormr_baselines import ImpRPlus
-from rstormr_env._batch import Batch
-from rstormr_env._settings import Settings
+from rstormr_env._envs import Batch, Settings
 
 from ._network import CellPolicy, Network
 from ._recipe import Recipe, yard_mixes

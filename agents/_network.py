@@ -7,10 +7,11 @@ from gymnasium import spaces
 from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from torch import Tensor, nn
 
-from rstormr_env._kernels import planes
+from rstormr_env import PLANES
+from rstormr_env._rules import HOME, LABEL, MASK, K
 
 # These planes' scale depends on the yard's size, so what is learnt from them would not carry over.
-_IGNORED = [planes.LABEL, planes.HOME, planes.K]
+_IGNORED = [LABEL, HOME, K]
 _ILLEGAL = -1e9
 MAX_WIDTH, MAX_DEPTH = 512, 32
 
@@ -21,13 +22,13 @@ class Network(nn.Module):
     def __init__(self, width: int, depth: int) -> None:
         super().__init__()
         self.width, self.depth = width, depth
-        self.stem = nn.Conv2d(len(planes.PLANES), width, 3, padding=1)
+        self.stem = nn.Conv2d(len(PLANES), width, 3, padding=1)
         self.body = nn.ModuleList(nn.Conv2d(width, width, 3, padding=1) for _ in range(depth - 1))
         self.head = nn.Linear(width, 2)
         with torch.no_grad():
             self.head.weight *= 0.1
             self.head.bias.zero_()
-        used = torch.ones(len(planes.PLANES), 1, 1)
+        used = torch.ones(len(PLANES), 1, 1)
         used[_IGNORED] = 0
         self.used: Tensor
         self.register_buffer("used", used, persistent=False)
@@ -40,7 +41,7 @@ class Network(nn.Module):
         for layer in self.body:
             features = features + layer(features).relu_()
         logits, shares = self.head(features.permute(0, 2, 3, 1)).flatten(1, 2).float().unbind(-1)
-        illegal = observations[:, planes.MASK].flatten(1) == 0
+        illegal = observations[:, MASK].flatten(1) == 0
         return logits.masked_fill(illegal, _ILLEGAL), 0.1 * shares.sum(1, keepdim=True)
 
 

@@ -12,12 +12,11 @@ from typing import Any
 
 import torch
 
-from rstormr_env._arguments import amount, check_memory, one_of, whole_number
-from rstormr_env._files import decode_text
-from rstormr_env._kernels.planes import PLANES
-from rstormr_env._kernels.requests import SAMPLERS
-from rstormr_env._settings import WEIGHTS, Settings
+from rstormr_env import PLANES
+from rstormr_env._envs import WEIGHTS, Settings
+from rstormr_env._requests import SAMPLERS
 from rstormr_env._storage import METHODS
+from rstormr_env._support import amount, check_memory, decode_text, one_of, whole_number
 
 from ._network import MAX_DEPTH, MAX_WIDTH
 

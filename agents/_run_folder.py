@@ -8,7 +8,7 @@ from typing import Any
 
 import torch
 
-from rstormr_env._files import check_format, read_json, save_figure, versions, write_json
+from rstormr_env._support import check_format, read_json, save_figure, versions, write_json
 
 from ._agent import BEST, LATEST, load_weights, save_agent
 from ._learner import Learner

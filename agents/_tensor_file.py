@@ -9,7 +9,7 @@ import safetensors
 import safetensors.torch
 import torch
 
-from rstormr_env._files import check_format, write_atomically
+from rstormr_env._support import check_format, write_atomically
 
 FORMAT = 1
 

@@ -13,7 +13,7 @@ from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 from tqdm import tqdm
 
 from rstormr_baselines import BaseR, ImpR, ImpRPlus
-from rstormr_env._files import sole_writer
+from rstormr_env._support import sole_writer
 
 from . import _run_folder as disk
 from ._agent import BEST, Agent, load, save_agent

@@ -2,9 +2,8 @@
 
 import math
 
-from rstormr_env._batch import Batch
-from rstormr_env._policy import Policy
-from rstormr_env._settings import Settings
+from rstormr_baselines import Policy
+from rstormr_env._envs import Batch, Settings
 
 
 class Validation:

@@ -9,11 +9,8 @@ import numpy as np
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
-from rstormr_env._arguments import whole_number
-from rstormr_env._batch import Batch
-from rstormr_env._kernels.entries import SAME_STEP, Views
-from rstormr_env._kernels.state import Array
-from rstormr_env._settings import Settings
+from rstormr_env._envs import SAME_STEP, Batch, Settings, Views
+from rstormr_env._support import Array, whole_number
 
 
 def _infos(views: Views) -> list[dict[str, Any]]:

@@ -2,14 +2,12 @@
 
 import numpy as np
 
-from rstormr_env._arguments import whole_number
-from rstormr_env._kernels import planes
-from rstormr_env._kernels.rng import stream
-from rstormr_env._kernels.state import Array
 from rstormr_env._requests import Sampler, check_sampler, draw_orders
+from rstormr_env._retrieval import IMPR_PLUS, follow_rule, play_out, workspace
+from rstormr_env._rules import LABEL, MASK, OCCUPIED, TARGET, K
+from rstormr_env._support import Array, stream, whole_number
 
-from ._kernels.decide import IMPR_PLUS, play_out
-from ._scripted import Seeded, follow_rule, workspace
+from ._scripted import Seeded
 
 _ROUNDS = 4
 
@@ -31,24 +29,24 @@ class Rollout(Seeded):
         self._sampler = check_sampler("sampler", sampler)
         self._futures = whole_number("futures", futures, 2 ** (_ROUNDS - 1), 2**16)
 
-    def _act(self, observations: Array, deterministic: bool) -> Array:
+    def act(self, observations: Array, deterministic: bool) -> Array:
         defaults = follow_rule(IMPR_PLUS, observations)
         return np.array(list(map(self._improve, observations, defaults)), np.int64)
 
     def _sample_futures(self, observation: Array) -> Array:
         storage = observation[0, 1:].size
-        waiting = (observation[planes.OCCUPIED] > 0) & ~(observation[planes.TARGET] > 0)
-        labels = np.sort(np.rint(observation[planes.LABEL][waiting] * storage).astype(int)) + 1
+        waiting = (observation[OCCUPIED] > 0) & ~(observation[TARGET] > 0)
+        labels = np.sort(np.rint(observation[LABEL][waiting] * storage).astype(int)) + 1
         if len(labels) == 0:
             return np.zeros((self._futures, 0), np.int16)
         if labels[0] < 1 or labels[-1] > storage or (np.diff(labels) == 0).any():
             raise ValueError("the observation's labels are not a yard's; pass it on unscaled")
-        k = max(0, round(float(observation[planes.K, 0, 0]) * storage))
+        k = max(0, round(float(observation[K, 0, 0]) * storage))
         rng = stream("rollout", int(self._rng.integers(2**63)))
         return draw_orders(labels, k, self._sampler, rng, self._futures)
 
     def _improve(self, observation: Array, default: int) -> int:
-        legal = np.flatnonzero(observation[planes.MASK] > 0)
+        legal = np.flatnonzero(observation[MASK] > 0)
         if len(legal) <= 1:
             return default
         futures, flat = self._sample_futures(observation), observation.reshape(len(observation), -1)

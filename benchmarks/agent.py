@@ -14,8 +14,8 @@ from tabulate import tabulate
 
 from rstormr_agents import load
 from rstormr_agents._run_folder import draw_curves, read_checkpoint
-from rstormr_env._replay import Replay
-from rstormr_env._scene import Scene, blockers_of
+from rstormr_env._drawing import Scene, blockers_of
+from rstormr_env._records import Replay
 from rstormr_eval import Case, Suite, expected_cost, optimal_cost
 from rstormr_eval._episode import play
 from rstormr_eval._policies import Player, find_policy

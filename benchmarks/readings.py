@@ -10,9 +10,7 @@ from tabulate import tabulate
 import rstormr_eval
 from rstormr_baselines import BaseR, ImpR
 from rstormr_env import PLANES
-from rstormr_env._kernels.state import NOWHERE
-from rstormr_env._position import Position, Table
-from rstormr_env._settings import Settings
+from rstormr_env._rules import NOWHERE, Position, Table
 from rstormr_eval._paper import compare
 
 OCCUPIED, TARGET, LIFTED = (PLANES.index(name) for name in ("occupied", "target", "lifted"))
@@ -39,7 +37,7 @@ class AllOrNothing:
         labels = np.rint(observation[PLANES.index("label")] * (height - 1) * cols) + 1
         grid = tuple((labels * observation[OCCUPIED]).astype(int).ravel().tolist())
         marked = (int(observation[plane].argmax()) for plane in (TARGET, LIFTED))
-        table, position = Table(Settings(height - 1, cols)), Position(grid, *marked, (0,) * cols)
+        table, position = Table(height - 1, cols, cols), Position(grid, *marked, (0,) * cols)
         while position.target != NOWHERE:
             position, _ = table.after(position, int(ImpR().predict(table.observe(position))[0]))
         return any(position.grid[:cols])

@@ -4,8 +4,8 @@ from typing import Any
 
 from rstormr_baselines import ImpR
 from rstormr_env import RStoRMREnv
-from rstormr_env._picture import Canvas
-from rstormr_env._scene import Scene, scene_of
+from rstormr_env._drawing import Canvas, Scene
+from rstormr_env._envs import scene_of
 from rstormr_eval._episode import play
 from rstormr_eval._policies import Player, find_policy
 

@@ -31,9 +31,8 @@ def _comparison(plans: dict[str, Any], k: int, seed: int) -> str:
 def _draw(path: Path, plan: Any, names: list[str], k: int) -> None:
     import numpy as np
 
-    from rstormr_env._files import write_atomically
-    from rstormr_env._picture import draw
-    from rstormr_env._scene import Scene
+    from rstormr_env._drawing import Scene, draw
+    from rstormr_env._support import write_atomically
 
     grid, picture = np.pad(plan.grid, ((1, 0), (0, 0))), io.BytesIO()
     note = "Row 1 is at the bottom, and column 1 on the left"
@@ -77,7 +76,7 @@ def plan(
     import numpy as np
 
     from rstormr_env import store
-    from rstormr_env._files import csv_text, refuse_existing
+    from rstormr_env._support import csv_text, refuse_existing
 
     from ._load_list import read_load_list
     from ._sheets import write_sheet

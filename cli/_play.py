@@ -15,8 +15,7 @@ def play(seed: int, **yard: Any) -> None:
 
     U takes back a click, H shows the shipped agent's move, N deals a new yard, and Q quits.
     """
-    from rstormr_env._picture import draw
-    from rstormr_env._window import CLOSE, Window
+    from rstormr_env._drawing import CLOSE, Window, draw
 
     from ._game import Game
 

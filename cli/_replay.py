@@ -15,8 +15,8 @@ from ._run import describe
 def replay(record: Path, gif: Path | None, overwrite: bool) -> None:
     """Check an episode's record against the rules, and name the first bad move if there is one."""
     from rstormr_env import check_record
-    from rstormr_env._animation import save_gif
-    from rstormr_env._files import read_json, refuse_existing
+    from rstormr_env._drawing import save_gif
+    from rstormr_env._support import read_json, refuse_existing
 
     if not overwrite:
         refuse_existing(gif)

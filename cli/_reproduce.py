@@ -17,7 +17,7 @@ from . import _options as options
 @options.overwrite
 def reproduce(out: Path | None, trials: int, **run: Any) -> None:
     """Rerun the paper's experiments, draw its Figures 5 to 8, and compare with its numbers."""
-    from rstormr_env._files import refuse_existing, save_figure, write_atomically
+    from rstormr_env._support import refuse_existing, save_figure, write_atomically
     from rstormr_eval import _paper as paper
     from rstormr_eval import _paper_figures as figures
     from rstormr_eval import benchmark

@@ -35,8 +35,8 @@ def run(
     import json
 
     from rstormr_env import RStoRMREnv
-    from rstormr_env._animation import save_gif
-    from rstormr_env._files import refuse_existing, write_atomically
+    from rstormr_env._drawing import save_gif
+    from rstormr_env._support import refuse_existing, write_atomically
     from rstormr_eval._episode import blaming, play
     from rstormr_eval._policies import Player, find_policy
 

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from rstormr_env._files import csv_text, decode_text, write_atomically
+from rstormr_env._support import csv_text, decode_text, write_atomically
 
 Rows = list[tuple[int, list[str]]]  # each with its line number
 MOST_BYTES = 50 * 2**20

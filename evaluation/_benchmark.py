@@ -9,8 +9,14 @@ from typing import Any
 from tqdm import tqdm
 
 from rstormr_baselines import ImpR, ImpRPlus
-from rstormr_env._arguments import amount, check_memory, whole_number
-from rstormr_env._files import refuse_existing, sole_writer, versions
+from rstormr_env._support import (
+    amount,
+    check_memory,
+    refuse_existing,
+    sole_writer,
+    versions,
+    whole_number,
+)
 
 from ._episode import Job, Row
 from ._journal import JOURNAL, Journal

@@ -14,8 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage, optimize, sparse
 
-from rstormr_env._arguments import amount, grid_of_loads, order_of_loads
-from rstormr_env._kernels.state import Array
+from rstormr_env._support import Array, amount, grid_of_loads, order_of_loads
 
 
 class Bound(NamedTuple):

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from rstormr_baselines import Policy
 from rstormr_env import RStoRMREnv
-from rstormr_env._policy import Policy
 
 from ._bound import hindsight_bound
 from ._policies import Player

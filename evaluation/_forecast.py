@@ -3,10 +3,9 @@
 import numpy as np
 
 from rstormr_baselines import ImpR
-from rstormr_env._batch import Batch
-from rstormr_env._kernels.state import Array
+from rstormr_env._envs import Batch, Settings
 from rstormr_env._requests import Sampler
-from rstormr_env._settings import Settings
+from rstormr_env._support import Array
 
 from ._statistics import Estimate, estimate
 

@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 from typing import Any
 
-from rstormr_env._files import check_format, write_atomically
+from rstormr_env._support import check_format, write_atomically
 
 from ._episode import Row
 from ._results import FORMAT

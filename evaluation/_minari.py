@@ -12,8 +12,7 @@ import gymnasium as gym
 import numpy as np
 from tqdm import tqdm
 
-from rstormr_env._arguments import import_extra
-from rstormr_env._files import refuse_existing, versions
+from rstormr_env._support import import_extra, refuse_existing, versions
 
 from ._episode import blaming
 from ._policies import Player, find_policy

@@ -9,10 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rstormr_baselines import RandomLegal
-from rstormr_env._arguments import grid_of_loads
-from rstormr_env._kernels.state import NOWHERE
-from rstormr_env._position import Position, Table
-from rstormr_env._settings import Settings
+from rstormr_env._rules import NOWHERE, Position, Table
+from rstormr_env._support import grid_of_loads, simulated_shape, whole_number
 
 from ._policies import Player, find_policy
 
@@ -26,7 +24,12 @@ def _expectation(arrangement: ArrayLike, k: int, decide: Decide, keep_homes: boo
     if grid.size > MOST_CELLS:
         raise ValueError(f"exact costs need at most {MOST_CELLS} cells; got {grid.size}")
     rows, cols = grid.shape
-    table, no_homes = Table(Settings(rows, cols, k, int(np.count_nonzero(grid)))), (0,) * cols
+    table, no_homes = (
+        Table(
+            *simulated_shape(rows, cols), min(whole_number("k", k, 0), int(np.count_nonzero(grid)))
+        ),
+        (0,) * cols,
+    )
 
     @functools.cache
     def before_request(cells: tuple[int, ...]) -> float:
@@ -74,7 +77,7 @@ def expected_cost(policy: Any, arrangement: ArrayLike, k: int) -> float:
         legal = table.legal(position)
         if isinstance(policy, RandomLegal):
             return sum(map(cost_after, legal)) / len(legal)
-        mask = np.isin(np.arange(table.settings.cells), legal)
+        mask = np.isin(np.arange(table.cells), legal)
         action = Player(policy).act(table.observe(position), mask)
         if action not in legal:
             raise ValueError(f"the policy chose cell {action}, where only {legal} are legal")

@@ -9,8 +9,8 @@ import numpy as np
 from tabulate import tabulate
 from tqdm import tqdm
 
-from rstormr_env._constructions import algorithm_1_succeeds
-from rstormr_env._kernels.state import Array
+from rstormr_env._storage import algorithm_1_succeeds
+from rstormr_env._support import Array
 
 from ._results import Results
 from ._suites import Case, Suite

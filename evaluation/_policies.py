@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from rstormr_baselines import BaseR, ImpR, ImpRPlus, RandomLegal, Rollout
-from rstormr_env._kernels.state import Array
+from rstormr_env._support import Array
 
 SCRIPTED = {
     "random": RandomLegal,

@@ -5,8 +5,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from rstormr_env import _files
-from rstormr_env._arguments import one_of
+from rstormr_env._support import (
+    check_format,
+    csv_text,
+    one_of,
+    read_json,
+    refuse_existing,
+    save_figure,
+    write_atomically,
+)
 
 from ._episode import Row
 from ._statistics import summarise
@@ -53,28 +60,28 @@ class Results:
         path = Path(path)
         ending = one_of("file ending", path.suffix.lower(), [".json", ".csv", *_TABLES, *_PICTURES])
         if not overwrite:
-            _files.refuse_existing(path)
+            refuse_existing(path)
         about = {"format": FORMAT, "suite": self.suite, "versions": self.versions}
         if ending == ".json":
             content = {"kind": "results", **about, "episodes": self.episodes}
-            _files.write_atomically(path, json.dumps(content) + "\n")
+            write_atomically(path, json.dumps(content) + "\n")
         elif ending == ".csv":
             about["versions"] = " ".join(f"{name}=={v}" for name, v in self.versions.items())
             rows = [row | about for row in self.episodes]
-            _files.write_atomically(path, _files.csv_text([rows[0], *map(dict.values, rows)]))
+            write_atomically(path, csv_text([rows[0], *map(dict.values, rows)]))
         elif ending in _TABLES:
-            _files.write_atomically(path, self.table(_TABLES[ending]))
+            write_atomically(path, self.table(_TABLES[ending]))
         else:
             from ._plot import plot_summary
 
-            _files.save_figure(path, plot_summary(self.summary(), self.suite))
+            save_figure(path, plot_summary(self.summary(), self.suite))
 
 
 def load_results(path: str | Path) -> Results:
     """Read a results.json, or the one in a benchmark's folder."""
     path = Path(path, "results.json") if Path(path).is_dir() else Path(path)
-    content = _files.read_json(path)
-    _files.check_format(path, content, "results", FORMAT)
+    content = read_json(path)
+    check_format(path, content, "results", FORMAT)
     try:
         return Results(content["suite"], content["episodes"], content["versions"])
     except KeyError as error:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
-from rstormr_env._kernels.state import Array
+from rstormr_env._support import Array
 
 from ._episode import Row
 

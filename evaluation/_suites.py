@@ -6,11 +6,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from rstormr_env._arguments import one_of, whole_number
-from rstormr_env._batch import Batch
+from rstormr_env._envs import Batch, Settings
 from rstormr_env._requests import Sampler
-from rstormr_env._settings import Settings
 from rstormr_env._storage import Method
+from rstormr_env._support import one_of, whole_number
 
 
 def name_of(choice: object) -> str:

@@ -11,7 +11,7 @@ from typing import Any
 import cloudpickle
 import loky
 
-from rstormr_env._arguments import import_extra
+from rstormr_env._support import import_extra
 
 from ._episode import Job, PolicyError, Row
 

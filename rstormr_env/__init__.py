@@ -2,14 +2,11 @@
 
 import gymnasium as _gym
 
-from ._checks import is_bounded_perturbation, is_robust, satisfies_arrivals
-from ._env import RStoRMREnv
-from ._kernels.planes import PLANES as _PLANES
-from ._replay import check_record
-from ._requests import sample_requests
-from ._storage import Plan, store, worst_case_arrivals
-from ._vector import RStoRMRVectorEnv
-from ._wrappers import NearestLegalAction
+from ._envs import NearestLegalAction, RStoRMREnv, RStoRMRVectorEnv
+from ._records import check_record
+from ._requests import is_bounded_perturbation, sample_requests
+from ._rules import PLANES
+from ._storage import Plan, is_robust, satisfies_arrivals, store, worst_case_arrivals
 
 __all__ = [
     "PLANES",
@@ -25,9 +22,6 @@ __all__ = [
     "store",
     "worst_case_arrivals",
 ]
-
-PLANES = tuple(_PLANES)
-"""The names of the observation's planes, in order."""
 
 
 def _register(name: str, **arguments: object) -> None:

@@ -1,23 +1,5 @@
-"""Wrappers for the single environment."""
+"""Saved specs, as in Minari datasets, name this module."""
 
-from typing import Any
+from ._envs import NearestLegalAction
 
-import gymnasium as gym
-
-from ._kernels.entries import nearest_legal
-
-
-class NearestLegalAction(gym.ActionWrapper[Any, Any, Any], gym.utils.RecordConstructorArgs):
-    """Turn an illegal action into the closest legal one, for learners that know no masks.
-
-    Closest means fewest rows plus columns away, and the lowest cell among equals.
-    """
-
-    def __init__(self, env: gym.Env[Any, Any]) -> None:
-        gym.utils.RecordConstructorArgs.__init__(self)
-        gym.ActionWrapper.__init__(self, env)
-
-    def action(self, action: Any) -> Any:
-        """The legal cell closest to `action`."""
-        yard: Any = self.env.unwrapped
-        return nearest_legal(yard._batch.yards, yard._batch.sites, yard._cell(action))
+__all__ = ["NearestLegalAction"]

@@ -17,7 +17,7 @@ def test_an_install_with_nowhere_to_write(tmp_path):
     source, skipped = Path(rstormr_env.__file__).parent, shutil.ignore_patterns("__pycache__")
     package = shutil.copytree(source, tmp_path / "rstormr_env", ignore=skipped)
     # Permissions don't stop root, but a file where the folder would go stops everyone.
-    wall = package / "_kernels/__pycache__"
+    wall = package / "__pycache__"
     wall.touch()
     env = os.environ | dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(wall))
     done = python("-c", STEP, cwd=tmp_path, env=env)

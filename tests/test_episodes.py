@@ -12,8 +12,7 @@ from support import SEEDS, cost, plane, play, shuffled, yards
 
 import rstormr_env
 from rstormr_baselines import BaseR, ImpR, ImpRPlus, RandomLegal
-from rstormr_baselines._kernels.decide import BASER, IMPR, IMPR_PLUS
-from rstormr_baselines._scripted import follow_rule
+from rstormr_env._retrieval import BASER, IMPR, IMPR_PLUS, follow_rule
 
 MOVES = st.sampled_from(["guided", "free"])
 SCRIPTED = {BaseR: BASER, ImpR: IMPR, ImpRPlus: IMPR_PLUS}

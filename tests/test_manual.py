@@ -7,7 +7,7 @@ import re
 import pytest
 from support import ROOT, python
 
-from rstormr_env._kernels.planes import PLANES
+from rstormr_env._rules.planes import PLANE_MEANINGS
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
@@ -23,7 +23,7 @@ def test_python_examples_run_and_links_lead_somewhere(page, tmp_path, monkeypatc
 
 
 def test_the_table_of_planes_comes_from_the_code():
-    rows = [f"| {n} | `{name}` | {text} |" for n, (name, text) in enumerate(PLANES.items())]
+    rows = [f"| {n} | `{name}` | {text} |" for n, (name, text) in enumerate(PLANE_MEANINGS.items())]
     table = "\n".join(rows)
     assert table in (ROOT / "docs/environment.md").read_text("utf-8"), f"paste this in:\n{table}"
 

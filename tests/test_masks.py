@@ -11,13 +11,12 @@ from plain_rules import Rules, parked
 from support import SEEDS, plane, play, yards
 
 from rstormr_baselines import BaseR, RandomLegal
-from rstormr_env._position import Position, Table
-from rstormr_env._settings import Settings
+from rstormr_env._rules import Position, Table
 
 
 def kernel_legal(table, loads, target, lifted):
-    cols = table.settings.cols
-    grid = tuple(loads.get(divmod(cell, cols), 0) for cell in range(table.settings.cells))
+    cols = table.cols
+    grid = tuple(loads.get(divmod(cell, cols), 0) for cell in range(table.cells))
     target, lifted = (-1 if cell is None else cell[0] * cols + cell[1] for cell in (target, lifted))
     return {divmod(cell, cols) for cell in table.legal(Position(grid, target, lifted, (0,) * cols))}
 
@@ -36,7 +35,7 @@ def drawn(*lines):
     cells = [cell for cell, mark in marks.items() if mark != "."]
     named = {mark: cell for cell, mark in marks.items()}
     loads = {cell: label for label, cell in enumerate(cells, 1)}
-    return Table(Settings(3, 3)), loads, named.get("T"), named["L"]
+    return Table(3, 3), loads, named.get("T"), named["L"]
 
 
 def test_a_walled_in_parked_load_cannot_return_first():
@@ -58,7 +57,7 @@ def test_parking_may_not_cut_off_the_next_blocker():
 
 @pytest.mark.parametrize("cols", [3, pytest.param(4, marks=pytest.mark.slow)])
 def test_every_occupancy(cols):
-    table, rules = Table(Settings(3, cols)), Rules(3, cols)
+    table, rules = Table(3, cols), Rules(3, cols)
     for taken in itertools.product((False, True), repeat=4 * cols):
         cells = list(itertools.compress(rules.cells, taken))
         loads = {cell: label for label, cell in enumerate(cells, 1)}
@@ -77,7 +76,7 @@ def test_random_occupancies_of_larger_yards(seed, shape, density):
     loads = {cell: label for label, cell in enumerate(cells, 1)}
     for target in [cell for cell in near if cell in loads][-2:] + [None] * parked(loads):
         if target is None or target[0] > 0:
-            assert_agrees(Table(Settings(*shape)), rules, loads, target)
+            assert_agrees(Table(*shape), rules, loads, target)
 
 
 @settings(max_examples=60)

@@ -13,7 +13,7 @@ from support import play
 
 from rstormr_baselines import ImpR
 from rstormr_cli._game import Game
-from rstormr_env import _picture as picture
+from rstormr_env._drawing import picture
 
 
 def centre(canvas, cell):

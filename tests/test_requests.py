@@ -11,8 +11,8 @@ from scipy.stats import chisquare
 from support import SEEDS
 
 from rstormr_env import sample_requests
-from rstormr_env._kernels.rng import stream
 from rstormr_env._requests import draw_orders
+from rstormr_env._support import stream
 
 
 def window_chance(order, k):

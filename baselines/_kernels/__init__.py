@@ -1,1 +1,0 @@
-"""The scripted policies, as Numba kernels on the environment's own state."""

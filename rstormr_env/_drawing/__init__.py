@@ -1,0 +1,35 @@
+"""Drawing: scenes, pictures, GIFs and the window. It is given plain data.
+
+Pillow and pygame take longer to import than the environment, so they load at first use.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from .scene import Scene, blockers_of
+from .viewer import Viewer
+
+if TYPE_CHECKING:
+    from .animation import save_gif
+    from .picture import Canvas, draw
+    from .window import CLOSE, Window
+
+__all__ = [
+    "CLOSE",
+    "Canvas",
+    "Scene",
+    "Viewer",
+    "Window",
+    "blockers_of",
+    "draw",
+    "save_gif",
+]
+
+_LATE = {"animation": ["save_gif"], "picture": ["Canvas", "draw"], "window": ["CLOSE", "Window"]}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _LATE.items():
+        if name in names:
+            return getattr(importlib.import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

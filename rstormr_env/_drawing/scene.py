@@ -1,0 +1,65 @@
+"""What there is to draw of a yard at one moment, and its form as text."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .._rules import ROUTE, YARD, new_site, trace_best_route
+from .._support import Array
+
+
+@dataclass
+class Scene:
+    """Cells are numbered as actions are; `target` and `lifted` are loads, or 0."""
+
+    grid: Array  # the I/O row first
+    k: int
+    totals: dict[str, int]
+    target: int = 0
+    lifted: int = 0
+    legal: list[int] = field(default_factory=list)
+    route: list[int] = field(default_factory=list)
+    moving: int = 0  # a load on its way, `travelled` steps along `route`
+    travelled: float = 0
+    names: list[str] = field(default_factory=list)  # to show instead of the labels 1, 2, ...
+    hint: int | None = None
+    title: str = ""
+    note: str = ""
+
+    def status(self) -> str:
+        """What is going on, in a few words."""
+        if self.note:
+            return self.note
+        if self.lifted:
+            return f"Place load {self.lifted}"
+        if self.target:
+            return f"Load {self.target} is requested"
+        return "Return the parked loads" if self.grid.any() else "The yard is empty"
+
+
+def blockers_of(scene: Scene) -> list[int]:
+    """The cells of the loads on the target's best route, once the lifted one is out of the way."""
+    if not scene.target:
+        return []
+    loads, (height, cols) = scene.grid.ravel(), scene.grid.shape
+    gone = {scene.lifted, scene.moving} - {scene.target}
+    yards, routes = np.zeros(1, YARD), np.zeros(1, ROUTE)
+    yards["grid"][0, : loads.size] = np.where(np.isin(loads, list(gone)), 0, loads)
+    target = int(np.argmax(loads == scene.target))
+    trace_best_route(yards, new_site(height - 1, cols), routes, target)
+    return routes["blocker"][0, : routes["blockers"][0]].tolist()
+
+
+def as_text(scene: Scene) -> str:
+    """The yard with its I/O row at the bottom. [target], (lifted), and * on legal cells."""
+    cols, width = scene.grid.shape[1], len(str(scene.grid[1:].size)) + 2
+    lines = []
+    for row, loads in enumerate(scene.grid.tolist()):
+        line = ""
+        for col, load in enumerate(loads):
+            marks = {scene.target: "[]", scene.lifted: "()", 0: "  "}.get(load, "  ")
+            star = "*" if row * cols + col in scene.legal else " "
+            line += f"{marks[0]}{load or '.'}{marks[1]}".rjust(width) + star
+        lines += [line + " I/O", "-" * len(line)] if row == 0 else [line.rstrip()]
+    totals = "relocations {relocations}, I/O usage {io_usage}, distance {distance}"
+    return "\n".join([*lines[::-1], f"{scene.status()}; {totals.format(**scene.totals)}", ""])

@@ -1,0 +1,38 @@
+"""Writing the record of an episode."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from .._rules import NOWHERE, Floor
+
+FORMAT = 1
+TOTALS = ("relocations", "io_usage", "distance")
+
+
+def write_record(
+    k: int, instance: dict[str, Any], made: Iterable[tuple[int, int]], totals: dict[str, int]
+) -> dict[str, Any]:
+    """The record of an instance and its moves: each a load and its goal, or NOWHERE to retrieve."""
+    rows, cols = np.shape(instance["arrangement"])
+    floor, moves = Floor(rows, cols), []
+    arrangement = np.ravel(instance["arrangement"])
+
+    def note(kind: str, load: int, route: list[int]) -> None:
+        path = [list(divmod(cell, cols)) for cell in route]
+        moves.append({"kind": kind, "load": load, "path": path})
+
+    for load in instance["arrivals"] or []:
+        cell = cols + int(np.argmax(arrangement == load))
+        floor.grid[cell] = load
+        note("store", load, floor.route(cell)[::-1])
+    floor.grid[cols:] = arrangement
+    for load, goal in made:
+        start = floor.cell_of(load)
+        note("retrieve" if goal == NOWHERE else "relocate", load, floor.route(start, goal))
+        floor.grid[start] = 0
+        if goal != NOWHERE:
+            floor.grid[goal] = load
+    header = {"format": FORMAT, "rows": rows, "cols": cols, "k": k}
+    return header | instance | {"moves": moves} | totals

@@ -1,0 +1,76 @@
+"""Request samplers, ours and the user's."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._support import MAX_SIDE, Array, one_of, order_of_loads, stream, whole_number
+from .perturbing import SAMPLERS, perturb_each
+
+Sampler = str | Callable[[int, int, np.random.Generator], ArrayLike]
+
+
+def check_sampler(name: str, sampler: Sampler) -> Sampler:
+    """`sampler`, if it is a known name or a function."""
+    if callable(sampler):
+        return sampler
+    return one_of(name, sampler, SAMPLERS, "a function f(n, k, rng)")
+
+
+def numpy_generator(rng: Array) -> np.random.Generator:
+    """The generator that a user's function gets, seeded from an array of one `Rng`."""
+    return np.random.default_rng([int(rng["key"][0]), int(rng["counter"][0])])
+
+
+def draw_orders(labels: Array, k: int, sampler: Sampler, rng: Array, count: int) -> Array:
+    """`count` k-bounded orders of these rising labels, a row each.
+
+    A user's function draws all the labels from the first to the last; those not here are dropped.
+    """
+    if isinstance(sampler, str):
+        orders = np.tile(labels.astype(np.int16), (count, 1))
+        perturb_each(orders, min(k, int(labels[-1])), SAMPLERS.index(sampler), rng)
+        return orders
+    generator, span = numpy_generator(rng), int(labels[-1] - labels[0]) + 1
+    rows = []
+    for _ in range(count):
+        order = order_of_loads("the sampler's requests", sampler(span, k, generator), span)
+        check_bounded("the sampler's requests", order, k)
+        order += labels[0] - 1
+        rows.append(order[np.isin(order, labels)])
+    return np.array(rows, np.int16)
+
+
+def sample_requests(n: int, k: int, perturbation: Sampler = "window", *, seed: int = 0) -> Array:
+    """A random k-bounded perturbation of 1..n.
+
+    `"window"` picks each request uniformly among the remaining loads within k of the smallest.
+    `"uniform"` is uniform over all k-bounded perturbations, up to the error of a Markov chain.
+    """
+    labels = np.arange(1, whole_number("n", n, 1, MAX_SIDE**2) + 1)
+    rng = stream("requests", whole_number("seed", seed, 0))
+    sampler = check_sampler("perturbation", perturbation)
+    return draw_orders(labels, whole_number("k", k, 0), sampler, rng, 1)[0].astype(np.int64)
+
+
+def check_bounded(name: str, order: Array, k: int) -> None:
+    """Raise if a load comes before one that is planned more than k places earlier."""
+    highest_so_far = np.maximum.accumulate(order)
+    broken = np.flatnonzero(highest_so_far - order > min(k, len(order)))
+    if len(broken):
+        early, late = highest_so_far[broken[0]], order[broken[0]]
+        raise ValueError(
+            f"{name} break the bound k={k}: load {early} comes before load {late}, "
+            f"and they are planned {early - late} places apart"
+        )
+
+
+def is_bounded_perturbation(requests: ArrayLike, k: int) -> bool:
+    """Whether every two loads that `requests` swaps are planned at most k places apart."""
+    order, k = order_of_loads("requests", requests), whole_number("k", k, 0)
+    try:
+        check_bounded("requests", order, k)
+    except ValueError:
+        return False
+    return True

@@ -1,0 +1,9 @@
+"""The rules of BaseR, ImpR and ImpRPlus, and playing a yard out with one.
+
+Storage is judged by what retrieval then costs, so this lies below it. The policy classes are in
+`rstormr_baselines`.
+"""
+
+from .decisions import BASER, IMPR, IMPR_PLUS, follow_rule, play_out, workspace
+
+__all__ = ["BASER", "IMPR", "IMPR_PLUS", "follow_rule", "play_out", "workspace"]

@@ -1,0 +1,62 @@
+"""The rules: a yard's state, routes, legal moves, a step, and observations.
+
+Nothing here knows of Gymnasium, or of where an arrangement or a request order comes from.
+"""
+
+from . import bits
+from .best_route import ROUTE, Route, find_route, trace_best_route
+from .planes import (
+    HOME,
+    LABEL,
+    MASK,
+    OCCUPIED,
+    PLANES,
+    TARGET,
+    K,
+    observe,
+    restore,
+    show_one,
+    write_mask,
+)
+from .play import is_over, nearest_legal, start, step
+from .route_finder import Floor
+from .routes import lay_out, measure_steps, occupy, steps_out, vacate
+from .state import FAR, NOWHERE, YARD, Site, Yard, new_site
+from .tree import Position, Table
+
+__all__ = [
+    "FAR",
+    "HOME",
+    "LABEL",
+    "MASK",
+    "NOWHERE",
+    "OCCUPIED",
+    "PLANES",
+    "ROUTE",
+    "TARGET",
+    "YARD",
+    "Floor",
+    "K",
+    "Position",
+    "Route",
+    "Site",
+    "Table",
+    "Yard",
+    "bits",
+    "find_route",
+    "is_over",
+    "lay_out",
+    "measure_steps",
+    "nearest_legal",
+    "new_site",
+    "observe",
+    "occupy",
+    "restore",
+    "show_one",
+    "start",
+    "step",
+    "steps_out",
+    "trace_best_route",
+    "vacate",
+    "write_mask",
+]

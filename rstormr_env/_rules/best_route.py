@@ -1,0 +1,75 @@
+"""The paper's retrieval path: fewest blockers, then shortest, then lowest cell numbers."""
+
+from typing import Annotated
+
+import numpy as np
+
+from .._support import MAX_CELLS, Array, PerCell, dtype_of, entry, kernel
+from . import bits
+from .digging import fewest_blockers
+from .routes import downhill, survey
+from .state import FAR, CellSet, Site, Yard
+
+_PER_LOAD = 1 << 16  # one blocker outweighs any length
+_UNKNOWN = 1 << 30
+
+
+class Route:
+    """The path that the target will take."""
+
+    exit: int  # its cell of the I/O row
+    blockers: int
+    blocker: PerCell  # innermost first
+    cells: CellSet
+    unblocked: CellSet  # the paper's set U
+    cost: Annotated[Array, np.int32, (MAX_CELLS,)]  # of the best way out from each cell
+
+
+ROUTE = dtype_of(Route)
+
+
+@kernel
+def _price_cells(yard: Yard, site: Site, route: Route) -> None:
+    bits.assign(site.open, site, yard.empty)
+    nearby = site.layers[fewest_blockers(site, yard.target, site.height)]
+    unpriced = 0
+    for row in range(site.height):
+        for col in range(site.cols):
+            cell = row * site.cols + col
+            route.cost[cell] = yard.depth[cell] if yard.depth[cell] < FAR else _UNKNOWN
+            if (nearby[row] >> col) & 1 and yard.depth[cell] == FAR and cell != yard.target:
+                site.queue[unpriced] = cell
+                unpriced += 1
+    changed = True
+    while changed:
+        changed = False
+        for cell in site.queue[:unpriced]:
+            onward = 0 if cell < site.cols else route.cost[downhill(route.cost, site, cell)] + 1
+            cost = onward + _PER_LOAD * (yard.grid[cell] != 0)
+            if cost < route.cost[cell]:
+                route.cost[cell] = cost
+                changed = True
+
+
+@kernel
+def find_route(yard: Yard, site: Site, route: Route) -> None:
+    """Fill in `route`. Moving a blocker off it leaves it the best, so no memory is needed."""
+    _price_cells(yard, site, route)
+    bits.clear(route.cells, site)
+    route.blockers = 0
+    cell = yard.target
+    while cell >= site.cols:
+        cell = downhill(route.cost, site, cell)
+        bits.add(route.cells, site, cell)
+        if yard.grid[cell] != 0:
+            route.blocker[route.blockers] = cell
+            route.blockers += 1
+    route.exit = cell
+
+
+@entry
+def trace_best_route(yards: Array, sites: Array, routes: Array, target: int) -> None:
+    """Find the target's route with the fewest blockers over the first yard's grid."""
+    yards[0].target = target
+    survey(yards[0], sites[0])
+    find_route(yards[0], sites[0], routes[0])

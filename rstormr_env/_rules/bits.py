@@ -1,0 +1,160 @@
+"""Sets of cells as a 64-bit word a row."""
+
+from typing import Any
+
+from numba import types
+from numba.extending import intrinsic
+
+from .._support import Array, inlined, kernel
+from .state import Site
+
+_BUT_THE_SIGN = 0x7FFF_FFFF_FFFF_FFFF
+
+
+@intrinsic
+def _popcount(context: Any, word: Any) -> Any:
+    return types.int64(types.int64), lambda _, builder, __, args: builder.ctpop(args[0])
+
+
+@intrinsic
+def _mirror(context: Any, word: Any) -> Any:
+    return types.int64(types.int64), lambda _, builder, __, args: builder.bitreverse(args[0])
+
+
+@inlined
+def count_bits(word: int) -> int:
+    """How many bits are set."""
+    return _popcount(word)
+
+
+@inlined
+def lowest_bit(word: int) -> int:
+    """The index of the lowest set bit."""
+    return _popcount(~word & (word - 1))
+
+
+@inlined
+def has(cells: Array, site: Site, cell: int) -> bool:
+    """Whether `cell` is in the set."""
+    return (cells[site.row_of[cell]] >> site.col_of[cell]) & 1 != 0
+
+
+@inlined
+def add(cells: Array, site: Site, cell: int) -> None:
+    """Put `cell` in the set."""
+    cells[site.row_of[cell]] |= 1 << site.col_of[cell]
+
+
+@inlined
+def discard(cells: Array, site: Site, cell: int) -> None:
+    """Take `cell` out of the set."""
+    cells[site.row_of[cell]] &= ~(1 << site.col_of[cell])
+
+
+@inlined
+def clear(cells: Array, site: Site) -> None:
+    """Empty the set."""
+    for row in range(site.height):
+        cells[row] = 0
+
+
+@inlined
+def assign(cells: Array, site: Site, source: Array) -> None:
+    """Make the set equal to `source`."""
+    for row in range(site.height):
+        cells[row] = source[row]
+
+
+@inlined
+def size(cells: Array, site: Site) -> int:
+    """How many cells the set has."""
+    total = 0
+    for row in range(site.height):
+        total += _popcount(cells[row])
+    return total
+
+
+@inlined
+def beside(cells: Array, site: Site, row: int) -> int:
+    """The cells of `row` that have a neighbour in the set."""
+    word = cells[row]
+    sideways = (word << 1) | ((word >> 1) & _BUT_THE_SIGN)
+    return (sideways | cells[row - 1] | cells[row + 1]) & site.whole_row
+
+
+@inlined
+def run_rightwards(seeds: int, passable: int) -> int:
+    """The seeds, and what follows them in their stretches of `passable`, one row's word."""
+    return seeds | (((seeds + passable) ^ passable) & passable)  # the carry does the running
+
+
+@inlined
+def run_through(seeds: int, passable: int) -> int:
+    """The stretches of `passable`, one row's word, that hold a seed."""
+    leftwards = _mirror(run_rightwards(_mirror(seeds), _mirror(passable)))
+    return run_rightwards(seeds, passable) | leftwards
+
+
+@inlined
+def grow_row(cells: Array, site: Site, passable: Array, row: int) -> None:
+    """Add the stretches of `passable` in one row that touch the set."""
+    new = beside(cells, site, row) & passable[row]
+    cells[row] |= run_through(new, passable[row])
+
+
+@kernel
+def flood(cells: Array, site: Site, passable: Array) -> None:
+    """Grow the set through `passable` as far as it goes."""
+    row = 0
+    while row < site.height:
+        grow_row(cells, site, passable, row)
+        row += -1 if cells[row] & passable[row - 1] & ~cells[row - 1] else 1
+
+
+@kernel
+def flood_outwards(cells: Array, site: Site, passable: Array, last: int) -> int:
+    """Grow a connected set whose deepest row is `last`, stopping if it gets to the I/O row.
+
+    Returns its deepest row afterwards.
+    """
+    row = min(last + 1, site.rows)
+    while cells[0] == 0:
+        grow_row(cells, site, passable, row)
+        if cells[row] == 0 and row < last:
+            break
+        last = max(last, row if cells[row] else 0)
+        row += 1 if cells[row] & passable[row + 1] & ~cells[row + 1] else -1
+    return last
+
+
+@inlined
+def flood_from_cell(cells: Array, site: Site, passable: Array, start: int) -> None:
+    """Make the set `start` and all that it can reach."""
+    clear(cells, site)
+    add(cells, site, start)
+    flood(cells, site, passable)
+
+
+@inlined
+def flood_from_io_row(cells: Array, site: Site, passable: Array) -> None:
+    """Make the set all that can be reached from the I/O row."""
+    clear(cells, site)
+    cells[0] = passable[0]
+    flood(cells, site, passable)
+
+
+@inlined
+def joins_nothing(passable: Array, site: Site, cell: int) -> bool:
+    """Whether a storage cell's open neighbours are all connected around it, without it."""
+    row, col = site.row_of[cell], site.col_of[cell]
+    if col == 0:
+        front, level, back = passable[row - 1] << 1, passable[row] << 1, passable[row + 1] << 1
+    else:
+        shift, inside = col - 1, 3 if col == 63 else 7
+        front, level = (passable[row - 1] >> shift) & inside, (passable[row] >> shift) & inside
+        back = (passable[row + 1] >> shift) & inside
+    sides = level & 5
+    neighbours = _popcount(sides) + ((front >> 1) & 1) + ((back >> 1) & 1)
+    links = _popcount(front & sides) * ((front >> 1) & 1)
+    links += _popcount(back & sides) * ((back >> 1) & 1)
+    return neighbours - links <= 1

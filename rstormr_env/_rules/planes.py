@@ -1,0 +1,204 @@
+"""The observation: what each plane means, and how a yard is written to it and read back."""
+
+import numpy as np
+
+from .._support import Array, entry, inlined, kernel
+from . import bits
+from .routes import survey
+from .state import FAR, NOWHERE, Site, Yard
+
+# S is rows × cols, K is min(k, n) + 1, and m is the smallest label that is yet to be requested.
+PLANE_MEANINGS = {
+    "occupied": "1 on every load, the lifted one included.",
+    "label": "A load's label less the smallest in the yard, over S.",
+    "target": "1 on the requested load.",
+    "lifted": "1 on the lifted load, which keeps its cell until it is placed.",
+    "home": "On a parked load: the number of the cell that it came from, over S + cols.",
+    "mask": "1 on the legal actions.",
+    "k": "Everywhere: min(k, n) over S.",
+    "free_moves": "1 everywhere if moves are free.",
+    "placing": "1 everywhere while a load is lifted.",
+    "io_row": "1 on the I/O row.",
+    "reachable": "1 on empty cells with a route to the I/O row.",
+    "exposed": "1 on loads that touch a reachable cell.",
+    "window": "1 on loads, the target aside, that may be requested next: label < m + K.",
+    "due": "On loads: 1 − (label − m) / 4K, clipped to [0, 1].",
+    "after_neighbours": "On loads: ½ + (label − the smallest neighbouring load's) / 4K, clipped.",
+    "after_lifted": "On loads, while one is lifted: ½ + (label − its label) / 4K, clipped.",
+}
+PLANES = tuple(PLANE_MEANINGS)
+(
+    OCCUPIED,
+    LABEL,
+    TARGET,
+    LIFTED,
+    HOME,
+    MASK,
+    K,
+    FREE_MOVES,
+    PLACING,
+    IO_ROW,
+    REACHABLE,
+    EXPOSED,
+    WINDOW,
+    DUE,
+    AFTER_NEIGHBOURS,
+    AFTER_LIFTED,
+) = range(len(PLANES))
+
+_ZERO, _HALF, _ONE = np.float32(0), np.float32(0.5), np.float32(1)
+
+
+@inlined
+def _clip(value: np.float32) -> np.float32:
+    value = value if value > _ZERO else _ZERO
+    return value if value < _ONE else _ONE
+
+
+@inlined
+def _fill(plane: Array, value: np.float32) -> None:
+    for cell in range(len(plane)):
+        plane[cell] = value
+
+
+@kernel
+def write_mask(yard: Yard, site: Site, mask: Array) -> None:
+    """Write the legal actions, a byte a cell."""
+    for cell in range(site.cells):
+        mask[cell] = 0
+    for row in range(site.height):
+        legal = yard.legal[row]
+        while legal:
+            mask[row * site.cols + bits.lowest_bit(legal)] = 1
+            legal &= legal - 1
+
+
+@inlined
+def _least_around(site: Site, least: Array) -> None:
+    """For each cell, the smallest of its neighbours' values in `site.padded`."""
+    front, back = site.padded, site.padded[2 * site.cols :]
+    left, right = site.padded[site.cols - 1 :], site.padded[site.cols + 1 :]
+    for cell in range(site.cells):
+        sides = min(max(left[cell], site.wall_left[cell]), max(right[cell], site.wall_right[cell]))
+        least[cell] = min(sides, min(front[cell], back[cell]))
+
+
+@inlined
+def _write_ramp(
+    plane: Array, grid: Array, label: int, level: np.float32, slope: np.float32
+) -> None:
+    """On loads, a clipped straight line that is at `level` for this label."""
+    for cell in range(len(plane)):
+        value = _clip(level + (np.float32(grid[cell]) - np.float32(label)) * slope)
+        plane[cell] = value if grid[cell] != 0 else _ZERO
+
+
+@kernel
+def _write_moment(yard: Yard, site: Site, planes: Array, mask: Array) -> None:
+    if yard.target != NOWHERE:
+        planes[TARGET, yard.target] = 1
+    if yard.lifted != NOWHERE:
+        planes[LIFTED, yard.lifted] = 1
+        _fill(planes[PLACING], _ONE)
+    if site.free:
+        _fill(planes[FREE_MOVES], _ONE)
+    _fill(planes[K], np.float32(site.k / (site.rows * site.cols)))
+    _fill(planes[IO_ROW, : site.cols], _ONE)
+    for cell in range(site.cols if yard.parked else 0):
+        planes[HOME, cell] = yard.home[cell] / site.cells if yard.grid[cell] != 0 else 0
+    write_mask(yard, site, mask)
+    for cell in range(site.cells):
+        planes[MASK, cell] = np.float32(mask[cell])
+
+
+@kernel
+def _write_access(yard: Yard, site: Site, planes: Array) -> None:
+    depths, nearest = site.padded[site.cols :], site.labels
+    for cell in range(site.cells):
+        depths[cell] = yard.depth[cell]
+    _least_around(site, nearest)
+    for cell in range(site.cells):
+        planes[OCCUPIED, cell] = _ONE if yard.grid[cell] != 0 else _ZERO
+    for cell in range(site.cells):
+        planes[REACHABLE, cell] = _ONE if yard.depth[cell] < FAR else _ZERO
+    for cell in range(site.cells):
+        planes[EXPOSED, cell] = _ONE if (yard.grid[cell] != 0) & (nearest[cell] < FAR) else _ZERO
+
+
+@inlined
+def _least(labels: Array, count: int) -> int:
+    least = np.int16(FAR)
+    for cell in range(count):
+        least = min(least, labels[cell])
+    return int(least)
+
+
+@kernel
+def _write_labels(yard: Yard, site: Site, planes: Array) -> None:
+    grid, labels, neighbour = yard.grid, site.padded[site.cols :], site.labels
+    for cell in range(site.cells):
+        labels[cell] = FAR if grid[cell] == 0 else grid[cell]
+    _least_around(site, neighbour)
+    target = FAR
+    if yard.target != NOWHERE:
+        target, labels[yard.target] = labels[yard.target], FAR
+    next_due = _least(labels, site.cells)
+    smallest, last_due = min(next_due, target), np.int16(min(next_due + site.k, FAR - 1))
+    per_cell, scale = np.float32(1 / (site.rows * site.cols)), np.float32(0.25 / (site.k + 1))
+
+    _write_ramp(planes[LABEL], grid, smallest, _ZERO, per_cell)
+    _write_ramp(planes[DUE], grid, next_due, _ONE, -scale)
+    if yard.lifted != NOWHERE:
+        _write_ramp(planes[AFTER_LIFTED], grid, grid[yard.lifted], _HALF, scale)
+    for cell in range(site.cells):
+        planes[WINDOW, cell] = _ONE if labels[cell] <= last_due else _ZERO
+    for cell in range(site.cells):
+        after = _clip(_HALF + (np.float32(grid[cell]) - np.float32(neighbour[cell])) * scale)
+        planes[AFTER_NEIGHBOURS, cell] = after if grid[cell] != 0 else _ZERO
+
+
+@kernel
+def observe(yard: Yard, site: Site, planes: Array, mask: Array) -> None:
+    """Write the observation to `planes`, (planes, cells), and the legal actions to `mask`.
+
+    Each plane has a loop of its own, with no branch in it, so that the compiler vectorises it.
+    """
+    for index in range(planes.size):
+        planes.flat[index] = 0  # one long fill brings the memory into cache quickest
+    _write_moment(yard, site, planes, mask)
+    _write_access(yard, site, planes)
+    _write_labels(yard, site, planes)
+
+
+@kernel
+def _decode(value: float, scale: int, most: int) -> int:
+    """Undo a plane's scaling. Clamped, since kernels check no index and anyone can pass planes."""
+    return max(0, min(int(value * scale + 0.5), most)) if value > 0 else 0
+
+
+@kernel
+def restore(yard: Yard, site: Site, planes: Array) -> None:
+    """Rebuild a yard from its observation, with its smallest label as 1 and no future."""
+    storage = site.rows * site.cols
+    site.k = _decode(planes[K, 0], storage, storage)
+    site.free = planes[FREE_MOVES, 0] > 0
+    yard.target = yard.lifted = NOWHERE
+    bits.clear(yard.legal, site)
+    for cell in range(site.cells):
+        occupied = planes[OCCUPIED, cell] > 0
+        yard.grid[cell] = _decode(planes[LABEL, cell], storage, storage - 1) + 1 if occupied else 0
+        if occupied and planes[TARGET, cell] > 0:
+            yard.target = cell
+        if occupied and planes[LIFTED, cell] > 0:
+            yard.lifted = cell
+        if planes[MASK, cell] > 0:
+            bits.add(yard.legal, site, cell)
+    for cell in range(site.cols):
+        yard.home[cell] = _decode(planes[HOME, cell], site.cells, site.cells - 1)
+    survey(yard, site)
+
+
+@entry
+def show_one(yards: Array, index: int, sites: Array, observation: Array, mask: Array) -> None:
+    """Write one yard's observation and mask."""
+    observe(yards[index], sites[0], observation, mask)

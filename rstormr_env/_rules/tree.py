@@ -1,0 +1,75 @@
+"""The rules, one position at a time, for planners that walk the tree of all episodes."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._support import Array, entry
+from .planes import PLANES, show_one
+from .play import mark_legal, move
+from .routes import survey
+from .state import YARD, new_site
+
+
+class Position(NamedTuple):
+    """A moment of an episode, with no past and no future. It can be a dict's key."""
+
+    grid: tuple[int, ...]  # by cell, the I/O row included
+    target: int  # a cell, or NOWHERE
+    lifted: int
+    home: tuple[int, ...]  # by column: where the parked load came from, or 0
+
+
+class Table:
+    """Sets positions up on a scratch yard, and asks the kernels about them."""
+
+    def __init__(self, rows: int, cols: int, k: int = 0) -> None:
+        self.cols, self.cells = cols, (rows + 1) * cols
+        self._yards, self._sites = np.zeros(1, YARD), new_site(rows, cols, k=k)
+        self._yard = self._yards[0]
+        self._grid = self._yards["grid"][0, : self.cells]
+        self._home = self._yards["home"][0, :cols]
+
+    def _set_up(self, position: Position) -> None:
+        self._grid[:], self._home[:] = position.grid, position.home
+        set_up(self._yards, self._sites, position.target, position.lifted)
+
+    def observe(self, position: Position) -> Array:
+        """What a policy would see."""
+        return self._show(position)[0].reshape(len(PLANES), -1, self.cols)
+
+    def legal(self, position: Position) -> list[int]:
+        """The legal actions."""
+        return self._show(position)[1].nonzero()[0].tolist()
+
+    def _show(self, position: Position) -> tuple[Array, Array]:
+        self._set_up(position)
+        cells = self.cells
+        shown = np.empty((len(PLANES), cells), np.float32), np.empty(cells, np.int8)
+        show_one(self._yards, 0, self._sites, *shown)
+        return shown
+
+    def after(self, position: Position, action: int) -> tuple[Position, int]:
+        """Where a legal action leads, before any new request, and its relocations + I/O usage."""
+        self._set_up(position)
+        target, lifted, cost = move_once(self._yards, self._sites, action)
+        home = np.where(self._grid[: self.cols], self._home, 0)
+        return Position(tuple(self._grid.tolist()), target, lifted, tuple(home.tolist())), cost
+
+
+@entry
+def set_up(yards: Array, sites: Array, target: int, lifted: int) -> None:
+    """Make the first yard's grid a position to play from."""
+    yard = yards[0]
+    yard.target, yard.lifted = target, lifted
+    yard.relocations = yard.io_usage = 0
+    survey(yard, sites[0])
+    mark_legal(yard, sites[0])
+
+
+@entry
+def move_once(yards: Array, sites: Array, action: int) -> tuple[int, int, int]:
+    """Take a legal action and reveal nothing. Returns the target, the lifted cell and the cost."""
+    yard = yards[0]
+    move(yard, sites[0], action)
+    return yard.target, yard.lifted, yard.relocations + yard.io_usage

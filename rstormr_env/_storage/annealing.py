@@ -1,0 +1,191 @@
+"""Simulated annealing of an arrangement, by swaps that keep it valid for the arrivals.
+
+A load has a blocker if it is requested before its four neighbours, and at least two if it also
+comes before the eight cells beyond them. Both chances are counted over sampled request orders,
+kept as bits. The second is priced as a dig straight out, which stops the search from trading many
+shallow digs for a few deep ones.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._rules import FAR, bits
+from .._support import Array, Rng, below, entry, inlined, kernel, unit
+
+BORDER = 2
+WORDS = 16
+ORDERS = 64 * WORDS
+
+
+class Layout(NamedTuple):
+    """An arrangement with a border, flat. The I/O row and empty cells have the label -FAR."""
+
+    label: Array  # by cell; FAR in the walls
+    turn: Array  # by cell: the place in the reversed arrivals; -1 on the I/O row, FAR in the walls
+    dig: Array  # by cell: the further blockers on the straight way out
+    cost: Array  # by cell
+    cell_by_label: Array  # empty cells first
+    cell_by_turn: Array
+    rank: Array  # by cell: its place in `cell_by_label`
+    near: Array  # offsets: a cell itself, its 4 neighbours, and the 8 cells beyond
+
+
+class Odds(NamedTuple):
+    """What is known of the requests."""
+
+    before: Array  # [x, span + d]: the orders in which x comes before x + d
+    weight: Array  # by load: the price of a blocker, over ORDERS
+    span: int  # a load always comes after those more than this much lower
+
+
+class Notes(NamedTuple):
+    """Scratch space: a set of orders, and the costs to put back if a swap is refused."""
+
+    orders: Array
+    cells: Array
+    costs: Array
+
+
+@entry
+def tabulate_orders(orders: Array, span: int) -> Array:
+    """`Odds.before` for these sampled orders."""
+    loads = orders.shape[1]
+    before = np.zeros((loads + 1, 2 * span + 2, WORDS), np.int64)
+    time = np.zeros(loads + 1, np.int64)
+    for sample in range(ORDERS):
+        for place in range(loads):
+            time[orders[sample, place]] = place
+        for load in range(1, loads + 1):
+            for other in range(max(1, load - span), min(loads, load + span) + 1):
+                sooner = np.int64(time[load] < time[other])
+                before[load, span + other - load, sample >> 6] |= sooner << (sample & 63)
+            before[load, 2 * span + 1, sample >> 6] = -1
+    return before
+
+
+@inlined
+def _lowest(values: Array, layout: Layout, cell: int, first: int, last: int) -> int:
+    lowest = FAR
+    for index in range(first, last):
+        lowest = min(lowest, values[cell + layout.near[index]])
+    return lowest
+
+
+@inlined
+def _keep_orders(kept: Array, layout: Layout, odds: Odds, cell: int, first: int, last: int) -> int:
+    """Keep the orders in which the cell's load precedes those near it, and count them."""
+    load = layout.label[cell]
+    for index in range(first, last):
+        gap = min(layout.label[cell + layout.near[index]] - load, odds.span + 1)
+        orders = odds.before[load, odds.span + gap]
+        for word in range(WORDS):
+            kept[word] &= orders[word]
+    count = 0
+    for word in range(WORDS):
+        count += bits.count_bits(kept[word])
+    return count
+
+
+@inlined
+def _cost(layout: Layout, odds: Odds, cell: int, kept: Array) -> float:
+    load = layout.label[cell]
+    if abs(load) == FAR or _lowest(layout.label, layout, cell, 1, 5) < load - odds.span:
+        return 0.0
+    for word in range(WORDS):
+        kept[word] = -1
+    blockers = float(_keep_orders(kept, layout, odds, cell, 1, 5))
+    if _lowest(layout.label, layout, cell, 5, 13) >= load - odds.span:
+        blockers += layout.dig[cell] * _keep_orders(kept, layout, odds, cell, 5, 13)
+    return odds.weight[load] * blockers
+
+
+@inlined
+def _arrivals_hold(layout: Layout, cell: int) -> bool:
+    for index in range(5):
+        other = cell + layout.near[index]
+        if 0 <= layout.turn[other] < FAR:  # noqa: SIM102
+            if _lowest(layout.turn, layout, other, 1, 5) > layout.turn[other]:
+                return False
+    return True
+
+
+@inlined
+def _swap(values: Array, one: int, other: int) -> None:
+    values[one], values[other] = values[other], values[one]
+
+
+@inlined
+def _propose(layout: Layout, odds: Odds, rng: Rng) -> tuple[int, int]:
+    """Two cells: an early load's more often, and one close to it in departure, arrival or place."""
+    count, kind = len(layout.cell_by_label), below(rng, 8)
+    one = layout.cell_by_label[min(below(rng, count), below(rng, count), below(rng, count))]
+    if kind < 4:
+        rank = layout.rank[one] + below(rng, 2 * odds.span + 1) - odds.span
+        return one, layout.cell_by_label[rank] if 0 <= rank < count else one
+    if kind < 5:
+        turn = layout.turn[one] + below(rng, 2 * odds.span + 1) - odds.span
+        return one, layout.cell_by_turn[turn] if 0 <= turn < count else one
+    if kind < 7:
+        other = one + layout.near[1 + below(rng, 12)]
+        return one, other if 0 <= layout.turn[other] < FAR else one
+    return one, layout.cell_by_label[below(rng, count)]
+
+
+@inlined
+def _reprice(layout: Layout, odds: Odds, pair: tuple[int, int], most: float, notes: Notes) -> bool:
+    """Update the costs around two swapped cells, unless their sum would rise by over `most`."""
+    count = 0
+    for index in range(13):
+        for centre in pair:
+            cell = centre + layout.near[index]
+            # Two cells away, only the deep part of a cost can change.
+            if index < 5 or layout.cost[cell] > 0:
+                notes.cells[count], notes.costs[count] = cell, layout.cost[cell]
+                most += layout.cost[cell]
+                layout.cost[cell] = 0  # so that a cell near both counts once
+                count += 1
+    for cell in notes.cells[:count]:
+        if layout.cost[cell] == 0:
+            layout.cost[cell] = _cost(layout, odds, cell, notes.orders)
+            most -= layout.cost[cell]
+            if most < 0:
+                for index in range(count - 1, -1, -1):
+                    layout.cost[notes.cells[index]] = notes.costs[index]
+                return False
+    return True
+
+
+@kernel
+def _try_swaps(layout: Layout, odds: Odds, heat: float, swaps: int, rng: Rng, notes: Notes) -> None:
+    for _ in range(swaps):
+        one, other = _propose(layout, odds, rng)
+        if one == other:
+            continue
+        _swap(layout.turn, one, other)
+        if _arrivals_hold(layout, one) and _arrivals_hold(layout, other):
+            _swap(layout.label, one, other)
+            if _reprice(layout, odds, (one, other), -heat * math.log(unit(rng)), notes):
+                _swap(layout.rank, one, other)
+                for cell in (one, other):
+                    layout.cell_by_turn[layout.turn[cell]] = cell
+                    layout.cell_by_label[layout.rank[cell]] = cell
+                continue
+            _swap(layout.label, one, other)
+        _swap(layout.turn, one, other)
+
+
+@entry
+def price_cells(layout: Layout, odds: Odds, notes: Notes) -> None:
+    """Fill `layout.cost`."""
+    for cell in layout.cell_by_turn:
+        layout.cost[cell] = _cost(layout, odds, cell, notes.orders)
+
+
+@entry
+def try_swaps(
+    layout: Layout, odds: Odds, heat: float, swaps: int, rngs: Array, notes: Notes
+) -> None:
+    """Run the Metropolis rule at one temperature."""
+    _try_swaps(layout, odds, heat, swaps, rngs[0], notes)

@@ -1,0 +1,61 @@
+"""What every room needs: argument checks, atomic files, compiling and the random generator."""
+
+from .arguments import (
+    amount,
+    check_memory,
+    grid_of_loads,
+    import_extra,
+    one_of,
+    order_of_loads,
+    simulated_shape,
+    whole_number,
+)
+from .files import (
+    check_format,
+    read_json,
+    refuse_existing,
+    save_figure,
+    sole_writer,
+    versions,
+    write_atomically,
+    write_json,
+)
+from .jit import allocating, entry, inlined, kernel
+from .layouts import MAX_CELLS, MAX_SIDE, Array, PerCell, dtype_of
+from .rng import Rng, below, fork, stream, unit
+from .text import csv_text, decode_text
+
+__all__ = [
+    "MAX_CELLS",
+    "MAX_SIDE",
+    "Array",
+    "PerCell",
+    "Rng",
+    "allocating",
+    "amount",
+    "below",
+    "check_format",
+    "check_memory",
+    "csv_text",
+    "decode_text",
+    "dtype_of",
+    "entry",
+    "fork",
+    "grid_of_loads",
+    "import_extra",
+    "inlined",
+    "kernel",
+    "one_of",
+    "order_of_loads",
+    "read_json",
+    "refuse_existing",
+    "save_figure",
+    "simulated_shape",
+    "sole_writer",
+    "stream",
+    "unit",
+    "versions",
+    "whole_number",
+    "write_atomically",
+    "write_json",
+]

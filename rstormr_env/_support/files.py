@@ -1,0 +1,94 @@
+"""Writing files so that nothing is lost, and saying what wrote them."""
+
+import contextlib
+import io
+import json
+import os
+import platform
+import uuid
+from collections.abc import Iterator
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+_LIBRARIES = ("rstormr-env", "gymnasium", "numpy", "numba", "scipy", "torch", "stable-baselines3")
+
+
+def write_atomically(path: Path, content: bytes | str) -> None:
+    """Replace `path` in one step: a reader, or a crash, finds all of the old or all of the new."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial")
+    try:
+        with partial.open("wb") as file:
+            file.write(content.encode() if isinstance(content, str) else content)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+@contextlib.contextmanager
+def sole_writer(folder: Path) -> Iterator[None]:
+    """Make the folder, and keep other runs out of it. The lock dies with the process."""
+    import filelock
+
+    folder.mkdir(parents=True, exist_ok=True)
+    lock = filelock.FileLock(folder / ".lock", timeout=0)
+    try:
+        lock.acquire()
+    except filelock.Timeout:
+        raise ValueError(f"another process is writing to {folder}") from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def write_json(path: Path, value: Any) -> None:
+    """Write indented JSON, atomically."""
+    write_atomically(path, json.dumps(value, indent=1, allow_nan=False) + "\n")
+
+
+def read_json(path: Path) -> Any:
+    """Read JSON in any Unicode encoding, with or without a byte-order mark."""
+    try:
+        return json.loads(path.read_bytes())
+    except (ValueError, RecursionError) as error:
+        raise ValueError(f"{path} is not whole JSON: {error}") from None
+
+
+def check_format(source: object, content: Any, kind: str, newest: int) -> None:
+    """Raise unless `content` says that it is this kind of file, in a format that we read."""
+    if not isinstance(content, dict) or content.get("kind") != kind:
+        raise ValueError(f"{source} is not an rstormr {kind} file")
+    if content.get("format") != newest:
+        raise ValueError(
+            f"{source} has format {content.get('format')!r}, and this release reads {newest}; "
+            "a newer rstormr-env may open it"
+        )
+
+
+def versions() -> dict[str, str]:
+    """Python's and those of the libraries that results depend on."""
+    found = {"python": platform.python_version()}
+    for name in (*_LIBRARIES, "sb3-contrib", "ortools"):
+        try:
+            found[name] = metadata.version(name)
+        except metadata.PackageNotFoundError:
+            continue
+    return found
+
+
+def save_figure(path: Path, figure: Any) -> None:
+    """Write a Matplotlib figure, atomically, in the format of the path's ending."""
+    picture = io.BytesIO()
+    figure.savefig(picture, format=path.suffix[1:], dpi=120)
+    write_atomically(path, picture.getvalue())
+
+
+def refuse_existing(*paths: Path | None) -> None:
+    """Raise if a file that is about to be written is already there."""
+    for path in paths:
+        if path is not None and path.exists():
+            raise ValueError(f"{path} already exists; choose another name, or pass --overwrite")

@@ -1,0 +1,111 @@
+"""How kernels are compiled and cached."""
+
+import functools
+import hashlib
+import os
+import re
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_PACKAGE = Path(__file__).parents[1]
+_COMPILED = re.compile(rb"(?m)^@(entry|kernel|inlined|allocating)|^import numba|dtype_of\(")
+
+
+@functools.cache
+def kernel_sources() -> dict[Path, bytes]:
+    """The files that kernels are made from: this one, and all with a kernel or a record."""
+    sources = {path: path.read_bytes() for path in sorted(_PACKAGE.rglob("*.py"))}
+    return {path: text for path, text in sources.items() if _COMPILED.search(text)}
+
+
+@functools.cache
+def _cache_folder() -> str | None:
+    """A writable folder named after the kernels' sources, or None if there is none.
+
+    Numba's own key misses a change to a callee in another file, and would run stale rules.
+    """
+    digest = hashlib.sha256(f"{numba.__version__} {numba.config.BOUNDSCHECK}".encode())
+    for source in kernel_sources().values():
+        digest.update(source)
+    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
+    for root in (numba.config.CACHE_DIR, _PACKAGE / "__pycache__", user_cache):
+        if not root:
+            continue
+        folder = Path(root, f"rstormr-{digest.hexdigest()[:16]}")
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+        except OSError:
+            continue
+        if os.access(folder, os.W_OK):
+            return str(folder)
+    return None
+
+
+def _compile(function: Function, **options: Any) -> Function:
+    folder = _cache_folder()
+    users_folder = numba.config.CACHE_DIR
+    # Numba reads this setting once, while decorating, so other people's kernels never see ours.
+    numba.config.CACHE_DIR = folder or users_folder
+    try:
+        compiler = numba.njit(
+            cache=folder is not None, error_model="numpy", no_cfunc_wrapper=True, **options
+        )
+        return cast(Function, compiler(function))
+    finally:
+        numba.config.CACHE_DIR = users_folder
+
+
+def entry(function: Function) -> Function:
+    """Compile a kernel that Python calls. It is serial, so that forked workers survive."""
+    return _compile(function, nogil=True)
+
+
+def _widen(kind: Any) -> Any:
+    return numba.int64 if isinstance(kind, numba.types.Integer) and kind.signed else kind
+
+
+def _inner(function: Function, **options: Any) -> Function:
+    compiled: Any = _compile(function, no_cpython_wrapper=True, **options)
+    if resolve := getattr(compiled, "get_call_template", None):
+        # Left alone, Numba compiles a kernel again for each width and constant of an integer.
+        compiled.get_call_template = lambda args, named: resolve(tuple(map(_widen, args)), named)
+    return cast(Function, compiled)
+
+
+def kernel(function: Function) -> Function:
+    """Compile a kernel for other kernels to call. It makes no arrays, and counts no references."""
+    return _inner(function, _nrt=False)
+
+
+def inlined(function: Function) -> Function:
+    """As `kernel`, for one so small or so hot that the call would cost more than the work."""
+    return _inner(function, _nrt=False, forceinline=True)
+
+
+def allocating(function: Function) -> Function:
+    """As `kernel`, for one that makes arrays."""
+    return _inner(function, _nrt=True)
+
+
+class _FirstCompileNotice(event.Listener):
+    told = False
+
+    def on_start(self, started: Any) -> None:
+        if not self.told and started.data["dispatcher"].py_func.__module__.startswith("rstormr_"):
+            self.told = True
+            kept = _cache_folder() is not None
+            later = "later runs reuse them" if kept else "set NUMBA_CACHE_DIR to keep them"
+            print(f"rstormr: compiling kernels, up to half a minute; {later}", file=sys.stderr)
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _FirstCompileNotice())
