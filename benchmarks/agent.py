@@ -13,7 +13,7 @@ import numpy as np
 from tabulate import tabulate
 
 from rstormr_agents import load
-from rstormr_agents._run_folder import draw_curves, read_checkpoint
+from rstormr_agents._training import draw_curves, read_checkpoint
 from rstormr_env._drawing import Scene, blockers_of
 from rstormr_env._records import Replay
 from rstormr_eval import Case, Suite, expected_cost, optimal_cost

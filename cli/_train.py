@@ -18,7 +18,7 @@ _RIVALS = [
 
 
 def _settings(config: Path | None, flags: dict[str, Any]) -> dict[str, Any]:
-    from rstormr_agents._recipe import read_toml
+    from rstormr_agents._training import read_toml
 
     settings = read_toml(config) if config else {}
     for one, other in _RIVALS + [pair[::-1] for pair in _RIVALS]:
@@ -29,8 +29,7 @@ def _settings(config: Path | None, flags: dict[str, Any]) -> dict[str, Any]:
 
 
 def _report(folder: Path, agent: Any, episodes: int) -> None:
-    from rstormr_agents._recipe import yard_mixes
-    from rstormr_agents._run_folder import read_checkpoint, read_recipe
+    from rstormr_agents._training import read_checkpoint, read_recipe, yard_mixes
     from rstormr_eval import Case, Suite, benchmark
 
     _, done = read_checkpoint(folder)
@@ -109,8 +108,7 @@ def train(
         raise click.UsageError("give either --resume or --overwrite, not both")
 
     import rstormr_agents
-    from rstormr_agents._recipe import recipe_from
-    from rstormr_agents._run_folder import check_same_settings
+    from rstormr_agents._training import check_same_settings, recipe_from
 
     if resume:
         if config or flags:

@@ -78,7 +78,7 @@ def test_train_from_a_toml_file_with_flags_on_top(rstormr, tmp_path):
 
 @pytest.mark.parametrize("recipe", sorted(ROOT.glob("agents/recipes/*.toml")))
 def test_the_committed_recipes_are_valid(recipe):
-    from rstormr_agents._recipe import read_toml, recipe_from
+    from rstormr_agents._training import read_toml, recipe_from
 
     assert recipe_from(read_toml(recipe)).steps > 0
 

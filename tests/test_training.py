@@ -15,7 +15,7 @@ from support import ROOT, play
 
 import rstormr_env
 from rstormr_agents import Recipe, load, resume, train
-from rstormr_agents._run_folder import read_checkpoint
+from rstormr_agents._training import read_checkpoint
 from rstormr_eval import Case, Suite, benchmark
 
 TINY = {"sizes": 4, "envs": 16, "rollout_steps": 8, "validations": 2, "validation_episodes": 8}

@@ -18,7 +18,7 @@ from rstormr_env._requests import SAMPLERS
 from rstormr_env._storage import METHODS
 from rstormr_env._support import amount, check_memory, decode_text, one_of, whole_number
 
-from ._network import MAX_DEPTH, MAX_WIDTH
+from .._models import MAX_DEPTH, MAX_WIDTH
 
 _MIXES = ("sizes", "k", "k_ratio", "loads", "density", "storage")
 _COUNTS = ("envs", "rollout_steps", "epochs", "validations", "validation_episodes")

@@ -10,10 +10,9 @@ import torch
 
 from rstormr_env._support import check_format, read_json, save_figure, versions, write_json
 
-from ._agent import BEST, LATEST, load_weights, save_agent
-from ._learner import Learner
-from ._recipe import Recipe, recipe_from
-from ._tensor_file import FORMAT, read_tensors, write_tensors
+from .._models import BEST, FORMAT, LATEST, load_weights, read_tensors, save_agent, write_tensors
+from .learner import Learner
+from .recipe import Recipe, recipe_from
 
 SETTINGS, CHECKPOINT, LOGS = "settings.json", "checkpoint.safetensors", "tensorboard"
 PROGRESS, CURVE = "progress.json", "curve.png"

@@ -15,11 +15,11 @@ from tqdm import tqdm
 from rstormr_baselines import BaseR, ImpR, ImpRPlus
 from rstormr_env._support import sole_writer
 
-from . import _run_folder as disk
-from ._agent import BEST, Agent, load, save_agent
-from ._learner import Learner
-from ._recipe import Recipe, yard_mixes
-from ._validation import Validation
+from .._models import BEST, Agent, load, save_agent
+from . import run_folder as disk
+from .learner import Learner
+from .recipe import Recipe, yard_mixes
+from .validation import Validation
 
 _CHECKPOINT_SECONDS = 5.0
 

@@ -11,9 +11,9 @@ from stable_baselines3.common.logger import Logger
 from rstormr_baselines import ImpRPlus
 from rstormr_env._envs import Batch, Settings
 
-from ._network import CellPolicy, Network
-from ._recipe import Recipe, yard_mixes
-from ._vec_env import YardVecEnv
+from .._models import CellPolicy, Network
+from .._vec_env import YardVecEnv
+from .recipe import Recipe, yard_mixes
 
 _WANDER = 0.05  # how often imitation takes the pupil's action, to teach it how to recover
 

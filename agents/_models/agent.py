@@ -9,8 +9,8 @@ from rstormr_baselines import Policy
 from rstormr_env._rules import MASK
 from rstormr_env._support import Array, whole_number
 
-from ._network import MAX_DEPTH, MAX_WIDTH, Network, sample
-from ._tensor_file import checksum, read_tensors, write_tensors
+from .network import MAX_DEPTH, MAX_WIDTH, Network, sample
+from .tensor_file import checksum, read_tensors, write_tensors
 
 BEST, LATEST = "best.safetensors", "latest.safetensors"
 
@@ -61,7 +61,7 @@ def load_weights(source: Path, network: Network, tensors: dict[str, torch.Tensor
 
 def load(source: str | Path) -> Agent:
     """Read an agent: `"ppo"` (the shipped one), a run's folder (its best) or a weights file."""
-    path = Path(__file__).with_name("ppo.safetensors") if source == "ppo" else Path(source)
+    path = Path(__file__).parents[1] / "ppo.safetensors" if source == "ppo" else Path(source)
     if path.is_dir():
         path = path / BEST if (path / BEST).exists() else path / LATEST
     if not path.is_file():

@@ -1,0 +1,18 @@
+"""Training: recipes, learners, validation and a run's folder."""
+
+from .loop import resume, train
+from .recipe import Recipe, read_toml, recipe_from, yard_mixes
+from .run_folder import check_same_settings, draw_curves, read_checkpoint, read_recipe
+
+__all__ = [
+    "Recipe",
+    "check_same_settings",
+    "draw_curves",
+    "read_checkpoint",
+    "read_recipe",
+    "read_toml",
+    "recipe_from",
+    "resume",
+    "train",
+    "yard_mixes",
+]
