@@ -17,10 +17,8 @@ from rstormr_agents._training import draw_curves, read_checkpoint
 from rstormr_env._drawing import Scene, blockers_of
 from rstormr_env._records import Replay
 from rstormr_eval import Case, Suite, expected_cost, optimal_cost
-from rstormr_eval._episode import play
-from rstormr_eval._policies import Player, find_policy
-from rstormr_eval._statistics import estimate, ratio
-from rstormr_eval._tables import shown
+from rstormr_eval._playing import Player, find_policy, play
+from rstormr_eval._reports import estimate, ratio, shown
 
 
 def optimum():

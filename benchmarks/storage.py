@@ -8,9 +8,8 @@ from tabulate import tabulate
 
 from rstormr_env import store
 from rstormr_eval import SUITES, Case, Suite
-from rstormr_eval._forecast import forecast
-from rstormr_eval._statistics import estimate, ratio
-from rstormr_eval._tables import shown
+from rstormr_eval._playing import forecast
+from rstormr_eval._reports import estimate, ratio, shown
 
 
 def arrivals_of(side, count):

@@ -11,7 +11,8 @@ _STYLES = click.Choice(["text", "markdown", "latex"])
 
 
 def _suite(name: str | None, storage: tuple[str, ...], yard: dict[str, Any]) -> Any:
-    from rstormr_eval._suites import Case, Suite, find_suite
+    from rstormr_eval import Case, Suite
+    from rstormr_eval._benchmarking import find_suite
 
     shape = {key: yard.pop(key) for key in ("rows", "cols", "k", "loads") if key in yard}
     if shape and name:

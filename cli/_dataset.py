@@ -26,7 +26,7 @@ def dataset(
     **yard: Any,
 ) -> None:
     """Write a policy's episodes, with their masks, as a Minari dataset. Needs the minari extra."""
-    from rstormr_eval._minari import write_dataset
+    from rstormr_eval._playing import write_dataset
 
     seeds = range(seed, seed + episodes)
     path = write_dataset(dataset_id, policy, options.given(yard), seeds, root, overwrite)

@@ -6,8 +6,7 @@ from rstormr_baselines import ImpR
 from rstormr_env import RStoRMREnv
 from rstormr_env._drawing import Canvas, Scene
 from rstormr_env._envs import scene_of
-from rstormr_eval._episode import play
-from rstormr_eval._policies import Player, find_policy
+from rstormr_eval._playing import Player, find_policy, play
 
 
 class Game:

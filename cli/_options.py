@@ -50,7 +50,7 @@ yard = together(
 
 def name_or_function(name: str) -> Any:
     """A storage method or a sampler: `module:function` is imported, and a name stays as it is."""
-    from rstormr_eval._policies import import_named
+    from rstormr_eval._playing import import_named
 
     return import_named(name) if ":" in name else name
 

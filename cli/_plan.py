@@ -14,8 +14,8 @@ _ORDERS = 1000
 def _comparison(plans: dict[str, Any], k: int, seed: int) -> str:
     from tabulate import tabulate
 
-    from rstormr_eval._forecast import forecast
-    from rstormr_eval._tables import shown
+    from rstormr_eval._playing import forecast
+    from rstormr_eval._reports import shown
 
     rows = [[name, plan.k if plan.k >= 0 else "none"] for name, plan in plans.items()]
     depth, cols = next(iter(plans.values())).grid.shape

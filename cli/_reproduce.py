@@ -18,20 +18,18 @@ from . import _options as options
 def reproduce(out: Path | None, trials: int, **run: Any) -> None:
     """Rerun the paper's experiments, draw its Figures 5 to 8, and compare with its numbers."""
     from rstormr_env._support import refuse_existing, save_figure, write_atomically
-    from rstormr_eval import _paper as paper
-    from rstormr_eval import _paper_figures as figures
     from rstormr_eval import benchmark
+    from rstormr_eval._paper import comparison_table, draw_figures, success_rates, success_table
 
     out = out or options.new_folder("reproduce")
     pictures, report = [out / f"figure{n}.png" for n in (5, 6, 7, 8)], out / "comparison.txt"
     if not (run["overwrite"] or run["resume"]):
         refuse_existing(*pictures, report)
     results = benchmark(["baser"], "paper", out=out, progress=True, **run)
-    rates = paper.success_rates(trials, progress=True)
-    drawn = [draw(results) for draw in (figures.figure_5, figures.figure_6, figures.figure_7)]
-    for path, figure in zip(pictures, [*drawn, figures.figure_8(rates)], strict=True):
+    rates = success_rates(trials, progress=True)
+    for path, figure in zip(pictures, draw_figures(results, rates), strict=True):
         save_figure(path, figure)
-    text = f"{paper.success_table(rates)}\n{paper.comparison_table(results)}"
+    text = f"{success_table(rates)}\n{comparison_table(results)}"
     write_atomically(report, text)
     click.echo(text, nl=False)
     click.echo(f"Saved in {out}", err=True)

@@ -37,8 +37,7 @@ def run(
     from rstormr_env import RStoRMREnv
     from rstormr_env._drawing import save_gif
     from rstormr_env._support import refuse_existing, write_atomically
-    from rstormr_eval._episode import blaming, play
-    from rstormr_eval._policies import Player, find_policy
+    from rstormr_eval._playing import Player, blaming, find_policy, play
 
     names = policy or ("impr",)
     if len(names) > 2:

@@ -1,11 +1,8 @@
 """Benchmarks: fixed suites, paired statistics, bounds, and the paper's experiments."""
 
-from ._benchmark import benchmark
-from ._bound import Bound, hindsight_bound
-from ._episode import PolicyError
-from ._optimum import expected_cost, optimal_cost
-from ._results import Results, load_results
-from ._suites import SUITES, Case, Suite
+from ._benchmarking import SUITES, Case, Results, Suite, benchmark, load_results
+from ._bounds import Bound, expected_cost, hindsight_bound, optimal_cost
+from ._playing import PolicyError
 
 __all__ = [
     "SUITES",

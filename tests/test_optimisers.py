@@ -13,7 +13,7 @@ from support import SEEDS, play, shuffled
 
 from rstormr_baselines import ImpR
 from rstormr_env import check_record, store, worst_case_arrivals
-from rstormr_eval._forecast import forecast
+from rstormr_eval._playing import forecast
 
 
 @settings(max_examples=60)

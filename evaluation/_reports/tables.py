@@ -6,7 +6,7 @@ from typing import Any
 
 from tabulate import tabulate
 
-from ._statistics import Estimate
+from .statistics import Estimate
 
 STYLES = ("text", "markdown", "latex")
 _LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}

@@ -15,9 +15,7 @@ from rstormr_env._support import (
     write_atomically,
 )
 
-from ._episode import Row
-from ._statistics import summarise
-from ._tables import STYLES, render
+from .._reports import STYLES, Row, plot_summary, render, summarise
 
 FORMAT = 1
 _TABLES = {".txt": "text", ".md": "markdown", ".tex": "latex"}
@@ -72,8 +70,6 @@ class Results:
         elif ending in _TABLES:
             write_atomically(path, self.table(_TABLES[ending]))
         else:
-            from ._plot import plot_summary
-
             save_figure(path, plot_summary(self.summary(), self.suite))
 
 

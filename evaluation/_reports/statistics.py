@@ -8,7 +8,7 @@ from scipy.special import stdtrit
 
 from rstormr_env._support import Array
 
-from ._episode import Row
+Row = dict[str, Any]
 
 TOTAL = "total"
 REFERENCES = ("impr", "impr-plus")

@@ -12,7 +12,7 @@ from rstormr_baselines import RandomLegal
 from rstormr_env._rules import NOWHERE, Position, Table
 from rstormr_env._support import grid_of_loads, simulated_shape, whole_number
 
-from ._policies import Player, find_policy
+from .._playing import Player, find_policy
 
 MOST_CELLS = 12
 # Given a position, and the cost to the end after any action there: the cost of deciding there.

@@ -14,8 +14,8 @@ from tqdm import tqdm
 
 from rstormr_env._support import import_extra, refuse_existing, versions
 
-from ._episode import blaming
-from ._policies import Player, find_policy
+from .episode import blaming
+from .policies import Player, find_policy
 
 _ROOT_VARIABLE = "MINARI_DATASETS_PATH"
 

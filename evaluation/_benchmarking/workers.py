@@ -13,7 +13,9 @@ import loky
 
 from rstormr_env._support import import_extra
 
-from ._episode import Job, PolicyError, Row
+from .._playing import PolicyError
+from .._reports import Row
+from .job import Job
 
 Tasks = Iterable[tuple[int, int]]
 Finished = Generator[list[Row], None, None]

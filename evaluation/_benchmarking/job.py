@@ -1,10 +1,7 @@
 """One instance, played by every policy: the benchmark's unit of work."""
 
-import contextlib
-import sys
 import time
 import zlib
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,65 +10,15 @@ import numpy as np
 from rstormr_baselines import Policy
 from rstormr_env import RStoRMREnv
 
-from ._bound import hindsight_bound
-from ._policies import Player
-from ._suites import Case, Suite, name_of
-
-Row = dict[str, Any]
-
-
-class PolicyError(RuntimeError):
-    """A policy raised, or gave an action outside the space. The message names the instance."""
+from .._bounds import hindsight_bound
+from .._playing import Player, blaming, play
+from .._reports import Row
+from .suites import Case, Suite, name_of
 
 
 def least_distance(cols: int, loads: int) -> int:
     """Twice the depths of the `loads` shallowest cells: the paper's bound, for any density."""
     return 2 * int((np.arange(loads) // cols + 1).sum())
-
-
-def play(env: RStoRMREnv, player: Player, **reset: Any) -> Row:
-    """Play to the end. With the default weights, `cost` is minus the return."""
-    observation, info = env.reset(**reset)
-    cost = seconds = 0.0
-    decisions = illegal_actions = 0
-    terminated = truncated = False
-    while not (terminated or truncated):
-        began = time.perf_counter()
-        action = player.act(observation, info["action_mask"])
-        seconds += time.perf_counter() - began
-        observation, reward, terminated, truncated, info = env.step(action)
-        cost -= reward
-        decisions += 1
-        illegal_actions += info["illegal_action"]
-    totals = {name: info[name] for name in ("relocations", "io_usage", "distance")}
-    counts = {"illegal_actions": illegal_actions, "decisions": decisions, "seconds": seconds}
-    return {"cost": cost, **totals, "failed": truncated, **counts}
-
-
-@contextlib.contextmanager
-def blaming(policy: str, instance: str) -> Iterator[None]:
-    """Let a policy play, and report anything that it raises by its name and the instance."""
-    try:
-        with _one_torch_thread():
-            yield
-    except Exception as error:
-        cause = f"{type(error).__name__}: {error}"
-        raise PolicyError(f"policy {policy!r} failed on {instance}: {cause}") from error
-
-
-@contextlib.contextmanager
-def _one_torch_thread() -> Iterator[None]:
-    """Sums depend on the number of threads, and results must not depend on where they ran."""
-    torch = sys.modules.get("torch")
-    before = torch.get_num_threads() if torch else 1
-    if torch is None or before == 1:
-        yield
-        return
-    torch.set_num_threads(1)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(before)
 
 
 @dataclass

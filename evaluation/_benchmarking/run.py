@@ -18,12 +18,13 @@ from rstormr_env._support import (
     whole_number,
 )
 
-from ._episode import Job, Row
-from ._journal import JOURNAL, Journal
-from ._policies import find_policy
-from ._results import Results
-from ._suites import Suite, find_suite
-from ._workers import run_here, run_in_processes, run_on_ray
+from .._playing import find_policy
+from .._reports import Row
+from .job import Job
+from .journal import JOURNAL, Journal
+from .results import Results
+from .suites import Suite, find_suite
+from .workers import run_here, run_in_processes, run_on_ray
 
 OUTPUTS = ("results.json", "results.csv", "table.md", "table.tex", "plot.png")
 _BYTES_PER_ROW = 4000

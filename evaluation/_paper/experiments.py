@@ -12,8 +12,7 @@ from tqdm import tqdm
 from rstormr_env._storage import algorithm_1_succeeds
 from rstormr_env._support import Array
 
-from ._results import Results
-from ._suites import Case, Suite
+from .._benchmarking import Case, Results, Suite
 
 PUBLISHED_TRIALS = 50
 PAIRINGS = {

@@ -7,7 +7,7 @@ from rstormr_env._envs import Batch, Settings
 from rstormr_env._requests import Sampler
 from rstormr_env._support import Array
 
-from ._statistics import Estimate, estimate
+from .._reports import Estimate, estimate
 
 _AT_ONCE = 100
 

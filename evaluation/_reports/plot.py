@@ -3,17 +3,18 @@
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 
-from ._statistics import TOTAL
+from .statistics import TOTAL
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 MARKERS = "osD^vP"
 
 
-def plot_summary(summary: list[dict[str, Any]], title: str) -> Figure:
+def plot_summary(summary: list[dict[str, Any]], title: str) -> Any:
     """Each case's cost, and its paired differences from the two references."""
+    from matplotlib.figure import Figure
+
     lines = [line for line in summary if not line["case"].startswith(TOTAL)]
     cases, policies = ([*dict.fromkeys(line[key] for line in lines)] for key in ("case", "policy"))
     height = 1.6 + len(cases) * (0.12 + 0.06 * len(policies))

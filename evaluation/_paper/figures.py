@@ -5,10 +5,9 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from ._paper import PAIRINGS, SuccessRates, by_cell, compare
-from ._plot import COLOURS, MARKERS
-from ._results import Results
-from ._suites import K_RATIOS, SIDES
+from .._benchmarking import K_RATIOS, SIDES, Results
+from .._reports import COLOURS, MARKERS
+from .experiments import PAIRINGS, SuccessRates, by_cell, compare
 
 _NAMES = {
     "relocations": "relocations",
@@ -104,3 +103,8 @@ def figure_8(rates: SuccessRates) -> Figure:
     figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=3)
     figure.suptitle("Figure 8")
     return figure
+
+
+def draw_figures(results: Results, rates: SuccessRates) -> list[Figure]:
+    """Figures 5 to 8, in order."""
+    return [figure_5(results), figure_6(results), figure_7(results), figure_8(rates)]

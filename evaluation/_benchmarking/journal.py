@@ -6,8 +6,8 @@ from typing import Any
 
 from rstormr_env._support import check_format, write_atomically
 
-from ._episode import Row
-from ._results import FORMAT
+from .._reports import Row
+from .results import FORMAT
 
 JOURNAL = "journal.jsonl"
 

@@ -1,0 +1,17 @@
+"""Finding a policy by name, and letting it play: an episode, an estimate or a dataset."""
+
+from .dataset import write_dataset
+from .episode import PolicyError, blaming, play
+from .estimates import forecast
+from .policies import Player, find_policy, import_named
+
+__all__ = [
+    "Player",
+    "PolicyError",
+    "blaming",
+    "find_policy",
+    "forecast",
+    "import_named",
+    "play",
+    "write_dataset",
+]
