@@ -78,8 +78,7 @@ def plan(
     from rstormr_env import store
     from rstormr_env._support import csv_text, refuse_existing
 
-    from ._load_list import read_load_list
-    from ._sheets import write_sheet
+    from ._load_lists import read_load_list, write_sheet
 
     paths = [path.resolve() for path in (loads, out, draw) if path]
     if len(set(paths)) < len(paths):

@@ -8,7 +8,7 @@ import openpyxl
 import pytest
 from support import ROOT
 
-from rstormr_cli._load_list import read_load_list
+from rstormr_cli._load_lists import read_load_list
 from rstormr_env import satisfies_arrivals
 
 CLEAN = "load,arrival,departure\nCafé,2,10\n007,1,9\nGröße,3,9\n"

@@ -5,8 +5,8 @@ import unicodedata
 from pathlib import Path
 from typing import NamedTuple
 
-from ._moments import Column, orders_of
-from ._sheets import Rows, readings
+from .sheets import Rows, readings
+from .times import Column, orders_of
 
 COLUMNS = ("load", "arrival", "departure")
 _CONTROL = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f]")
