@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .._rules import ROUTE, YARD, new_site, trace_best_route
+from .._rules import ROUTE, new_workspace, new_yards, trace_best_route
 from .._support import Array
 
 
@@ -43,10 +43,10 @@ def blockers_of(scene: Scene) -> list[int]:
         return []
     loads, (height, cols) = scene.grid.ravel(), scene.grid.shape
     gone = {scene.lifted, scene.moving} - {scene.target}
-    yards, routes = np.zeros(1, YARD), np.zeros(1, ROUTE)
+    yards, routes = new_yards(1), np.zeros(1, ROUTE)
     yards["grid"][0, : loads.size] = np.where(np.isin(loads, list(gone)), 0, loads)
     target = int(np.argmax(loads == scene.target))
-    trace_best_route(yards, new_site(height - 1, cols), routes, target)
+    trace_best_route(yards, *new_workspace(height - 1, cols), routes, target)
     return routes["blocker"][0, : routes["blockers"][0]].tolist()
 
 

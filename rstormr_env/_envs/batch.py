@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from .._drawing import Scene
-from .._requests import check_bounded, draw_orders
-from .._rules import PLANES, YARD
-from .._storage import check_reachable, run_method, stranded_load
+from .._requests import SAMPLERS, check_bounded, draw_orders
+from .._rules import PLANES, YARD, new_workspace, new_yards
+from .._storage import COMPILED_METHODS, check_reachable, run_method
 from .._support import Array, check_memory, grid_of_loads, one_of, order_of_loads, stream
-from .instances import IN_PYTHON, Pool, begin_instance
+from .instances import IN_PYTHON, INSTANCE, Sources, draw_instance, start_episode
 from .settings import Settings
 from .stepping import (
     NEXT_STEP,
@@ -21,7 +21,6 @@ from .stepping import (
     Views,
     show_all,
     show_masks,
-    start_episode,
     step_all,
 )
 
@@ -38,17 +37,20 @@ class Batch:
         pool_size = (settings.pool or 0) * (4 * settings.cells + 8)
         with_pool = f" with a pool of {settings.pool:,}" if settings.pool else ""
         check_memory(f"a batch of {size:,}{with_pool}", size * per_yard + pool_size)
-        self.yards = np.zeros(size, YARD)
-        self.sites = settings.site()
-        self.pool = self._make_pool()
-        self._stores_in_python = self.sites["storage"][0] == IN_PYTHON and not settings.pool
+        self.yards = new_yards(size, **settings.terms())
+        self.workspace = new_workspace(*settings.shape)
+        self.instances = np.zeros(1, INSTANCE)  # that of the yard that was reset last
+        self._sources = self._make_sources()
+        self._stores_in_python = self._sources.method == IN_PYTHON and not settings.pool
         self._last_views: Views | None = None
         self._samples_in_python = callable(settings.perturbation)
 
-    def _make_pool(self) -> Pool:
+    def _make_sources(self) -> Sources:
         settings, size = self.settings, self.settings.pool or 0
         loads, cells = settings.loads, settings.rows * settings.cols
-        pool = Pool(
+        sources = Sources(
+            _code(settings.storage, COMPILED_METHODS),
+            _code(settings.perturbation, SAMPLERS),
             np.empty((size, loads), np.int16),
             np.empty((size, cells), np.int16),
             np.empty(size, np.int64),
@@ -58,10 +60,10 @@ class Batch:
             maker.seed(0, settings.pool_seed, "pool")
             for entry in range(size):
                 maker.reset(0)
-                pool.arrivals[entry] = maker.sites["arrivals"][0, :loads]
-                pool.arrangements[entry] = maker.sites["arrangement"][0, :cells]
-                pool.distances[entry] = maker.sites["storage_distance"][0]
-        return pool
+                sources.pool_arrivals[entry] = maker.instances["arrivals"][0, :loads]
+                sources.pool_arrangements[entry] = maker.instances["arrangement"][0, :cells]
+                sources.pool_distances[entry] = maker.instances["storage_distance"][0]
+        return sources
 
     def seed(self, index: int, seed: int | str, name: str = "reset") -> None:
         """Put one yard at the start of a random stream."""
@@ -89,40 +91,42 @@ class Batch:
     def reset(self, index: int, given: Mapping[str, Array] | None = None) -> None:
         """Start one yard's next episode, drawing whatever the checked options leave open."""
         given = given or {}
-        settings, sites = self.settings, self.sites
+        settings, yards = self.settings, self.yards[index:]
         drawn = "arrivals" not in given and "arrangement" not in given
-        begin_instance(self.yards, index, sites, self.pool, drawn)
+        draw_instance(yards, *self.workspace, self.instances, self._sources, drawn)
         if not drawn or self._stores_in_python:
-            self._arrange(index, given)
+            self._arrange(given)
         requests = given.get("requests")
         if requests is None and self._samples_in_python:
-            labels, rng = np.arange(1, settings.loads + 1), sites["requests_rng"]
+            labels, rng = np.arange(1, settings.loads + 1), self.instances["requests_rng"]
             requests = draw_orders(labels, settings.k, settings.perturbation, rng, 1)[0]
         if requests is not None:
             self.yards["requests"][index, : settings.loads] = requests
-        start_episode(self.yards, index, sites)
+        start_episode(yards, *self.workspace, self.instances)
 
-    def _arrange(self, index: int, given: Mapping[str, Array]) -> None:
-        settings, sites = self.settings, self.sites
-        arrivals = sites["arrivals"][0, : settings.loads]
+    def _arrange(self, given: Mapping[str, Array]) -> None:
+        settings, instances = self.settings, self.instances
+        arrivals = instances["arrivals"][0, : settings.loads]
         arrivals[:] = given.get("arrivals", arrivals)
         grid = given.get("arrangement")
         if grid is None:
-            rng = sites["storage_rng"].copy()
+            rng = instances["storage_rng"].copy()
             grid, _ = run_method(settings.storage, arrivals, settings.shape, settings.k, rng)
-        sites["arrangement"][0, : grid.size] = grid.ravel()
+        instances["arrangement"][0, : grid.size] = grid.ravel()
         if "arrangement" in given and "arrivals" not in given:
-            arrivals[:] = sites["storage_distance"] = 0
+            arrivals[:] = instances["storage_distance"] = 0
         else:
-            stranded_load(self.yards, index, sites)
+            instances["storage_distance"] = check_reachable("the arrangement", grid, arrivals)
 
     def instance(self, index: int) -> dict[str, Any]:
         """The episode that was reset last, as options for `reset`."""
         loads, (rows, cols) = self.settings.loads, self.settings.shape
-        arrivals = self.sites["arrivals"][0, :loads]
+        arrivals = self.instances["arrivals"][0, :loads]
         return {
             "arrivals": arrivals.tolist() if arrivals[0] else None,
-            "arrangement": self.sites["arrangement"][0, : rows * cols].reshape(rows, cols).tolist(),
+            "arrangement": self.instances["arrangement"][0, : rows * cols]
+            .reshape(rows, cols)
+            .tolist(),
             "requests": self.yards["requests"][index, :loads].tolist(),
         }
 
@@ -140,7 +144,7 @@ class Batch:
     def show(self) -> Views:
         """Fresh arrays of what every yard shows."""
         views = self._blank_views(len(self.yards))
-        show_all(self.yards, self.sites, views)
+        show_all(self.yards, *self.workspace, views)
         return views
 
     def over(self) -> Array:
@@ -150,7 +154,7 @@ class Batch:
     def masks(self) -> Array:
         """Every yard's legal actions, as booleans."""
         masks = np.empty((len(self.yards), self.settings.cells), np.int8)
-        show_masks(self.yards, self.sites, masks)
+        show_masks(self.yards, self.workspace.shapes, masks)
         return masks.view(np.bool_)
 
     def planes(self, observations: Array) -> Array:
@@ -184,9 +188,11 @@ class Batch:
         if autoreset == SAME_STEP and self._last_views is None:
             self._last_views = self._blank_views(size)
         last = self._last_views or views
-        yards, sites = self.yards, self.sites
-        step_all(yards, sites, self.pool, actions, autoreset, outcomes, views, last)
+        step_all(*self._state(), actions, autoreset, outcomes, views, last)
         return outcomes, views, last
+
+    def _state(self) -> tuple[Array, Array, Array, Array, Sources]:
+        return self.yards, *self.workspace, self.instances, self._sources
 
     def finish(self, policy: Any) -> float:
         """Let a policy play every episode to its end, and return the sum of their costs."""
@@ -200,9 +206,8 @@ class Batch:
     def _step_and_reset_in_python(
         self, actions: Array, autoreset: int, outcomes: Outcomes, views: Views
     ) -> tuple[Outcomes, Views, Views]:
-        yards, sites = self.yards, self.sites
         due = self.over() & (autoreset == NEXT_STEP)
-        step_all(yards, sites, self.pool, actions, NO_RESET, outcomes, views, views)
+        step_all(*self._state(), actions, NO_RESET, outcomes, views, views)
         outcomes.terminated[due] = outcomes.truncated[due] = False
         if autoreset == SAME_STEP:
             due = outcomes.terminated | outcomes.truncated
@@ -226,3 +231,7 @@ def scene_of(batch: Batch, index: int, moves: list[Any]) -> Scene:
         route=[row * cols + col for row, col in taken],
         note="Out of steps" if yard["truncated"] else "",
     )
+
+
+def _code(choice: object, compiled: tuple[str, ...]) -> int:
+    return compiled.index(choice) if choice in compiled else IN_PYTHON

@@ -6,7 +6,8 @@ import numpy as np
 
 from .._rules import NOWHERE, PLANES
 from .batch import Batch
-from .stepping import start_episode, step_one
+from .instances import start_episode
+from .stepping import step_one
 
 
 def moves_made(batch: Batch, actions: list[int]) -> Iterator[tuple[int, int]]:
@@ -14,12 +15,12 @@ def moves_made(batch: Batch, actions: list[int]) -> Iterator[tuple[int, int]]:
     yards, loads, cells = batch.yards[:1].copy(), batch.settings.loads, batch.settings.cells
     yard, retrieved = yards[0], 0
     unseen = np.empty((len(PLANES), cells), np.float32), np.empty(cells, np.int8)
-    start_episode(yards, 0, batch.sites)
+    start_episode(yards, *batch.workspace, batch.instances)
     for action in [None, *actions]:
         if action is not None:
             if yard["lifted"] != NOWHERE:
                 yield int(yard["grid"][yard["lifted"]]), action
-            step_one(yards, batch.sites, action, *unseen)
+            step_one(yards, *batch.workspace, action, *unseen)
         for load in yard["requests"][retrieved : loads - yard["left"]].tolist():
             yield load, NOWHERE
         retrieved = loads - yard["left"]

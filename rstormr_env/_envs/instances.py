@@ -6,67 +6,114 @@ Each episode forks three streams, so its arrivals and requests don't depend on t
 from typing import NamedTuple
 
 from .._requests import perturb
-from .._rules import Site, Yard
+from .._rules import Scratch, Shape, Yard, start
 from .._storage import arrange, walk_arrivals
-from .._support import Array, below, entry, fork, kernel
+from .._support import Array, PerCell, Rng, below, dtype_of, entry, fork, kernel
 
-IN_PYTHON = -1  # as `site.storage` or `site.sampler`: the caller fills that part in
+IN_PYTHON = -1  # as a storage method's or a sampler's code: the caller fills that part in
 
 
-class Pool(NamedTuple):
-    """Fixed arrangements, a row each. An empty pool means a new arrangement every time."""
+class Instance:
+    """What an episode starts from, and the streams that it is drawn with."""
 
-    arrivals: Array
-    arrangements: Array
-    distances: Array
+    arrivals_rng: Rng
+    storage_rng: Rng
+    requests_rng: Rng
+    storage_distance: int
+    arrivals: PerCell
+    arrangement: PerCell  # without the I/O row
+
+
+INSTANCE = dtype_of(Instance)
+
+
+class Sources(NamedTuple):
+    """Where instances come from. The pool has a row for each arrangement, and may be empty."""
+
+    method: int
+    sampler: int
+    pool_arrivals: Array
+    pool_arrangements: Array
+    pool_distances: Array
 
 
 @kernel
-def fork_streams(yard: Yard, site: Site) -> None:
+def fork_streams(yard: Yard, instance: Instance) -> None:
     """Start the streams of the yard's next episode."""
-    fork(yard.rng, site.arrivals_rng)
-    fork(yard.rng, site.storage_rng)
-    fork(yard.rng, site.requests_rng)
+    fork(yard.rng, instance.arrivals_rng)
+    fork(yard.rng, instance.storage_rng)
+    fork(yard.rng, instance.requests_rng)
 
 
 @kernel
-def draw_arrangement(yard: Yard, site: Site, pool: Pool) -> None:
+def draw_arrivals(yard: Yard, instance: Instance) -> None:
+    """Shuffle the loads, uniformly."""
+    for place in range(yard.terms.loads):
+        other = below(instance.arrivals_rng, place + 1)
+        instance.arrivals[place] = instance.arrivals[other]
+        instance.arrivals[other] = place + 1
+
+
+@kernel
+def draw_arrangement(
+    yard: Yard, shape: Shape, scratch: Scratch, instance: Instance, sources: Sources
+) -> None:
     """Draw the arrivals and, unless Python has to, store them."""
-    if len(pool.distances) > 0:
-        pick = below(site.arrivals_rng, len(pool.distances))
-        for place in range(site.loads):
-            site.arrivals[place] = pool.arrivals[pick, place]
-        for cell in range(site.rows * site.cols):
-            site.arrangement[cell] = pool.arrangements[pick, cell]
-        site.storage_distance = pool.distances[pick]
+    arrivals = instance.arrivals[: yard.terms.loads]
+    arrangement = instance.arrangement[: shape.rows * shape.cols]
+    if len(sources.pool_distances) > 0:
+        pick = below(instance.arrivals_rng, len(sources.pool_distances))
+        for place in range(len(arrivals)):
+            arrivals[place] = sources.pool_arrivals[pick, place]
+        for cell in range(len(arrangement)):
+            arrangement[cell] = sources.pool_arrangements[pick, cell]
+        instance.storage_distance = sources.pool_distances[pick]
         return
-    shuffle_arrivals(site)
-    if site.storage != IN_PYTHON:
-        arrange(site)
-        walk_arrivals(yard, site)
+    draw_arrivals(yard, instance)
+    if sources.method != IN_PYTHON:
+        arrange(sources.method, arrivals, shape.cols, yard.terms.k, arrangement)
+        instance.storage_distance = walk_arrivals(yard, shape, scratch, arrangement, arrivals)
 
 
 @kernel
-def draw_requests(yard: Yard, site: Site) -> None:
+def draw_requests(yard: Yard, scratch: Scratch, instance: Instance, sampler: int) -> None:
     """Draw `yard.requests` with a compiled sampler."""
-    for place in range(site.loads):
-        yard.requests[place] = place + 1
-    perturb(yard.requests[: site.loads], site.k, site.sampler, site.requests_rng, site.labels)
+    requests = yard.requests[: yard.terms.loads]
+    for place in range(len(requests)):
+        requests[place] = place + 1
+    perturb(requests, yard.terms.k, sampler, instance.requests_rng, scratch.labels)
 
 
 @kernel
-def shuffle_arrivals(site: Site) -> None:
-    """Draw `site.arrivals`, uniformly."""
-    for place in range(site.loads):
-        other = below(site.arrivals_rng, place + 1)
-        site.arrivals[place] = site.arrivals[other]
-        site.arrivals[other] = place + 1
+def start_on(yard: Yard, shape: Shape, scratch: Scratch, instance: Instance) -> None:
+    """Begin retrieval on the instance."""
+    start(
+        yard,
+        shape,
+        scratch,
+        instance.arrangement[: shape.rows * shape.cols],
+        instance.storage_distance,
+    )
 
 
 @entry
-def begin_instance(yards: Array, index: int, sites: Array, pool: Pool, arranged: bool) -> None:
-    """Draw what kernels can of the next instance; its arrangement only if `arranged`."""
-    fork_streams(yards[index], sites[0])
+def draw_instance(
+    yards: Array,
+    shapes: Array,
+    scratches: Array,
+    instances: Array,
+    sources: Sources,
+    arranged: bool,
+) -> None:
+    """Draw what kernels can of the first yard's next instance; an arrangement if `arranged`."""
+    yard, instance = yards[0], instances[0]
+    fork_streams(yard, instance)
     if arranged:
-        draw_arrangement(yards[index], sites[0], pool)
-    draw_requests(yards[index], sites[0])
+        draw_arrangement(yard, shapes[0], scratches[0], instance, sources)
+    draw_requests(yard, scratches[0], instance, sources.sampler)
+
+
+@entry
+def start_episode(yards: Array, shapes: Array, scratches: Array, instances: Array) -> None:
+    """Begin the first yard's episode on the instance."""
+    start_on(yards[0], shapes[0], scratches[0], instances[0])

@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from .._requests import SAMPLERS, Sampler, check_sampler
-from .._rules import PLANES, new_site
-from .._storage import COMPILED_METHODS, Method, check_method
-from .._support import Array, amount, one_of, simulated_shape, whole_number
-from .instances import IN_PYTHON
+from .._requests import Sampler, check_sampler
+from .._rules import PLANES
+from .._storage import Method, check_method
+from .._support import amount, one_of, simulated_shape, whole_number
 
 WEIGHTS = ("relocation_cost", "io_cost", "distance_cost")
 
@@ -60,18 +59,7 @@ class Settings:
         """For one yard."""
         return spaces.Box(0.0, 1.0, (len(PLANES), self.rows + 1, self.cols), np.float32)
 
-    def site(self) -> Array:
-        """These settings as the kernels take them."""
-        return new_site(
-            *self.shape,
-            loads=self.loads,
-            k=min(self.k, self.loads),
-            free=self.moves == "free",
-            storage=_code(self.storage, COMPILED_METHODS),
-            sampler=_code(self.perturbation, SAMPLERS),
-            **{name: getattr(self, name) for name in WEIGHTS},
-        )
-
-
-def _code(choice: object, compiled: tuple[str, ...]) -> int:
-    return compiled.index(choice) if choice in compiled else IN_PYTHON
+    def terms(self) -> dict[str, float]:
+        """The fields of the kernels' `Terms`."""
+        terms = {"loads": self.loads, "k": min(self.k, self.loads), "free": self.moves == "free"}
+        return terms | {name: getattr(self, name) for name in WEIGHTS}

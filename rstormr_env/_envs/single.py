@@ -104,7 +104,7 @@ class RStoRMREnv(gym.Env[Array, Any]):
         actions, cell = self._history(), self._cell(action)
         observation, mask = np.empty(self._flat_shape, np.float32), np.empty(self._cells, np.int8)
         reward, terminated, truncated, relocations, io_usage, distance, illegal, moved = step_one(
-            self._batch.yards, self._batch.sites, cell, observation, mask
+            self._batch.yards, *self._batch.workspace, cell, observation, mask
         )
         if moved:
             actions.append(cell)
@@ -160,5 +160,5 @@ class RStoRMREnv(gym.Env[Array, Any]):
 
     def _show(self) -> tuple[Array, Array]:
         observation, mask = np.empty(self._flat_shape, np.float32), np.empty(self._cells, np.int8)
-        show_one(self._batch.yards, 0, self._batch.sites, observation, mask)
+        show_one(self._batch.yards, *self._batch.workspace, observation, mask)
         return observation.reshape(self._shape), mask

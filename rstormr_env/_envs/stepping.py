@@ -1,10 +1,10 @@
-"""The kernels that Python calls to run episodes. Records cross as arrays: `sites` holds one."""
+"""The kernels that step and show retrieval episodes."""
 
 from typing import NamedTuple
 
-from .._rules import Site, Yard, is_over, observe, start, step, write_mask
+from .._rules import Scratch, Shape, Yard, is_over, observe, step, write_mask
 from .._support import Array, entry, kernel
-from .instances import Pool, draw_arrangement, draw_requests, fork_streams
+from .instances import Sources, draw_arrangement, draw_requests, fork_streams, start_on
 
 NO_RESET, NEXT_STEP, SAME_STEP = range(3)
 
@@ -29,20 +29,14 @@ class Outcomes(NamedTuple):
 
 
 @entry
-def start_episode(yards: Array, index: int, sites: Array) -> None:
-    """Begin an episode on the instance dealt last."""
-    start(yards[index], sites[0])
-
-
-@entry
 def step_one(
-    yards: Array, sites: Array, action: int, observation: Array, mask: Array
+    yards: Array, shapes: Array, scratches: Array, action: int, observation: Array, mask: Array
 ) -> tuple[float, bool, bool, int, int, int, bool, bool]:
     """Step the first yard. Returns reward, terminated, truncated, the totals, illegal and moved."""
     yard = yards[0]
     was_over = is_over(yard)
-    reward = step(yard, sites[0], action)
-    observe(yard, sites[0], observation, mask)
+    reward = step(yard, shapes[0], scratches[0], action)
+    observe(yard, shapes[0], scratches[0], observation, mask)
     return (
         reward,
         yard.left == 0,
@@ -56,8 +50,8 @@ def step_one(
 
 
 @kernel
-def _show(yard: Yard, site: Site, views: Views, index: int) -> None:
-    observe(yard, site, views.observations[index], views.action_mask[index])
+def _show(yard: Yard, shape: Shape, scratch: Scratch, views: Views, index: int) -> None:
+    observe(yard, shape, scratch, views.observations[index], views.action_mask[index])
     views.relocations[index] = yard.relocations
     views.io_usage[index] = yard.io_usage
     views.distance[index] = yard.distance
@@ -65,24 +59,26 @@ def _show(yard: Yard, site: Site, views: Views, index: int) -> None:
 
 
 @entry
-def show_all(yards: Array, sites: Array, views: Views) -> None:
+def show_all(yards: Array, shapes: Array, scratches: Array, views: Views) -> None:
     """Write every yard's view."""
     for index in range(len(yards)):
-        _show(yards[index], sites[0], views, index)
+        _show(yards[index], shapes[0], scratches[0], views, index)
 
 
 @entry
-def show_masks(yards: Array, sites: Array, masks: Array) -> None:
+def show_masks(yards: Array, shapes: Array, masks: Array) -> None:
     """Write every yard's mask."""
     for index in range(len(yards)):
-        write_mask(yards[index], sites[0], masks[index])
+        write_mask(yards[index], shapes[0], masks[index])
 
 
 @entry
 def step_all(
     yards: Array,
-    sites: Array,
-    pool: Pool,
+    shapes: Array,
+    scratches: Array,
+    instances: Array,
+    sources: Sources,
     actions: Array,
     autoreset: int,
     outcomes: Outcomes,
@@ -90,19 +86,19 @@ def step_all(
     last_views: Views,
 ) -> None:
     """Step and reset a batch. With SAME_STEP, an ended episode's view goes to `last_views`."""
-    site = sites[0]
+    shape, scratch, instance = shapes[0], scratches[0], instances[0]
     for index in range(len(yards)):
         yard = yards[index]
         reset = autoreset == NEXT_STEP and is_over(yard)
-        outcomes.rewards[index] = step(yard, site, actions[index])
+        outcomes.rewards[index] = step(yard, shape, scratch, actions[index])
         outcomes.terminated[index] = yard.left == 0 and not reset
         outcomes.truncated[index] = yard.truncated and not reset
         if autoreset == SAME_STEP and is_over(yard):
-            _show(yard, site, last_views, index)
+            _show(yard, shape, scratch, last_views, index)
             reset = True
         if reset:
-            fork_streams(yard, site)
-            draw_arrangement(yard, site, pool)
-            draw_requests(yard, site)
-            start(yard, site)
-        _show(yard, site, views, index)
+            fork_streams(yard, instance)
+            draw_arrangement(yard, shape, scratch, instance, sources)
+            draw_requests(yard, scratch, instance, sources.sampler)
+            start_on(yard, shape, scratch, instance)
+        _show(yard, shape, scratch, views, index)

@@ -21,10 +21,10 @@ class NearestLegalAction(gym.ActionWrapper[Any, Any, Any], gym.utils.RecordConst
     def action(self, action: Any) -> Any:
         """The legal cell closest to `action`."""
         yard: Any = self.env.unwrapped
-        return nearest_to(yard._batch.yards, yard._batch.sites, yard._cell(action))
+        return nearest_to(yard._batch.yards, yard._batch.workspace.shapes, yard._cell(action))
 
 
 @entry
-def nearest_to(yards: Array, sites: Array, cell: int) -> int:
+def nearest_to(yards: Array, shapes: Array, cell: int) -> int:
     """The first yard's legal cell that is nearest to `cell`."""
-    return nearest_legal(yards[0], sites[0], cell)
+    return nearest_legal(yards[0], shapes[0], cell)

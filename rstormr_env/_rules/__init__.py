@@ -21,8 +21,9 @@ from .planes import (
 from .play import is_over, nearest_legal, start, step
 from .route_finder import Floor
 from .routes import lay_out, measure_steps, occupy, steps_out, vacate
-from .state import FAR, NOWHERE, YARD, Site, Yard, new_site
+from .state import FAR, NOWHERE, YARD, Yard, new_yards
 from .tree import Position, Table
+from .workspace import Scratch, Shape, new_workspace
 
 __all__ = [
     "FAR",
@@ -39,7 +40,8 @@ __all__ = [
     "K",
     "Position",
     "Route",
-    "Site",
+    "Scratch",
+    "Shape",
     "Table",
     "Yard",
     "bits",
@@ -48,7 +50,8 @@ __all__ = [
     "lay_out",
     "measure_steps",
     "nearest_legal",
-    "new_site",
+    "new_workspace",
+    "new_yards",
     "observe",
     "occupy",
     "restore",

@@ -8,7 +8,8 @@ from .._support import MAX_CELLS, Array, PerCell, dtype_of, entry, kernel
 from . import bits
 from .digging import fewest_blockers
 from .routes import downhill, survey
-from .state import FAR, CellSet, Site, Yard
+from .state import FAR, CellSet, Yard
+from .workspace import Scratch, Shape
 
 _PER_LOAD = 1 << 16  # one blocker outweighs any length
 _UNKNOWN = 1 << 30
@@ -29,22 +30,22 @@ ROUTE = dtype_of(Route)
 
 
 @kernel
-def _price_cells(yard: Yard, site: Site, route: Route) -> None:
-    bits.assign(site.open, site, yard.empty)
-    nearby = site.layers[fewest_blockers(site, yard.target, site.height)]
+def _price_cells(yard: Yard, shape: Shape, scratch: Scratch, route: Route) -> None:
+    bits.assign(scratch.open, shape, yard.empty)
+    nearby = scratch.layers[fewest_blockers(shape, scratch, yard.target, shape.height)]
     unpriced = 0
-    for row in range(site.height):
-        for col in range(site.cols):
-            cell = row * site.cols + col
+    for row in range(shape.height):
+        for col in range(shape.cols):
+            cell = row * shape.cols + col
             route.cost[cell] = yard.depth[cell] if yard.depth[cell] < FAR else _UNKNOWN
             if (nearby[row] >> col) & 1 and yard.depth[cell] == FAR and cell != yard.target:
-                site.queue[unpriced] = cell
+                scratch.queue[unpriced] = cell
                 unpriced += 1
     changed = True
     while changed:
         changed = False
-        for cell in site.queue[:unpriced]:
-            onward = 0 if cell < site.cols else route.cost[downhill(route.cost, site, cell)] + 1
+        for cell in scratch.queue[:unpriced]:
+            onward = 0 if cell < shape.cols else route.cost[downhill(route.cost, shape, cell)] + 1
             cost = onward + _PER_LOAD * (yard.grid[cell] != 0)
             if cost < route.cost[cell]:
                 route.cost[cell] = cost
@@ -52,15 +53,15 @@ def _price_cells(yard: Yard, site: Site, route: Route) -> None:
 
 
 @kernel
-def find_route(yard: Yard, site: Site, route: Route) -> None:
+def find_route(yard: Yard, shape: Shape, scratch: Scratch, route: Route) -> None:
     """Fill in `route`. Moving a blocker off it leaves it the best, so no memory is needed."""
-    _price_cells(yard, site, route)
-    bits.clear(route.cells, site)
+    _price_cells(yard, shape, scratch, route)
+    bits.clear(route.cells, shape)
     route.blockers = 0
     cell = yard.target
-    while cell >= site.cols:
-        cell = downhill(route.cost, site, cell)
-        bits.add(route.cells, site, cell)
+    while cell >= shape.cols:
+        cell = downhill(route.cost, shape, cell)
+        bits.add(route.cells, shape, cell)
         if yard.grid[cell] != 0:
             route.blocker[route.blockers] = cell
             route.blockers += 1
@@ -68,8 +69,10 @@ def find_route(yard: Yard, site: Site, route: Route) -> None:
 
 
 @entry
-def trace_best_route(yards: Array, sites: Array, routes: Array, target: int) -> None:
+def trace_best_route(
+    yards: Array, shapes: Array, scratches: Array, routes: Array, target: int
+) -> None:
     """Find the target's route with the fewest blockers over the first yard's grid."""
     yards[0].target = target
-    survey(yards[0], sites[0])
-    find_route(yards[0], sites[0], routes[0])
+    survey(yards[0], shapes[0], scratches[0])
+    find_route(yards[0], shapes[0], scratches[0], routes[0])

@@ -6,7 +6,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from .._support import Array, inlined, kernel
-from .state import Site
+from .workspace import Shape
 
 _BUT_THE_SIGN = 0x7FFF_FFFF_FFFF_FFFF
 
@@ -34,52 +34,52 @@ def lowest_bit(word: int) -> int:
 
 
 @inlined
-def has(cells: Array, site: Site, cell: int) -> bool:
+def has(cells: Array, shape: Shape, cell: int) -> bool:
     """Whether `cell` is in the set."""
-    return (cells[site.row_of[cell]] >> site.col_of[cell]) & 1 != 0
+    return (cells[shape.row_of[cell]] >> shape.col_of[cell]) & 1 != 0
 
 
 @inlined
-def add(cells: Array, site: Site, cell: int) -> None:
+def add(cells: Array, shape: Shape, cell: int) -> None:
     """Put `cell` in the set."""
-    cells[site.row_of[cell]] |= 1 << site.col_of[cell]
+    cells[shape.row_of[cell]] |= 1 << shape.col_of[cell]
 
 
 @inlined
-def discard(cells: Array, site: Site, cell: int) -> None:
+def discard(cells: Array, shape: Shape, cell: int) -> None:
     """Take `cell` out of the set."""
-    cells[site.row_of[cell]] &= ~(1 << site.col_of[cell])
+    cells[shape.row_of[cell]] &= ~(1 << shape.col_of[cell])
 
 
 @inlined
-def clear(cells: Array, site: Site) -> None:
+def clear(cells: Array, shape: Shape) -> None:
     """Empty the set."""
-    for row in range(site.height):
+    for row in range(shape.height):
         cells[row] = 0
 
 
 @inlined
-def assign(cells: Array, site: Site, source: Array) -> None:
+def assign(cells: Array, shape: Shape, source: Array) -> None:
     """Make the set equal to `source`."""
-    for row in range(site.height):
+    for row in range(shape.height):
         cells[row] = source[row]
 
 
 @inlined
-def size(cells: Array, site: Site) -> int:
+def size(cells: Array, shape: Shape) -> int:
     """How many cells the set has."""
     total = 0
-    for row in range(site.height):
+    for row in range(shape.height):
         total += _popcount(cells[row])
     return total
 
 
 @inlined
-def beside(cells: Array, site: Site, row: int) -> int:
+def beside(cells: Array, shape: Shape, row: int) -> int:
     """The cells of `row` that have a neighbour in the set."""
     word = cells[row]
     sideways = (word << 1) | ((word >> 1) & _BUT_THE_SIGN)
-    return (sideways | cells[row - 1] | cells[row + 1]) & site.whole_row
+    return (sideways | cells[row - 1] | cells[row + 1]) & shape.whole_row
 
 
 @inlined
@@ -96,30 +96,30 @@ def run_through(seeds: int, passable: int) -> int:
 
 
 @inlined
-def grow_row(cells: Array, site: Site, passable: Array, row: int) -> None:
+def grow_row(cells: Array, shape: Shape, passable: Array, row: int) -> None:
     """Add the stretches of `passable` in one row that touch the set."""
-    new = beside(cells, site, row) & passable[row]
+    new = beside(cells, shape, row) & passable[row]
     cells[row] |= run_through(new, passable[row])
 
 
 @kernel
-def flood(cells: Array, site: Site, passable: Array) -> None:
+def flood(cells: Array, shape: Shape, passable: Array) -> None:
     """Grow the set through `passable` as far as it goes."""
     row = 0
-    while row < site.height:
-        grow_row(cells, site, passable, row)
+    while row < shape.height:
+        grow_row(cells, shape, passable, row)
         row += -1 if cells[row] & passable[row - 1] & ~cells[row - 1] else 1
 
 
 @kernel
-def flood_outwards(cells: Array, site: Site, passable: Array, last: int) -> int:
+def flood_outwards(cells: Array, shape: Shape, passable: Array, last: int) -> int:
     """Grow a connected set whose deepest row is `last`, stopping if it gets to the I/O row.
 
     Returns its deepest row afterwards.
     """
-    row = min(last + 1, site.rows)
+    row = min(last + 1, shape.rows)
     while cells[0] == 0:
-        grow_row(cells, site, passable, row)
+        grow_row(cells, shape, passable, row)
         if cells[row] == 0 and row < last:
             break
         last = max(last, row if cells[row] else 0)
@@ -128,25 +128,25 @@ def flood_outwards(cells: Array, site: Site, passable: Array, last: int) -> int:
 
 
 @inlined
-def flood_from_cell(cells: Array, site: Site, passable: Array, start: int) -> None:
+def flood_from_cell(cells: Array, shape: Shape, passable: Array, start: int) -> None:
     """Make the set `start` and all that it can reach."""
-    clear(cells, site)
-    add(cells, site, start)
-    flood(cells, site, passable)
+    clear(cells, shape)
+    add(cells, shape, start)
+    flood(cells, shape, passable)
 
 
 @inlined
-def flood_from_io_row(cells: Array, site: Site, passable: Array) -> None:
+def flood_from_io_row(cells: Array, shape: Shape, passable: Array) -> None:
     """Make the set all that can be reached from the I/O row."""
-    clear(cells, site)
+    clear(cells, shape)
     cells[0] = passable[0]
-    flood(cells, site, passable)
+    flood(cells, shape, passable)
 
 
 @inlined
-def joins_nothing(passable: Array, site: Site, cell: int) -> bool:
+def joins_nothing(passable: Array, shape: Shape, cell: int) -> bool:
     """Whether a storage cell's open neighbours are all connected around it, without it."""
-    row, col = site.row_of[cell], site.col_of[cell]
+    row, col = shape.row_of[cell], shape.col_of[cell]
     if col == 0:
         front, level, back = passable[row - 1] << 1, passable[row] << 1, passable[row + 1] << 1
     else:

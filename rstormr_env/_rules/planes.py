@@ -5,7 +5,8 @@ import numpy as np
 from .._support import Array, entry, inlined, kernel
 from . import bits
 from .routes import survey
-from .state import FAR, NOWHERE, Site, Yard
+from .state import FAR, NOWHERE, Yard
+from .workspace import Scratch, Shape
 
 # S is rows × cols, K is min(k, n) + 1, and m is the smallest label that is yet to be requested.
 PLANE_MEANINGS = {
@@ -62,24 +63,26 @@ def _fill(plane: Array, value: np.float32) -> None:
 
 
 @kernel
-def write_mask(yard: Yard, site: Site, mask: Array) -> None:
+def write_mask(yard: Yard, shape: Shape, mask: Array) -> None:
     """Write the legal actions, a byte a cell."""
-    for cell in range(site.cells):
+    for cell in range(shape.cells):
         mask[cell] = 0
-    for row in range(site.height):
+    for row in range(shape.height):
         legal = yard.legal[row]
         while legal:
-            mask[row * site.cols + bits.lowest_bit(legal)] = 1
+            mask[row * shape.cols + bits.lowest_bit(legal)] = 1
             legal &= legal - 1
 
 
 @inlined
-def _least_around(site: Site, least: Array) -> None:
-    """For each cell, the smallest of its neighbours' values in `site.padded`."""
-    front, back = site.padded, site.padded[2 * site.cols :]
-    left, right = site.padded[site.cols - 1 :], site.padded[site.cols + 1 :]
-    for cell in range(site.cells):
-        sides = min(max(left[cell], site.wall_left[cell]), max(right[cell], site.wall_right[cell]))
+def _least_around(shape: Shape, scratch: Scratch, least: Array) -> None:
+    """For each cell, the smallest of its neighbours' values in `scratch.padded`."""
+    front, back = scratch.padded, scratch.padded[2 * shape.cols :]
+    left, right = scratch.padded[shape.cols - 1 :], scratch.padded[shape.cols + 1 :]
+    for cell in range(shape.cells):
+        sides = min(
+            max(left[cell], shape.wall_left[cell]), max(right[cell], shape.wall_right[cell])
+        )
         least[cell] = min(sides, min(front[cell], back[cell]))
 
 
@@ -94,34 +97,34 @@ def _write_ramp(
 
 
 @kernel
-def _write_moment(yard: Yard, site: Site, planes: Array, mask: Array) -> None:
+def _write_moment(yard: Yard, shape: Shape, planes: Array, mask: Array) -> None:
     if yard.target != NOWHERE:
         planes[TARGET, yard.target] = 1
     if yard.lifted != NOWHERE:
         planes[LIFTED, yard.lifted] = 1
         _fill(planes[PLACING], _ONE)
-    if site.free:
+    if yard.terms.free:
         _fill(planes[FREE_MOVES], _ONE)
-    _fill(planes[K], np.float32(site.k / (site.rows * site.cols)))
-    _fill(planes[IO_ROW, : site.cols], _ONE)
-    for cell in range(site.cols if yard.parked else 0):
-        planes[HOME, cell] = yard.home[cell] / site.cells if yard.grid[cell] != 0 else 0
-    write_mask(yard, site, mask)
-    for cell in range(site.cells):
+    _fill(planes[K], np.float32(yard.terms.k / (shape.rows * shape.cols)))
+    _fill(planes[IO_ROW, : shape.cols], _ONE)
+    for cell in range(shape.cols if yard.parked else 0):
+        planes[HOME, cell] = yard.home[cell] / shape.cells if yard.grid[cell] != 0 else 0
+    write_mask(yard, shape, mask)
+    for cell in range(shape.cells):
         planes[MASK, cell] = np.float32(mask[cell])
 
 
 @kernel
-def _write_access(yard: Yard, site: Site, planes: Array) -> None:
-    depths, nearest = site.padded[site.cols :], site.labels
-    for cell in range(site.cells):
+def _write_access(yard: Yard, shape: Shape, scratch: Scratch, planes: Array) -> None:
+    depths, nearest = scratch.padded[shape.cols :], scratch.labels
+    for cell in range(shape.cells):
         depths[cell] = yard.depth[cell]
-    _least_around(site, nearest)
-    for cell in range(site.cells):
+    _least_around(shape, scratch, nearest)
+    for cell in range(shape.cells):
         planes[OCCUPIED, cell] = _ONE if yard.grid[cell] != 0 else _ZERO
-    for cell in range(site.cells):
+    for cell in range(shape.cells):
         planes[REACHABLE, cell] = _ONE if yard.depth[cell] < FAR else _ZERO
-    for cell in range(site.cells):
+    for cell in range(shape.cells):
         planes[EXPOSED, cell] = _ONE if (yard.grid[cell] != 0) & (nearest[cell] < FAR) else _ZERO
 
 
@@ -134,40 +137,43 @@ def _least(labels: Array, count: int) -> int:
 
 
 @kernel
-def _write_labels(yard: Yard, site: Site, planes: Array) -> None:
-    grid, labels, neighbour = yard.grid, site.padded[site.cols :], site.labels
-    for cell in range(site.cells):
+def _write_labels(yard: Yard, shape: Shape, scratch: Scratch, planes: Array) -> None:
+    grid, labels, neighbour = yard.grid, scratch.padded[shape.cols :], scratch.labels
+    for cell in range(shape.cells):
         labels[cell] = FAR if grid[cell] == 0 else grid[cell]
-    _least_around(site, neighbour)
+    _least_around(shape, scratch, neighbour)
     target = FAR
     if yard.target != NOWHERE:
         target, labels[yard.target] = labels[yard.target], FAR
-    next_due = _least(labels, site.cells)
-    smallest, last_due = min(next_due, target), np.int16(min(next_due + site.k, FAR - 1))
-    per_cell, scale = np.float32(1 / (site.rows * site.cols)), np.float32(0.25 / (site.k + 1))
+    next_due = _least(labels, shape.cells)
+    smallest, last_due = min(next_due, target), np.int16(min(next_due + yard.terms.k, FAR - 1))
+    per_cell, scale = (
+        np.float32(1 / (shape.rows * shape.cols)),
+        np.float32(0.25 / (yard.terms.k + 1)),
+    )
 
     _write_ramp(planes[LABEL], grid, smallest, _ZERO, per_cell)
     _write_ramp(planes[DUE], grid, next_due, _ONE, -scale)
     if yard.lifted != NOWHERE:
         _write_ramp(planes[AFTER_LIFTED], grid, grid[yard.lifted], _HALF, scale)
-    for cell in range(site.cells):
+    for cell in range(shape.cells):
         planes[WINDOW, cell] = _ONE if labels[cell] <= last_due else _ZERO
-    for cell in range(site.cells):
+    for cell in range(shape.cells):
         after = _clip(_HALF + (np.float32(grid[cell]) - np.float32(neighbour[cell])) * scale)
         planes[AFTER_NEIGHBOURS, cell] = after if grid[cell] != 0 else _ZERO
 
 
 @kernel
-def observe(yard: Yard, site: Site, planes: Array, mask: Array) -> None:
+def observe(yard: Yard, shape: Shape, scratch: Scratch, planes: Array, mask: Array) -> None:
     """Write the observation to `planes`, (planes, cells), and the legal actions to `mask`.
 
     Each plane has a loop of its own, with no branch in it, so that the compiler vectorises it.
     """
     for index in range(planes.size):
         planes.flat[index] = 0  # one long fill brings the memory into cache quickest
-    _write_moment(yard, site, planes, mask)
-    _write_access(yard, site, planes)
-    _write_labels(yard, site, planes)
+    _write_moment(yard, shape, planes, mask)
+    _write_access(yard, shape, scratch, planes)
+    _write_labels(yard, shape, scratch, planes)
 
 
 @kernel
@@ -177,14 +183,14 @@ def _decode(value: float, scale: int, most: int) -> int:
 
 
 @kernel
-def restore(yard: Yard, site: Site, planes: Array) -> None:
+def restore(yard: Yard, shape: Shape, scratch: Scratch, planes: Array) -> None:
     """Rebuild a yard from its observation, with its smallest label as 1 and no future."""
-    storage = site.rows * site.cols
-    site.k = _decode(planes[K, 0], storage, storage)
-    site.free = planes[FREE_MOVES, 0] > 0
+    storage = shape.rows * shape.cols
+    yard.terms.k = _decode(planes[K, 0], storage, storage)
+    yard.terms.free = planes[FREE_MOVES, 0] > 0
     yard.target = yard.lifted = NOWHERE
-    bits.clear(yard.legal, site)
-    for cell in range(site.cells):
+    bits.clear(yard.legal, shape)
+    for cell in range(shape.cells):
         occupied = planes[OCCUPIED, cell] > 0
         yard.grid[cell] = _decode(planes[LABEL, cell], storage, storage - 1) + 1 if occupied else 0
         if occupied and planes[TARGET, cell] > 0:
@@ -192,13 +198,15 @@ def restore(yard: Yard, site: Site, planes: Array) -> None:
         if occupied and planes[LIFTED, cell] > 0:
             yard.lifted = cell
         if planes[MASK, cell] > 0:
-            bits.add(yard.legal, site, cell)
-    for cell in range(site.cols):
-        yard.home[cell] = _decode(planes[HOME, cell], site.cells, site.cells - 1)
-    survey(yard, site)
+            bits.add(yard.legal, shape, cell)
+    for cell in range(shape.cols):
+        yard.home[cell] = _decode(planes[HOME, cell], shape.cells, shape.cells - 1)
+    survey(yard, shape, scratch)
 
 
 @entry
-def show_one(yards: Array, index: int, sites: Array, observation: Array, mask: Array) -> None:
-    """Write one yard's observation and mask."""
-    observe(yards[index], sites[0], observation, mask)
+def show_one(
+    yards: Array, shapes: Array, scratches: Array, observation: Array, mask: Array
+) -> None:
+    """Write the first yard's observation and mask."""
+    observe(yards[0], shapes[0], scratches[0], observation, mask)

@@ -7,59 +7,60 @@ the I/O row, counting the parked loads' own cells as open.
 
 from .._support import Array, kernel
 from . import bits
-from .state import Site, Yard
+from .state import Yard
+from .workspace import Scratch, Shape
 
 
 @kernel
-def _has_room(site: Site, wanted: int) -> bool:
-    """Whether `site.open` has that many storage cells connected to the I/O row.
+def _has_room(shape: Shape, scratch: Scratch, wanted: int) -> bool:
+    """Whether `scratch.open` has that many storage cells connected to the I/O row.
 
-    `site.region` becomes the first such cells found, from the front.
+    `scratch.region` becomes the first such cells found, from the front.
     """
-    region = site.region
-    bits.clear(region, site)
-    region[0] = site.whole_row
+    region = scratch.region
+    bits.clear(region, shape)
+    region[0] = shape.whole_row
     found, row = 0, 1
-    while found < wanted and row < site.height:
+    while found < wanted and row < shape.height:
         before = region[row]
-        bits.grow_row(region, site, site.open, row)
+        bits.grow_row(region, shape, scratch.open, row)
         found += bits.count_bits(region[row] & ~before)
-        row += -1 if region[row] & site.open[row - 1] & ~region[row - 1] else 1
+        row += -1 if region[row] & scratch.open[row - 1] & ~region[row - 1] else 1
     return found >= wanted
 
 
 @kernel
-def mark_places_with_room(places: Array, yard: Yard, site: Site) -> None:
+def mark_places_with_room(places: Array, yard: Yard, shape: Shape, scratch: Scratch) -> None:
     """Narrow `places`, where a parked load can get to, to those that leave the others room."""
     places[0] = 0
     if yard.parked == 1:
         return
-    bits.assign(site.open, site, yard.empty)
-    site.open[0] = site.whole_row
-    if not _has_room(site, yard.parked):
-        bits.clear(places, site)
+    bits.assign(scratch.open, shape, yard.empty)
+    scratch.open[0] = shape.whole_row
+    if not _has_room(shape, scratch, yard.parked):
+        bits.clear(places, shape)
         return
-    bits.assign(site.doubtful, site, site.region)
-    for row in range(1, site.height):
-        doubtful = site.doubtful[row] & places[row]
+    bits.assign(scratch.doubtful, shape, scratch.region)
+    for row in range(1, shape.height):
+        doubtful = scratch.doubtful[row] & places[row]
         while doubtful:
-            cell = row * site.cols + bits.lowest_bit(doubtful)
+            cell = row * shape.cols + bits.lowest_bit(doubtful)
             doubtful &= doubtful - 1
-            bits.discard(site.open, site, cell)
-            if not bits.joins_nothing(site.open, site, cell) and not _has_room(
-                site, yard.parked - 1
+            bits.discard(scratch.open, shape, cell)
+            if not bits.joins_nothing(scratch.open, shape, cell) and not _has_room(
+                shape, scratch, yard.parked - 1
             ):
-                bits.discard(places, site, cell)
-            bits.add(site.open, site, cell)
+                bits.discard(places, shape, cell)
+            bits.add(scratch.open, shape, cell)
 
 
 @kernel
-def mark_parked(yard: Yard, site: Site) -> None:
+def mark_parked(yard: Yard, shape: Shape, scratch: Scratch) -> None:
     """Make `yard.legal` the parked loads that have somewhere to go."""
-    places = site.wave
-    for cell in range(site.cols):
+    places = scratch.wave
+    for cell in range(shape.cols):
         if yard.grid[cell] != 0:
-            bits.flood_from_cell(places, site, yard.empty, cell)
-            mark_places_with_room(places, yard, site)
-            if bits.size(places, site) > 0:
-                bits.add(yard.legal, site, cell)
+            bits.flood_from_cell(places, shape, yard.empty, cell)
+            mark_places_with_room(places, yard, shape, scratch)
+            if bits.size(places, shape) > 0:
+                bits.add(yard.legal, shape, cell)

@@ -5,14 +5,15 @@ import numpy as np
 from .._support import Array, entry
 from . import bits
 from .routes import downhill, measure_steps, survey
-from .state import FAR, NOWHERE, YARD, new_site
+from .state import FAR, NOWHERE, new_yards
+from .workspace import new_workspace
 
 
 class Floor:
     """A grid with its I/O row, on which routes can be found."""
 
     def __init__(self, rows: int, cols: int) -> None:
-        self._yards, self._sites = np.zeros(1, YARD), new_site(rows, cols)
+        self._yards, self._workspace = new_yards(1), new_workspace(rows, cols)
         self.cols = cols
         self.grid = self._yards["grid"][0, : (rows + 1) * cols]
 
@@ -22,29 +23,29 @@ class Floor:
 
     def route(self, start: int, goal: int = NOWHERE) -> list[int]:
         """A shortest route, to the I/O row if there is no goal. Empty if there is none."""
-        return shortest_route(self._yards, self._sites, start, goal).tolist()
+        return shortest_route(self._yards, *self._workspace, start, goal).tolist()
 
 
 @entry
-def shortest_route(yards: Array, sites: Array, start: int, goal: int) -> Array:
+def shortest_route(yards: Array, shapes: Array, scratches: Array, start: int, goal: int) -> Array:
     """The cells of a shortest route over the first yard's grid, none if there is no route.
 
     With NOWHERE as `goal` it ends on the I/O row.
     """
-    yard, site = yards[0], sites[0]
-    survey(yard, site)
+    yard, shape, scratch = yards[0], shapes[0], scratches[0]
+    survey(yard, shape, scratch)
     steps = yard.depth
     if goal != NOWHERE:
-        bits.assign(site.open, site, yard.empty)
-        bits.add(site.open, site, start)
-        measure_steps(site, site.open, goal, start)
-        steps = site.steps_to
-    site.queue[0] = cell = start
+        bits.assign(scratch.open, shape, yard.empty)
+        bits.add(scratch.open, shape, start)
+        measure_steps(shape, scratch, scratch.open, goal, start)
+        steps = scratch.steps_to
+    scratch.queue[0] = cell = start
     length = 1
     while steps[cell] != 0:
-        cell = downhill(steps, site, cell)
+        cell = downhill(steps, shape, cell)
         if steps[cell] == FAR:
-            return site.queue[:0].copy()
-        site.queue[length] = cell
+            return scratch.queue[:0].copy()
+        scratch.queue[length] = cell
         length += 1
-    return site.queue[:length].copy()
+    return scratch.queue[:length].copy()

@@ -8,7 +8,8 @@ from .._support import Array, entry
 from .planes import PLANES, show_one
 from .play import mark_legal, move
 from .routes import survey
-from .state import YARD, new_site
+from .state import new_yards
+from .workspace import new_workspace
 
 
 class Position(NamedTuple):
@@ -25,14 +26,13 @@ class Table:
 
     def __init__(self, rows: int, cols: int, k: int = 0) -> None:
         self.cols, self.cells = cols, (rows + 1) * cols
-        self._yards, self._sites = np.zeros(1, YARD), new_site(rows, cols, k=k)
-        self._yard = self._yards[0]
+        self._yards, self._workspace = new_yards(1, k=k), new_workspace(rows, cols)
         self._grid = self._yards["grid"][0, : self.cells]
         self._home = self._yards["home"][0, :cols]
 
     def _set_up(self, position: Position) -> None:
         self._grid[:], self._home[:] = position.grid, position.home
-        set_up(self._yards, self._sites, position.target, position.lifted)
+        set_up(self._yards, *self._workspace, position.target, position.lifted)
 
     def observe(self, position: Position) -> Array:
         """What a policy would see."""
@@ -46,30 +46,30 @@ class Table:
         self._set_up(position)
         cells = self.cells
         shown = np.empty((len(PLANES), cells), np.float32), np.empty(cells, np.int8)
-        show_one(self._yards, 0, self._sites, *shown)
+        show_one(self._yards, *self._workspace, *shown)
         return shown
 
     def after(self, position: Position, action: int) -> tuple[Position, int]:
         """Where a legal action leads, before any new request, and its relocations + I/O usage."""
         self._set_up(position)
-        target, lifted, cost = move_once(self._yards, self._sites, action)
+        target, lifted, cost = move_once(self._yards, *self._workspace, action)
         home = np.where(self._grid[: self.cols], self._home, 0)
         return Position(tuple(self._grid.tolist()), target, lifted, tuple(home.tolist())), cost
 
 
 @entry
-def set_up(yards: Array, sites: Array, target: int, lifted: int) -> None:
+def set_up(yards: Array, shapes: Array, scratches: Array, target: int, lifted: int) -> None:
     """Make the first yard's grid a position to play from."""
     yard = yards[0]
     yard.target, yard.lifted = target, lifted
     yard.relocations = yard.io_usage = 0
-    survey(yard, sites[0])
-    mark_legal(yard, sites[0])
+    survey(yard, shapes[0], scratches[0])
+    mark_legal(yard, shapes[0], scratches[0])
 
 
 @entry
-def move_once(yards: Array, sites: Array, action: int) -> tuple[int, int, int]:
+def move_once(yards: Array, shapes: Array, scratches: Array, action: int) -> tuple[int, int, int]:
     """Take a legal action and reveal nothing. Returns the target, the lifted cell and the cost."""
     yard = yards[0]
-    move(yard, sites[0], action)
+    move(yard, shapes[0], scratches[0], action)
     return yard.target, yard.lifted, yard.relocations + yard.io_usage

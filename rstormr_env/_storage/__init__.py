@@ -1,6 +1,6 @@
 """Storage: `store`, each of its methods, and what an arrangement satisfies."""
 
-from .checks import check_reachable, is_robust, satisfies_arrivals, stranded_load, walk_arrivals
+from .checks import check_reachable, is_robust, satisfies_arrivals, walk_arrivals
 from .constructions import COMPILED_METHODS, algorithm_1_succeeds, arrange
 from .methods import METHODS, Method, Plan, check_method, run_method, store, worst_case_arrivals
 
@@ -17,7 +17,6 @@ __all__ = [
     "run_method",
     "satisfies_arrivals",
     "store",
-    "stranded_load",
     "walk_arrivals",
     "worst_case_arrivals",
 ]

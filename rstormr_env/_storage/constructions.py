@@ -1,8 +1,7 @@
-"""The paper's storage methods, called from Python."""
+"""The paper's storage methods, for any number of loads."""
 
 import numpy as np
 
-from .._rules import Site, new_site
 from .._support import Array, allocating, entry
 from .bases import fill_blocks
 from .checks import largest_robust_k
@@ -12,13 +11,36 @@ COMPILED_METHODS = ("bases", "robusts", "blocks")
 BASES, ROBUSTS, BLOCKS = range(len(COMPILED_METHODS))
 
 
+@allocating
+def arrange(method: int, arrivals: Array, cols: int, k: int, arrangement: Array) -> None:
+    """Store the arrivals in the fewest front rows, padded with phantom loads."""
+    loads = len(arrivals)
+    rows = (loads + cols - 1) // cols
+    full = rows * cols
+    phantoms = full - loads
+    padded = np.empty(full, np.int16)
+    for place in range(full):
+        padded[place] = full - place if place < phantoms else arrivals[place - phantoms]
+    grid = np.empty((rows, cols), np.int16)
+    if method == ROBUSTS:
+        fill_robustly(grid, padded, k)
+    else:
+        fill_blocks(grid, padded, k if method == BLOCKS else 0)
+    for cell in range(len(arrangement)):
+        load = grid[cell // cols, cell % cols] if cell < full else 0
+        arrangement[cell] = load if load <= loads else 0
+
+
+@entry
+def _arrange(method: int, arrivals: Array, cols: int, k: int, arrangement: Array) -> None:
+    arrange(method, arrivals, cols, k, arrangement)
+
+
 def construct(method: str, arrivals: Array, shape: tuple[int, int], k: int) -> Array:
     """The arrangement that BaseS, RobustS or the 3k+3 construction makes."""
-    loads = len(arrivals)
-    sites = new_site(*shape, loads=loads, k=min(k, loads), storage=COMPILED_METHODS.index(method))
-    sites["arrivals"][0, :loads] = arrivals
-    store_arrivals(sites)
-    return sites["arrangement"][0, : shape[0] * shape[1]].reshape(shape).astype(np.int64)
+    code, grid = COMPILED_METHODS.index(method), np.empty(shape, np.int16)
+    _arrange(code, arrivals.astype(np.int16), shape[1], min(k, len(arrivals)), grid.ravel())
+    return grid.astype(np.int64)
 
 
 def most_robust(arrivals: Array, shape: tuple[int, int], k: int) -> tuple[Array, int]:
@@ -30,35 +52,10 @@ def most_robust(arrivals: Array, shape: tuple[int, int], k: int) -> tuple[Array,
 def algorithm_1_succeeds(arrivals: Array, shape: tuple[int, int], k: int, skipping: bool) -> bool:
     """Whether Algorithm 1 fills a full yard of five or more columns at this very k."""
     offsets = len(arrivals) - shape[0] + 1 if skipping else 1
-    return some_offset_succeeds(arrivals.astype(np.int16), *shape, k, offsets)
-
-
-@allocating
-def arrange(site: Site) -> None:
-    """Store `site.arrivals` in the fewest front rows, padded with phantom loads."""
-    rows = (site.loads + site.cols - 1) // site.cols
-    full = rows * site.cols
-    phantoms = full - site.loads
-    arrivals = np.empty(full, np.int16)
-    for place in range(full):
-        arrivals[place] = full - place if place < phantoms else site.arrivals[place - phantoms]
-    grid = np.empty((rows, site.cols), np.int16)
-    if site.storage == ROBUSTS:
-        fill_robustly(grid, arrivals, site.k)
-    else:
-        fill_blocks(grid, arrivals, site.k if site.storage == BLOCKS else 0)
-    for cell in range(site.rows * site.cols):
-        load = grid[cell // site.cols, cell % site.cols] if cell < full else 0
-        site.arrangement[cell] = load if load <= site.loads else 0
+    return _some_offset_succeeds(arrivals.astype(np.int16), *shape, k, offsets)
 
 
 @entry
-def store_arrivals(sites: Array) -> None:
-    """Run the site's compiled storage method."""
-    arrange(sites[0])
-
-
-@entry
-def some_offset_succeeds(arrivals: Array, rows: int, cols: int, k: int, offsets: int) -> bool:
+def _some_offset_succeeds(arrivals: Array, rows: int, cols: int, k: int, offsets: int) -> bool:
     """Whether Algorithm 1 succeeds with one of the first `offsets` offsets."""
     return first_success(new_search(rows, cols, arrivals), k, offsets)

@@ -1,0 +1,73 @@
+"""What kernels need beside a yard: the tables of its shape, and scratch space."""
+
+from typing import Annotated, NamedTuple
+
+import numpy as np
+
+from .._support import MAX_CELLS, MAX_SIDE, Array, PerCell, dtype_of
+from .state import FAR, CellSet, CellSets
+
+
+class Shape:
+    """A yard's dimensions, and which cell lies where. Kernels only read it."""
+
+    rows: int
+    cols: int
+    height: int  # rows and the I/O row
+    cells: int  # those of the I/O row included
+    whole_row: int  # a word with every column set
+    row_of: PerCell
+    col_of: PerCell
+    # Front, left, right, back: ascending cell numbers. Past an edge it is the cell itself.
+    around: Annotated[Array, np.int16, (MAX_CELLS, 4)]
+    wall_left: PerCell  # FAR in the first column, else 0
+    wall_right: PerCell
+
+
+class Scratch:
+    """Room to work in. Nothing in it outlives a kernel's call, and each thread needs its own."""
+
+    padded: Annotated[Array, np.int16, (MAX_CELLS + 2 * MAX_SIDE,)]  # by cell, between rows of FAR
+    queue: PerCell
+    steps_to: PerCell
+    cut_off: PerCell
+    labels: PerCell
+    open: CellSet  # the empty cells of a position being tried out
+    region: CellSet
+    wave: CellSet
+    seen: CellSet
+    doubtful: CellSet
+    layers: CellSets
+    regions: CellSets
+    # The blockers that the search for room has yet to try.
+    stack_size: int
+    stack_cell: PerCell
+    stack_rank: PerCell
+    stack_route: PerCell
+
+
+SHAPE, SCRATCH = dtype_of(Shape), dtype_of(Scratch)
+
+
+class Workspace(NamedTuple):
+    """Records cross from Python as arrays, so each is an array of one. Pass it as `*workspace`."""
+
+    shapes: Array
+    scratches: Array
+
+
+def new_workspace(rows: int, cols: int) -> Workspace:
+    """For yards of this shape."""
+    shapes, scratches = np.zeros(1, SHAPE), np.zeros(1, SCRATCH)
+    shape, cells = shapes[0], (rows + 1) * cols
+    shape["rows"], shape["cols"], shape["height"], shape["cells"] = rows, cols, rows + 1, cells
+    shape["whole_row"] = -1 if cols == MAX_SIDE else (1 << cols) - 1
+    cell = np.arange(cells)
+    row, col = np.divmod(cell, cols)
+    shape["row_of"][:cells], shape["col_of"][:cells] = row, col
+    shape["wall_left"][:cells] = FAR * (col == 0)
+    shape["wall_right"][:cells] = FAR * (col == cols - 1)
+    sides = [cell - cols * (row > 0), cell - (col > 0), cell + (col < cols - 1)]
+    shape["around"][:cells] = np.column_stack([*sides, cell + cols * (row < rows)])
+    scratches["padded"] = FAR
+    return Workspace(shapes, scratches)
