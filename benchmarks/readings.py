@@ -10,7 +10,7 @@ from tabulate import tabulate
 import rstormr_eval
 from rstormr_baselines import BaseR, ImpR
 from rstormr_env import PLANES
-from rstormr_env._rules import NOWHERE, Position, Table
+from rstormr_env._rules import NOWHERE, GameTree, Node
 from rstormr_eval._paper import compare
 
 OCCUPIED, TARGET, LIFTED = (PLANES.index(name) for name in ("occupied", "target", "lifted"))
@@ -37,10 +37,10 @@ class AllOrNothing:
         labels = np.rint(observation[PLANES.index("label")] * (height - 1) * cols) + 1
         grid = tuple((labels * observation[OCCUPIED]).astype(int).ravel().tolist())
         marked = (int(observation[plane].argmax()) for plane in (TARGET, LIFTED))
-        table, position = Table(height - 1, cols, cols), Position(grid, *marked, (0,) * cols)
-        while position.target != NOWHERE:
-            position, _ = table.after(position, int(ImpR().predict(table.observe(position))[0]))
-        return any(position.grid[:cols])
+        tree, node = GameTree(height - 1, cols, cols), Node(grid, *marked, (0,) * cols)
+        while node.target != NOWHERE:
+            node, _ = tree.after(node, int(ImpR().predict(tree.observe(node))[0]))
+        return any(node.grid[:cols])
 
 
 if __name__ == "__main__":

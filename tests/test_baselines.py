@@ -6,7 +6,7 @@ import pytest
 from support import cost, play
 
 from rstormr_baselines import BaseR, ImpR, ImpRPlus, RandomLegal, Rollout
-from rstormr_env._rules import Position, Table
+from rstormr_env._rules import GameTree, Node
 from rstormr_eval import Case, Suite, benchmark
 
 
@@ -14,13 +14,13 @@ def dig(policy, target, *rows):
     """Each relocation, as (load, row, col), until the I/O row is clear again. Front row first."""
     cols = len(rows[0])
     grid = (0,) * cols + tuple(load for row in rows for load in row)
-    table = Table(len(rows), cols)
-    position, moves = Position(grid, grid.index(target), -1, (0,) * cols), []
+    tree = GameTree(len(rows), cols)
+    position, moves = Node(grid, grid.index(target), -1, (0,) * cols), []
     while position.target >= 0 or any(position.grid[:cols]):
-        action = int(policy.predict(table.observe(position))[0])
+        action = int(policy.predict(tree.observe(position))[0])
         if position.lifted >= 0:
             moves.append((position.grid[position.lifted], *divmod(action, cols)))
-        position, _ = table.after(position, action)
+        position, _ = tree.after(position, action)
     return moves
 
 

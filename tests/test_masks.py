@@ -11,21 +11,21 @@ from plain_rules import Rules, parked
 from support import SEEDS, plane, play, yards
 
 from rstormr_baselines import BaseR, RandomLegal
-from rstormr_env._rules import Position, Table
+from rstormr_env._rules import GameTree, Node
 
 
-def kernel_legal(table, loads, target, lifted):
-    cols = table.cols
-    grid = tuple(loads.get(divmod(cell, cols), 0) for cell in range(table.cells))
+def kernel_legal(tree, loads, target, lifted):
+    cols = tree.cols
+    grid = tuple(loads.get(divmod(cell, cols), 0) for cell in range(tree.cells))
     target, lifted = (-1 if cell is None else cell[0] * cols + cell[1] for cell in (target, lifted))
-    return {divmod(cell, cols) for cell in table.legal(Position(grid, target, lifted, (0,) * cols))}
+    return {divmod(cell, cols) for cell in tree.legal(Node(grid, target, lifted, (0,) * cols))}
 
 
-def assert_agrees(table, rules, loads, target):
+def assert_agrees(tree, rules, loads, target):
     lifts = rules.legal(loads, target, None, free=False)
-    assert kernel_legal(table, loads, target, None) == lifts
+    assert kernel_legal(tree, loads, target, None) == lifts
     for lifted in lifts - {target}:
-        assert kernel_legal(table, loads, target, lifted) == rules.legal(
+        assert kernel_legal(tree, loads, target, lifted) == rules.legal(
             loads, target, lifted, False
         )
 
@@ -35,34 +35,34 @@ def drawn(*lines):
     cells = [cell for cell, mark in marks.items() if mark != "."]
     named = {mark: cell for cell, mark in marks.items()}
     loads = {cell: label for label, cell in enumerate(cells, 1)}
-    return Table(3, 3), loads, named.get("T"), named["L"]
+    return GameTree(3, 3), loads, named.get("T"), named["L"]
 
 
 def test_a_walled_in_parked_load_cannot_return_first():
-    table, loads, _, _ = drawn(".#L", ".##", ".##", ".##")
-    assert kernel_legal(table, loads, None, None) == {(0, 1)}
+    tree, loads, _, _ = drawn(".#L", ".##", ".##", ".##")
+    assert kernel_legal(tree, loads, None, None) == {(0, 1)}
 
 
 def test_a_blocker_with_nowhere_to_go_cannot_be_lifted():
-    table, loads, target, stuck = drawn(".#.", ".##", ".#.", "LT#")
-    legal = kernel_legal(table, loads, target, None)
+    tree, loads, target, stuck = drawn(".#.", ".##", ".#.", "LT#")
+    legal = kernel_legal(tree, loads, target, None)
     assert legal
     assert stuck not in legal
 
 
 def test_parking_may_not_cut_off_the_next_blocker():
-    table, loads, target, lifted = drawn("...", "L##", "###", "T##")
-    assert kernel_legal(table, loads, target, lifted) == {(0, 2)}
+    tree, loads, target, lifted = drawn("...", "L##", "###", "T##")
+    assert kernel_legal(tree, loads, target, lifted) == {(0, 2)}
 
 
 @pytest.mark.parametrize("cols", [3, pytest.param(4, marks=pytest.mark.slow)])
 def test_every_occupancy(cols):
-    table, rules = Table(3, cols), Rules(3, cols)
+    tree, rules = GameTree(3, cols), Rules(3, cols)
     for taken in itertools.product((False, True), repeat=4 * cols):
         cells = list(itertools.compress(rules.cells, taken))
         loads = {cell: label for label, cell in enumerate(cells, 1)}
         for target in [cell for cell in cells if cell[0] > 0] + [None] * parked(loads):
-            assert_agrees(table, rules, loads, target)
+            assert_agrees(tree, rules, loads, target)
 
 
 @settings(max_examples=150)
@@ -76,7 +76,7 @@ def test_random_occupancies_of_larger_yards(seed, shape, density):
     loads = {cell: label for label, cell in enumerate(cells, 1)}
     for target in [cell for cell in near if cell in loads][-2:] + [None] * parked(loads):
         if target is None or target[0] > 0:
-            assert_agrees(Table(*shape), rules, loads, target)
+            assert_agrees(GameTree(*shape), rules, loads, target)
 
 
 @settings(max_examples=60)

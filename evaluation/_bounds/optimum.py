@@ -9,14 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rstormr_baselines import RandomLegal
-from rstormr_env._rules import NOWHERE, Position, Table
+from rstormr_env._rules import NOWHERE, GameTree, Node
 from rstormr_env._support import grid_of_loads, simulated_shape, whole_number
 
 from .._playing import Player, find_policy
 
 MOST_CELLS = 12
-# Given a position, and the cost to the end after any action there: the cost of deciding there.
-Decide = Callable[[Table, Position, Callable[[int], float]], float]
+# Given a node, and the cost to the end after any action there: the cost of deciding there.
+Decide = Callable[[GameTree, Node, Callable[[int], float]], float]
 
 
 def _expectation(arrangement: ArrayLike, k: int, decide: Decide, keep_homes: bool) -> float:
@@ -24,8 +24,8 @@ def _expectation(arrangement: ArrayLike, k: int, decide: Decide, keep_homes: boo
     if grid.size > MOST_CELLS:
         raise ValueError(f"exact costs need at most {MOST_CELLS} cells; got {grid.size}")
     rows, cols = grid.shape
-    table, no_homes = (
-        Table(
+    tree, no_homes = (
+        GameTree(
             *simulated_shape(rows, cols), min(whole_number("k", k, 0), int(np.count_nonzero(grid)))
         ),
         (0,) * cols,
@@ -35,26 +35,26 @@ def _expectation(arrangement: ArrayLike, k: int, decide: Decide, keep_homes: boo
     def before_request(cells: tuple[int, ...]) -> float:
         smallest = min(filter(None, cells), default=0)
         window = [cell for cell, load in enumerate(cells) if 0 < load <= smallest + k]
-        costs = [at(Position(cells, target, NOWHERE, no_homes)) for target in window]
+        costs = [at(Node(cells, target, NOWHERE, no_homes)) for target in window]
         return sum(costs) / len(costs) if costs else 0.0
 
-    def after(position: Position, action: int) -> float:
-        position, cost = table.after(position, action)
-        if position.target == NOWHERE and not any(position.grid[:cols]):
-            return cost + before_request(position.grid)
-        return cost + at(position if keep_homes else position._replace(home=no_homes))
+    def after(node: Node, action: int) -> float:
+        node, cost = tree.after(node, action)
+        if node.target == NOWHERE and not any(node.grid[:cols]):
+            return cost + before_request(node.grid)
+        return cost + at(node if keep_homes else node._replace(home=no_homes))
 
-    def at(position: Position) -> float:
-        if position.lifted == NOWHERE and table.legal(position) == [position.target]:
-            return after(position, position.target)
-        return decide(table, position, functools.partial(after, position))
+    def at(node: Node) -> float:
+        if node.lifted == NOWHERE and tree.legal(node) == [node.target]:
+            return after(node, node.target)
+        return decide(tree, node, functools.partial(after, node))
 
     return before_request(no_homes + tuple(grid.ravel().tolist()))
 
 
-def _best(table: Table, position: Position, cost_after: Callable[[int], float]) -> float:
+def _best(tree: GameTree, node: Node, cost_after: Callable[[int], float]) -> float:
     best = math.inf
-    for action in reversed(table.legal(position)):
+    for action in reversed(tree.legal(node)):
         best = min(best, cost_after(action))
         if best <= 1:  # a decision means at least one more relocation
             break
@@ -73,12 +73,12 @@ def expected_cost(policy: Any, arrangement: ArrayLike, k: int) -> float:
     """
     policy = find_policy(policy)
 
-    def follow(table: Table, position: Position, cost_after: Callable[[int], float]) -> float:
-        legal = table.legal(position)
+    def follow(tree: GameTree, node: Node, cost_after: Callable[[int], float]) -> float:
+        legal = tree.legal(node)
         if isinstance(policy, RandomLegal):
             return sum(map(cost_after, legal)) / len(legal)
-        mask = np.isin(np.arange(table.cells), legal)
-        action = Player(policy).act(table.observe(position), mask)
+        mask = np.isin(np.arange(tree.cells), legal)
+        action = Player(policy).act(tree.observe(node), mask)
         if action not in legal:
             raise ValueError(f"the policy chose cell {action}, where only {legal} are legal")
         return cost_after(action)

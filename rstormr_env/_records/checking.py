@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._rules import Floor
+from .._rules import RouteFinder
 from .._support import Array, grid_of_loads, one_of, order_of_loads, simulated_shape, whole_number
 from .writing import FORMAT, TOTALS
 
@@ -27,10 +27,10 @@ class Replay:
         self.rows, self.cols = shape = simulated_shape(record["rows"], record["cols"])
         self._arrangement = grid_of_loads("arrangement", record["arrangement"], shape)
         self.loads = int(np.count_nonzero(self._arrangement))
-        self.floor = Floor(*shape)
+        self.finder = RouteFinder(*shape)
         self._to_arrive: list[int] = []
         if record["arrivals"] is None:
-            self.floor.grid[self.cols :] = self._arrangement.ravel()
+            self.finder.grid[self.cols :] = self._arrangement.ravel()
         else:
             self._to_arrive = order_of_loads("arrivals", record["arrivals"], self.loads).tolist()
         self._to_leave = self._check_requests(record["requests"])
@@ -87,7 +87,7 @@ class Replay:
             raise ValueError(f"move {index + 1} of {len(self.moves)} is bad: {error}") from None
 
     def _play(self, kind: str, load: int, route: list[int]) -> None:
-        grid, cols = self.floor.grid, self.cols
+        grid, cols = self.finder.grid, self.cols
         for cell in route[kind != "store" :]:
             if grid[cell]:
                 raise ValueError(f"load {load} runs into load {grid[cell]}")
@@ -106,20 +106,20 @@ class Replay:
             raise ValueError(f"load {load} is stored, but it is not the next to arrive")
         if route[0] >= cols or route[-1] < cols or self._arrangement.flat[route[-1] - cols] != load:
             raise ValueError(f"load {load} must go from the I/O row to its cell of the arrangement")
-        self.floor.grid[route[-1]] = self._to_arrive.pop(0)
-        return self.floor.route(route[-1])
+        self.finder.grid[route[-1]] = self._to_arrive.pop(0)
+        return self.finder.route(route[-1])
 
     def _carry(self, kind: str, load: int, route: list[int]) -> list[int]:
-        grid, start, goal = self.floor.grid, route[0], route[-1]
+        grid, start, goal = self.finder.grid, route[0], route[-1]
         if self._to_arrive:
             raise ValueError(f"load {load} moves before load {self._to_arrive[0]} has been stored")
         if grid[start] != load:
             raise ValueError(f"load {load} is not where its path starts")
-        shortest = self.floor.route(start)
+        shortest = self.finder.route(start)
         if not shortest and start >= self.cols:
             raise ValueError(f"the robot can't get to load {load} from the I/O row")
         if kind == "relocate":
-            shortest = self.floor.route(start, goal)
+            shortest = self.finder.route(start, goal)
             grid[goal] = load
         elif load != self.target:
             raise ValueError(f"load {load} is retrieved, but it is not the requested one")
@@ -132,7 +132,7 @@ class Replay:
 
     def grid(self) -> Array:
         """The yard now, I/O row first."""
-        return self.floor.grid.reshape(-1, self.cols).copy()
+        return self.finder.grid.reshape(-1, self.cols).copy()
 
 
 def check_record(record: Mapping[str, Any]) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._rules import NOWHERE, Floor
+from .._rules import NOWHERE, RouteFinder
 
 FORMAT = 1
 TOTALS = ("relocations", "io_usage", "distance")
@@ -16,7 +16,7 @@ def write_record(
 ) -> dict[str, Any]:
     """The record of an instance and its moves: each a load and its goal, or NOWHERE to retrieve."""
     rows, cols = np.shape(instance["arrangement"])
-    floor, moves = Floor(rows, cols), []
+    finder, moves = RouteFinder(rows, cols), []
     arrangement = np.ravel(instance["arrangement"])
 
     def note(kind: str, load: int, route: list[int]) -> None:
@@ -25,14 +25,14 @@ def write_record(
 
     for load in instance["arrivals"] or []:
         cell = cols + int(np.argmax(arrangement == load))
-        floor.grid[cell] = load
-        note("store", load, floor.route(cell)[::-1])
-    floor.grid[cols:] = arrangement
+        finder.grid[cell] = load
+        note("store", load, finder.route(cell)[::-1])
+    finder.grid[cols:] = arrangement
     for load, goal in made:
-        start = floor.cell_of(load)
-        note("retrieve" if goal == NOWHERE else "relocate", load, floor.route(start, goal))
-        floor.grid[start] = 0
+        start = finder.cell_of(load)
+        note("retrieve" if goal == NOWHERE else "relocate", load, finder.route(start, goal))
+        finder.grid[start] = 0
         if goal != NOWHERE:
-            floor.grid[goal] = load
+            finder.grid[goal] = load
     header = {"format": FORMAT, "rows": rows, "cols": cols, "k": k}
     return header | instance | {"moves": moves} | totals

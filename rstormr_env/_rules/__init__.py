@@ -19,10 +19,10 @@ from .planes import (
     write_mask,
 )
 from .play import is_over, nearest_legal, start, step
-from .route_finder import Floor
+from .route_finder import RouteFinder
 from .routes import lay_out, measure_steps, occupy, steps_out, vacate
 from .state import FAR, NOWHERE, YARD, Yard, new_yards
-from .tree import Position, Table
+from .tree import GameTree, Node
 from .workspace import Scratch, Shape, new_workspace
 
 __all__ = [
@@ -36,13 +36,13 @@ __all__ = [
     "ROUTE",
     "TARGET",
     "YARD",
-    "Floor",
+    "GameTree",
     "K",
-    "Position",
+    "Node",
     "Route",
+    "RouteFinder",
     "Scratch",
     "Shape",
-    "Table",
     "Yard",
     "bits",
     "find_route",

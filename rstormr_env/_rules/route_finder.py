@@ -9,7 +9,7 @@ from .state import FAR, NOWHERE, new_yards
 from .workspace import new_workspace
 
 
-class Floor:
+class RouteFinder:
     """A grid with its I/O row, on which routes can be found."""
 
     def __init__(self, rows: int, cols: int) -> None:

@@ -12,7 +12,7 @@ from .state import new_yards
 from .workspace import new_workspace
 
 
-class Position(NamedTuple):
+class Node(NamedTuple):
     """A moment of an episode, with no past and no future. It can be a dict's key."""
 
     grid: tuple[int, ...]  # by cell, the I/O row included
@@ -21,8 +21,8 @@ class Position(NamedTuple):
     home: tuple[int, ...]  # by column: where the parked load came from, or 0
 
 
-class Table:
-    """Sets positions up on a scratch yard, and asks the kernels about them."""
+class GameTree:
+    """Says where each action leads, by setting nodes up on a spare yard."""
 
     def __init__(self, rows: int, cols: int, k: int = 0) -> None:
         self.cols, self.cells = cols, (rows + 1) * cols
@@ -30,31 +30,31 @@ class Table:
         self._grid = self._yards["grid"][0, : self.cells]
         self._home = self._yards["home"][0, :cols]
 
-    def _set_up(self, position: Position) -> None:
-        self._grid[:], self._home[:] = position.grid, position.home
-        set_up(self._yards, *self._workspace, position.target, position.lifted)
+    def _set_up(self, node: Node) -> None:
+        self._grid[:], self._home[:] = node.grid, node.home
+        set_up(self._yards, *self._workspace, node.target, node.lifted)
 
-    def observe(self, position: Position) -> Array:
+    def observe(self, node: Node) -> Array:
         """What a policy would see."""
-        return self._show(position)[0].reshape(len(PLANES), -1, self.cols)
+        return self._show(node)[0].reshape(len(PLANES), -1, self.cols)
 
-    def legal(self, position: Position) -> list[int]:
+    def legal(self, node: Node) -> list[int]:
         """The legal actions."""
-        return self._show(position)[1].nonzero()[0].tolist()
+        return self._show(node)[1].nonzero()[0].tolist()
 
-    def _show(self, position: Position) -> tuple[Array, Array]:
-        self._set_up(position)
+    def _show(self, node: Node) -> tuple[Array, Array]:
+        self._set_up(node)
         cells = self.cells
         shown = np.empty((len(PLANES), cells), np.float32), np.empty(cells, np.int8)
         show_one(self._yards, *self._workspace, *shown)
         return shown
 
-    def after(self, position: Position, action: int) -> tuple[Position, int]:
+    def after(self, node: Node, action: int) -> tuple[Node, int]:
         """Where a legal action leads, before any new request, and its relocations + I/O usage."""
-        self._set_up(position)
+        self._set_up(node)
         target, lifted, cost = move_once(self._yards, *self._workspace, action)
         home = np.where(self._grid[: self.cols], self._home, 0)
-        return Position(tuple(self._grid.tolist()), target, lifted, tuple(home.tolist())), cost
+        return Node(tuple(self._grid.tolist()), target, lifted, tuple(home.tolist())), cost
 
 
 @entry
