@@ -2,9 +2,7 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
-from .._rules import NOWHERE, PLANES
+from .._rules import NOWHERE, show_first
 from .batch import Batch
 from .instances import start_episode
 from .stepping import step_one
@@ -12,9 +10,9 @@ from .stepping import step_one
 
 def moves_made(batch: Batch, actions: list[int]) -> Iterator[tuple[int, int]]:
     """Replay the actions. Yields each move's load and goal, with NOWHERE for a retrieval."""
-    yards, loads, cells = batch.yards[:1].copy(), batch.settings.loads, batch.settings.cells
+    yards, loads = batch.yards[:1].copy(), batch.settings.loads
     yard, retrieved = yards[0], 0
-    unseen = np.empty((len(PLANES), cells), np.float32), np.empty(cells, np.int8)
+    unseen = show_first(batch.yards, batch.workspace)  # arrays for the steps to write to
     start_episode(yards, *batch.workspace, batch.instances)
     for action in [None, *actions]:
         if action is not None:

@@ -9,7 +9,7 @@ import numpy as np
 from .._drawing import Viewer
 from .._records import TOTALS, write_record
 from .._requests import Sampler
-from .._rules import PLANES, show_one
+from .._rules import PLANES, show_first
 from .._storage import Method
 from .._support import Array
 from .batch import Batch, scene_of
@@ -88,7 +88,7 @@ class RStoRMREnv(gym.Env[Array, Any]):
         self._actions = None  # a user's function may raise, and leave half an instance
         batch.reset(0, given)
         self._actions = []
-        observation, mask = self._show()
+        observation, mask = show_first(batch.yards, batch.workspace)
         if self.render_mode == "human":
             self.render()
         return observation, {
@@ -157,8 +157,3 @@ class RStoRMREnv(gym.Env[Array, Any]):
         if self._actions is None:
             raise gym.error.ResetNeeded("there is no episode yet; call reset first")
         return self._actions
-
-    def _show(self) -> tuple[Array, Array]:
-        observation, mask = np.empty(self._flat_shape, np.float32), np.empty(self._cells, np.int8)
-        show_one(self._batch.yards, *self._batch.workspace, observation, mask)
-        return observation.reshape(self._shape), mask

@@ -15,7 +15,7 @@ from .planes import (
     K,
     observe,
     restore,
-    show_one,
+    show_first,
     write_mask,
 )
 from .play import is_over, nearest_legal, start, step
@@ -55,7 +55,7 @@ __all__ = [
     "observe",
     "occupy",
     "restore",
-    "show_one",
+    "show_first",
     "start",
     "step",
     "steps_out",

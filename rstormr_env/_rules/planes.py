@@ -6,7 +6,7 @@ from .._support import Array, entry, inlined, kernel
 from . import bits
 from .routes import survey
 from .state import FAR, NOWHERE, Yard
-from .workspace import Scratch, Shape
+from .workspace import Scratch, Shape, Workspace
 
 # S is rows × cols, K is min(k, n) + 1, and m is the smallest label that is yet to be requested.
 PLANE_MEANINGS = {
@@ -205,8 +205,16 @@ def restore(yard: Yard, shape: Shape, scratch: Scratch, planes: Array) -> None:
 
 
 @entry
-def show_one(
+def _show_first(
     yards: Array, shapes: Array, scratches: Array, observation: Array, mask: Array
 ) -> None:
-    """Write the first yard's observation and mask."""
     observe(yards[0], shapes[0], scratches[0], observation, mask)
+
+
+def show_first(yards: Array, workspace: Workspace) -> tuple[Array, Array]:
+    """Fresh arrays of the first yard's observation and mask."""
+    height, cols = workspace.shapes[0]["height"], workspace.shapes[0]["cols"]
+    observation = np.empty((len(PLANES), height * cols), np.float32)
+    mask = np.empty(height * cols, np.int8)
+    _show_first(yards, *workspace, observation, mask)
+    return observation.reshape(-1, height, cols), mask

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._support import Array, entry
-from .planes import PLANES, show_one
+from .planes import show_first
 from .play import mark_legal, move
 from .routes import survey
 from .state import new_yards
@@ -32,11 +32,11 @@ class GameTree:
 
     def _set_up(self, node: Node) -> None:
         self._grid[:], self._home[:] = node.grid, node.home
-        set_up(self._yards, *self._workspace, node.target, node.lifted)
+        _set_up_yard(self._yards, *self._workspace, node.target, node.lifted)
 
     def observe(self, node: Node) -> Array:
         """What a policy would see."""
-        return self._show(node)[0].reshape(len(PLANES), -1, self.cols)
+        return self._show(node)[0]
 
     def legal(self, node: Node) -> list[int]:
         """The legal actions."""
@@ -44,21 +44,18 @@ class GameTree:
 
     def _show(self, node: Node) -> tuple[Array, Array]:
         self._set_up(node)
-        cells = self.cells
-        shown = np.empty((len(PLANES), cells), np.float32), np.empty(cells, np.int8)
-        show_one(self._yards, *self._workspace, *shown)
-        return shown
+        return show_first(self._yards, self._workspace)
 
     def after(self, node: Node, action: int) -> tuple[Node, int]:
         """Where a legal action leads, before any new request, and its relocations + I/O usage."""
         self._set_up(node)
-        target, lifted, cost = move_once(self._yards, *self._workspace, action)
+        target, lifted, cost = _move_once(self._yards, *self._workspace, action)
         home = np.where(self._grid[: self.cols], self._home, 0)
         return Node(tuple(self._grid.tolist()), target, lifted, tuple(home.tolist())), cost
 
 
 @entry
-def set_up(yards: Array, shapes: Array, scratches: Array, target: int, lifted: int) -> None:
+def _set_up_yard(yards: Array, shapes: Array, scratches: Array, target: int, lifted: int) -> None:
     """Make the first yard's grid a position to play from."""
     yard = yards[0]
     yard.target, yard.lifted = target, lifted
@@ -68,7 +65,7 @@ def set_up(yards: Array, shapes: Array, scratches: Array, target: int, lifted: i
 
 
 @entry
-def move_once(yards: Array, shapes: Array, scratches: Array, action: int) -> tuple[int, int, int]:
+def _move_once(yards: Array, shapes: Array, scratches: Array, action: int) -> tuple[int, int, int]:
     """Take a legal action and reveal nothing. Returns the target, the lifted cell and the cost."""
     yard = yards[0]
     move(yard, shapes[0], scratches[0], action)
