@@ -10,10 +10,11 @@ from . import _options as options
 
 def describe(record: dict[str, Any]) -> str:
     """A record's totals, and how far it got."""
+    from rstormr_env._rules import describe_totals
+
     loads = sum(load != 0 for row in record["arrangement"] for load in row)
     retrieved = sum(move["kind"] == "retrieve" for move in record["moves"])
-    totals = "relocations {relocations}, I/O usage {io_usage}, distance {distance}"
-    return f"{retrieved} of {loads} loads retrieved; {totals.format(**record)}"
+    return f"{retrieved} of {loads} loads retrieved; {describe_totals(record)}"
 
 
 @click.command(epilog="Example: rstormr run --policy impr --policy ppo --gif duel.gif")

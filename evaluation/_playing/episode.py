@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from rstormr_env import RStoRMREnv
+from rstormr_env._rules import totals_in
 
 from .._reports import Row
 from .policies import Player
@@ -30,9 +31,8 @@ def play(env: RStoRMREnv, player: Player, **reset: Any) -> Row:
         cost -= reward
         decisions += 1
         illegal_actions += info["illegal_action"]
-    totals = {name: info[name] for name in ("relocations", "io_usage", "distance")}
     counts = {"illegal_actions": illegal_actions, "decisions": decisions, "seconds": seconds}
-    return {"cost": cost, **totals, "failed": truncated, **counts}
+    return {"cost": cost, **totals_in(info), "failed": truncated, **counts}
 
 
 @contextlib.contextmanager

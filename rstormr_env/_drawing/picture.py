@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
+from .._rules import TOTALS
 from .scene import Scene, blockers_of
 
 Colour = tuple[int, int, int]
@@ -114,7 +115,7 @@ def _draw_words(image: Any, pen: Any, canvas: Canvas, scene: Scene) -> None:
     for name, total in scene.totals.items():
         for text, ink, font in (
             (f"{total} ", INK, _font(16, True)),
-            (_TOTALS[name], FAINT, _font(13)),
+            (TOTALS[name], FAINT, _font(13)),
         ):
             pen.text((x, y + 5), text, ink, font, "ls")
             x += font.getlength(text)
@@ -127,7 +128,6 @@ def _draw_words(image: Any, pen: Any, canvas: Canvas, scene: Scene) -> None:
         x += 29 + _font(11).getlength(name)
 
 
-_TOTALS = {"relocations": "relocations", "io_usage": "I/O usage", "distance": "distance"}
 _LEGEND = {
     "due soon": (SOON, None, False),
     "later": (LATE, None, False),

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .._rules import ROUTE, new_workspace, new_yards, trace_best_route
+from .._rules import ROUTE, describe_totals, new_workspace, new_yards, trace_best_route
 from .._support import Array
 
 
@@ -61,5 +61,4 @@ def as_text(scene: Scene) -> str:
             star = "*" if row * cols + col in scene.legal else " "
             line += f"{marks[0]}{load or '.'}{marks[1]}".rjust(width) + star
         lines += [line + " I/O", "-" * len(line)] if row == 0 else [line.rstrip()]
-    totals = "relocations {relocations}, I/O usage {io_usage}, distance {distance}"
-    return "\n".join([*lines[::-1], f"{scene.status()}; {totals.format(**scene.totals)}", ""])
+    return "\n".join([*lines[::-1], f"{scene.status()}; {describe_totals(scene.totals)}", ""])

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._drawing import Scene
 from .._requests import SAMPLERS, check_bounded, draw_orders
-from .._rules import PLANES, YARD, new_workspace, new_yards
+from .._rules import PLANES, YARD, new_workspace, new_yards, totals_in
 from .._storage import COMPILED_METHODS, check_reachable, run_method
 from .._support import Array, check_memory, grid_of_loads, one_of, order_of_loads, stream
 from .instances import IN_PYTHON, INSTANCE, Sources, draw_instance, start_episode
@@ -224,7 +224,7 @@ def scene_of(batch: Batch, index: int, moves: list[Any]) -> Scene:
     return Scene(
         grid.reshape(-1, cols).copy(),
         batch.settings.k,
-        {name: int(yard[name]) for name in ("relocations", "io_usage", "distance")},
+        totals_in(yard),
         target=int(grid[yard["target"]]) if yard["target"] >= 0 else 0,
         lifted=int(grid[yard["lifted"]]) if yard["lifted"] >= 0 else 0,
         legal=[] if batch.over()[index] else np.flatnonzero(batch.masks()[index]).tolist(),

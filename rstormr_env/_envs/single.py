@@ -7,9 +7,9 @@ import gymnasium as gym
 import numpy as np
 
 from .._drawing import Viewer
-from .._records import TOTALS, write_record
+from .._records import write_record
 from .._requests import Sampler
-from .._rules import PLANES, show_first
+from .._rules import PLANES, show_first, totals_in
 from .._storage import Method
 from .._support import Array
 from .batch import Batch, scene_of
@@ -129,8 +129,7 @@ class RStoRMREnv(gym.Env[Array, Any]):
         batch, yard = self._batch, self._batch.yards[0]
         made, instance = moves_made(batch, self._history()), batch.instance(0)
         instance["requests"] = instance["requests"][: yard["revealed"]]
-        totals = {name: int(yard[name]) for name in TOTALS}
-        return write_record(batch.settings.k, instance, made, totals)
+        return write_record(batch.settings.k, instance, made, totals_in(yard))
 
     def render(self) -> Any:
         """The yard as text or as a picture, by `render_mode`."""

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from .._rules import RouteFinder
+from .._rules import TOTALS, RouteFinder
 from .._support import Array, grid_of_loads, one_of, order_of_loads, simulated_shape, whole_number
-from .writing import FORMAT, TOTALS
+from .writing import FORMAT
 
 _KEYS = ("rows", "cols", "k", "arrivals", "arrangement", "requests", "moves", *TOTALS)
 

@@ -8,7 +8,6 @@ import numpy as np
 from .._rules import NOWHERE, RouteFinder
 
 FORMAT = 1
-TOTALS = ("relocations", "io_usage", "distance")
 
 
 def write_record(

@@ -21,7 +21,7 @@ from .planes import (
 from .play import is_over, nearest_legal, start, step
 from .route_finder import RouteFinder
 from .routes import lay_out, measure_steps, occupy, steps_out, vacate
-from .state import FAR, NOWHERE, YARD, Yard, new_yards
+from .state import FAR, NOWHERE, TOTALS, YARD, Yard, describe_totals, new_yards, totals_in
 from .tree import GameTree, Node
 from .workspace import Scratch, Shape, new_workspace
 
@@ -35,6 +35,7 @@ __all__ = [
     "PLANES",
     "ROUTE",
     "TARGET",
+    "TOTALS",
     "YARD",
     "GameTree",
     "K",
@@ -45,6 +46,7 @@ __all__ = [
     "Shape",
     "Yard",
     "bits",
+    "describe_totals",
     "find_route",
     "is_over",
     "lay_out",
@@ -59,6 +61,7 @@ __all__ = [
     "start",
     "step",
     "steps_out",
+    "totals_in",
     "trace_best_route",
     "vacate",
     "write_mask",

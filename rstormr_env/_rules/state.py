@@ -1,6 +1,6 @@
 """A yard's state, as the kernels hold it."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 
@@ -53,6 +53,7 @@ class Yard:
 
 
 YARD = dtype_of(Yard)
+TOTALS = {"relocations": "relocations", "io_usage": "I/O usage", "distance": "distance"}
 
 
 def new_yards(count: int, **terms: float) -> Array:
@@ -61,3 +62,13 @@ def new_yards(count: int, **terms: float) -> Array:
     for name, value in terms.items():
         yards["terms"][name] = value
     return yards
+
+
+def totals_in(source: Any) -> dict[str, int]:
+    """The three totals of a yard, an `info` or a record."""
+    return {name: int(source[name]) for name in TOTALS}
+
+
+def describe_totals(source: Any) -> str:
+    """Such as "relocations 2, I/O usage 0, distance 31"."""
+    return ", ".join(f"{words} {source[name]}" for name, words in TOTALS.items())
