@@ -63,7 +63,7 @@ class Game:
 
     def scene(self) -> Scene:
         """What to draw."""
-        scene = scene_of(self._env._batch, 0, self._env.record()["moves"])
+        scene = scene_of(self._env._batch, 0, self._env._moves())
         scene.title = self.verdict() if self.over else scene.status()
         scene.note, scene.hint = "Click a green dot.  U undo · H hint · N new · Q quit", self._hint
         if self.over:

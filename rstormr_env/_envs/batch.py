@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._drawing import Scene
+from .._records import Move
 from .._requests import SAMPLERS, check_bounded, draw_orders
 from .._rules import PLANES, YARD, new_workspace, new_yards, totals_in
 from .._storage import COMPILED_METHODS, check_reachable, run_method
@@ -216,11 +217,11 @@ class Batch:
         return outcomes, self.show() if due.any() else views, views
 
 
-def scene_of(batch: Batch, index: int, moves: list[Any]) -> Scene:
-    """One yard of a batch as it stands, given the moves of its record, if they are known."""
+def scene_of(batch: Batch, index: int, moves: list[Move]) -> Scene:
+    """One yard of a batch as it stands, given its moves so far, if they are known."""
     yard, cols = batch.yards[index], batch.settings.cols
     grid = yard["grid"][: batch.settings.cells]
-    taken = moves[-1]["path"] if moves and moves[-1]["kind"] != "store" else []
+    taken = moves[-1].route if moves and moves[-1].kind != "store" else []
     return Scene(
         grid.reshape(-1, cols).copy(),
         batch.settings.k,
@@ -228,7 +229,7 @@ def scene_of(batch: Batch, index: int, moves: list[Any]) -> Scene:
         target=int(grid[yard["target"]]) if yard["target"] >= 0 else 0,
         lifted=int(grid[yard["lifted"]]) if yard["lifted"] >= 0 else 0,
         legal=[] if batch.over()[index] else np.flatnonzero(batch.masks()[index]).tolist(),
-        route=[row * cols + col for row, col in taken],
+        route=taken,
         note="Out of steps" if yard["truncated"] else "",
     )
 

@@ -7,14 +7,15 @@ import gymnasium as gym
 import numpy as np
 
 from .._drawing import Viewer
-from .._records import write_record
+from .._records import Move, write_record
 from .._requests import Sampler
 from .._rules import PLANES, show_first, totals_in
 from .._storage import Method
 from .._support import Array
 from .batch import Batch, scene_of
-from .history import moves_made
+from .instances import start_episode
 from .settings import Settings
+from .shadow import Shadow, recorder_of
 from .stepping import step_one
 
 
@@ -73,6 +74,7 @@ class RStoRMREnv(gym.Env[Array, Any]):
         self._shape = self.observation_space.shape
         self._seeded = False
         self._actions: list[int] | None = None  # the episode's legal ones; None before a reset
+        self._shadow: Shadow | None = None
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -87,7 +89,7 @@ class RStoRMREnv(gym.Env[Array, Any]):
             self._seeded = True
         self._actions = None  # a user's function may raise, and leave half an instance
         batch.reset(0, given)
-        self._actions = []
+        self._actions, self._shadow = [], None
         observation, mask = show_first(batch.yards, batch.workspace)
         if self.render_mode == "human":
             self.render()
@@ -126,16 +128,23 @@ class RStoRMREnv(gym.Env[Array, Any]):
 
     def record(self) -> dict[str, Any]:
         """The episode so far, with every move and its route, ready for `json.dump`."""
-        batch, yard = self._batch, self._batch.yards[0]
-        made, instance = moves_made(batch, self._history()), batch.instance(0)
+        moves, yard, instance = self._moves(), self._batch.yards[0], self._batch.instance(0)
         instance["requests"] = instance["requests"][: yard["revealed"]]
-        return write_record(batch.settings.k, instance, made, totals_in(yard))
+        return write_record(self._batch.settings.k, instance, moves, totals_in(yard))
+
+    def _moves(self) -> list[Move]:
+        actions, batch = self._history(), self._batch
+        if self._shadow is None:
+            yards = batch.yards.copy()
+            start_episode(yards, *batch.workspace, batch.instances)
+            self._shadow = Shadow(yards, batch.workspace, recorder_of(batch.instance(0)))
+        return self._shadow.moves_after(actions)
 
     def render(self) -> Any:
         """The yard as text or as a picture, by `render_mode`."""
         if self.render_mode is None:
             return None
-        moves = [] if self.render_mode == "ansi" else self.record()["moves"]
+        moves = [] if self.render_mode == "ansi" else self._moves()
         self._history()
         return self._viewer.show(scene_of(self._batch, 0, moves), self.metadata["render_fps"])
 

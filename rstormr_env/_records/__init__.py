@@ -1,6 +1,6 @@
 """Episode records: writing one from plain moves, and checking one against the rules."""
 
 from .checking import Replay, check_record
-from .writing import write_record
+from .writing import Move, Recorder, write_record
 
-__all__ = ["Replay", "check_record", "write_record"]
+__all__ = ["Move", "Recorder", "Replay", "check_record", "write_record"]

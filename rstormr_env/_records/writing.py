@@ -1,37 +1,54 @@
 """Writing the record of an episode."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._rules import NOWHERE, RouteFinder
+from .._support import Array
 
 FORMAT = 1
 
 
-def write_record(
-    k: int, instance: dict[str, Any], made: Iterable[tuple[int, int]], totals: dict[str, int]
-) -> dict[str, Any]:
-    """The record of an instance and its moves: each a load and its goal, or NOWHERE to retrieve."""
-    rows, cols = np.shape(instance["arrangement"])
-    finder, moves = RouteFinder(rows, cols), []
-    arrangement = np.ravel(instance["arrangement"])
+class Move(NamedTuple):
+    """A load's journey, as cell numbers with both ends."""
 
-    def note(kind: str, load: int, route: list[int]) -> None:
-        path = [list(divmod(cell, cols)) for cell in route]
-        moves.append({"kind": kind, "load": load, "path": path})
+    kind: str
+    load: int
+    route: list[int]
 
-    for load in instance["arrivals"] or []:
-        cell = cols + int(np.argmax(arrangement == load))
-        finder.grid[cell] = load
-        note("store", load, finder.route(cell)[::-1])
-    finder.grid[cols:] = arrangement
-    for load, goal in made:
-        start = finder.cell_of(load)
-        note("retrieve" if goal == NOWHERE else "relocate", load, finder.route(start, goal))
-        finder.grid[start] = 0
+
+class Recorder:
+    """Follows the loads from a first grid, I/O row included, and finds the route of each move."""
+
+    def __init__(self, grid: Array) -> None:
+        self._finder = RouteFinder(len(grid) - 1, grid.shape[1])
+        self._finder.grid[:] = grid.ravel()
+        self.moves: list[Move] = []
+
+    def store(self, load: int, cell: int) -> None:
+        """A load arrives."""
+        self._finder.grid[cell] = load
+        self.moves.append(Move("store", load, self._finder.route(cell)[::-1]))
+
+    def carry(self, load: int, goal: int = NOWHERE) -> None:
+        """A load is relocated, or with no goal retrieved."""
+        start, kind = self._finder.cell_of(load), "retrieve" if goal == NOWHERE else "relocate"
+        self.moves.append(Move(kind, load, self._finder.route(start, goal)))
+        self._finder.grid[start] = 0
         if goal != NOWHERE:
-            finder.grid[goal] = load
+            self._finder.grid[goal] = load
+
+
+def write_record(
+    k: int, instance: dict[str, Any], moves: Iterable[Move], totals: dict[str, int]
+) -> dict[str, Any]:
+    """The record of an instance and the moves made on it."""
+    rows, cols = np.shape(instance["arrangement"])
+    listed = [
+        {"kind": kind, "load": load, "path": [list(divmod(cell, cols)) for cell in route]}
+        for kind, load, route in moves
+    ]
     header = {"format": FORMAT, "rows": rows, "cols": cols, "k": k}
-    return header | instance | {"moves": moves} | totals
+    return header | instance | {"moves": listed} | totals

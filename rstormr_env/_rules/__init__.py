@@ -23,7 +23,7 @@ from .route_finder import RouteFinder
 from .routes import lay_out, measure_steps, occupy, steps_out, vacate
 from .state import FAR, NOWHERE, TOTALS, YARD, Yard, describe_totals, new_yards, totals_in
 from .tree import GameTree, Node
-from .workspace import Scratch, Shape, new_workspace
+from .workspace import Scratch, Shape, Workspace, new_workspace
 
 __all__ = [
     "FAR",
@@ -44,6 +44,7 @@ __all__ = [
     "RouteFinder",
     "Scratch",
     "Shape",
+    "Workspace",
     "Yard",
     "bits",
     "describe_totals",
