@@ -11,7 +11,7 @@ from .._records import Move
 from .._requests import SAMPLERS, check_bounded, draw_orders
 from .._rules import PLANES, YARD, new_workspace, new_yards, totals_in
 from .._storage import COMPILED_METHODS, check_reachable, run_method
-from .._support import Array, check_memory, grid_of_loads, one_of, order_of_loads, stream
+from .._support import Array, check_memory, grid_of_loads, one_of, order_of_loads, skip, stream
 from .instances import IN_PYTHON, INSTANCE, Sources, draw_instance, start_episode
 from .settings import Settings
 from .stepping import (
@@ -94,12 +94,14 @@ class Batch:
         given = given or {}
         settings, yards = self.settings, self.yards[index:]
         drawn = "arrivals" not in given and "arrangement" not in given
-        draw_instance(yards, *self.workspace, self.instances, self._sources, drawn)
+        sampled = "requests" not in given and not self._samples_in_python
+        draw_instance(yards, *self.workspace, self.instances, self._sources, drawn, sampled)
         if not drawn or self._stores_in_python:
             self._arrange(given)
         requests = given.get("requests")
         if requests is None and self._samples_in_python:
             labels, rng = np.arange(1, settings.loads + 1), self.instances["requests_rng"]
+            skip(rng, settings.loads)  # seeds promise the generator that a function gets here
             requests = draw_orders(labels, settings.k, settings.perturbation, rng, 1)[0]
         if requests is not None:
             self.yards["requests"][index, : settings.loads] = requests

@@ -103,14 +103,16 @@ def draw_instance(
     scratches: Array,
     instances: Array,
     sources: Sources,
-    arranged: bool,
+    with_arrangement: bool,
+    with_requests: bool,
 ) -> None:
-    """Draw what kernels can of the first yard's next instance; an arrangement if `arranged`."""
-    yard, instance = yards[0], instances[0]
+    """Start the streams of the first yard's next instance, and draw the parts that are wanted."""
+    yard, scratch, instance = yards[0], scratches[0], instances[0]
     fork_streams(yard, instance)
-    if arranged:
-        draw_arrangement(yard, shapes[0], scratches[0], instance, sources)
-    draw_requests(yard, scratches[0], instance, sources.sampler)
+    if with_arrangement:
+        draw_arrangement(yard, shapes[0], scratch, instance, sources)
+    if with_requests:
+        draw_requests(yard, scratch, instance, sources.sampler)
 
 
 @entry

@@ -22,7 +22,7 @@ from .files import (
 )
 from .jit import allocating, entry, inlined, kernel
 from .layouts import MAX_CELLS, MAX_SIDE, Array, PerCell, dtype_of
-from .rng import Rng, below, fork, stream, unit
+from .rng import Rng, below, fork, skip, stream, unit
 from .text import csv_text, decode_text
 
 __all__ = [
@@ -51,6 +51,7 @@ __all__ = [
     "refuse_existing",
     "save_figure",
     "simulated_shape",
+    "skip",
     "sole_writer",
     "stream",
     "unit",

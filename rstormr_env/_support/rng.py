@@ -16,6 +16,7 @@ class Rng:
 
 
 RNG = dtype_of(Rng)
+_STRIDE = np.uint64(0x9E3779B97F4A7C15)
 
 
 def stream(name: str, seed: int | str) -> Array:
@@ -33,7 +34,7 @@ def _mix(word: np.uint64) -> np.uint64:
 
 @inlined
 def _next_word(rng: Rng) -> np.uint64:
-    rng.counter += np.uint64(0x9E3779B97F4A7C15)
+    rng.counter += _STRIDE
     return _mix(_mix(rng.counter) ^ rng.key)
 
 
@@ -54,3 +55,8 @@ def fork(parent: Rng, child: Rng) -> None:
     """Start `child` as a stream of its own."""
     child.key = _next_word(parent)
     child.counter = _next_word(parent)
+
+
+def skip(rngs: Array, draws: int) -> None:
+    """Put an array of one `Rng` where it would be after this many draws."""
+    rngs["counter"] += np.uint64(draws * int(_STRIDE) % 2**64)
