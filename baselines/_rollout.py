@@ -3,7 +3,7 @@
 import numpy as np
 
 from rstormr_env._requests import Sampler, check_sampler, draw_orders
-from rstormr_env._retrieval import IMPR_PLUS, follow_rule, play_out, workspace
+from rstormr_env._retrieval import IMPR_PLUS, follow_rule, try_actions
 from rstormr_env._rules import LABEL, MASK, OCCUPIED, TARGET, K
 from rstormr_env._support import Array, stream, whole_number
 
@@ -49,12 +49,12 @@ class Rollout(Seeded):
         legal = np.flatnonzero(observation[MASK] > 0)
         if len(legal) <= 1:
             return default
-        futures, flat = self._sample_futures(observation), observation.reshape(len(observation), -1)
+        futures = self._sample_futures(observation)
         actions = np.concatenate([[default], legal[legal != default]])
         costs, tried = np.zeros(len(actions)), 0
         for later_rounds in reversed(range(_ROUNDS)):
             fresh = futures[tried : len(futures) >> later_rounds]
-            costs += play_out(*workspace(observation), flat, actions, fresh).sum(1)
+            costs += try_actions(observation, actions, fresh).sum(1)
             tried += len(fresh)
             if later_rounds:
                 keep = [0, *(1 + np.argsort(costs[1:], kind="stable")[: len(actions) // 2])]

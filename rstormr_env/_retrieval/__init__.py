@@ -4,6 +4,7 @@ Storage is judged by what retrieval then costs, so this lies below it. The polic
 `rstormr_baselines`.
 """
 
-from .decisions import BASER, IMPR, IMPR_PLUS, follow_rule, play_out, workspace
+from .decisions import BASER, IMPR, IMPR_PLUS, follow_rule
+from .playing_out import try_actions
 
-__all__ = ["BASER", "IMPR", "IMPR_PLUS", "follow_rule", "play_out", "workspace"]
+__all__ = ["BASER", "IMPR", "IMPR_PLUS", "follow_rule", "try_actions"]

@@ -1,7 +1,5 @@
 """One decision of BaseR, ImpR or ImpRPlus."""
 
-import threading
-
 import numpy as np
 
 from .._rules import (
@@ -13,18 +11,18 @@ from .._rules import (
     Yard,
     bits,
     find_route,
+    flat_planes,
     nearest_legal,
-    new_workspace,
-    new_yards,
     occupy,
     restore,
-    step,
+    spare_yards,
     vacate,
 )
 from .._support import Array, entry, kernel
 from .places import parking_cell, storage_cell
 
-BASER, IMPR, IMPR_PLUS = range(3)
+RULES = ("baser", "impr", "impr-plus")
+BASER, IMPR, IMPR_PLUS = range(len(RULES))
 
 
 @kernel
@@ -56,11 +54,9 @@ def _place_for_blocker(yard: Yard, shape: Shape, scratch: Scratch, route: Route,
     blocker = yard.grid[yard.lifted]
     vacate(yard, shape, scratch, yard.lifted)
     find_route(yard, shape, scratch, route)
-    cell = (
-        NOWHERE
-        if rule == BASER
-        else storage_cell(yard, shape, scratch, route, blocker, rule == IMPR_PLUS)
-    )
+    cell = NOWHERE
+    if rule != BASER:
+        cell = storage_cell(yard, shape, scratch, route, blocker, rule == IMPR_PLUS)
     if cell == NOWHERE:
         cell = parking_cell(yard, shape, route)
     occupy(yard, shape, scratch, yard.lifted, blocker)
@@ -81,7 +77,7 @@ def wanted_cell(yard: Yard, shape: Shape, scratch: Scratch, route: Route, rule: 
 
 
 @entry
-def decide(
+def _decide(
     yards: Array,
     shapes: Array,
     scratches: Array,
@@ -100,50 +96,7 @@ def decide(
     return actions
 
 
-@entry
-def play_out(
-    yards: Array,
-    shapes: Array,
-    scratches: Array,
-    routes: Array,
-    observation: Array,
-    actions: Array,
-    futures: Array,
-) -> Array:
-    """The cost of each action under each future order, if ImpRPlus plays the rest."""
-    root, shape, scratch = yards[0], shapes[0], scratches[0]
-    restore(root, shape, scratch, observation)
-    root.revealed = root.steps = 0
-    costs = np.zeros((len(actions), len(futures)))
-    for sample in range(len(futures)):
-        for place in range(futures.shape[1]):
-            root.requests[place] = futures[sample, place]
-        for index in range(len(actions)):
-            yards[1] = root
-            yard = yards[1]
-            costs[index, sample] = -step(yard, shape, scratch, actions[index])
-            while yard.left > 0 and not yard.truncated:
-                cell = nearest_legal(
-                    yard, shape, wanted_cell(yard, shape, scratch, routes[0], IMPR_PLUS)
-                )
-                costs[index, sample] -= step(yard, shape, scratch, cell)
-    return costs
-
-
-_per_thread = threading.local()
-
-
-def workspace(observations: Array) -> tuple[Array, Array, Array, Array]:
-    """This thread's two spare yards, workspace and route for observations of this shape."""
-    height, cols = shape = observations.shape[-2:]
-    if getattr(_per_thread, "shape", None) != shape:
-        yards = new_yards(2, relocation_cost=1, io_cost=1)
-        _per_thread.arrays = yards, *new_workspace(height - 1, cols), np.zeros(1, ROUTE)
-        _per_thread.shape = shape
-    return _per_thread.arrays
-
-
 def follow_rule(rule: int, observations: Array, fall_back: bool = True) -> Array:
-    """A rule's action for each of a batch of checked observations."""
-    flat = observations.reshape(*observations.shape[:2], observations[:1, 0].size)
-    return decide(*workspace(observations), flat, rule, fall_back)
+    """A rule's action for each of a batch of observations."""
+    spare, planes = spare_yards(observations), flat_planes(observations)
+    return _decide(*spare, np.empty(1, ROUTE), planes, rule, fall_back)

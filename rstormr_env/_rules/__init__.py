@@ -13,6 +13,7 @@ from .planes import (
     PLANES,
     TARGET,
     K,
+    flat_planes,
     observe,
     restore,
     show_first,
@@ -23,7 +24,7 @@ from .route_finder import RouteFinder
 from .routes import lay_out, measure_steps, occupy, steps_out, vacate
 from .state import FAR, NOWHERE, TOTALS, YARD, Yard, describe_totals, new_yards, totals_in
 from .tree import GameTree, Node
-from .workspace import Scratch, Shape, Workspace, new_workspace
+from .workspace import Scratch, Shape, Workspace, new_workspace, spare_yards
 
 __all__ = [
     "FAR",
@@ -49,6 +50,7 @@ __all__ = [
     "bits",
     "describe_totals",
     "find_route",
+    "flat_planes",
     "is_over",
     "lay_out",
     "measure_steps",
@@ -59,6 +61,7 @@ __all__ = [
     "occupy",
     "restore",
     "show_first",
+    "spare_yards",
     "start",
     "step",
     "steps_out",

@@ -218,3 +218,9 @@ def show_first(yards: Array, workspace: Workspace) -> tuple[Array, Array]:
     mask = np.empty(height * cols, np.int8)
     _show_first(yards, *workspace, observation, mask)
     return observation.reshape(-1, height, cols), mask
+
+
+def flat_planes(observations: Array) -> Array:
+    """Observations as kernels take them, with each plane as one row of cells."""
+    *leading, height, cols = observations.shape
+    return observations.reshape(*leading, height * cols)

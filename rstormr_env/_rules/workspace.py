@@ -1,11 +1,13 @@
 """What kernels need beside a yard: the tables of its shape, and scratch space."""
 
+import functools
+import threading
 from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from .._support import MAX_CELLS, MAX_SIDE, Array, PerCell, dtype_of
-from .state import FAR, CellSet, CellSets
+from .state import FAR, CellSet, CellSets, new_yards
 
 
 class Shape:
@@ -71,3 +73,20 @@ def new_workspace(rows: int, cols: int) -> Workspace:
     shape["around"][:cells] = np.column_stack([*sides, cell + cols * (row < rows)])
     scratches["padded"] = FAR
     return Workspace(shapes, scratches)
+
+
+class _Spares(threading.local):
+    def __init__(self) -> None:
+        self.of_shape = functools.lru_cache(16)(self._make)
+
+    @staticmethod
+    def _make(height: int, cols: int) -> tuple[Array, Array, Array]:
+        return new_yards(2, relocation_cost=1, io_cost=1), *new_workspace(height - 1, cols)
+
+
+_spares = _Spares()
+
+
+def spare_yards(observations: Array) -> tuple[Array, Array, Array]:
+    """This thread's two spare yards, and their workspace, for observations of this shape."""
+    return _spares.of_shape(*observations.shape[-2:])

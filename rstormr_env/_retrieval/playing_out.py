@@ -1,0 +1,65 @@
+"""Emptying a yard by a rule, without leaving the kernels."""
+
+import numpy as np
+
+from .._rules import (
+    ROUTE,
+    Route,
+    Scratch,
+    Shape,
+    Yard,
+    flat_planes,
+    is_over,
+    nearest_legal,
+    restore,
+    spare_yards,
+    step,
+)
+from .._support import Array, entry, kernel
+from .decisions import IMPR_PLUS, wanted_cell
+
+
+@kernel
+def step_by_rule(yard: Yard, shape: Shape, scratch: Scratch, route: Route, rule: int) -> float:
+    """Take the rule's action, and return its weighted cost."""
+    cell = nearest_legal(yard, shape, wanted_cell(yard, shape, scratch, route, rule))
+    return -step(yard, shape, scratch, cell)
+
+
+@kernel
+def play_out(yard: Yard, shape: Shape, scratch: Scratch, route: Route, rule: int) -> float:
+    """Play to the end of the episode, and return the weighted cost."""
+    cost = 0.0
+    while not is_over(yard):
+        cost += step_by_rule(yard, shape, scratch, route, rule)
+    return cost
+
+
+@entry
+def _try_actions(
+    yards: Array,
+    shapes: Array,
+    scratches: Array,
+    routes: Array,
+    planes: Array,
+    actions: Array,
+    futures: Array,
+) -> Array:
+    root, shape, scratch = yards[0], shapes[0], scratches[0]
+    restore(root, shape, scratch, planes)
+    root.revealed = root.steps = 0
+    costs = np.zeros((len(actions), len(futures)))
+    for sample in range(len(futures)):
+        for place in range(futures.shape[1]):
+            root.requests[place] = futures[sample, place]
+        for index in range(len(actions)):
+            yards[1] = root
+            costs[index, sample] = -step(yards[1], shape, scratch, actions[index])
+            costs[index, sample] += play_out(yards[1], shape, scratch, routes[0], IMPR_PLUS)
+    return costs
+
+
+def try_actions(observation: Array, actions: Array, futures: Array) -> Array:
+    """The cost of each action under each future order, if ImpRPlus plays the rest."""
+    spare, planes = spare_yards(observation), flat_planes(observation)
+    return _try_actions(*spare, np.empty(1, ROUTE), planes, actions, futures)
