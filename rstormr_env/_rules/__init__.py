@@ -20,6 +20,7 @@ from .planes import (
     write_mask,
 )
 from .play import is_over, nearest_legal, start, step
+from .position import Position, decode
 from .route_finder import RouteFinder
 from .routes import lay_out, measure_steps, occupy, steps_out, vacate
 from .state import FAR, NOWHERE, TOTALS, YARD, Yard, describe_totals, new_yards, totals_in
@@ -41,6 +42,7 @@ __all__ = [
     "GameTree",
     "K",
     "Node",
+    "Position",
     "Route",
     "RouteFinder",
     "Scratch",
@@ -48,6 +50,7 @@ __all__ = [
     "Workspace",
     "Yard",
     "bits",
+    "decode",
     "describe_totals",
     "find_route",
     "flat_planes",

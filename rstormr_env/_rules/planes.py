@@ -189,6 +189,7 @@ def restore(yard: Yard, shape: Shape, scratch: Scratch, planes: Array) -> None:
     yard.terms.k = _decode(planes[K, 0], storage, storage)
     yard.terms.free = planes[FREE_MOVES, 0] > 0
     yard.target = yard.lifted = NOWHERE
+    yard.truncated = False
     bits.clear(yard.legal, shape)
     for cell in range(shape.cells):
         occupied = planes[OCCUPIED, cell] > 0

@@ -1,0 +1,87 @@
+"""An observation as whole numbers."""
+
+import reprlib
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._support import MAX_SIDE, Array, entry
+from .faults import FAULTS, SOUND, vet
+from .planes import MASK, PLANES, flat_planes
+from .workspace import spare_yards
+
+
+@dataclass(frozen=True, eq=False)
+class Position:
+    """What an observation shows. Cells are numbered as actions are: `row * cols + col`."""
+
+    grid: Array
+    """(rows + 1) × cols labels, the I/O row first, with 0 for an empty cell. The smallest label
+    is 1, and gaps are kept."""
+    target: int | None
+    """The cell of the requested load."""
+    lifted: int | None
+    """The cell of the lifted load, which it keeps until it is placed."""
+    homes: dict[int, int]
+    """For the cell of each parked load, the cell that it came from."""
+    mask: Array
+    """For each cell, whether it is a legal action."""
+    k: int
+    """The bound on the perturbation, or the number of loads if that is smaller."""
+
+
+@entry
+def _first_fault(
+    yards: Array, shapes: Array, scratches: Array, observations: Array
+) -> tuple[int, int, int]:
+    """The index, fault and plane. If there is none, the first yard is the last observation's."""
+    written, mask = np.empty_like(observations[0]), np.empty(shapes[0].cells, np.int8)
+    for index in range(len(observations)):
+        fault, plane = vet(yards[0], shapes[0], scratches[0], observations[index], written, mask)
+        if fault != SOUND:
+            return index, fault, plane
+    return 0, SOUND, 0
+
+
+def as_planes(observation: Any) -> Array:
+    """One observation or a batch as kernels read them, if it has the shape of one."""
+    if isinstance(observation, tuple):
+        raise ValueError("an observation is an array; got a tuple, perhaps (obs, info)")
+    try:
+        planes = np.ascontiguousarray(observation, np.float32)
+    except (TypeError, ValueError):
+        raise ValueError(f"an observation is an array; got {reprlib.repr(observation)}") from None
+    shaped = planes.ndim in (3, 4) and planes.shape[-3] == len(PLANES) and planes.size > 0
+    if not shaped or not 2 <= planes.shape[-2] <= planes.shape[-1] + 1 <= MAX_SIDE + 1:
+        raise ValueError(
+            f"an observation has shape ({len(PLANES)}, rows + 1, cols), "
+            f"or a batch of them one more axis in front; got {planes.shape}"
+        )
+    return planes if planes.flags.writeable else planes.copy()  # or kernels compile again
+
+
+def check_observations(observations: Array) -> Array:
+    """Raise unless each of a batch is a yard's observation. Returns the last one's yard."""
+    spare = spare_yards(observations)
+    index, fault, plane = _first_fault(*spare, flat_planes(observations))
+    if fault != SOUND:
+        which = "this" if len(observations) == 1 else f"number {index} of the batch"
+        cause = FAULTS[fault].format(plane=PLANES[plane])
+        raise ValueError(f"{which} is not the observation of a yard in play: {cause}")
+    return spare[0][0]
+
+
+def decode(observation: ArrayLike) -> Position:
+    """One observation as whole numbers. Anything else raises `ValueError` with the cause."""
+    planes = as_planes(observation)
+    if planes.ndim != 3:
+        raise ValueError(
+            f"decode takes one observation, not a batch or a stack; got shape {planes.shape}"
+        )
+    yard = check_observations(planes[None])
+    grid = yard["grid"][: planes[0].size].reshape(planes[0].shape).astype(np.int64)
+    target, lifted = (None if yard[name] < 0 else int(yard[name]) for name in ("target", "lifted"))
+    homes = {cell: int(yard["home"][cell]) for cell in np.flatnonzero(grid[0]).tolist()}
+    return Position(grid, target, lifted, homes, planes[MASK].ravel() > 0, int(yard["terms"]["k"]))
