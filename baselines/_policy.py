@@ -1,16 +1,23 @@
-"""Stable-Baselines3's `predict`, which all of our policies share."""
+"""The base class of policies."""
 
 from abc import ABC, abstractmethod
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from rstormr_env import PLANES
-from rstormr_env._support import MAX_SIDE, Array
+from rstormr_env._rules import MASK, as_planes, flat_planes
+from rstormr_env._support import Array
 
 
 class Policy(ABC):
-    """Maps observations to actions, and sees nothing else."""
+    """Maps observations to actions, and sees nothing else. Implement `act`, and get `predict`."""
+
+    _acts_when_finished = False
+
+    @abstractmethod
+    def act(self, observations: Array, deterministic: bool) -> ArrayLike:
+        """An action for each of a batch of observations, none of a finished episode."""
 
     def predict(
         self,
@@ -20,21 +27,27 @@ class Policy(ABC):
         deterministic: bool = True,
         action_masks: Any = None,
     ) -> tuple[Array, Any]:
-        """A legal action for one observation, or for each of a batch, and `state` unchanged.
+        """An action for one observation, or for each of a batch, and `state` unchanged.
 
         `action_masks` is accepted for sb3-contrib's sake; the observation already holds the mask.
         """
-        if isinstance(observation, tuple):
-            raise ValueError("predict takes an observation; got a tuple, perhaps (obs, info)")
-        planes = np.ascontiguousarray(observation, np.float32)
-        shaped = planes.ndim in (3, 4) and planes.shape[-3] == len(PLANES) and planes.size > 0
-        if not shaped or not 2 <= planes.shape[-2] <= planes.shape[-1] + 1 <= MAX_SIDE + 1:
-            raise ValueError(
-                f"an observation has shape ({len(PLANES)}, rows + 1, cols), "
-                f"or a batch of them one more axis in front; got {planes.shape}"
-            )
-        actions = self.act(planes.reshape(-1, *planes.shape[-3:]), deterministic)
+        planes = as_planes(observation)
+        batch = planes.reshape(-1, *planes.shape[-3:])
+        masks = batch[:, MASK]
+        if self._acts_when_finished or not np.count_nonzero(masks[:, 0, 0]):
+            actions = self._checked_actions(batch, deterministic)
+        else:
+            # A finished episode allows cell 0 alone, and then there is nothing to ask.
+            actions, asked = np.zeros(len(batch), np.int64), flat_planes(masks)[:, 1:].any(1)
+            if asked.any():
+                actions[asked] = self._checked_actions(batch[asked], deterministic)
         return actions.reshape(planes.shape[:-3]), state
 
-    @abstractmethod
-    def act(self, observations: Array, deterministic: bool) -> Array: ...
+    def _checked_actions(self, batch: Array, deterministic: bool) -> Array:
+        actions = np.asarray(self.act(batch, deterministic))
+        if actions.shape != (len(batch),) or actions.dtype.kind not in "iu":
+            raise ValueError(
+                f"{type(self).__name__}.act must return a whole number for each of its "
+                f"{len(batch)} observations; got {actions.dtype}, shape {actions.shape}"
+            )
+        return actions

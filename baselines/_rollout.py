@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from rstormr_env import Position, decode
 from rstormr_env._requests import Sampler, check_sampler, draw_orders
-from rstormr_env._retrieval import IMPR_PLUS, follow_rule, try_actions
-from rstormr_env._rules import LABEL, MASK, OCCUPIED, TARGET, K
+from rstormr_env._retrieval import try_actions
 from rstormr_env._support import Array, stream, whole_number
 
-from ._scripted import Seeded
+from ._scripted import ImpRPlus, Seeded
 
 _ROUNDS = 4
 
@@ -30,26 +30,24 @@ class Rollout(Seeded):
         self._futures = whole_number("futures", futures, 2 ** (_ROUNDS - 1), 2**16)
 
     def act(self, observations: Array, deterministic: bool) -> Array:
-        defaults = follow_rule(IMPR_PLUS, observations)
+        """The action that costs least on sampled futures, for each observation."""
+        defaults = ImpRPlus().act(observations, deterministic)
         return np.array(list(map(self._improve, observations, defaults)), np.int64)
 
-    def _sample_futures(self, observation: Array) -> Array:
-        storage = observation[0, 1:].size
-        waiting = (observation[OCCUPIED] > 0) & ~(observation[TARGET] > 0)
-        labels = np.sort(np.rint(observation[LABEL][waiting] * storage).astype(int)) + 1
+    def _sample_futures(self, position: Position) -> Array:
+        loads = np.delete(position.grid, [] if position.target is None else position.target)
+        labels = np.sort(loads[loads > 0])
         if len(labels) == 0:
             return np.zeros((self._futures, 0), np.int16)
-        if labels[0] < 1 or labels[-1] > storage or (np.diff(labels) == 0).any():
-            raise ValueError("the observation's labels are not a yard's; pass it on unscaled")
-        k = max(0, round(float(observation[K, 0, 0]) * storage))
         rng = stream("rollout", int(self._rng.integers(2**63)))
-        return draw_orders(labels, k, self._sampler, rng, self._futures)
+        return draw_orders(labels, position.k, self._sampler, rng, self._futures)
 
     def _improve(self, observation: Array, default: int) -> int:
-        legal = np.flatnonzero(observation[MASK] > 0)
+        position = decode(observation)
+        legal = np.flatnonzero(position.mask)
         if len(legal) <= 1:
             return default
-        futures = self._sample_futures(observation)
+        futures = self._sample_futures(position)
         actions = np.concatenate([[default], legal[legal != default]])
         costs, tried = np.zeros(len(actions)), 0
         for later_rounds in reversed(range(_ROUNDS)):

@@ -15,6 +15,7 @@ class BaseR(Policy):
     """The paper's baseline: park every blocker, retrieve the target, and put them all back."""
 
     def act(self, observations: Array, deterministic: bool) -> Array:
+        """BaseR's action for each observation."""
         return follow_rule(BASER, observations)
 
 
@@ -25,6 +26,7 @@ class ImpR(Policy):
     """
 
     def act(self, observations: Array, deterministic: bool) -> Array:
+        """ImpR's action for each observation."""
         return follow_rule(IMPR, observations)
 
 
@@ -32,6 +34,7 @@ class ImpRPlus(Policy):
     """ImpR, except that a blocker may travel along the I/O row, as the problem's rules allow."""
 
     def act(self, observations: Array, deterministic: bool) -> Array:
+        """ImpRPlus's action for each observation."""
         return follow_rule(IMPR_PLUS, observations)
 
 
@@ -49,7 +52,10 @@ class Seeded(Policy):
 class RandomLegal(Seeded):
     """A uniform choice among the legal actions, whatever `deterministic` says."""
 
+    _acts_when_finished = True  # a seed promises one draw for each observation
+
     def act(self, observations: Array, deterministic: bool) -> Array:
+        """A random legal action for each observation."""
         legal_so_far = (observations[:, MASK] > 0).reshape(len(observations), -1).cumsum(1)
         picks = self._rng.random(len(observations)) * legal_so_far[:, -1]
         return (legal_so_far > picks[:, None]).argmax(1)

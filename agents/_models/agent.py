@@ -32,6 +32,7 @@ class Agent(Policy):
         self._generator.manual_seed(self._generator.seed() if seed is None else seed)
 
     def act(self, observations: Array, deterministic: bool) -> Array:
+        """The likeliest legal action for each observation, or a sampled one."""
         masks = observations[:, MASK].reshape(len(observations), -1)
         actions, open_choice = masks.argmax(1), masks.sum(1) > 1
         if open_choice.any():

@@ -21,6 +21,11 @@ def least_distance(cols: int, loads: int) -> int:
     return 2 * int((np.arange(loads) // cols + 1).sum())
 
 
+def _plays_any_size(policy: Any) -> bool:
+    """Ours do. Of anyone else's, we can't know."""
+    return isinstance(policy, Policy) and policy.act.__module__.startswith("rstormr_")
+
+
 @dataclass
 class Job:
     """All that a worker needs."""
@@ -35,7 +40,7 @@ class Job:
         yard = Case(5, 5, 9)
         env, instance = RStoRMREnv(**vars(yard)), Suite("warm-up", [yard]).instance(yard, 0)
         for policy in self.policies.values():
-            if isinstance(policy, Policy):
+            if _plays_any_size(policy):
                 play(env, Player(policy), options=instance)
         self._warm = True
 

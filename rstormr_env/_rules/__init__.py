@@ -9,9 +9,7 @@ from .planes import (
     HOME,
     LABEL,
     MASK,
-    OCCUPIED,
     PLANES,
-    TARGET,
     K,
     flat_planes,
     observe,
@@ -20,7 +18,7 @@ from .planes import (
     write_mask,
 )
 from .play import is_over, nearest_legal, start, step
-from .position import Position, decode
+from .position import Position, as_planes, decode
 from .route_finder import RouteFinder
 from .routes import lay_out, measure_steps, occupy, steps_out, vacate
 from .state import FAR, NOWHERE, TOTALS, YARD, Yard, describe_totals, new_yards, totals_in
@@ -33,10 +31,8 @@ __all__ = [
     "LABEL",
     "MASK",
     "NOWHERE",
-    "OCCUPIED",
     "PLANES",
     "ROUTE",
-    "TARGET",
     "TOTALS",
     "YARD",
     "GameTree",
@@ -49,6 +45,7 @@ __all__ = [
     "Shape",
     "Workspace",
     "Yard",
+    "as_planes",
     "bits",
     "decode",
     "describe_totals",
