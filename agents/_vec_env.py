@@ -9,7 +9,7 @@ import numpy as np
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
-from rstormr_env._envs import SAME_STEP, Batch, Settings, Views
+from rstormr_env._envs import SAME_STEP, Batch, RetrievalBatch, Settings, Views
 from rstormr_env._support import Array, whole_number
 
 
@@ -45,7 +45,7 @@ class YardVecEnv(VecEnv):
         space = gym.spaces.Discrete(settings.cells)
         super().__init__(len(self._yards), settings.observation_space(), space)
         for batch, index in self._yards:
-            batch.seed(index, secrets.randbits(63))
+            batch.seed([index], [secrets.randbits(63)])
         self._started = False
 
     def reset(self) -> Array:
@@ -54,7 +54,7 @@ class YardVecEnv(VecEnv):
             self._yards, self._seeds, self._options, strict=True
         ):
             if seed is not None:
-                batch.seed(index, seed)
+                batch.seed([index], [seed])
             batch.reset(index, batch.check_options(options))
         self._reset_seeds()
         self._reset_options()
@@ -125,7 +125,7 @@ def make_vec_env(num_envs: int = 1, seed: int | None = None, **arguments: Any) -
 
     `arguments` are those of `RStoRMREnv`, but for `render_mode`. Yard i is seeded with seed + i.
     """
-    env = YardVecEnv([Batch(Settings(**arguments), whole_number("num_envs", num_envs, 1))])
+    env = YardVecEnv([RetrievalBatch(Settings(**arguments), whole_number("num_envs", num_envs, 1))])
     if seed is not None:
         env.seed(whole_number("seed", seed, 0))
     return env

@@ -5,7 +5,6 @@ from typing import Any
 from rstormr_baselines import ImpR
 from rstormr_env import RStoRMREnv
 from rstormr_env._drawing import Canvas, Scene
-from rstormr_env._envs import scene_of
 from rstormr_eval._playing import Player, find_policy, play
 
 
@@ -63,7 +62,7 @@ class Game:
 
     def scene(self) -> Scene:
         """What to draw."""
-        scene = scene_of(self._env._batch, 0, self._env._moves())
+        scene = self._env._batch.scene(0, self._env._moves())
         scene.title = self.verdict() if self.over else scene.status()
         scene.note, scene.hint = "Click a green dot.  U undo · H hint · N new · Q quit", self._hint
         if self.over:

@@ -9,7 +9,7 @@ from sb3_contrib import MaskablePPO
 from stable_baselines3.common.logger import Logger
 
 from rstormr_baselines import ImpRPlus
-from rstormr_env._envs import Batch, Settings
+from rstormr_env._envs import RetrievalBatch, Settings
 
 from .._models import CellPolicy, Network
 from .._vec_env import YardVecEnv
@@ -50,7 +50,7 @@ class Learner:
     def _make_env(self, mix: list[Settings], seed: int) -> _TrainingVecEnv:
         shares = np.array_split(range(self._recipe.envs), len(mix))
         env = _TrainingVecEnv(
-            [Batch(one, len(share)) for one, share in zip(mix, shares, strict=True)]
+            [RetrievalBatch(one, len(share)) for one, share in zip(mix, shares, strict=True)]
         )
         env.least_reward = -(self._recipe.reward_clip or np.inf)
         env.seed(seed)

@@ -3,7 +3,7 @@
 import math
 
 from rstormr_baselines import Policy
-from rstormr_env._envs import Batch, Settings
+from rstormr_env._envs import RetrievalBatch, Settings
 
 
 class Validation:
@@ -12,9 +12,9 @@ class Validation:
     def __init__(self, mix: list[Settings], episodes: int) -> None:
         self._starts = []
         for number, settings in enumerate(mix):
-            batch = Batch(settings, math.ceil(episodes / len(mix)))
+            batch = RetrievalBatch(settings, math.ceil(episodes / len(mix)))
             for index in range(len(batch.yards)):
-                batch.seed(index, f"{number}/{index}", "validation")
+                batch.seed([index], [f"{number}/{index}"], "validation")
                 batch.reset(index)
             self._starts.append((batch, batch.yards.copy()))
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from rstormr_env._envs import Batch, Settings
+from rstormr_env._envs import RetrievalBatch, Settings
 from rstormr_env._requests import Sampler
 from rstormr_env._storage import Method
 from rstormr_env._support import one_of, whole_number
@@ -72,8 +72,9 @@ class Suite:
 
         Cases that differ only in storage or moves get the same arrivals and requests.
         """
-        batch = Batch(Settings(**vars(case)), 1)
-        batch.seed(0, f"{self.name}/{case.rows}/{case.cols}/{case.k}/{case.loads}/{index}", "suite")
+        batch = RetrievalBatch(Settings(**vars(case)), 1)
+        seed = f"{self.name}/{case.rows}/{case.cols}/{case.k}/{case.loads}/{index}"
+        batch.seed([0], [seed], "suite")
         batch.reset(0)
         return batch.instance(0)
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rstormr_baselines import ImpR
-from rstormr_env._envs import Batch, Settings
+from rstormr_env._envs import RetrievalBatch, Settings
 from rstormr_env._requests import Sampler
 from rstormr_env._support import Array
 
@@ -20,9 +20,9 @@ def forecast(
     settings = Settings(rows, cols, k, int(np.count_nonzero(grid)), perturbation=sampler)
     totals = []
     for first in range(0, orders, _AT_ONCE):
-        batch = Batch(settings, min(_AT_ONCE, orders - first))
+        batch = RetrievalBatch(settings, min(_AT_ONCE, orders - first))
         for index in range(len(batch.yards)):
-            batch.seed(index, f"{seed}/{first + index}", "forecast")
+            batch.seed([index], [f"{seed}/{first + index}"], "forecast")
             batch.reset(index, {"arrangement": grid})
         batch.finish(ImpR())
         totals.append(np.array([batch.yards["relocations"], batch.yards["io_usage"]]))

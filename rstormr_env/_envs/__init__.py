@@ -1,10 +1,11 @@
 """The environments: their settings, the batch that they all run on, and wrappers."""
 
-from .batch import Batch, scene_of
+from .batch import Batch
+from .retrieval_batch import RetrievalBatch
 from .settings import WEIGHTS, Settings
 from .single import RStoRMREnv
-from .stepping import SAME_STEP, Views
 from .vector import RStoRMRVectorEnv
+from .views import SAME_STEP, Views
 from .wrappers import NearestLegalAction
 
 __all__ = [
@@ -14,7 +15,7 @@ __all__ = [
     "NearestLegalAction",
     "RStoRMREnv",
     "RStoRMRVectorEnv",
+    "RetrievalBatch",
     "Settings",
     "Views",
-    "scene_of",
 ]

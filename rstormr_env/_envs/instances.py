@@ -119,3 +119,8 @@ def draw_instance(
 def start_episode(yards: Array, shapes: Array, scratches: Array, instances: Array) -> None:
     """Begin the first yard's episode on the instance."""
     start_on(yards[0], shapes[0], scratches[0], instances[0])
+
+
+def code_of(choice: object, compiled: tuple[str, ...]) -> int:
+    """What kernels call a storage method or a sampler."""
+    return compiled.index(choice) if choice in compiled else IN_PYTHON

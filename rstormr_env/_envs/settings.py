@@ -1,7 +1,7 @@
 """The environment's arguments, checked."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from gymnasium import spaces
@@ -17,6 +17,8 @@ WEIGHTS = ("relocation_cost", "io_cost", "distance_cost")
 @dataclass
 class Settings:
     """The arguments of `RStoRMREnv` but `render_mode`. None for `k` or `loads` is filled in."""
+
+    planes: ClassVar[tuple[str, ...]] = PLANES
 
     rows: int = 9
     cols: int = 9
@@ -57,7 +59,7 @@ class Settings:
 
     def observation_space(self) -> spaces.Box:
         """For one yard."""
-        return spaces.Box(0.0, 1.0, (len(PLANES), self.rows + 1, self.cols), np.float32)
+        return spaces.Box(0.0, 1.0, (len(self.planes), self.rows + 1, self.cols), np.float32)
 
     def terms(self) -> dict[str, float]:
         """The fields of the kernels' `Terms`."""

@@ -7,16 +7,16 @@ import gymnasium as gym
 import numpy as np
 
 from .._drawing import Viewer
-from .._records import Move, write_record
+from .._records import Move, Recorder, write_record
 from .._requests import Sampler
 from .._rules import PLANES, show_first, totals_in
 from .._storage import Method
 from .._support import Array
-from .batch import Batch, scene_of
 from .instances import start_episode
+from .retrieval_batch import RetrievalBatch
+from .retrieval_steps import step_one
 from .settings import Settings
 from .shadow import Shadow, recorder_of
-from .stepping import step_one
 
 
 class RStoRMREnv(gym.Env[Array, Any]):
@@ -68,28 +68,35 @@ class RStoRMREnv(gym.Env[Array, Any]):
         self.render_mode = render_mode
         self.observation_space = settings.observation_space()
         self.action_space = gym.spaces.Discrete(settings.cells)
-        self._batch = Batch(settings, 1)
+        self._batch = RetrievalBatch(settings, 1)
         self._cells = settings.cells
         self._flat_shape = len(PLANES), settings.cells
         self._shape = self.observation_space.shape
         self._seeded = False
         self._actions: list[int] | None = None  # the episode's legal ones; None before a reset
         self._shadow: Shadow | None = None
+        self._midway = False
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
-        """Start an episode. `options` may fix its `arrivals`, `arrangement` and `requests`."""
+        """Start an episode. `options` may fix its `arrivals`, `arrangement` and `requests`.
+
+        Or they give an `observation`, and the episode goes on from there with a future of its own.
+        """
         batch = self._batch
         given = batch.check_options(options)
         super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed)
         if seed is not None or not self._seeded:
             known = self.np_random_seed
-            batch.seed(0, known if known >= 0 else int(self.np_random.integers(2**63)))
+            batch.seed([0], [known if known >= 0 else int(self.np_random.integers(2**63))])
             self._seeded = True
         self._actions = None  # a user's function may raise, and leave half an instance
         batch.reset(0, given)
-        self._actions, self._shadow = [], None
+        self._actions, self._shadow, self._midway = [], None, "observation" in given
+        if self._midway:
+            recorder = Recorder(batch.planes(batch.yards["grid"][0, : self._cells]))
+            self._shadow = Shadow(batch.yards.copy(), batch.workspace, recorder)
         observation, mask = show_first(batch.yards, batch.workspace)
         if self.render_mode == "human":
             self.render()
@@ -128,6 +135,10 @@ class RStoRMREnv(gym.Env[Array, Any]):
 
     def record(self) -> dict[str, Any]:
         """The episode so far, with every move and its route, ready for `json.dump`."""
+        if self._midway:
+            raise ValueError(
+                "this episode has no beginning to record: it was reset to an observation"
+            )
         moves, yard, instance = self._moves(), self._batch.yards[0], self._batch.instance(0)
         instance["requests"] = instance["requests"][: yard["revealed"]]
         return write_record(self._batch.settings.k, instance, moves, totals_in(yard))
@@ -146,7 +157,7 @@ class RStoRMREnv(gym.Env[Array, Any]):
             return None
         moves = [] if self.render_mode == "ansi" else self._moves()
         self._history()
-        return self._viewer.show(scene_of(self._batch, 0, moves), self.metadata["render_fps"])
+        return self._viewer.show(self._batch.scene(0, moves), self.metadata["render_fps"])
 
     def close(self) -> None:
         """Close the window, if there is one."""

@@ -10,9 +10,9 @@ from gymnasium.vector.utils import batch_space
 
 from .._drawing import Viewer
 from .._support import Array, one_of, whole_number
-from .batch import Batch, scene_of
+from .retrieval_batch import RetrievalBatch
 from .settings import Settings
-from .stepping import NEXT_STEP, NO_RESET, SAME_STEP, Views
+from .views import NEXT_STEP, NO_RESET, SAME_STEP, Views
 
 _AUTORESET = {
     AutoresetMode.NEXT_STEP: NEXT_STEP,
@@ -62,7 +62,7 @@ class RStoRMRVectorEnv(VectorEnv):
         self.render_mode = render_mode
         self.num_envs = whole_number("num_envs", num_envs, 1)
         settings = Settings(**arguments)
-        self._batch = Batch(settings, self.num_envs)
+        self._batch = RetrievalBatch(settings, self.num_envs)
         self.single_observation_space = settings.observation_space()
         self.single_action_space = gym.spaces.Discrete(settings.cells)
         shape = (self.num_envs, *self.single_observation_space.shape)
@@ -87,7 +87,10 @@ class RStoRMRVectorEnv(VectorEnv):
         seed: int | Sequence[int | None] | None = None,
         options: dict[str, Any] | None = None,
     ) -> tuple[Array, dict[str, Any]]:
-        """Start every yard, or those in `options["reset_mask"]`. Other options go to each one."""
+        """Start every yard, or those in `options["reset_mask"]`. Other options go to each one.
+
+        An `observation` is one for all yards, or one for each.
+        """
         options = dict(options or {})
         chosen = np.asarray(options.pop("reset_mask", self._everyone))
         if chosen.shape != (self.num_envs,) or chosen.dtype != np.bool_:
@@ -96,12 +99,14 @@ class RStoRMRVectorEnv(VectorEnv):
             self._check_started()
         given, seeds = self._batch.check_options(options), self._seeds(seed)
         seeded, self._started = self._started, False
-        for index in np.flatnonzero(chosen).tolist():
+        indices, fresh = np.flatnonzero(chosen), {}
+        for index in indices.tolist():
             if (own := seeds[index]) is not None:
-                self._batch.seed(index, own)
+                fresh[index] = own
             elif not seeded:
-                self._batch.seed(index, int(self.np_random.integers(2**63)))
-            self._batch.reset(index, given)
+                fresh[index] = int(self.np_random.integers(2**63))
+        self._batch.seed(list(fresh), fresh.values())
+        self._batch.reset_many(indices, given)
         self._started = True
         views = self._batch.show()
         return self._batch.planes(views.observations), _info(views, self._everyone)
@@ -138,7 +143,7 @@ class RStoRMRVectorEnv(VectorEnv):
             return None
         self._check_started()
         return tuple(
-            self._viewer.show(scene_of(self._batch, index, []), 0) for index in range(self.num_envs)
+            self._viewer.show(self._batch.scene(index), 0) for index in range(self.num_envs)
         )
 
     def _check_started(self) -> None:

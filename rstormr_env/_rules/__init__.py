@@ -6,6 +6,7 @@ Nothing here knows of Gymnasium, or of where an arrangement or a request order c
 from . import bits
 from .best_route import ROUTE, Route, find_route, trace_best_route
 from .planes import (
+    FREE_MOVES,
     HOME,
     LABEL,
     MASK,
@@ -17,8 +18,8 @@ from .planes import (
     show_first,
     write_mask,
 )
-from .play import is_over, nearest_legal, start, step
-from .position import Position, as_planes, decode
+from .play import is_over, nearest_legal, start, start_midway, step
+from .position import Position, as_planes, check_observations, decode
 from .route_finder import RouteFinder
 from .routes import lay_out, measure_steps, occupy, steps_out, vacate
 from .state import FAR, NOWHERE, TOTALS, YARD, Yard, describe_totals, new_yards, totals_in
@@ -27,6 +28,7 @@ from .workspace import Scratch, Shape, Workspace, new_workspace, spare_yards
 
 __all__ = [
     "FAR",
+    "FREE_MOVES",
     "HOME",
     "LABEL",
     "MASK",
@@ -47,6 +49,7 @@ __all__ = [
     "Yard",
     "as_planes",
     "bits",
+    "check_observations",
     "decode",
     "describe_totals",
     "find_route",
@@ -63,6 +66,7 @@ __all__ = [
     "show_first",
     "spare_yards",
     "start",
+    "start_midway",
     "step",
     "steps_out",
     "totals_in",

@@ -128,6 +128,23 @@ def start(
 
 
 @kernel
+def start_midway(yard: Yard, shape: Shape, scratch: Scratch) -> None:
+    """Begin an episode where a restored yard stands. The requests are the target, then rising."""
+    yard.revealed = yard.steps = yard.relocations = yard.io_usage = yard.distance = 0
+    yard.illegal = False
+    if yard.target != NOWHERE:
+        yard.requests[0] = yard.grid[yard.target]
+        yard.revealed = 1
+    listed = yard.revealed
+    for load in range(1, shape.cells):
+        cell = yard.cell_of[load]
+        if yard.grid[cell] == load and cell != yard.target:
+            yard.requests[listed] = load
+            listed += 1
+    mark_legal(yard, shape, scratch)
+
+
+@kernel
 def _weighted_cost(yard: Yard, relocations: int, io_usage: int, distance: int) -> float:
     """What the totals have gained, weighted, since they stood at the given values."""
     return (

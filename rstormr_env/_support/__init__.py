@@ -22,12 +22,13 @@ from .files import (
 )
 from .jit import allocating, entry, inlined, kernel
 from .layouts import MAX_CELLS, MAX_SIDE, Array, PerCell, dtype_of
-from .rng import Rng, below, fork, skip, stream, unit
+from .rng import RNG, Rng, below, fork, skip, stream, streams, unit
 from .text import csv_text, decode_text
 
 __all__ = [
     "MAX_CELLS",
     "MAX_SIDE",
+    "RNG",
     "Array",
     "PerCell",
     "Rng",
@@ -54,6 +55,7 @@ __all__ = [
     "skip",
     "sole_writer",
     "stream",
+    "streams",
     "unit",
     "versions",
     "whole_number",

@@ -1,6 +1,7 @@
 """Random numbers that stay the same across NumPy versions: SplitMix64's mixer, with a key."""
 
 import hashlib
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -19,10 +20,16 @@ RNG = dtype_of(Rng)
 _STRIDE = np.uint64(0x9E3779B97F4A7C15)
 
 
+def streams(name: str, seeds: Iterable[int | str]) -> Array:
+    """An `Rng` for each seed. Streams of different names are unrelated, whatever their seeds."""
+    digests = (hashlib.blake2b(f"{name}/{seed}".encode(), digest_size=16) for seed in seeds)
+    words = np.frombuffer(b"".join(digest.digest() for digest in digests), "<u8")
+    return words.astype(np.uint64).view(RNG)
+
+
 def stream(name: str, seed: int | str) -> Array:
-    """An array of one `Rng`. Streams of different names are unrelated, whatever their seeds."""
-    digest = hashlib.blake2b(f"{name}/{seed}".encode(), digest_size=16).digest()
-    return np.array([tuple(np.frombuffer(digest, "<u8"))], RNG)
+    """An array of one `Rng`."""
+    return streams(name, [seed])
 
 
 @inlined

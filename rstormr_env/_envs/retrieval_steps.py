@@ -1,31 +1,10 @@
 """The kernels that step and show retrieval episodes."""
 
-from typing import NamedTuple
-
-from .._rules import Scratch, Shape, Yard, is_over, observe, step, write_mask
-from .._support import Array, entry, kernel
-from .instances import Sources, draw_arrangement, draw_requests, fork_streams, start_on
-
-NO_RESET, NEXT_STEP, SAME_STEP = range(3)
-
-
-class Views(NamedTuple):
-    """What a batch of yards shows, a row each: the observation, then the keys of `info`."""
-
-    observations: Array
-    action_mask: Array
-    relocations: Array
-    io_usage: Array
-    distance: Array
-    illegal_action: Array
-
-
-class Outcomes(NamedTuple):
-    """What a step did, a row for each yard."""
-
-    rewards: Array
-    terminated: Array
-    truncated: Array
+from .._requests import perturb
+from .._rules import Scratch, Shape, Yard, is_over, observe, restore, start_midway, step
+from .._support import Array, entry, fork, kernel
+from .instances import IN_PYTHON, Sources, draw_arrangement, draw_requests, fork_streams, start_on
+from .views import NEXT_STEP, SAME_STEP, Outcomes, Views, show_totals
 
 
 @entry
@@ -52,10 +31,7 @@ def step_one(
 @kernel
 def _show(yard: Yard, shape: Shape, scratch: Scratch, views: Views, index: int) -> None:
     observe(yard, shape, scratch, views.observations[index], views.action_mask[index])
-    views.relocations[index] = yard.relocations
-    views.io_usage[index] = yard.io_usage
-    views.distance[index] = yard.distance
-    views.illegal_action[index] = yard.illegal
+    show_totals(yard, views, index)
 
 
 @entry
@@ -63,13 +39,6 @@ def show_all(yards: Array, shapes: Array, scratches: Array, views: Views) -> Non
     """Write every yard's view."""
     for index in range(len(yards)):
         _show(yards[index], shapes[0], scratches[0], views, index)
-
-
-@entry
-def show_masks(yards: Array, shapes: Array, masks: Array) -> None:
-    """Write every yard's mask."""
-    for index in range(len(yards)):
-        write_mask(yards[index], shapes[0], masks[index])
 
 
 @entry
@@ -102,3 +71,30 @@ def step_all(
             draw_requests(yard, scratch, instance, sources.sampler)
             start_on(yard, shape, scratch, instance)
         _show(yard, shape, scratch, views, index)
+
+
+@entry
+def resume_all(
+    yards: Array,
+    shapes: Array,
+    scratches: Array,
+    instances: Array,
+    sources: Sources,
+    chosen: Array,
+    observations: Array,
+    future_rngs: Array,
+) -> None:
+    """Put each chosen yard at its checked observation, or the only one, with a future of its own.
+
+    For a sampler in Python, the requests are left rising, and `future_rngs` has their streams.
+    """
+    shape, scratch, instance = shapes[0], scratches[0], instances[0]
+    for place in range(len(chosen)):
+        yard, rng = yards[chosen[place]], future_rngs[place]
+        restore(yard, shape, scratch, observations[min(place, len(observations) - 1)])
+        start_midway(yard, shape, scratch)
+        fork_streams(yard, instance)
+        fork(instance.requests_rng, rng)  # unrelated to the order that this seed would deal
+        if sources.sampler != IN_PYTHON:
+            waiting = yard.requests[yard.revealed : yard.left]
+            perturb(waiting, yard.terms.k, sources.sampler, rng, scratch.labels)

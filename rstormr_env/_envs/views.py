@@ -1,0 +1,43 @@
+"""What a batch shows, and what a step of it did, as kernels write them."""
+
+from typing import NamedTuple
+
+from .._rules import Yard, write_mask
+from .._support import Array, entry, kernel
+
+NO_RESET, NEXT_STEP, SAME_STEP = range(3)
+
+
+class Views(NamedTuple):
+    """What a batch of yards shows, a row each: the observation, then the keys of `info`."""
+
+    observations: Array
+    action_mask: Array
+    relocations: Array
+    io_usage: Array
+    distance: Array
+    illegal_action: Array
+
+
+class Outcomes(NamedTuple):
+    """What a step did, a row for each yard."""
+
+    rewards: Array
+    terminated: Array
+    truncated: Array
+
+
+@kernel
+def show_totals(yard: Yard, views: Views, index: int) -> None:
+    """Write a yard's part of `info`, but for the mask."""
+    views.relocations[index] = yard.relocations
+    views.io_usage[index] = yard.io_usage
+    views.distance[index] = yard.distance
+    views.illegal_action[index] = yard.illegal
+
+
+@entry
+def show_masks(yards: Array, shapes: Array, masks: Array) -> None:
+    """Write every yard's mask."""
+    for index in range(len(yards)):
+        write_mask(yards[index], shapes[0], masks[index])
