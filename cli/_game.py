@@ -2,10 +2,12 @@
 
 from typing import Any
 
+import numpy as np
+
 from rstormr_baselines import ImpR
-from rstormr_env import RStoRMREnv
-from rstormr_env._drawing import Canvas, Scene
-from rstormr_eval._playing import Player, find_policy, play
+from rstormr_env import RStoRMREnv, decode
+from rstormr_env._drawing import Canvas, Scene, last_scene
+from rstormr_eval._playing import Player, find_policy, instance_of, play
 
 
 class Game:
@@ -19,8 +21,8 @@ class Game:
     def next_yard(self) -> None:
         """Deal the next seed's yard, and let ImpR set the mark."""
         self._seed += 1
-        self._mark = play(self._env, Player(ImpR()), seed=self._seed)["cost"]
-        self._instance = self._env._batch.instance(0)
+        self._instance = instance_of(self._env, self._seed)
+        self._mark = play(self._env, Player(ImpR()), options=self._instance)["cost"]
         self._restart([])
 
     def _restart(self, actions: list[int]) -> None:
@@ -62,7 +64,11 @@ class Game:
 
     def scene(self) -> Scene:
         """What to draw."""
-        scene = self._env._batch.scene(0, self._env._moves())
+        scene = last_scene(self._env.record())
+        if not self.over:
+            position = decode(self._observation)
+            scene.legal = np.flatnonzero(position.mask).tolist()
+            scene.lifted = 0 if position.lifted is None else int(scene.grid.flat[position.lifted])
         scene.title = self.verdict() if self.over else scene.status()
         scene.note, scene.hint = "Click a green dot.  U undo · H hint · N new · Q quit", self._hint
         if self.over:

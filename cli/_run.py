@@ -38,7 +38,7 @@ def run(
     from rstormr_env import RStoRMREnv
     from rstormr_env._drawing import save_gif
     from rstormr_env._support import refuse_existing, write_atomically
-    from rstormr_eval._playing import Player, blaming, find_policy, play
+    from rstormr_eval._playing import Player, blaming, find_policy, instance_of, play
 
     names = policy or ("impr",)
     if len(names) > 2:
@@ -50,8 +50,7 @@ def run(
         refuse_existing(*paths, gif)
     env, records = RStoRMREnv(**options.env_arguments(yard)), []
     policies = [find_policy(name) for name in names]
-    env.reset(seed=seed)
-    instance = env._batch.instance(0)
+    instance = instance_of(env, seed)
     for name, found in zip(names, policies, strict=True):
         with blaming(name, f"seed {seed}"):
             played = play(env, Player(found, seed), options=instance)

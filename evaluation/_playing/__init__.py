@@ -1,7 +1,7 @@
 """Finding a policy by name, and letting it play: an episode, an estimate or a dataset."""
 
 from .dataset import write_dataset
-from .episode import PolicyError, blaming, play
+from .episode import PolicyError, blaming, instance_of, play
 from .estimates import forecast
 from .policies import Player, find_policy, import_named
 
@@ -12,6 +12,7 @@ __all__ = [
     "find_policy",
     "forecast",
     "import_named",
+    "instance_of",
     "play",
     "write_dataset",
 ]

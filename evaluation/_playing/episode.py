@@ -6,6 +6,7 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
+from rstormr_baselines import ImpR
 from rstormr_env import RStoRMREnv
 from rstormr_env._rules import totals_in
 
@@ -59,3 +60,10 @@ def _one_torch_thread() -> Iterator[None]:
         yield
     finally:
         torch.set_num_threads(before)
+
+
+def instance_of(env: RStoRMREnv, seed: int) -> dict[str, Any]:
+    """A seed's episode as options for `reset`, so that its yard is stored only once."""
+    play(env, Player(ImpR()), seed=seed)  # a record has only the requests that were revealed
+    record = env.record()
+    return {name: record[name] for name in ("arrivals", "arrangement", "requests")}

@@ -6,7 +6,7 @@ Pillow and pygame take longer to import than the environment, so they load at fi
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from .scene import Scene, blockers_of
+from .scene import Scene, blockers_of, last_scene
 from .viewer import Viewer
 
 if TYPE_CHECKING:
@@ -22,6 +22,7 @@ __all__ = [
     "Window",
     "blockers_of",
     "draw",
+    "last_scene",
     "save_gif",
 ]
 

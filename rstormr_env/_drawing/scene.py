@@ -1,9 +1,11 @@
 """What there is to draw of a yard at one moment, and its form as text."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
+from .._records import Replay
 from .._rules import ROUTE, describe_totals, new_workspace, new_yards, trace_best_route
 from .._support import Array
 
@@ -35,6 +37,15 @@ class Scene:
         if self.target:
             return f"Load {self.target} is requested"
         return "Return the parked loads" if self.grid.any() else "The yard is empty"
+
+
+def last_scene(record: Any) -> Scene:
+    """The yard after a record's moves, with the last route that retrieval took."""
+    replay, route = Replay(record), []
+    for index, move in enumerate(replay.moves):
+        replay.play(index)
+        route = [] if move["kind"] == "store" else replay.cells_of(move)
+    return Scene(replay.grid(), replay.k, replay.totals, target=replay.target, route=route)
 
 
 def blockers_of(scene: Scene) -> list[int]:
