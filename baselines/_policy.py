@@ -6,12 +6,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rstormr_env._rules import MASK, as_planes, flat_planes
+from rstormr_env._rules import MASK, as_planes, flat_planes, task_of
 from rstormr_env._support import Array
 
 
 class Policy(ABC):
     """Maps observations to actions, and sees nothing else. Implement `act`, and get `predict`."""
+
+    tasks: tuple[str, ...] = ("retrieval", "storage")
+    """What it can play. An observation of another task is refused."""
 
     _acts_when_finished = False
 
@@ -32,8 +35,12 @@ class Policy(ABC):
         `action_masks` is accepted for sb3-contrib's sake; the observation already holds the mask.
         """
         planes = as_planes(observation)
+        if (task := task_of(planes)) not in self.tasks:
+            raise ValueError(
+                f"{self!r} is a {self.tasks[0]} policy, and this is a {task} observation"
+            )
         batch = planes.reshape(-1, *planes.shape[-3:])
-        masks = batch[:, MASK]
+        masks = batch[:, MASK]  # both tasks have it there
         if self._acts_when_finished or not np.count_nonzero(masks[:, 0, 0]):
             actions = self._checked_actions(batch, deterministic)
         else:
@@ -42,6 +49,9 @@ class Policy(ABC):
             if asked.any():
                 actions[asked] = self._checked_actions(batch[asked], deterministic)
         return actions.reshape(planes.shape[:-3]), state
+
+    def __repr__(self) -> str:
+        return type(self).__name__
 
     def _checked_actions(self, batch: Array, deterministic: bool) -> Array:
         actions = np.asarray(self.act(batch, deterministic))

@@ -24,6 +24,8 @@ class Rollout(Seeded):
         seed: For its futures.
     """
 
+    tasks = ("retrieval",)
+
     def __init__(self, sampler: Sampler = "window", futures: int = 128, seed: int | None = 0):
         super().__init__(seed)
         self._sampler = check_sampler("sampler", sampler)

@@ -14,6 +14,8 @@ from ._policy import Policy
 class BaseR(Policy):
     """The paper's baseline: park every blocker, retrieve the target, and put them all back."""
 
+    tasks = ("retrieval",)
+
     def act(self, observations: Array, deterministic: bool) -> Array:
         """BaseR's action for each observation."""
         return follow_rule(BASER, observations)
@@ -25,6 +27,8 @@ class ImpR(Policy):
     A blocker bound for a storage cell stays inside the storage area on its way.
     """
 
+    tasks = ("retrieval",)
+
     def act(self, observations: Array, deterministic: bool) -> Array:
         """ImpR's action for each observation."""
         return follow_rule(IMPR, observations)
@@ -32,6 +36,8 @@ class ImpR(Policy):
 
 class ImpRPlus(Policy):
     """ImpR, except that a blocker may travel along the I/O row, as the problem's rules allow."""
+
+    tasks = ("retrieval",)
 
     def act(self, observations: Array, deterministic: bool) -> Array:
         """ImpRPlus's action for each observation."""

@@ -5,11 +5,12 @@ import gymnasium as _gym
 from ._envs import NearestLegalAction, RStoRMREnv, RStoRMRVectorEnv
 from ._records import check_record
 from ._requests import is_bounded_perturbation, sample_requests
-from ._rules import PLANES, Position, decode
+from ._rules import PLANES, STORAGE_PLANES, Position, decode
 from ._storage import Plan, is_robust, satisfies_arrivals, store, worst_case_arrivals
 
 __all__ = [
     "PLANES",
+    "STORAGE_PLANES",
     "NearestLegalAction",
     "Plan",
     "Position",

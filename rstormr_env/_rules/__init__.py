@@ -19,10 +19,11 @@ from .planes import (
     write_mask,
 )
 from .play import is_over, nearest_legal, start, start_midway, step
-from .position import Position, as_planes, check_observations, decode
+from .position import Position, as_planes, check_observations, decode, task_of
 from .route_finder import RouteFinder
 from .routes import lay_out, measure_steps, occupy, steps_out, vacate
 from .state import FAR, NOWHERE, TOTALS, YARD, Yard, describe_totals, new_yards, totals_in
+from .storage_planes import STORAGE_PLANES
 from .tree import GameTree, Node
 from .workspace import Scratch, Shape, Workspace, new_workspace, spare_yards
 
@@ -35,6 +36,7 @@ __all__ = [
     "NOWHERE",
     "PLANES",
     "ROUTE",
+    "STORAGE_PLANES",
     "TOTALS",
     "YARD",
     "GameTree",
@@ -69,6 +71,7 @@ __all__ = [
     "start_midway",
     "step",
     "steps_out",
+    "task_of",
     "totals_in",
     "trace_best_route",
     "vacate",

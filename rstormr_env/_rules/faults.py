@@ -17,7 +17,7 @@ FAULTS = (
     "plane {plane!r} is not what the rest of it implies; pass it on unscaled, as float32",
     "its episode has finished",
     "its labels are repeated, or are not a yard's; pass it on unscaled, as float32",
-    "no move of the rules leads to its target, lifted load and parked loads",
+    "no legal play leads to such a yard",
 )
 SOUND, OUT_OF_RANGE, INCONSISTENT, FINISHED, BAD_LABELS, IMPOSSIBLE = range(len(FAULTS))
 

@@ -57,7 +57,8 @@ def _clip(value: np.float32) -> np.float32:
 
 
 @inlined
-def _fill(plane: Array, value: np.float32) -> None:
+def fill(plane: Array, value: np.float32) -> None:
+    """Give every cell one value."""
     for cell in range(len(plane)):
         plane[cell] = value
 
@@ -102,11 +103,11 @@ def _write_moment(yard: Yard, shape: Shape, planes: Array, mask: Array) -> None:
         planes[TARGET, yard.target] = 1
     if yard.lifted != NOWHERE:
         planes[LIFTED, yard.lifted] = 1
-        _fill(planes[PLACING], _ONE)
+        fill(planes[PLACING], _ONE)
     if yard.terms.free:
-        _fill(planes[FREE_MOVES], _ONE)
-    _fill(planes[K], np.float32(yard.terms.k / (shape.rows * shape.cols)))
-    _fill(planes[IO_ROW, : shape.cols], _ONE)
+        fill(planes[FREE_MOVES], _ONE)
+    fill(planes[K], np.float32(yard.terms.k / (shape.rows * shape.cols)))
+    fill(planes[IO_ROW, : shape.cols], _ONE)
     for cell in range(shape.cols if yard.parked else 0):
         planes[HOME, cell] = yard.home[cell] / shape.cells if yard.grid[cell] != 0 else 0
     write_mask(yard, shape, mask)
@@ -177,7 +178,7 @@ def observe(yard: Yard, shape: Shape, scratch: Scratch, planes: Array, mask: Arr
 
 
 @kernel
-def _decode(value: float, scale: int, most: int) -> int:
+def unscale(value: float, scale: int, most: int) -> int:
     """Undo a plane's scaling. Clamped, since kernels check no index and anyone can pass planes."""
     return max(0, min(int(value * scale + 0.5), most)) if value > 0 else 0
 
@@ -186,14 +187,14 @@ def _decode(value: float, scale: int, most: int) -> int:
 def restore(yard: Yard, shape: Shape, scratch: Scratch, planes: Array) -> None:
     """Rebuild a yard from its observation, with its smallest label as 1 and no future."""
     storage = shape.rows * shape.cols
-    yard.terms.k = _decode(planes[K, 0], storage, storage)
+    yard.terms.k = unscale(planes[K, 0], storage, storage)
     yard.terms.free = planes[FREE_MOVES, 0] > 0
     yard.target = yard.lifted = NOWHERE
     yard.truncated = False
     bits.clear(yard.legal, shape)
     for cell in range(shape.cells):
         occupied = planes[OCCUPIED, cell] > 0
-        yard.grid[cell] = _decode(planes[LABEL, cell], storage, storage - 1) + 1 if occupied else 0
+        yard.grid[cell] = unscale(planes[LABEL, cell], storage, storage - 1) + 1 if occupied else 0
         if occupied and planes[TARGET, cell] > 0:
             yard.target = cell
         if occupied and planes[LIFTED, cell] > 0:
@@ -201,7 +202,7 @@ def restore(yard: Yard, shape: Shape, scratch: Scratch, planes: Array) -> None:
         if planes[MASK, cell] > 0:
             bits.add(yard.legal, shape, cell)
     for cell in range(shape.cols):
-        yard.home[cell] = _decode(planes[HOME, cell], shape.cells, shape.cells - 1)
+        yard.home[cell] = unscale(planes[HOME, cell], shape.cells, shape.cells - 1)
     survey(yard, shape, scratch)
 
 

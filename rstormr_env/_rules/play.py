@@ -1,6 +1,6 @@
 """An episode: which actions are legal, what each does, and what it costs."""
 
-from .._support import Array, kernel
+from .._support import Array, inlined, kernel
 from . import bits
 from .digging import mark_blockers, mark_places_off_route
 from .returning import mark_parked, mark_places_with_room
@@ -154,6 +154,18 @@ def _weighted_cost(yard: Yard, relocations: int, io_usage: int, distance: int) -
     )
 
 
+@inlined
+def illegal_cost(yard: Yard) -> float:
+    """The largest of the weights."""
+    return max(yard.terms.relocation_cost, yard.terms.io_cost, yard.terms.distance_cost)
+
+
+@inlined
+def is_out_of_steps(yard: Yard, shape: Shape) -> bool:
+    """Whether one request, or one arrival, has taken more steps than guided play can need."""
+    return yard.steps >= 8 * shape.height
+
+
 @kernel
 def truncation_penalty(yard: Yard, shape: Shape) -> float:
     """No less than guided play could cost for the loads that are left.
@@ -173,13 +185,13 @@ def step(yard: Yard, shape: Shape, scratch: Scratch, cell: int) -> float:
         return 0.0
     yard.steps += 1
     if yard.illegal:
-        cost = max(yard.terms.relocation_cost, yard.terms.io_cost, yard.terms.distance_cost)
+        cost = illegal_cost(yard)
     else:
         relocations, io_usage, distance = yard.relocations, yard.io_usage, yard.distance
         move(yard, shape, scratch, cell)
         serve_requests(yard, shape, scratch, 0)
         cost = _weighted_cost(yard, relocations, io_usage, distance)
-    if yard.left > 0 and yard.steps >= 8 * shape.height:
+    if yard.left > 0 and is_out_of_steps(yard, shape):
         yard.truncated = True
         cost += truncation_penalty(yard, shape)
     mark_legal(yard, shape, scratch)

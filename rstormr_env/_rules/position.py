@@ -10,7 +10,10 @@ from numpy.typing import ArrayLike
 from .._support import MAX_SIDE, Array, entry
 from .faults import FAULTS, SOUND, vet
 from .planes import MASK, PLANES, flat_planes
+from .storage_planes import STORAGE_PLANES, vet_storage
 from .workspace import spare_yards
+
+TASKS = {len(PLANES): "retrieval", len(STORAGE_PLANES): "storage"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,8 +21,8 @@ class Position:
     """What an observation shows. Cells are numbered as actions are: `row * cols + col`."""
 
     grid: Array
-    """(rows + 1) × cols labels, the I/O row first, with 0 for an empty cell. The smallest label
-    is 1, and gaps are kept."""
+    """(rows + 1) × cols labels, the I/O row first, with 0 for an empty cell. In storage they are
+    the true ones. In retrieval the smallest is 1, and gaps are kept."""
     target: int | None
     """The cell of the requested load."""
     lifted: int | None
@@ -30,6 +33,12 @@ class Position:
     """For each cell, whether it is a legal action."""
     k: int
     """The bound on the perturbation, or the number of loads if that is smaller."""
+    arriving: int | None = None
+    """In storage: the load that needs a cell."""
+    queue: tuple[int, ...] = ()
+    """In storage: the visible arrivals after it, in order."""
+    loads: int | None = None
+    """In storage: how many loads there are in all."""
 
 
 @entry
@@ -45,6 +54,24 @@ def _first_fault(
     return 0, SOUND, 0
 
 
+@entry
+def _first_storage_fault(
+    yards: Array, shapes: Array, scratches: Array, observations: Array
+) -> tuple[int, int, int]:
+    """Apart from `_first_fault`, so that retrieval never waits for it to compile."""
+    written, mask = np.empty_like(observations[0]), np.empty(shapes[0].cells, np.int8)
+    for index, planes in enumerate(observations):
+        fault, plane = vet_storage(yards[0], shapes[0], scratches[0], planes, written, mask)
+        if fault != SOUND:
+            return index, fault, plane
+    return 0, SOUND, 0
+
+
+def task_of(planes: Array) -> str:
+    """Whether these are observations of "retrieval" or of "storage"."""
+    return TASKS[planes.shape[-3]]
+
+
 def as_planes(observation: Any) -> Array:
     """One observation or a batch as kernels read them, if it has the shape of one."""
     if isinstance(observation, tuple):
@@ -53,11 +80,11 @@ def as_planes(observation: Any) -> Array:
         planes = np.ascontiguousarray(observation, np.float32)
     except (TypeError, ValueError):
         raise ValueError(f"an observation is an array; got {reprlib.repr(observation)}") from None
-    shaped = planes.ndim in (3, 4) and planes.shape[-3] == len(PLANES) and planes.size > 0
+    shaped = planes.ndim in (3, 4) and planes.shape[-3] in TASKS and planes.size > 0
     if not shaped or not 2 <= planes.shape[-2] <= planes.shape[-1] + 1 <= MAX_SIDE + 1:
         raise ValueError(
-            f"an observation has shape ({len(PLANES)}, rows + 1, cols), "
-            f"or a batch of them one more axis in front; got {planes.shape}"
+            f"an observation has shape ({len(PLANES)}, rows + 1, cols), or {len(STORAGE_PLANES)} "
+            f"planes in storage, and a batch of them one more axis in front; got {planes.shape}"
         )
     return planes if planes.flags.writeable else planes.copy()  # or kernels compile again
 
@@ -65,10 +92,12 @@ def as_planes(observation: Any) -> Array:
 def check_observations(observations: Array) -> Array:
     """Raise unless each of a batch is a yard's observation. Returns the last one's yard."""
     spare = spare_yards(observations)
-    index, fault, plane = _first_fault(*spare, flat_planes(observations))
+    storing = task_of(observations) == "storage"
+    first_fault = _first_storage_fault if storing else _first_fault
+    index, fault, plane = first_fault(*spare, flat_planes(observations))
     if fault != SOUND:
         which = "this" if len(observations) == 1 else f"number {index} of the batch"
-        cause = FAULTS[fault].format(plane=PLANES[plane])
+        cause = FAULTS[fault].format(plane=(STORAGE_PLANES if storing else PLANES)[plane])
         raise ValueError(f"{which} is not the observation of a yard in play: {cause}")
     return spare[0][0]
 
@@ -82,6 +111,11 @@ def decode(observation: ArrayLike) -> Position:
         )
     yard = check_observations(planes[None])
     grid = yard["grid"][: planes[0].size].reshape(planes[0].shape).astype(np.int64)
+    mask, k = planes[MASK].ravel() > 0, int(yard["terms"]["k"])
+    if task_of(planes) == "storage":
+        arriving, *queue = yard["requests"][: yard["revealed"]].tolist()
+        loads = int(yard["terms"]["loads"])
+        return Position(grid, None, None, {}, mask, k, arriving, tuple(queue), loads)
     target, lifted = (None if yard[name] < 0 else int(yard[name]) for name in ("target", "lifted"))
     homes = {cell: int(yard["home"][cell]) for cell in np.flatnonzero(grid[0]).tolist()}
-    return Position(grid, target, lifted, homes, planes[MASK].ravel() > 0, int(yard["terms"]["k"]))
+    return Position(grid, target, lifted, homes, mask, k)

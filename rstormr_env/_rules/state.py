@@ -30,12 +30,13 @@ class Terms:
 class Yard:
     """One episode's state."""
 
-    left: int  # loads still in the yard
+    left: int  # loads that are yet to be retrieved
+    stored: int  # in a storage episode: arrivals so far
     revealed: int  # requests made so far
     target: int  # a cell, or NOWHERE
     lifted: int  # a cell, or NOWHERE; the load stays in `grid` until it is placed
     parked: int
-    steps: int  # spent on this request
+    steps: int  # spent on this request, or this arrival
     relocations: int
     io_usage: int
     distance: int

@@ -46,6 +46,13 @@ class Scratch:
     stack_cell: PerCell
     stack_rank: PerCell
     stack_route: PerCell
+    # The search for cells that cut others off.
+    met_at: PerCell
+    earliest_link: PerCell
+    subtree: PerCell
+    next_side: PerCell
+    to_come: PerCell  # the labels that are yet to arrive, rising
+    to_come_below: PerCell  # by label: how many of them are smaller
 
 
 SHAPE, SCRATCH = dtype_of(Shape), dtype_of(Scratch)

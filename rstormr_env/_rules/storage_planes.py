@@ -1,0 +1,227 @@
+"""The storage observation: what each plane means, and how a yard is written to it and read back.
+
+The first eight planes hold all that is known. The rest follow from them, on scales that mean the
+same at every size.
+"""
+
+import numpy as np
+
+from .._support import Array, inlined, kernel
+from . import bits
+from .faults import (
+    BAD_LABELS,
+    FINISHED,
+    IMPOSSIBLE,
+    INCONSISTENT,
+    SOUND,
+    allows_only_cell_0,
+    compare_planes,
+    has_distinct_labels,
+    vet_values,
+)
+from .filling import count_cells_behind, mark_cells_to_store_on
+from .planes import fill, unscale, write_mask
+from .routes import survey
+from .state import FAR, Yard
+from .workspace import Scratch, Shape
+
+# S is rows × cols, K is min(k, n) + 1, x is the arriving load, and M loads are to come, x among
+# them. ramp(d, c) is ½ + d / 2(|d| + c). A cell's *due* is its load's label or, if it is open, the
+# mean label that its row would get if the loads to come filled the open cells in order, front
+# row first. A row's *sorted label* is (row − ½) × n / rows.
+STORAGE_PLANE_MEANINGS = {
+    "occupied": "1 on every stored load.",
+    "label": "A load's label, over S.",
+    "arriving": "Everywhere: x over S.",
+    "queue": "From cell 0 on, in order: the labels of the visible arrivals after x, over S.",
+    "loads": "Everywhere: n over S.",
+    "mask": "1 on the legal actions.",
+    "k": "Everywhere: min(k, n) over S.",
+    "io_row": "1 on the I/O row.",
+    "to_come": "M over n.",
+    "ending": "cols / (cols + M).",
+    "spread": "K / (K + cols).",
+    "spare": "The share of the open cells that the loads to come don't need.",
+    "depth": "row / rows.",
+    "front": "1 / row.",
+    "early": "2K / (2K + due).",
+    "late_for_row": "ramp(due − the row's sorted label, 2K).",
+    "after_neighbours": "ramp(due − the smallest neighbouring load's label, K); "
+    "0 if there is none, and 1 in the front row.",
+    "rank": "On loads: the share of the loads to come that leave earlier. "
+    "On open cells: the share of the open cells that are in front, with half of their own row's.",
+    "well_before": "On loads: the share of the loads to come whose label is lower by more than K.",
+    "behind": "On open cells: b / (b + cols), if a load there would cut b others off.",
+    "detour": "On open cells: d / (d + 4), if the route there is d steps longer than its row.",
+    "arriving_early": "2K / (2K + x).",
+    "arriving_rank": "The share of the loads to come that leave before x, with half of x itself.",
+    "arriving_after_due": "ramp(x − due, K).",
+    "arriving_late_for_row": "ramp(x − the row's sorted label, 2K).",
+    "arriving_after_neighbours": "On open cells: `after_neighbours`, if x were there.",
+}
+STORAGE_PLANES = tuple(STORAGE_PLANE_MEANINGS)
+_OCCUPIED, _LABEL, _ARRIVING, _QUEUE, _LOADS, _MASK, _K, _IO_ROW = range(8)
+_TO_COME, _ENDING, _SPREAD, _SPARE, _DEPTH, _FRONT, _EARLY, _LATE_FOR_ROW = range(8, 16)
+_AFTER_NEIGHBOURS, _RANK, _WELL_BEFORE, _BEHIND, _DETOUR = range(16, 21)
+_X_EARLY, _X_RANK, _X_AFTER_DUE, _X_LATE_FOR_ROW, _X_AFTER_NEIGHBOURS = range(21, 26)
+
+
+@inlined
+def _ramp(difference: float, scale: int) -> float:
+    return 0.5 + 0.5 * difference / (abs(difference) + scale)
+
+
+@inlined
+def _after(label: float, neighbour: int, row: int, span: int) -> float:
+    return 1.0 if row == 1 else 0.0 if neighbour == FAR else _ramp(label - neighbour, span)
+
+
+@inlined
+def _is_stored(yard: Yard, load: int) -> bool:
+    return yard.grid[yard.cell_of[load]] == load
+
+
+@kernel
+def _write_exact(yard: Yard, shape: Shape, visible: Array, planes: Array, mask: Array) -> None:
+    storage = shape.rows * shape.cols
+    write_mask(yard, shape, mask)
+    for cell in range(shape.cells):
+        planes[_OCCUPIED, cell] = yard.grid[cell] != 0
+        planes[_LABEL, cell] = yard.grid[cell] / storage
+        planes[_MASK, cell] = mask[cell]
+    for place in range(1, len(visible)):
+        planes[_QUEUE, place - 1] = visible[place] / storage
+    fill(planes[_ARRIVING], np.float32(visible[0] / storage if len(visible) else 0))
+    fill(planes[_LOADS], np.float32(yard.terms.loads / storage))
+    fill(planes[_K], np.float32(yard.terms.k / storage))
+    fill(planes[_IO_ROW, : shape.cols], np.float32(1))
+
+
+@kernel
+def _list_loads_to_come(yard: Yard, scratch: Scratch) -> int:
+    count = 0
+    for load in range(1, yard.terms.loads + 1):
+        scratch.to_come_below[load], scratch.to_come[count] = count, load
+        count += not _is_stored(yard, load)
+    return count
+
+
+@inlined
+def _write_cell(
+    yard: Yard, shape: Shape, scratch: Scratch, planes: Array, cell: int, due: float, arriving: int
+) -> None:
+    row, span, neighbour = shape.row_of[cell], yard.terms.k + 1, FAR
+    for side in range(4):
+        other = shape.around[cell, side]
+        neighbour = min(neighbour, yard.grid[other] if other != cell and yard.grid[other] else FAR)
+    planes[_EARLY, cell] = 2 * span / (2 * span + due)
+    planes[_LATE_FOR_ROW, cell] = _ramp(due - (row - 0.5) * yard.terms.loads / shape.rows, 2 * span)
+    planes[_AFTER_NEIGHBOURS, cell] = _after(due, neighbour, row, span)
+    planes[_X_AFTER_DUE, cell] = _ramp(arriving - due, span)
+    if yard.grid[cell] == 0:
+        behind, detour = scratch.cut_off[cell], yard.depth[cell] - row
+        planes[_BEHIND, cell] = behind / (behind + shape.cols)
+        planes[_DETOUR, cell] = detour / (detour + 4)
+        planes[_X_AFTER_NEIGHBOURS, cell] = _after(arriving, neighbour, row, span)
+
+
+@kernel
+def _write_cells(
+    yard: Yard, shape: Shape, scratch: Scratch, planes: Array, arriving: int, open_cells: int
+) -> None:
+    to_come, span, in_front = yard.terms.loads - yard.stored, yard.terms.k + 1, 0
+    for row in range(1, shape.height):
+        first, last = row * shape.cols, (row + 1) * shape.cols
+        in_row, labels = 0, 0
+        for cell in range(first, last):
+            if yard.depth[cell] < FAR:
+                labels += scratch.to_come[(in_front + in_row) * to_come // open_cells]
+                in_row += 1
+        for cell in range(first, last):
+            load = yard.grid[cell]
+            if load != 0:
+                _write_cell(yard, shape, scratch, planes, cell, float(load), arriving)
+                planes[_RANK, cell] = scratch.to_come_below[load] / to_come
+                planes[_WELL_BEFORE, cell] = scratch.to_come_below[max(1, load - span)] / to_come
+            elif yard.depth[cell] < FAR:
+                _write_cell(yard, shape, scratch, planes, cell, labels / in_row, arriving)
+                planes[_RANK, cell] = (in_front + in_row / 2) / open_cells
+        in_front += in_row
+        late = _ramp(arriving - (row - 0.5) * yard.terms.loads / shape.rows, 2 * span)
+        fill(planes[_X_LATE_FOR_ROW, first:last], np.float32(late))
+        fill(planes[_DEPTH, first:last], np.float32(row / shape.rows))
+        fill(planes[_FRONT, first:last], np.float32(1 / row))
+
+
+@kernel
+def observe_storage(
+    yard: Yard, shape: Shape, scratch: Scratch, visible: Array, planes: Array, mask: Array
+) -> None:
+    """Write the observation and the mask. `visible` is the arriving load and those seen after it.
+
+    It is given no other arrival, and reads no request.
+    """
+    for index in range(planes.size):
+        planes.flat[index] = 0
+    _write_exact(yard, shape, visible, planes, mask)
+    if len(visible) == 0:
+        return
+    arriving, span, cols = visible[0], yard.terms.k + 1, shape.cols
+    to_come = _list_loads_to_come(yard, scratch)
+    open_cells = count_cells_behind(yard, shape, scratch)
+    fill(planes[_TO_COME, cols:], np.float32(to_come / yard.terms.loads))
+    fill(planes[_ENDING, cols:], np.float32(cols / (cols + to_come)))
+    fill(planes[_SPREAD, cols:], np.float32(span / (span + cols)))
+    fill(planes[_SPARE, cols:], np.float32(1 - to_come / open_cells))
+    fill(planes[_X_EARLY, cols:], np.float32(2 * span / (2 * span + arriving)))
+    fill(planes[_X_RANK, cols:], np.float32((scratch.to_come_below[arriving] + 0.5) / to_come))
+    _write_cells(yard, shape, scratch, planes, arriving, open_cells)
+
+
+@kernel
+def _restore_storage(yard: Yard, shape: Shape, scratch: Scratch, planes: Array) -> int:
+    """Rebuild a yard, with the visible arrivals as its `requests`. Returns how many they are."""
+    storage = shape.rows * shape.cols
+    yard.terms.loads = unscale(planes[_LOADS, 0], storage, storage)
+    yard.terms.k = unscale(planes[_K, 0], storage, yard.terms.loads)
+    for cell in range(shape.cells):
+        label = unscale(planes[_LABEL, cell], storage, yard.terms.loads)
+        yard.grid[cell] = label if cell >= shape.cols else 0
+    survey(yard, shape, scratch)
+    yard.stored, yard.truncated, count = yard.left, False, 0
+    load = unscale(planes[_ARRIVING, 0], storage, yard.terms.loads)
+    while load != 0 and count < storage:
+        yard.requests[count] = load
+        load = unscale(planes[_QUEUE, count], storage, yard.terms.loads)
+        count += 1
+    return count
+
+
+@kernel
+def vet_storage(
+    yard: Yard, shape: Shape, scratch: Scratch, planes: Array, written: Array, mask: Array
+) -> tuple[int, int]:
+    """Restore a storage observation into `yard`. Returns its fault, and the plane at fault.
+
+    `yard.revealed` of `yard.requests` are then the visible arrivals.
+    """
+    fault, plane = vet_values(shape, planes, _IO_ROW)
+    if fault != SOUND:
+        return fault, plane
+    yard.revealed = _restore_storage(yard, shape, scratch, planes)
+    visible = yard.requests[: yard.revealed]
+    if len(visible) == 0:
+        return FINISHED if allows_only_cell_0(planes[_MASK]) else INCONSISTENT, _ARRIVING
+    seen, distinct = scratch.labels, has_distinct_labels(yard, shape)
+    for load in range(1, yard.terms.loads + 1):
+        seen[load] = _is_stored(yard, load)
+    for load in visible:
+        distinct &= seen[load] == 0
+        seen[load] = 1
+    if not distinct:
+        return BAD_LABELS, 0
+    mark_cells_to_store_on(yard, shape, scratch)
+    if bits.size(yard.legal, shape) == 0:
+        return IMPOSSIBLE, 0
+    observe_storage(yard, shape, scratch, visible, written, mask)
+    return compare_planes(planes, written, _MASK)
