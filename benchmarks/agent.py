@@ -16,8 +16,9 @@ from rstormr_agents import load
 from rstormr_agents._training import draw_curves, read_checkpoint
 from rstormr_env._drawing import Scene, blockers_of
 from rstormr_env._records import Replay
+from rstormr_env._support import Player
 from rstormr_eval import Case, Suite, expected_cost, optimal_cost
-from rstormr_eval._playing import Player, find_policy, play
+from rstormr_eval._playing import find_policy, play
 from rstormr_eval._reports import estimate, ratio, shown
 
 

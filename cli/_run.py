@@ -37,8 +37,8 @@ def run(
 
     from rstormr_env import RStoRMREnv
     from rstormr_env._drawing import save_gif
-    from rstormr_env._support import refuse_existing, write_atomically
-    from rstormr_eval._playing import Player, blaming, find_policy, instance_of, play
+    from rstormr_env._support import Player, refuse_existing, write_atomically
+    from rstormr_eval._playing import blaming, find_policy, instance_of, play
 
     names = policy or ("impr",)
     if len(names) > 2:

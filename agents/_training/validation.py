@@ -23,6 +23,6 @@ class Validation:
         total, episodes = 0.0, 0
         for batch, start in self._starts:
             batch.yards[:] = start
-            total += batch.finish(policy)
+            total += float(batch.finish(policy).sum())
             episodes += len(start)
         return total / episodes

@@ -9,9 +9,10 @@ import numpy as np
 
 from rstormr_baselines import Policy
 from rstormr_env import RStoRMREnv
+from rstormr_env._support import Player
 
 from .._bounds import hindsight_bound
-from .._playing import Player, blaming, play
+from .._playing import blaming, play
 from .._reports import Row
 from .suites import Case, Suite, name_of
 

@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 
 from rstormr_baselines import RandomLegal
 from rstormr_env._rules import NOWHERE, GameTree, Node
-from rstormr_env._support import grid_of_loads, simulated_shape, whole_number
+from rstormr_env._support import Player, grid_of_loads, simulated_shape, whole_number
 
-from .._playing import Player, find_policy
+from .._playing import find_policy
 
 MOST_CELLS = 12
 # Given a node, and the cost to the end after any action there: the cost of deciding there.

@@ -3,10 +3,9 @@
 from .dataset import write_dataset
 from .episode import PolicyError, blaming, instance_of, play
 from .estimates import forecast
-from .policies import Player, find_policy, import_named
+from .policies import find_policy, import_named
 
 __all__ = [
-    "Player",
     "PolicyError",
     "blaming",
     "find_policy",

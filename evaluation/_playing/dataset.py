@@ -12,10 +12,10 @@ import gymnasium as gym
 import numpy as np
 from tqdm import tqdm
 
-from rstormr_env._support import import_extra, refuse_existing, versions
+from rstormr_env._support import Player, import_extra, refuse_existing, versions
 
 from .episode import blaming
-from .policies import Player, find_policy
+from .policies import find_policy
 
 _ROOT_VARIABLE = "MINARI_DATASETS_PATH"
 

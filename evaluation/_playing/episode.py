@@ -1,7 +1,6 @@
 """One policy through one episode, and who is blamed if it raises."""
 
 import contextlib
-import sys
 import time
 from collections.abc import Iterator
 from typing import Any
@@ -9,9 +8,9 @@ from typing import Any
 from rstormr_baselines import ImpR
 from rstormr_env import RStoRMREnv
 from rstormr_env._rules import totals_in
+from rstormr_env._support import Player, one_torch_thread
 
 from .._reports import Row
-from .policies import Player
 
 
 class PolicyError(RuntimeError):
@@ -40,26 +39,11 @@ def play(env: RStoRMREnv, player: Player, **reset: Any) -> Row:
 def blaming(policy: str, instance: str) -> Iterator[None]:
     """Let a policy play, and report anything that it raises by its name and the instance."""
     try:
-        with _one_torch_thread():
+        with one_torch_thread():
             yield
     except Exception as error:
         cause = f"{type(error).__name__}: {error}"
         raise PolicyError(f"policy {policy!r} failed on {instance}: {cause}") from error
-
-
-@contextlib.contextmanager
-def _one_torch_thread() -> Iterator[None]:
-    """Sums depend on the number of threads, and results must not depend on where they ran."""
-    torch = sys.modules.get("torch")
-    before = torch.get_num_threads() if torch else 1
-    if torch is None or before == 1:
-        yield
-        return
-    torch.set_num_threads(1)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(before)
 
 
 def instance_of(env: RStoRMREnv, seed: int) -> dict[str, Any]:

@@ -1,14 +1,10 @@
-"""Policies by name, and one way of calling everyone's `predict`."""
+"""Policies by name."""
 
 import importlib
-import inspect
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from rstormr_baselines import BaseR, ImpR, ImpRPlus, RandomLegal, Rollout
-from rstormr_env._support import Array
 
 SCRIPTED = {
     "random": RandomLegal,
@@ -55,33 +51,3 @@ def find_policy(policy: Any) -> Any:
     if not callable(getattr(found, "predict", None)):
         raise ValueError(f"policy {policy!r} has no predict method")
     return found
-
-
-class Player:
-    """A policy through one episode. Its `predict` gets whichever of SB3's arguments it takes."""
-
-    def __init__(self, policy: Any, seed: int = 0) -> None:
-        self._policy, self._state, self._first = policy, None, True
-        parameters = inspect.signature(policy.predict).parameters
-        takes_any = any(one.kind is one.VAR_KEYWORD for one in parameters.values())
-        names = ("state", "episode_start", "deterministic", "action_masks")
-        self._takes = [name for name in names if takes_any or name in parameters]
-        self._shape = getattr(getattr(policy, "observation_space", None), "shape", None) or ()
-        # SB3's own method would also reseed the user's environment and global generators.
-        if hasattr(policy, "set_random_seed") and not hasattr(policy, "get_env"):
-            policy.set_random_seed(seed)
-
-    def act(self, observation: Array, mask: Array) -> Any:
-        """The policy's action."""
-        if self._shape == (observation.size,):  # trained under FlattenObservation
-            observation = observation.ravel()
-        offered = {
-            "state": self._state,
-            "episode_start": np.array([self._first]),
-            "deterministic": True,
-            "action_masks": mask.astype(np.bool_),
-        }
-        answer = self._policy.predict(observation, **{name: offered[name] for name in self._takes})
-        action, self._state = answer if isinstance(answer, tuple) else (answer, None)
-        self._first = False
-        return np.asarray(action).item()

@@ -10,7 +10,7 @@ from .._drawing import Scene
 from .._records import Move
 from .._requests import check_bounded, draw_orders
 from .._rules import YARD, new_workspace, new_yards, totals_in
-from .._support import Array, check_memory, one_of, order_of_loads, skip, streams
+from .._support import Array, Player, check_memory, one_of, order_of_loads, skip, streams
 from .views import NEXT_STEP, NO_RESET, SAME_STEP, Outcomes, Views, show_masks
 
 Given = Mapping[str, Array]  # the options of `reset`, checked
@@ -157,14 +157,20 @@ class Batch(ABC):
         self.reset_many(np.flatnonzero(due))
         return outcomes, self.show() if due.any() else views, views
 
-    def finish(self, policy: Any) -> float:
-        """Let a policy play every episode to its end, and return the sum of their costs."""
-        cost, views = 0.0, self.show()
-        while not self.over().all():
-            actions, _ = policy.predict(self.planes(views.observations))
+    def finish(self, policy: Any, seed: int = 0, taken: list[int] | None = None) -> Array:
+        """Let a policy play every episode to its end, and return the cost of each.
+
+        The first yard's legal actions are added to `taken`.
+        """
+        player, views, costs = Player(policy, seed), self.show(), np.zeros(len(self.yards))
+        while (playing := ~self.over()).any():
+            observations = self.planes(views.observations)
+            actions = player.act_on_batch(observations, views.action_mask, playing)
             outcomes, views, _ = self.step(actions, NO_RESET)
-            cost -= float(outcomes.rewards.sum())
-        return cost
+            costs -= outcomes.rewards
+            if taken is not None and playing[0] and not views.illegal_action[0]:
+                taken.append(int(actions[0]))
+        return costs
 
     def _plain_scene(self, index: int, moves: Sequence[Move]) -> Scene:
         yard = self.yards[index]

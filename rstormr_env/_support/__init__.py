@@ -22,6 +22,7 @@ from .files import (
 )
 from .jit import allocating, entry, inlined, kernel
 from .layouts import MAX_CELLS, MAX_SIDE, Array, PerCell, dtype_of
+from .player import Player, one_torch_thread
 from .rng import RNG, Rng, below, fork, skip, stream, streams, unit
 from .text import csv_text, decode_text
 
@@ -31,6 +32,7 @@ __all__ = [
     "RNG",
     "Array",
     "PerCell",
+    "Player",
     "Rng",
     "allocating",
     "amount",
@@ -47,6 +49,7 @@ __all__ = [
     "inlined",
     "kernel",
     "one_of",
+    "one_torch_thread",
     "order_of_loads",
     "read_json",
     "refuse_existing",

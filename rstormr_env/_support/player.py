@@ -1,0 +1,86 @@
+"""One way of calling everyone's `predict`."""
+
+import contextlib
+import inspect
+import math
+import sys
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from .layouts import Array
+
+
+class Player:
+    """A policy through one episode, or one of each yard of a batch.
+
+    Its `predict` gets whichever of SB3's arguments it takes.
+    """
+
+    def __init__(self, policy: Any, seed: int = 0) -> None:
+        self._policy, self._state, self._first = policy, None, True
+        parameters = inspect.signature(policy.predict).parameters
+        takes_any = any(one.kind is one.VAR_KEYWORD for one in parameters.values())
+        names = ("state", "episode_start", "deterministic", "action_masks")
+        self._takes = [name for name in names if takes_any or name in parameters]
+        self._shape = getattr(getattr(policy, "observation_space", None), "shape", None) or ()
+        # SB3's own method would also reseed the user's environment and global generators.
+        if hasattr(policy, "set_random_seed") and not hasattr(policy, "get_env"):
+            policy.set_random_seed(seed)
+
+    def _predict(self, observations: Array, masks: Array) -> Array:
+        leading = observations.shape[:-3]
+        if self._shape == (math.prod(observations.shape[-3:]),):  # from FlattenObservation
+            observations = observations.reshape(*leading, -1)
+        offered = {
+            "state": self._state,
+            "episode_start": np.full(leading or 1, self._first),
+            "deterministic": True,
+            "action_masks": masks.astype(np.bool_),
+        }
+        answer = self._policy.predict(observations, **{name: offered[name] for name in self._takes})
+        actions, self._state = answer if isinstance(answer, tuple) else (answer, None)
+        self._first = False
+        return np.asarray(actions)
+
+    def act(self, observation: Array, mask: Array) -> Any:
+        """The policy's action."""
+        return self._predict(observation, mask).item()
+
+    def act_on_batch(self, observations: Array, masks: Array, playing: Array) -> Array:
+        """An action for each yard. A policy that keeps no state is shown only those still playing."""
+        everyone = self._state is not None or playing.all()
+        asked: Any = slice(None) if everyone else playing
+        actions = np.zeros(len(playing), np.int64)
+        answer = self._predict(observations[asked], masks[asked])
+        if answer.shape != actions[asked].shape or answer.dtype.kind not in "iu":
+            raise ValueError(
+                f"{type(self._policy).__name__}.predict got a batch of {len(actions[asked])}, and "
+                f"must return as many whole numbers; got {answer.dtype}, shape {answer.shape}"
+            )
+        actions[asked] = answer
+        return actions
+
+
+def check_policy(name: str, policy: Any, task: str) -> None:
+    """Raise unless this is an object with `predict` that doesn't say it plays another task."""
+    if isinstance(policy, type) or not callable(getattr(policy, "predict", None)):
+        raise ValueError(f"{name} must be an object with a predict method; got {policy!r}")
+    if task not in (tasks := getattr(policy, "tasks", [task])):
+        raise ValueError(f"{name} must play {task}, and {policy!r} is a {tasks[0]} policy")
+
+
+@contextlib.contextmanager
+def one_torch_thread() -> Iterator[None]:
+    """Sums depend on the number of threads, and results must not depend on where they ran."""
+    torch = sys.modules.get("torch")
+    before = torch.get_num_threads() if torch else 1
+    if torch is None or before == 1:
+        yield
+        return
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(before)
