@@ -9,7 +9,7 @@ import numpy as np
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
-from rstormr_env._envs import SAME_STEP, Batch, RetrievalBatch, Settings, Views
+from rstormr_env._envs import SAME_STEP, Batch, Views, new_batch, settings_for
 from rstormr_env._support import Array, whole_number
 
 
@@ -120,12 +120,17 @@ class YardVecEnv(VecEnv):
         """There is nothing to release."""
 
 
-def make_vec_env(num_envs: int = 1, seed: int | None = None, **arguments: Any) -> VecEnv:
+def make_vec_env(
+    num_envs: int = 1, seed: int | None = None, *, task: str = "retrieval", **arguments: Any
+) -> VecEnv:
     """A Stable-Baselines3 `VecEnv`, with masks, that steps all its yards in one kernel call.
 
-    `arguments` are those of `RStoRMREnv`, but for `render_mode`. Yard i is seeded with seed + i.
+    `arguments` are those of `RStoRMREnv`, or with `task="storage"` of `RStoRMRStorageEnv`, but
+    for `render_mode`. Yard i is seeded with seed + i.
     """
-    env = YardVecEnv([RetrievalBatch(Settings(**arguments), whole_number("num_envs", num_envs, 1))])
+    env = YardVecEnv(
+        [new_batch(settings_for(task, **arguments), whole_number("num_envs", num_envs, 1))]
+    )
     if seed is not None:
         env.seed(whole_number("seed", seed, 0))
     return env

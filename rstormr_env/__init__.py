@@ -2,7 +2,13 @@
 
 import gymnasium as _gym
 
-from ._envs import NearestLegalAction, RStoRMREnv, RStoRMRVectorEnv
+from ._envs import (
+    NearestLegalAction,
+    RStoRMREnv,
+    RStoRMRStorageEnv,
+    RStoRMRStorageVectorEnv,
+    RStoRMRVectorEnv,
+)
 from ._records import check_record
 from ._requests import is_bounded_perturbation, sample_requests
 from ._rules import PLANES, STORAGE_PLANES, Position, decode
@@ -15,6 +21,8 @@ __all__ = [
     "Plan",
     "Position",
     "RStoRMREnv",
+    "RStoRMRStorageEnv",
+    "RStoRMRStorageVectorEnv",
     "RStoRMRVectorEnv",
     "check_record",
     "decode",
@@ -27,11 +35,11 @@ __all__ = [
 ]
 
 
-def _register(name: str, **arguments: object) -> None:
+def _register(name: str, family: str = "RStoRMR", **arguments: object) -> None:
     _gym.register(
         name,
-        entry_point="rstormr_env:RStoRMREnv",
-        vector_entry_point="rstormr_env:RStoRMRVectorEnv",
+        entry_point=f"rstormr_env:{family}Env",
+        vector_entry_point=f"rstormr_env:{family}VectorEnv",
         kwargs=arguments,
         # After a refused reset, the passive checker would fail every later step.
         disable_env_checker=True,
@@ -40,6 +48,7 @@ def _register(name: str, **arguments: object) -> None:
 
 _register("RStoRMR-v0")
 _register("RStoRMR-Free-v0", moves="free")
+_register("RStoRMR-Storage-v0", "RStoRMRStorage")
 for _method in ("BaseS", "RobustS"):
     for _side in (9, 13, 17, 21):
         _name = f"RStoRMR-{_method}-{_side}x{_side}-v0"

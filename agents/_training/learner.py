@@ -9,7 +9,7 @@ from sb3_contrib import MaskablePPO
 from stable_baselines3.common.logger import Logger
 
 from rstormr_baselines import ImpRPlus
-from rstormr_env._envs import RetrievalBatch, Settings
+from rstormr_env._envs import RetrievalBatch, RetrievalSettings
 
 from .._models import CellPolicy, Network
 from .._vec_env import YardVecEnv
@@ -47,7 +47,7 @@ class Learner:
         torch.manual_seed(seeds[0])
         np.random.seed(int(seeds[0]) % 2**32)  # the rollout buffer shuffles with it
 
-    def _make_env(self, mix: list[Settings], seed: int) -> _TrainingVecEnv:
+    def _make_env(self, mix: list[RetrievalSettings], seed: int) -> _TrainingVecEnv:
         shares = np.array_split(range(self._recipe.envs), len(mix))
         env = _TrainingVecEnv(
             [RetrievalBatch(one, len(share)) for one, share in zip(mix, shares, strict=True)]

@@ -13,7 +13,7 @@ from typing import Any
 import torch
 
 from rstormr_env import PLANES
-from rstormr_env._envs import WEIGHTS, Settings
+from rstormr_env._envs import WEIGHTS, RetrievalSettings
 from rstormr_env._requests import SAMPLERS
 from rstormr_env._storage import METHODS
 from rstormr_env._support import amount, check_memory, decode_text, one_of, whole_number
@@ -135,18 +135,23 @@ def _shape(size: Any) -> tuple[int, int]:
     return int(match[1]), int(match[2] or match[1])
 
 
-def yard_mixes(recipe: Recipe) -> list[list[Settings]]:
+def yard_mixes(recipe: Recipe) -> list[list[RetrievalSettings]]:
     """For each size, the settings that are mixed at that size."""
     given = 9 if recipe.rows is None else recipe.rows, 9 if recipe.cols is None else recipe.cols
     shared = {name: getattr(recipe, name) for name in ("perturbation", "moves", "pool", *WEIGHTS)}
     mixes = []
     for rows, cols in [_shape(size) for size in recipe.sizes] or [given]:
-        cells = Settings(rows, cols).loads
+        cells = RetrievalSettings(rows, cols).loads
         ks = recipe.k or [int(amount("k_ratio", ratio) * cols) for ratio in recipe.k_ratio or [1]]
         shares = [amount("density", share, positive=True, most=1) for share in recipe.density]
         loads = recipe.loads or [max(1, round(share * cells)) for share in shares or [1]]
         combinations = itertools.product(ks, loads, recipe.storage)
-        mixes.append([Settings(rows, cols, *combination, **shared) for combination in combinations])
+        mixes.append(
+            [
+                RetrievalSettings(rows, cols, k, n, storage=way, **shared)
+                for k, n, way in combinations
+            ]
+        )
     return mixes
 
 

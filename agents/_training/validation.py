@@ -3,13 +3,13 @@
 import math
 
 from rstormr_baselines import Policy
-from rstormr_env._envs import RetrievalBatch, Settings
+from rstormr_env._envs import RetrievalBatch, RetrievalSettings
 
 
 class Validation:
     """The same episodes every time, spread evenly over the training mix."""
 
-    def __init__(self, mix: list[Settings], episodes: int) -> None:
+    def __init__(self, mix: list[RetrievalSettings], episodes: int) -> None:
         self._starts = []
         for number, settings in enumerate(mix):
             batch = RetrievalBatch(settings, math.ceil(episodes / len(mix)))

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from rstormr_env._envs import RetrievalBatch, Settings
+from rstormr_env._envs import RetrievalBatch, RetrievalSettings
 from rstormr_env._requests import Sampler
 from rstormr_env._storage import Method
 from rstormr_env._support import one_of, whole_number
@@ -30,7 +30,7 @@ class Case:
     moves: str = "guided"
 
     def __post_init__(self) -> None:
-        checked = Settings(**vars(self))
+        checked = RetrievalSettings(**vars(self))
         for name in ("rows", "cols", "k", "loads"):
             object.__setattr__(self, name, getattr(checked, name))
 
@@ -72,7 +72,7 @@ class Suite:
 
         Cases that differ only in storage or moves get the same arrivals and requests.
         """
-        batch = RetrievalBatch(Settings(**vars(case)), 1)
+        batch = RetrievalBatch(RetrievalSettings(**vars(case)), 1)
         seed = f"{self.name}/{case.rows}/{case.cols}/{case.k}/{case.loads}/{index}"
         batch.seed([0], [seed], "suite")
         batch.reset(0)

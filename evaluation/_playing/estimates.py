@@ -3,7 +3,7 @@
 import numpy as np
 
 from rstormr_baselines import ImpR
-from rstormr_env._envs import RetrievalBatch, Settings
+from rstormr_env._envs import RetrievalBatch, RetrievalSettings
 from rstormr_env._requests import Sampler
 from rstormr_env._support import Array
 
@@ -17,7 +17,7 @@ def forecast(
 ) -> tuple[Estimate, Estimate]:
     """ImpR's relocations and I/O usage, on orders that no storage method has seen."""
     rows, cols = grid.shape
-    settings = Settings(rows, cols, k, int(np.count_nonzero(grid)), perturbation=sampler)
+    settings = RetrievalSettings(rows, cols, k, int(np.count_nonzero(grid)), perturbation=sampler)
     totals = []
     for first in range(0, orders, _AT_ONCE):
         batch = RetrievalBatch(settings, min(_AT_ONCE, orders - first))

@@ -106,11 +106,34 @@ def _draw_floor(pen: Any, canvas: Canvas) -> None:
     pen.text((right + 4, canvas.bottom + 5), "I/O row", FAINT, _font(12), "ra")
 
 
+def _draw_arrivals(image: Any, pen: Any, canvas: Canvas, scene: Scene) -> None:
+    """The arriving load, as much of the visible queue as fits, and how many loads are left."""
+    side, font, x = 26, _font(13), _MARGIN
+    points = 9 if scene.loads > 99 else 11
+    shown = scene.arrivals[: (canvas.size[0] - 2 * _MARGIN - 190) // side]
+    for place, load in enumerate(shown):
+        if place < 2:
+            word = "then" if place else "Arriving"
+            pen.text((x, 47), word, FAINT, font, "lm")
+            x += round(font.getlength(word)) + 5
+        fill = _due_colour(load - 1, scene.k, scene.loads - 1) if place else LIFTED
+        tile = _tile(side, fill, None if place else INK, False, str(load), points)
+        image.paste(tile, (x, 34), tile)
+        x += side + 6 * (place == 0)
+    stored = np.count_nonzero(scene.grid) - (scene.moving != 0)
+    if rest := scene.loads - stored - len(shown):
+        word = "unseen" if len(shown) == len(scene.arrivals) else "more"
+        pen.text((x + 3, 47), f"+ {rest} {word}", FAINT, font, "lm")
+
+
 def _draw_words(image: Any, pen: Any, canvas: Canvas, scene: Scene) -> None:
     room = canvas.size[0] - 2 * _MARGIN
     lines = [scene.title, scene.status()] if scene.title else [scene.status(), f"k = {scene.k}"]
     pen.text((_MARGIN, 12), _shortened(lines[0], _font(18, True), room), INK, _font(18, True))
-    pen.text((_MARGIN, 37), _shortened(lines[1], _font(14), room), FAINT, _font(14))
+    if scene.arrivals:
+        _draw_arrivals(image, pen, canvas, scene)
+    else:
+        pen.text((_MARGIN, 37), _shortened(lines[1], _font(14), room), FAINT, _font(14))
     x, y = float(_MARGIN), canvas.bottom + 34
     for name, total in scene.totals.items():
         for text, ink, font in (
@@ -157,6 +180,7 @@ def _draw_route(image: Any, canvas: Canvas, route: list[int]) -> None:
 def _draw_loads(image: Any, canvas: Canvas, scene: Scene) -> None:
     loads, blockers, legal = scene.grid.ravel().tolist(), blockers_of(scene), set(scene.legal)
     waiting = [load for load in loads if load not in (0, scene.target)] or [0]
+    waiting = [1, scene.loads] if scene.loads else waiting  # so a stored load keeps its colour
     soonest, longest = min(waiting), max(waiting) - min(waiting)
     letters = max(map(len, scene.names)) if scene.names else len(str(scene.grid[1:].size))
     points = max(8, round(canvas.side * min(0.38, 1.12 / letters)))

@@ -24,6 +24,8 @@ class Scene:
     moving: int = 0  # a load on its way, `travelled` steps along `route`
     travelled: float = 0
     names: list[str] = field(default_factory=list)  # to show instead of the labels 1, 2, ...
+    loads: int = 0  # in the storage phase: how many there are in all
+    arrivals: list[int] = field(default_factory=list)  # the arriving load, and those seen after it
     hint: int | None = None
     title: str = ""
     note: str = ""
@@ -32,6 +34,8 @@ class Scene:
         """What is going on, in a few words."""
         if self.note:
             return self.note
+        if self.loads:
+            return f"Store load {self.arrivals[0]}" if self.arrivals else "All loads are stored"
         if self.lifted:
             return f"Place load {self.lifted}"
         if self.target:
@@ -72,4 +76,6 @@ def as_text(scene: Scene) -> str:
             star = "*" if row * cols + col in scene.legal else " "
             line += f"{marks[0]}{load or '.'}{marks[1]}".rjust(width) + star
         lines += [line + " I/O", "-" * len(line)] if row == 0 else [line.rstrip()]
+    if len(scene.arrivals) > 1:
+        lines.insert(0, "Next: " + " ".join(map(str, scene.arrivals[1:])))
     return "\n".join([*lines[::-1], f"{scene.status()}; {describe_totals(scene.totals)}", ""])

@@ -2,9 +2,11 @@
 
 from .batch import Batch
 from .retrieval_batch import RetrievalBatch
-from .settings import WEIGHTS, Settings
-from .single import RStoRMREnv
-from .vector import RStoRMRVectorEnv
+from .retrieval_env import RStoRMREnv
+from .settings import WEIGHTS, RetrievalSettings
+from .storage_env import RStoRMRStorageEnv
+from .tasks import new_batch, settings_for
+from .vector import RStoRMRStorageVectorEnv, RStoRMRVectorEnv
 from .views import SAME_STEP, Views
 from .wrappers import NearestLegalAction
 
@@ -14,8 +16,12 @@ __all__ = [
     "Batch",
     "NearestLegalAction",
     "RStoRMREnv",
+    "RStoRMRStorageEnv",
+    "RStoRMRStorageVectorEnv",
     "RStoRMRVectorEnv",
     "RetrievalBatch",
-    "Settings",
+    "RetrievalSettings",
     "Views",
+    "new_batch",
+    "settings_for",
 ]

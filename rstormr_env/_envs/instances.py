@@ -3,12 +3,15 @@
 Each episode forks three streams, so its arrivals and requests don't depend on the storage method.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from .._requests import perturb
+import numpy as np
+
+from .._requests import SAMPLERS, perturb
 from .._rules import Scratch, Shape, Yard, start
-from .._storage import arrange, walk_arrivals
+from .._storage import COMPILED_METHODS, arrange, walk_arrivals
 from .._support import Array, PerCell, Rng, below, dtype_of, entry, fork, kernel
+from .settings import Settings
 
 IN_PYTHON = -1  # as a storage method's or a sampler's code: the caller fills that part in
 
@@ -124,3 +127,14 @@ def start_episode(yards: Array, shapes: Array, scratches: Array, instances: Arra
 def code_of(choice: object, compiled: tuple[str, ...]) -> int:
     """What kernels call a storage method or a sampler."""
     return compiled.index(choice) if choice in compiled else IN_PYTHON
+
+
+def new_sources(settings: Settings, method: Any = None, pool: int = 0) -> Sources:
+    """With room for a pool of this size."""
+    return Sources(
+        code_of(method, COMPILED_METHODS),
+        code_of(settings.perturbation, SAMPLERS),
+        np.empty((pool, settings.loads), np.int16),
+        np.empty((pool, settings.rows * settings.cols), np.int16),
+        np.empty(pool, np.int64),
+    )

@@ -8,14 +8,23 @@ import numpy as np
 
 from .._drawing import Scene
 from .._records import Move
-from .._requests import SAMPLERS, draw_orders
-from .._rules import FREE_MOVES, LABEL, PLANES, K, as_planes, check_observations, flat_planes
-from .._storage import COMPILED_METHODS, check_reachable, run_method
+from .._requests import draw_orders
+from .._rules import (
+    FREE_MOVES,
+    LABEL,
+    PLANES,
+    K,
+    as_planes,
+    check_observations,
+    flat_planes,
+    task_of,
+)
+from .._storage import check_reachable, run_method
 from .._support import RNG, Array, grid_of_loads
 from .batch import Batch, Given
-from .instances import IN_PYTHON, INSTANCE, Sources, code_of, draw_instance, start_episode
+from .instances import IN_PYTHON, INSTANCE, Sources, draw_instance, new_sources, start_episode
 from .retrieval_steps import resume_all, show_all, step_all
-from .settings import Settings
+from .settings import RetrievalSettings
 from .views import Outcomes, Views
 
 
@@ -23,9 +32,9 @@ class RetrievalBatch(Batch):
     """Episodes that begin on a stored yard, or at an observation."""
 
     options = ("arrivals", "arrangement", "requests", "observation")
-    settings: Settings
+    settings: RetrievalSettings
 
-    def __init__(self, settings: Settings, size: int) -> None:
+    def __init__(self, settings: RetrievalSettings, size: int) -> None:
         with_pool = f" with a pool of {settings.pool:,}" if settings.pool else ""
         super().__init__(settings, size, (settings.pool or 0) * (4 * settings.cells + 8), with_pool)
         self.instances = np.zeros(1, INSTANCE)  # that of the yard that was reset last
@@ -36,13 +45,7 @@ class RetrievalBatch(Batch):
     def _make_sources(self) -> Sources:
         settings, size = self.settings, self.settings.pool or 0
         loads, cells = settings.loads, settings.rows * settings.cols
-        sources = Sources(
-            code_of(settings.storage, COMPILED_METHODS),
-            code_of(settings.perturbation, SAMPLERS),
-            np.empty((size, loads), np.int16),
-            np.empty((size, cells), np.int16),
-            np.empty(size, np.int64),
-        )
+        sources = new_sources(settings, settings.storage, size)
         if size:
             maker = RetrievalBatch(
                 dataclasses.replace(settings, pool=None, perturbation="window"), 1
@@ -152,9 +155,11 @@ class RetrievalBatch(Batch):
         return self._stores_in_python or self._samples_in_python
 
 
-def _check_fit(observation: Any, settings: Settings, size: int) -> Array:
+def _check_fit(observation: Any, settings: RetrievalSettings, size: int) -> Array:
     """One observation, or one for each of `size` yards, if yards of these settings can show it."""
     planes, wanted = as_planes(observation), (len(PLANES), settings.rows + 1, settings.cols)
+    if task_of(planes) != "retrieval":
+        raise ValueError("this is a storage observation, and the environment's task is retrieval")
     if planes.shape not in (wanted, (size, *wanted)):
         each = f", or {(size, *wanted)} with one for each yard" * (size > 1)
         raise ValueError(

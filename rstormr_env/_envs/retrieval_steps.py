@@ -4,7 +4,7 @@ from .._requests import perturb
 from .._rules import Scratch, Shape, Yard, is_over, observe, restore, start_midway, step
 from .._support import Array, entry, fork, kernel
 from .instances import IN_PYTHON, Sources, draw_arrangement, draw_requests, fork_streams, start_on
-from .views import NEXT_STEP, SAME_STEP, Outcomes, Views, show_totals
+from .views import NEXT_STEP, SAME_STEP, Outcomes, Views, note_outcome, show_totals
 
 
 @entry
@@ -59,9 +59,7 @@ def step_all(
     for index in range(len(yards)):
         yard = yards[index]
         reset = autoreset == NEXT_STEP and is_over(yard)
-        outcomes.rewards[index] = step(yard, shape, scratch, actions[index])
-        outcomes.terminated[index] = yard.left == 0 and not reset
-        outcomes.truncated[index] = yard.truncated and not reset
+        note_outcome(yard, outcomes, index, step(yard, shape, scratch, actions[index]), reset)
         if autoreset == SAME_STEP and is_over(yard):
             _show(yard, shape, scratch, last_views, index)
             reset = True

@@ -1,5 +1,6 @@
-"""The environment's arguments, checked."""
+"""The environments' arguments, checked. None for `k` or `loads` is filled in."""
 
+import dataclasses
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -7,45 +8,37 @@ import numpy as np
 from gymnasium import spaces
 
 from .._requests import Sampler, check_sampler
-from .._rules import PLANES
+from .._retrieval import RULES
+from .._rules import PLANES, STORAGE_PLANES
 from .._storage import Method, check_method
-from .._support import amount, one_of, simulated_shape, whole_number
+from .._support import amount, check_policy, one_of, simulated_shape, whole_number
 
 WEIGHTS = ("relocation_cost", "io_cost", "distance_cost")
 
 
 @dataclass
 class Settings:
-    """The arguments of `RStoRMREnv` but `render_mode`. None for `k` or `loads` is filled in."""
+    """The arguments that both tasks take."""
 
-    planes: ClassVar[tuple[str, ...]] = PLANES
+    planes: ClassVar[tuple[str, ...]]
 
     rows: int = 9
     cols: int = 9
     k: Any = None
     loads: Any = None
-    storage: Method = "robusts"
     perturbation: Sampler = "window"
-    moves: str = "guided"
     relocation_cost: float = 1.0
     io_cost: float = 1.0
     distance_cost: float = 0.0
-    pool: int | None = None
-    pool_seed: int = 0
 
     def __post_init__(self) -> None:
         self.rows, self.cols = simulated_shape(self.rows, self.cols)
         cells = self.rows * self.cols
         self.k = whole_number("k", self.cols if self.k is None else self.k, 0)
         self.loads = whole_number("loads", cells if self.loads is None else self.loads, 1, cells)
-        check_method("storage", self.storage)
         check_sampler("perturbation", self.perturbation)
-        one_of("moves", self.moves, ("guided", "free"))
         if not any([amount(name, getattr(self, name)) for name in WEIGHTS]):  # noqa: C419
             raise ValueError(f"{', '.join(WEIGHTS)} are all 0; at least one must be above 0")
-        if self.pool is not None:
-            self.pool = whole_number("pool", self.pool, 1)
-        self.pool_seed = whole_number("pool_seed", self.pool_seed, 0)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -63,5 +56,57 @@ class Settings:
 
     def terms(self) -> dict[str, float]:
         """The fields of the kernels' `Terms`."""
-        terms = {"loads": self.loads, "k": min(self.k, self.loads), "free": self.moves == "free"}
-        return terms | {name: getattr(self, name) for name in WEIGHTS}
+        weights = {name: getattr(self, name) for name in WEIGHTS}
+        return {"loads": self.loads, "k": min(self.k, self.loads), **weights}
+
+    def shared(self) -> dict[str, Any]:
+        """The arguments that both tasks take, by name."""
+        return {field.name: getattr(self, field.name) for field in dataclasses.fields(Settings)}
+
+
+@dataclass(kw_only=True)
+class RetrievalSettings(Settings):
+    """The arguments of `RStoRMREnv` but `render_mode`."""
+
+    planes = PLANES
+
+    storage: Method = "robusts"
+    moves: str = "guided"
+    pool: int | None = None
+    pool_seed: int = 0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_method("storage", self.storage)
+        one_of("moves", self.moves, ("guided", "free"))
+        if self.pool is not None:
+            self.pool = whole_number("pool", self.pool, 1)
+        self.pool_seed = whole_number("pool_seed", self.pool_seed, 0)
+
+    def terms(self) -> dict[str, float]:
+        """The fields of the kernels' `Terms`."""
+        return super().terms() | {"free": self.moves == "free"}
+
+
+@dataclass(kw_only=True)
+class StorageSettings(Settings):
+    """The arguments of `RStoRMRStorageEnv` but `render_mode`."""
+
+    planes = STORAGE_PLANES
+
+    lookahead: int | None = 0
+    retrieval: Any = "impr-plus"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.lookahead is not None:
+            self.lookahead = whole_number("lookahead", self.lookahead, 0)
+        if isinstance(self.retrieval, str):
+            one_of("retrieval", self.retrieval, RULES, "an object with predict")
+        else:
+            check_policy("retrieval", self.retrieval, "retrieval")
+
+    @property
+    def visible(self) -> int:
+        """How many arrivals are seen at most, the arriving one included."""
+        return self.loads if self.lookahead is None else min(self.lookahead + 1, self.loads)

@@ -1,4 +1,4 @@
-"""The native Gymnasium vector environment."""
+"""The native Gymnasium vector environments."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -10,8 +10,7 @@ from gymnasium.vector.utils import batch_space
 
 from .._drawing import Viewer
 from .._support import Array, one_of, whole_number
-from .retrieval_batch import RetrievalBatch
-from .settings import Settings
+from .tasks import new_batch, settings_for
 from .views import NEXT_STEP, NO_RESET, SAME_STEP, Views
 
 _AUTORESET = {
@@ -28,18 +27,10 @@ def _info(views: Views, present: Array) -> dict[str, Any]:
     return info
 
 
-class RStoRMRVectorEnv(VectorEnv):
-    """Many yards, stepped and reset in one kernel call. It is what `gym.make_vec` returns.
+class _ManyYards(VectorEnv):
+    """A batch as a Gymnasium vector environment."""
 
-    Yard i plays exactly what `RStoRMREnv` plays with seed + i.
-
-    Args:
-        num_envs: How many yards.
-        autoreset_mode: A `gymnasium.vector.AutoresetMode`, or its value.
-        render_mode: `"ansi"` or `"rgb_array"`.
-        **arguments: Those of `RStoRMREnv`.
-    """
-
+    _task: str
     metadata: dict[str, Any] = {  # noqa: RUF012
         "render_modes": ["ansi", "rgb_array"],
         "render_fps": 2,
@@ -61,8 +52,8 @@ class RStoRMRVectorEnv(VectorEnv):
         self._viewer = Viewer(render_mode, self.metadata["render_modes"])
         self.render_mode = render_mode
         self.num_envs = whole_number("num_envs", num_envs, 1)
-        settings = Settings(**arguments)
-        self._batch = RetrievalBatch(settings, self.num_envs)
+        settings = settings_for(self._task, **arguments)
+        self._batch = new_batch(settings, self.num_envs)
         self.single_observation_space = settings.observation_space()
         self.single_action_space = gym.spaces.Discrete(settings.cells)
         shape = (self.num_envs, *self.single_observation_space.shape)
@@ -149,3 +140,28 @@ class RStoRMRVectorEnv(VectorEnv):
     def _check_started(self) -> None:
         if not self._started:
             raise gym.error.ResetNeeded("there are no episodes yet; reset every yard first")
+
+
+class RStoRMRVectorEnv(_ManyYards):
+    """Many yards, stepped and reset in one kernel call. It is what `gym.make_vec` returns.
+
+    Yard i plays exactly what `RStoRMREnv` plays with seed + i.
+
+    Args:
+        num_envs: How many yards.
+        autoreset_mode: A `gymnasium.vector.AutoresetMode`, or its value.
+        render_mode: `"ansi"` or `"rgb_array"`.
+        **arguments: Those of `RStoRMREnv`.
+    """
+
+    _task = "retrieval"
+
+
+class RStoRMRStorageVectorEnv(_ManyYards):
+    """Many yards to fill, stepped and reset in one kernel call.
+
+    Yard i plays exactly what `RStoRMRStorageEnv` plays with seed + i. The arguments are that
+    environment's, and those that `RStoRMRVectorEnv` adds.
+    """
+
+    _task = "storage"

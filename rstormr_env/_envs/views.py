@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from .._rules import Yard, write_mask
-from .._support import Array, entry, kernel
+from .._support import Array, entry, inlined, kernel
 
 NO_RESET, NEXT_STEP, SAME_STEP = range(3)
 
@@ -25,6 +25,14 @@ class Outcomes(NamedTuple):
     rewards: Array
     terminated: Array
     truncated: Array
+
+
+@inlined
+def note_outcome(yard: Yard, outcomes: Outcomes, index: int, reward: float, reset: bool) -> None:
+    """Write what a step did. One that only resets an ended episode doesn't end it again."""
+    outcomes.rewards[index] = reward
+    outcomes.terminated[index] = yard.left == 0 and not reset
+    outcomes.truncated[index] = yard.truncated and not reset
 
 
 @kernel

@@ -7,10 +7,41 @@ from typing import Any
 import numpy as np
 
 from .._rules import TOTALS, RouteFinder
-from .._support import Array, grid_of_loads, one_of, order_of_loads, simulated_shape, whole_number
+from .._support import (
+    Array,
+    grid_of_loads,
+    grid_of_numbers,
+    one_of,
+    order_of_loads,
+    simulated_shape,
+    whole_number,
+)
 from .writing import FORMAT
 
 _KEYS = ("rows", "cols", "k", "arrivals", "arrangement", "requests", "moves", *TOTALS)
+
+
+def _storage_phase(record: Mapping[str, Any], shape: tuple[int, int]) -> tuple[Array, list[int]]:
+    """The arrangement and the arrivals. With `loads`, they hold only those stored so far."""
+    if "loads" not in record:
+        grid, arrivals = (
+            grid_of_loads("arrangement", record["arrangement"], shape),
+            record["arrivals"],
+        )
+        if arrivals is None:
+            return grid, []
+        return grid, order_of_loads("arrivals", arrivals, int(np.count_nonzero(grid))).tolist()
+    loads = whole_number("loads", record["loads"], 1, shape[0] * shape[1])
+    grid, arrivals = (
+        grid_of_numbers("arrangement", record["arrangement"], shape),
+        record["arrivals"],
+    )
+    if not isinstance(arrivals, list) or record["requests"] != []:
+        raise ValueError("a record with 'loads' ends in storage: it has arrivals, and no requests")
+    arrived = sorted({whole_number("an arrival", load, 1, loads) for load in arrivals})
+    if len(arrived) < len(arrivals) or arrived != sorted(grid[grid != 0].tolist()):
+        raise ValueError("the arrangement must hold each load that has arrived, once")
+    return grid, list(arrivals)
 
 
 class Replay:
@@ -25,14 +56,11 @@ class Replay:
             raise ValueError(f"the record lacks {', '.join(map(repr, missing))}")
         self.k = whole_number("k", record["k"], 0)
         self.rows, self.cols = shape = simulated_shape(record["rows"], record["cols"])
-        self._arrangement = grid_of_loads("arrangement", record["arrangement"], shape)
-        self.loads = int(np.count_nonzero(self._arrangement))
         self.finder = RouteFinder(*shape)
-        self._to_arrive: list[int] = []
+        self._arrangement, self._to_arrive = _storage_phase(record, shape)
+        self.loads = int(record.get("loads", np.count_nonzero(self._arrangement)))
         if record["arrivals"] is None:
             self.finder.grid[self.cols :] = self._arrangement.ravel()
-        else:
-            self._to_arrive = order_of_loads("arrivals", record["arrivals"], self.loads).tolist()
         self._to_leave = self._check_requests(record["requests"])
         if not isinstance(record["moves"], list):
             raise ValueError(f"moves must be a list; got {record['moves']!r}")

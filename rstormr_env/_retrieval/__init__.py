@@ -4,7 +4,16 @@ Storage is judged by what retrieval then costs, so this lies below it. The polic
 `rstormr_baselines`.
 """
 
-from .decisions import BASER, IMPR, IMPR_PLUS, follow_rule
-from .playing_out import try_actions
+from .decisions import BASER, IMPR, IMPR_PLUS, RULES, follow_rule
+from .playing_out import play_out, step_by_rule, try_actions
 
-__all__ = ["BASER", "IMPR", "IMPR_PLUS", "follow_rule", "try_actions"]
+__all__ = [
+    "BASER",
+    "IMPR",
+    "IMPR_PLUS",
+    "RULES",
+    "follow_rule",
+    "play_out",
+    "step_by_rule",
+    "try_actions",
+]

@@ -5,6 +5,7 @@ Nothing here knows of Gymnasium, or of where an arrangement or a request order c
 
 from . import bits
 from .best_route import ROUTE, Route, find_route, trace_best_route
+from .filling import is_storing, start_emptying, start_filling, store_step
 from .planes import (
     FREE_MOVES,
     HOME,
@@ -23,7 +24,7 @@ from .position import Position, as_planes, check_observations, decode, task_of
 from .route_finder import RouteFinder
 from .routes import lay_out, measure_steps, occupy, steps_out, vacate
 from .state import FAR, NOWHERE, TOTALS, YARD, Yard, describe_totals, new_yards, totals_in
-from .storage_planes import STORAGE_PLANES
+from .storage_planes import STORAGE_PLANES, observe_storage
 from .tree import GameTree, Node
 from .workspace import Scratch, Shape, Workspace, new_workspace, spare_yards
 
@@ -57,20 +58,25 @@ __all__ = [
     "find_route",
     "flat_planes",
     "is_over",
+    "is_storing",
     "lay_out",
     "measure_steps",
     "nearest_legal",
     "new_workspace",
     "new_yards",
     "observe",
+    "observe_storage",
     "occupy",
     "restore",
     "show_first",
     "spare_yards",
     "start",
+    "start_emptying",
+    "start_filling",
     "start_midway",
     "step",
     "steps_out",
+    "store_step",
     "task_of",
     "totals_in",
     "trace_best_route",

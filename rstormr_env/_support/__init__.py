@@ -4,6 +4,7 @@ from .arguments import (
     amount,
     check_memory,
     grid_of_loads,
+    grid_of_numbers,
     import_extra,
     one_of,
     order_of_loads,
@@ -22,7 +23,7 @@ from .files import (
 )
 from .jit import allocating, entry, inlined, kernel
 from .layouts import MAX_CELLS, MAX_SIDE, Array, PerCell, dtype_of
-from .player import Player, one_torch_thread
+from .player import Player, check_policy, one_torch_thread
 from .rng import RNG, Rng, below, fork, skip, stream, streams, unit
 from .text import csv_text, decode_text
 
@@ -39,12 +40,14 @@ __all__ = [
     "below",
     "check_format",
     "check_memory",
+    "check_policy",
     "csv_text",
     "decode_text",
     "dtype_of",
     "entry",
     "fork",
     "grid_of_loads",
+    "grid_of_numbers",
     "import_extra",
     "inlined",
     "kernel",

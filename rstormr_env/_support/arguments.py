@@ -85,16 +85,22 @@ def order_of_loads(name: str, value: Any, loads: int | None = None) -> Array:
     return order
 
 
-def grid_of_loads(
-    name: str, value: Any, shape: tuple[int, int] | None = None, loads: int | None = None
-) -> Array:
-    """`value` as a grid that holds each of 1..n once, and 0 elsewhere."""
+def grid_of_numbers(name: str, value: Any, shape: tuple[int, int] | None = None) -> Array:
+    """`value` as whole numbers in the shape of a yard."""
     grid = _integers(name, value, 2)
     got = "{} × {}".format(*grid.shape)
     if shape is not None and grid.shape != shape:
         raise ValueError(f"{name} is {got}; it must be rows × cols, {shape[0]} × {shape[1]}")
     if max(grid.shape) > MAX_SIDE:
         raise ValueError(f"{name} is {got}; a yard is at most {MAX_SIDE} × {MAX_SIDE}")
+    return grid
+
+
+def grid_of_loads(
+    name: str, value: Any, shape: tuple[int, int] | None = None, loads: int | None = None
+) -> Array:
+    """`value` as a grid that holds each of 1..n once, and 0 elsewhere."""
+    grid = grid_of_numbers(name, value, shape)
     _check_labels(name, grid[grid != 0], loads)
     return grid
 
