@@ -8,6 +8,7 @@ from ._envs import (
     RStoRMRStorageEnv,
     RStoRMRStorageVectorEnv,
     RStoRMRVectorEnv,
+    as_storage,
 )
 from ._records import check_record
 from ._requests import is_bounded_perturbation, sample_requests
@@ -24,6 +25,7 @@ __all__ = [
     "RStoRMRStorageEnv",
     "RStoRMRStorageVectorEnv",
     "RStoRMRVectorEnv",
+    "as_storage",
     "check_record",
     "decode",
     "is_bounded_perturbation",

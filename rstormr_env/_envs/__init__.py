@@ -1,5 +1,6 @@
 """The environments: their settings, the batch that they all run on, and wrappers."""
 
+from .as_storage import as_storage
 from .batch import Batch
 from .retrieval_batch import RetrievalBatch
 from .retrieval_env import RStoRMREnv
@@ -22,6 +23,7 @@ __all__ = [
     "RetrievalBatch",
     "RetrievalSettings",
     "Views",
+    "as_storage",
     "new_batch",
     "settings_for",
 ]

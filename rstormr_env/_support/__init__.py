@@ -3,6 +3,7 @@
 from .arguments import (
     amount,
     check_memory,
+    check_simulated,
     grid_of_loads,
     grid_of_numbers,
     import_extra,
@@ -41,6 +42,7 @@ __all__ = [
     "check_format",
     "check_memory",
     "check_policy",
+    "check_simulated",
     "csv_text",
     "decode_text",
     "dtype_of",

@@ -51,6 +51,15 @@ def simulated_shape(rows: Any, cols: Any) -> tuple[int, int]:
     return rows, cols
 
 
+def check_simulated(method: str, rows: int, cols: int) -> None:
+    """Raise if a storage method that plays yards out is given one that can't be."""
+    if rows > cols:
+        raise ValueError(
+            f"{method} simulates retrieval, so it takes no yard that is deeper than it is wide; "
+            f"got {rows} × {cols}, so try 'annealed'"
+        )
+
+
 def _integers(name: str, value: Any, dimensions: int) -> Array:
     wanted = "a list of" if dimensions == 1 else "rows of equal length, of"
     problem = f"{name} must be {wanted} whole numbers; got "

@@ -1,0 +1,58 @@
+"""A storage policy as a storage method."""
+
+from typing import Any
+
+import numpy as np
+
+from .._storage import Method
+from .._support import Array, Player, check_policy, check_simulated, one_torch_thread
+from .settings import StorageSettings
+from .storage_env import RStoRMRStorageEnv
+
+
+class _PolicyStorage:
+    """`f(arrivals, rows, cols, k, rng) -> grid`, by playing the storage environment."""
+
+    def __init__(self, policy: Any, lookahead: int | None, name: str) -> None:
+        self.policy, self.lookahead, self.__name__ = policy, lookahead, name
+
+    def __repr__(self) -> str:
+        return f"as_storage({self.__name__}, lookahead={self.lookahead})"
+
+    def __call__(
+        self, arrivals: Array, rows: int, cols: int, k: int, rng: np.random.Generator
+    ) -> Array:
+        check_simulated(self.__name__, rows, cols)
+        env = RStoRMRStorageEnv(rows, cols, k, loads=len(arrivals), lookahead=self.lookahead)
+        observation, info = env.reset(seed=0, options={"arrivals": arrivals})
+        player, grid = (
+            Player(self.policy, int(rng.integers(2**32))),
+            np.zeros((rows + 1, cols), int),
+        )
+        with one_torch_thread():
+            for load in arrivals:
+                cell = player.act(observation, info["action_mask"])
+                observation, *_, info = env.step(cell)
+                if info["illegal_action"]:
+                    raise ValueError(
+                        f"storage policy {self.__name__!r} put load {load} on cell {cell}, "
+                        "which the mask doesn't allow"
+                    )
+                grid.flat[cell] = load
+        return grid[1:]
+
+
+def as_storage(policy: Any, lookahead: Any = ..., name: str | None = None) -> Method:
+    """Make a storage method of a storage policy, for `store`, `storage=` or a `Case`.
+
+    Args:
+        policy: An object with `predict`, for `RStoRMR-Storage-v0`. An illegal action raises.
+        lookahead: How many later arrivals it sees, or None for all. The default is the policy's
+            own `lookahead`, which our agents take from their training, or else 0.
+        name: What tables call it. The default is the name of its class.
+    """
+    check_policy("the policy", policy, "storage")
+    seen = StorageSettings(
+        lookahead=getattr(policy, "lookahead", 0) if lookahead is ... else lookahead
+    )
+    return _PolicyStorage(policy, seen.lookahead, str(name or type(policy).__name__))
