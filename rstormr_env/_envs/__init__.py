@@ -4,7 +4,8 @@ from .as_storage import as_storage
 from .batch import Batch
 from .retrieval_batch import RetrievalBatch
 from .retrieval_env import RStoRMREnv
-from .settings import WEIGHTS, RetrievalSettings
+from .settings import WEIGHTS, RetrievalSettings, StorageSettings
+from .storage_batch import StorageBatch
 from .storage_env import RStoRMRStorageEnv
 from .tasks import new_batch, settings_for
 from .vector import RStoRMRStorageVectorEnv, RStoRMRVectorEnv
@@ -22,6 +23,8 @@ __all__ = [
     "RStoRMRVectorEnv",
     "RetrievalBatch",
     "RetrievalSettings",
+    "StorageBatch",
+    "StorageSettings",
     "Views",
     "as_storage",
     "new_batch",

@@ -49,7 +49,7 @@ class Player:
         return self._predict(observation, mask).item()
 
     def act_on_batch(self, observations: Array, masks: Array, playing: Array) -> Array:
-        """An action for each yard. A policy that keeps no state is shown only those still playing."""
+        """An action for each yard. A policy with no state is shown only those still playing."""
         everyone = self._state is not None or playing.all()
         asked: Any = slice(None) if everyone else playing
         actions = np.zeros(len(playing), np.int64)

@@ -1,0 +1,35 @@
+"""Tune Greedy's weights by the cross-entropy method. Usage: python benchmarks/greedy.py
+
+Its yards come from a random stream of their own, so no suite or seed meets them.
+"""
+
+import numpy as np
+
+from rstormr_baselines import Greedy
+from rstormr_env._envs import StorageBatch, StorageSettings
+
+ROUNDS, TRIED, KEPT = 20, 24, 6
+YARDS = {(9, 9): 16, (13, 9): 4, (17, 17): 2}  # by side and k
+
+
+def cost(weights, number):
+    policy, total = Greedy(), 0
+    policy._weights = weights
+    for (side, k), count in YARDS.items():
+        batch = StorageBatch(StorageSettings(side, side, k), count)
+        batch.seed(range(count), [f"{number}/{index}" for index in range(count)], "greedy")
+        batch.reset_many(np.arange(count))
+        batch.finish(policy)
+        total += batch.costs_by_cell(4).sum() / count / side
+    return total
+
+
+if __name__ == "__main__":
+    rng = np.random.default_rng(0)
+    mean, spread = np.array([-1, -1, 1, -0.3, -1, 0.3, -0.3, 0]), 0.5
+    for number in range(ROUNDS):
+        tried = rng.normal(mean, spread, (TRIED, len(mean)))
+        costs = np.array([cost(weights, number) for weights in tried])
+        best = tried[np.argsort(costs)[:KEPT]]
+        mean, spread = best.mean(0), best.std(0) + 0.15 * (1 - number / ROUNDS)
+        print(f"median cost a column {np.median(costs) / len(YARDS):.2f}", mean.round(2).tolist())
