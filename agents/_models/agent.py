@@ -6,21 +6,30 @@ from typing import Any
 import torch
 
 from rstormr_baselines import Policy
-from rstormr_env._rules import MASK
-from rstormr_env._support import Array, whole_number
+from rstormr_env._rules import MASK, TASKS
+from rstormr_env._support import Array, one_of, whole_number
 
 from .network import MAX_DEPTH, MAX_WIDTH, Network, sample
+from .storage_network import StorageNetwork
 from .tensor_file import checksum, read_tensors, write_tensors
 
 BEST, LATEST = "best.safetensors", "latest.safetensors"
+SHIPPED = ("ppo", "ppo-storage")
 
 
 class Agent(Policy):
     """A learned policy that plays any yard size. Get one from `load` or `train`."""
 
-    def __init__(self, network: Network) -> None:
-        self._network = network
+    def __init__(self, network: Network | StorageNetwork, name: str = "this agent") -> None:
+        self._network, self.tasks = network, (network.task,)
+        self.name = name
+        """What `load` was given."""
+        self.lookahead = network.lookahead
+        """For a storage agent: how many later arrivals it was trained to see, or None for all."""
         self._generator = torch.Generator()
+
+    def __repr__(self) -> str:
+        return self.name
 
     @property
     def checksum(self) -> str:
@@ -36,9 +45,11 @@ class Agent(Policy):
         masks = observations[:, MASK].reshape(len(observations), -1)
         actions, open_choice = masks.argmax(1), masks.sum(1) > 1
         if open_choice.any():
-            inputs = torch.from_numpy(observations[open_choice]).to(self._network.used.device)
+            inputs = torch.from_numpy(observations[open_choice]).to(
+                self._network.stem.weight.device
+            )
             with torch.inference_mode():
-                logits = self._network(inputs)[0].cpu()
+                logits = self._network.logits(inputs).cpu()
             picks = (
                 logits.argmax(1) if deterministic else sample(logits.softmax(1), self._generator)
             )
@@ -46,13 +57,13 @@ class Agent(Policy):
         return actions
 
 
-def save_agent(path: Path, network: Network, **facts: Any) -> None:
+def save_agent(path: Path, network: Network | StorageNetwork, **facts: Any) -> None:
     """Write the weights, with what it takes to rebuild the network."""
-    shape = {"width": network.width, "depth": network.depth}
+    shape = {name: getattr(network, name) for name in ("task", "width", "depth", "lookahead")}
     write_tensors(path, "agent", dict(network.state_dict()), **shape, **facts)
 
 
-def load_weights(source: Path, network: Network, tensors: dict[str, torch.Tensor]) -> None:
+def load_weights(source: Path, network: torch.nn.Module, tensors: dict[str, torch.Tensor]) -> None:
     """Fill the network from a file's tensors."""
     try:
         network.load_state_dict(tensors)
@@ -60,17 +71,29 @@ def load_weights(source: Path, network: Network, tensors: dict[str, torch.Tensor
         raise ValueError(f"{source} holds weights that don't fit its network") from None
 
 
+def _network_of(path: Path, facts: dict[str, Any]) -> Network | StorageNetwork:
+    width = whole_number(f"the width in {path}", facts.get("width"), 1, MAX_WIDTH)
+    depth = whole_number(f"the depth in {path}", facts.get("depth"), 1, MAX_DEPTH)
+    if one_of(f"task in {path}", facts.get("task", "retrieval"), TASKS.values()) == "retrieval":
+        return Network(width, depth)
+    if (lookahead := facts.get("lookahead")) is not None:
+        whole_number(f"the lookahead in {path}", lookahead, 0)
+    return StorageNetwork(width, depth, lookahead)
+
+
 def load(source: str | Path) -> Agent:
-    """Read an agent: `"ppo"` (the shipped one), a run's folder (its best) or a weights file."""
-    path = Path(__file__).parents[1] / "ppo.safetensors" if source == "ppo" else Path(source)
+    """Read `"ppo"` or `"ppo-storage"`, which ship, a run's folder (its best) or a weights file."""
+    path = (
+        Path(__file__).parents[1] / f"{source}.safetensors" if source in SHIPPED else Path(source)
+    )
     if path.is_dir():
         path = path / BEST if (path / BEST).exists() else path / LATEST
     if not path.is_file():
-        raise ValueError(f"no agent at {str(source)!r}; give 'ppo', a run's folder or its weights")
+        raise ValueError(
+            f"no agent at {str(source)!r}; give {', '.join(SHIPPED)}, a run's folder or its weights"
+        )
     tensors, facts = read_tensors(path, "agent")
-    width = whole_number(f"the width in {path}", facts.get("width"), 1, MAX_WIDTH)
-    depth = whole_number(f"the depth in {path}", facts.get("depth"), 1, MAX_DEPTH)
     with torch.random.fork_rng(devices=[]):  # making a network must not move the user's seed
-        network = Network(width, depth)
+        network = _network_of(path, facts)
     load_weights(path, network, tensors)
-    return Agent(network.eval())
+    return Agent(network.eval(), str(source))

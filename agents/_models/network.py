@@ -1,4 +1,4 @@
-"""One set of weights for every yard size."""
+"""The retrieval agent's network: one set of weights for every yard size."""
 
 from typing import Any
 
@@ -12,12 +12,14 @@ from rstormr_env._rules import HOME, LABEL, MASK, K
 
 # These planes' scale depends on the yard's size, so what is learnt from them would not carry over.
 _IGNORED = [LABEL, HOME, K]
-_ILLEGAL = -1e9
+ILLEGAL = -1e9
 MAX_WIDTH, MAX_DEPTH = 512, 32
 
 
 class Network(nn.Module):
     """3×3 convolutions that give each cell a logit and a share of the value."""
+
+    task, lookahead = "retrieval", 0
 
     def __init__(self, width: int, depth: int) -> None:
         super().__init__()
@@ -42,7 +44,11 @@ class Network(nn.Module):
             features = features + layer(features).relu_()
         logits, shares = self.head(features.permute(0, 2, 3, 1)).flatten(1, 2).float().unbind(-1)
         illegal = observations[:, MASK].flatten(1) == 0
-        return logits.masked_fill(illegal, _ILLEGAL), 0.1 * shares.sum(1, keepdim=True)
+        return logits.masked_fill(illegal, ILLEGAL), 0.1 * shares.sum(1, keepdim=True)
+
+    def logits(self, observations: Tensor) -> Tensor:
+        """For every action, with the illegal ones masked out."""
+        return self(observations)[0]
 
 
 class CellPolicy(MaskableActorCriticPolicy):

@@ -49,10 +49,12 @@ def as_storage(policy: Any, lookahead: Any = ..., name: str | None = None) -> Me
         policy: An object with `predict`, for `RStoRMR-Storage-v0`. An illegal action raises.
         lookahead: How many later arrivals it sees, or None for all. The default is the policy's
             own `lookahead`, which our agents take from their training, or else 0.
-        name: What tables call it. The default is the name of its class.
+        name: What tables call it. The default is its `name`, or its class's.
     """
     check_policy("the policy", policy, "storage")
     seen = StorageSettings(
         lookahead=getattr(policy, "lookahead", 0) if lookahead is ... else lookahead
     )
-    return _PolicyStorage(policy, seen.lookahead, str(name or type(policy).__name__))
+    return _PolicyStorage(
+        policy, seen.lookahead, str(name or getattr(policy, "name", type(policy).__name__))
+    )

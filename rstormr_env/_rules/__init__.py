@@ -20,7 +20,7 @@ from .planes import (
     write_mask,
 )
 from .play import is_over, nearest_legal, start, start_midway, step
-from .position import Position, as_planes, check_observations, decode, task_of
+from .position import TASKS, Position, as_planes, check_observations, decode, task_of
 from .route_finder import RouteFinder
 from .routes import lay_out, measure_steps, occupy, steps_out, vacate
 from .state import FAR, NOWHERE, TOTALS, YARD, Yard, describe_totals, new_yards, totals_in
@@ -38,6 +38,7 @@ __all__ = [
     "PLANES",
     "ROUTE",
     "STORAGE_PLANES",
+    "TASKS",
     "TOTALS",
     "YARD",
     "GameTree",
