@@ -19,7 +19,7 @@ def _suite(name: str | None, storage: tuple[str, ...], yard: dict[str, Any]) -> 
         raise click.UsageError(f"--suite fixes the yards, so it can't go with --{min(shape)}")
     suite = Suite("custom-v1", [Case(**shape)]) if shape else find_suite(name or "quick")
     if storage:
-        suite = suite.varied(storage=[options.name_or_function(method) for method in storage])
+        suite = suite.varied(storage=[options.storage_method(method) for method in storage])
     return suite.varied(**{key: [value] for key, value in yard.items()})
 
 
@@ -29,7 +29,7 @@ def _suite(name: str | None, storage: tuple[str, ...], yard: dict[str, Any]) -> 
 @click.option("--episodes", type=int, help="For each case. [default: the suite's]")
 @options.shape
 @options.bounds
-@options.mix("--storage", click.STRING, f"{options.METHODS}, or module:function.")
+@options.mix("--storage", click.STRING, f"{options.STORAGE}.")
 @options.requests_and_moves
 @click.option("--bound", is_flag=True, help="Add each policy's gap to the hindsight bound.")
 @click.option("--bound-seconds", default=10.0, show_default=True, help="For each bound.")

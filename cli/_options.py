@@ -8,7 +8,8 @@ from typing import Any
 import click
 
 POLICIES = "random, baser, impr, impr-plus, rollout, ppo, a run's folder, or module:name"
-METHODS = "bases, robusts, blocks, annealed or exact"
+METHODS = "bases, robusts, blocks, annealed, exact"
+STORAGE = f"{METHODS}, random, greedy, ppo-storage, a run's folder, or module:name"
 FILE = click.Path(dir_okay=False, path_type=Path)
 INPUT_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 FOLDER = click.Path(file_okay=False, path_type=Path)
@@ -43,13 +44,19 @@ bounds = together(
 yard = together(
     shape,
     bounds,
-    click.option("--storage", help=f"{METHODS}, or module:function. [default: robusts]"),
+    click.option("--storage", help=f"{STORAGE}. [default: robusts]"),
     requests_and_moves,
 )
 
 
-def name_or_function(name: str) -> Any:
-    """A storage method or a sampler: `module:function` is imported, and a name stays as it is."""
+def storage_method(name: str) -> Any:
+    """What `--storage` names."""
+    from rstormr_eval._playing import find_storage
+
+    return find_storage(name)
+
+
+def _sampler(name: str) -> Any:
     from rstormr_eval._playing import import_named
 
     return import_named(name) if ":" in name else name
@@ -62,10 +69,8 @@ def given(options: dict[str, Any]) -> dict[str, Any]:
 
 def env_arguments(options: dict[str, Any]) -> dict[str, Any]:
     """The environment's arguments for the options of `yard`."""
-    return {
-        name: name_or_function(value) if name in ("storage", "perturbation") else value
-        for name, value in given(options).items()
-    }
+    find: dict[str, Any] = {"storage": storage_method, "perturbation": _sampler}
+    return {name: find[name](v) if name in find else v for name, v in given(options).items()}
 
 
 class Several(click.ParamType):  # type: ignore[type-arg, unused-ignore]

@@ -51,7 +51,7 @@ def _draw(path: Path, plan: Any, names: list[str], k: int) -> None:
     "--k", type=click.IntRange(0), help="How far out of order loads leave. [default: cols]"
 )
 @click.option("--out", type=options.FILE, help="The plan, as .csv or .xlsx. [default: print it]")
-@click.option("--storage", default="annealed", show_default=True, help=f"{options.METHODS}.")
+@click.option("--storage", default="annealed", show_default=True, help=f"{options.STORAGE}.")
 @click.option("--effort", default=1.0, show_default=True, help="Of annealed.")
 @click.option("--time-limit", default=60.0, show_default=True, help="Of exact, in seconds.")
 @click.option("--seed", type=click.IntRange(0), default=0, help="Of the search and the estimate.")
@@ -91,9 +91,7 @@ def plan(
     for note in notes:
         click.echo(f"rstormr: note: {note}", err=True)
     methods = dict.fromkeys([storage, "robusts", "bases"])
-    plans = {
-        name: store(arrivals, method=options.name_or_function(name), **yard) for name in methods
-    }
+    plans = {name: store(arrivals, method=options.storage_method(name), **yard) for name in methods}
     chosen = plans[storage]
     cell_of = {load: (row + 1, col + 1) for (row, col), load in np.ndenumerate(chosen.grid)}
     table = [["load", "row", "column"], *([names[load - 1], *cell_of[load]] for load in arrivals)]

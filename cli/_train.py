@@ -30,7 +30,9 @@ def _settings(config: Path | None, flags: dict[str, Any]) -> dict[str, Any]:
 
 def _report(folder: Path, agent: Any, episodes: int) -> None:
     from rstormr_agents._training import read_checkpoint, read_recipe, yard_mixes
+    from rstormr_env import as_storage
     from rstormr_eval import Case, Suite, benchmark
+    from rstormr_eval._playing import find_storage
 
     _, done = read_checkpoint(folder)
     click.echo(
@@ -40,13 +42,21 @@ def _report(folder: Path, agent: Any, episodes: int) -> None:
     )
     if episodes == 0:
         return
-    cases = []
-    for size in yard_mixes(read_recipe(folder)):
-        hardest = max(reversed(size), key=lambda yard: (yard.loads, yard.k))
-        cases.append(Case(**{name: getattr(hardest, name) for name in vars(Case())}))
+    recipe, cases = read_recipe(folder), []
+    for yards in yard_mixes(recipe):
+        hardest = vars(max(reversed(yards), key=lambda yard: (yard.loads, yard.k)))
+        cases.append(Case(**{name: hardest[name] for name in vars(Case()) if name in hardest}))
     suite = Suite("unseen-v1", list(dict.fromkeys(cases)), episodes)
     lineup = {"baser": "baser", "impr": "impr", "impr-plus": "impr-plus", "this agent": agent}
+    if recipe.task == "storage":
+        own = as_storage(agent, name="this agent")
+        suite = suite.varied(storage=["bases", "robusts", find_storage("greedy"), own])
+        lineup = {recipe.retrieval: recipe.retrieval}
     click.echo(benchmark(lineup, suite, progress=True).table())
+
+
+def _count_or_all(context: Any, option: Any, value: str | None) -> int | str | None:
+    return value if value in (None, "all") else click.IntRange(0).convert(value, option, context)
 
 
 @click.command(epilog="Example: rstormr train --minutes 3 --sizes 9,13 --out runs/first")
@@ -62,6 +72,7 @@ def _report(folder: Path, agent: Any, episodes: int) -> None:
 @click.option(
     "--bfloat16/--float32", default=None, help="Precision in training. [default: float32]"
 )
+@click.option("--task", help="retrieval (default) or storage.")
 @options.shape
 @mix("--sizes", click.STRING, "Instead of --rows and --cols: sides, or ROWSxCOLS.")
 @mix("--k", click.INT, "Bounds on the perturbation. [default: cols]")
@@ -70,26 +81,42 @@ def _report(folder: Path, agent: Any, episodes: int) -> None:
 @mix("--density", click.FLOAT, "Instead of --loads: shares of the cells.")
 @mix("--storage", click.STRING, f"{options.METHODS}. [default: bases,robusts]")
 @options.requests_and_moves
+@click.option(
+    "--lookahead",
+    callback=_count_or_all,
+    help="Storage: how many later arrivals the agent sees, or all. [default: 0]",
+)
+@click.option("--retrieval", help="Storage: impr-plus (default), impr or baser empties the yard.")
 @click.option("--relocation-cost", type=float, help="The reward's weight on it. [default: 1]")
 @click.option("--io-cost", type=float, help="The reward's weight on I/O usage. [default: 1]")
 @click.option("--distance-cost", type=float, help="The reward's weight on it. [default: 0]")
 @click.option("--pool", type=int, help="Draw from this many fixed arrangements for each setting.")
-@click.option("--width", type=int, help="The network's channels. [default: 24]")
-@click.option("--depth", type=int, help="The network's convolutions. [default: 3]")
-@click.option("--envs", type=int, help="Yards of each size, played at once. [default: 128]")
-@click.option("--rollout-steps", type=int, help="Steps of each yard for an update. [default: 32]")
+@click.option("--width", type=int, help="The network's channels. [default: 24; storage: 32]")
+@click.option("--depth", type=int, help="The network's convolutions. [default: 3; storage: 4]")
+@click.option(
+    "--envs", type=int, help="Yards of each size, played at once. [default: 128; storage: 32]"
+)
+@click.option(
+    "--rollout-steps",
+    type=int,
+    help="Steps of each yard for an update. Storage rounds envs × this to whole episodes. "
+    "[default: 32; storage: 81]",
+)
 @click.option("--batch-size", type=int, help="[default: 256]")
 @click.option("--epochs", type=int, help="Passes over each rollout. [default: 1]")
 @click.option("--learning-rate", type=float, help="It falls linearly to 0. [default: 0.002]")
-@click.option("--gamma", type=float, help="The discount. [default: 0.97]")
-@click.option("--gae-lambda", type=float, help="[default: 0.4]")
+@click.option("--gamma", type=float, help="The discount. [default: 0.97; storage: 1]")
+@click.option("--gae-lambda", type=float, help="[default: 0.4; storage: 0.8]")
 @click.option("--clip-range", type=float, help="[default: 0.2]")
-@click.option("--entropy", type=float, help="The entropy bonus. [default: 0.003]")
-@click.option("--value-weight", type=float, help="The value loss's weight. [default: 0.5]")
+@click.option("--entropy", type=float, help="The entropy bonus. [default: 0.003; storage: 0.1]")
+@click.option(
+    "--value-weight", type=float, help="The value loss's weight. [default: 0.5; storage: 1]"
+)
 @click.option("--reward-clip", type=float, help="The most that the learner sees a step cost.")
 @click.option("--imitation", type=float, help="Share of the budget that first imitates ImpRPlus.")
+@click.option("--orders", type=int, help="Storage: on how many a yard is emptied. [default: 8]")
 @click.option("--validations", type=int, help="How often to validate. [default: 12]")
-@click.option("--validation-episodes", type=int, help="[default: 512]")
+@click.option("--validation-episodes", type=int, help="[default: 512; storage: 64]")
 @click.option(
     "--test-episodes",
     type=click.IntRange(0, 10**6),
@@ -99,7 +126,7 @@ def _report(folder: Path, agent: Any, episodes: int) -> None:
 def train(
     out: Path, config: Path | None, resume: bool, overwrite: bool, test_episodes: int, **flags: Any
 ) -> None:
-    """Train a MaskablePPO agent, save it, and compare it with the baselines on unseen yards.
+    """Train a PPO agent, save it, and compare it with the baselines on unseen yards.
 
     Options that take a list are mixed in every combination. Ctrl-C saves.
     """

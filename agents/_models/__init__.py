@@ -1,7 +1,8 @@
 """The networks, the policy that plays with one, and its file."""
 
 from .agent import BEST, LATEST, Agent, load, load_weights, save_agent
-from .network import MAX_DEPTH, MAX_WIDTH, CellPolicy, Network
+from .network import MAX_DEPTH, MAX_WIDTH, CellPolicy, Network, sample
+from .storage_network import Inputs, Judgement, StorageNetwork
 from .tensor_file import FORMAT, read_tensors, write_tensors
 
 __all__ = [
@@ -12,10 +13,14 @@ __all__ = [
     "MAX_WIDTH",
     "Agent",
     "CellPolicy",
+    "Inputs",
+    "Judgement",
     "Network",
+    "StorageNetwork",
     "load",
     "load_weights",
     "read_tensors",
+    "sample",
     "save_agent",
     "write_tensors",
 ]

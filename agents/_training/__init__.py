@@ -1,7 +1,8 @@
 """Training: recipes, learners, validation and a run's folder."""
 
 from .loop import resume, train
-from .recipe import Recipe, read_toml, recipe_from, yard_mixes
+from .recipe import Recipe, yard_mixes
+from .recipe_file import read_toml, recipe_from
 from .run_folder import check_same_settings, draw_curves, read_checkpoint, read_recipe
 
 __all__ = [

@@ -5,23 +5,28 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 
 import torch
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 from tqdm import tqdm
 
-from rstormr_baselines import BaseR, ImpR, ImpRPlus
 from rstormr_env._support import sole_writer
 
 from .._models import BEST, Agent, load, save_agent
 from . import run_folder as disk
-from .learner import Learner
 from .recipe import Recipe, yard_mixes
-from .validation import Validation
+from .retrieval_learner import RetrievalLearner
+from .storage_learner import StorageLearner
+from .validation import StorageValidation, Validation
 
 _CHECKPOINT_SECONDS = 5.0
+_PARTS: dict[str, tuple[Callable[..., Any], type[Validation]]] = {
+    "retrieval": (RetrievalLearner, Validation),
+    "storage": (StorageLearner, StorageValidation),
+}
 
 
 @contextlib.contextmanager
@@ -48,22 +53,20 @@ class _Run:
         self.folder, self.recipe = folder, recipe
         tensors, self.progress = disk.read_checkpoint(folder)
         self.logger = Logger(None, [TensorBoardOutputFormat(str(folder / disk.LOGS))])
-        self.learner = Learner(recipe, self.logger, self.progress.updates)
+        learner, validation = _PARTS[recipe.task]
+        self.learner = learner(recipe, self.logger, self.progress.updates)
         if tensors:
             disk.restore_learner(folder, self.learner, tensors)
         mix = [settings for size in yard_mixes(recipe) for settings in size]
-        self.validation = Validation(mix, recipe.validation_episodes)
-        self.progress.baselines = {
-            type(policy).__name__: self.validation.mean_cost(policy)
-            for policy in (BaseR(), ImpR(), ImpRPlus())
-        }
+        self.validation = validation(mix, recipe.validation_episodes)
+        self.progress.baselines = self.validation.baselines()
 
     def _validate(self) -> None:
         progress, network = self.progress, self.learner.network
         cost = self.validation.mean_cost(Agent(network))
         if all(cost <= point["cost"] for point in progress.curve):
             save_agent(self.folder / BEST, network, steps=progress.steps)
-        progress.curve.append({"steps": progress.steps, "cost": cost})
+        progress.curve.append({"steps": progress.steps, "seconds": progress.seconds, "cost": cost})
         self.logger.record("validation/cost", cost)
         for name, baseline in progress.baselines.items():
             self.logger.record(f"validation/{name}", baseline)
@@ -105,7 +108,8 @@ class _Run:
     def _status(self) -> str:
         progress = self.progress
         cost = f", cost {progress.curve[-1]['cost']:.2f}" if progress.curve else ""
-        return f"{progress.steps:,} steps{cost} (ImpR {progress.baselines['ImpR']:.2f})"
+        name, mark = list(progress.baselines.items())[1]
+        return f"{progress.steps:,} steps{cost} ({name} {mark:.2f})"
 
 
 def _run(folder: Path, recipe: Recipe, show_progress: bool) -> Agent:

@@ -1,27 +1,45 @@
 """A training run's settings."""
 
-import dataclasses
-import difflib
 import itertools
 import re
-import tomllib
-from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import torch
 
-from rstormr_env import PLANES
-from rstormr_env._envs import WEIGHTS, RetrievalSettings
+from rstormr_env._envs import WEIGHTS, RetrievalSettings, Settings, StorageSettings
 from rstormr_env._requests import SAMPLERS
+from rstormr_env._retrieval import RULES
 from rstormr_env._storage import METHODS
-from rstormr_env._support import amount, check_memory, decode_text, one_of, whole_number
+from rstormr_env._support import amount, check_memory, one_of, whole_number
 
 from .._models import MAX_DEPTH, MAX_WIDTH
 
 _MIXES = ("sizes", "k", "k_ratio", "loads", "density", "storage")
-_COUNTS = ("envs", "rollout_steps", "epochs", "validations", "validation_episodes")
+_COUNTS = ("envs", "rollout_steps", "epochs", "orders", "validations", "validation_episodes")
+_TASKS = ("retrieval", "storage")
+_DEFAULTS = {  # for each task
+    "storage": (("bases", "robusts"), ()),
+    "width": (24, 32),
+    "depth": (3, 4),
+    "envs": (128, 32),
+    "rollout_steps": (32, 81),
+    "gamma": (0.97, 1.0),
+    "gae_lambda": (0.4, 0.8),
+    "entropy": (0.003, 0.1),
+    "value_weight": (0.5, 1.0),
+    "validation_episodes": (512, 64),
+}
+_ONLY_FOR = {  # and what the other task must leave them at
+    "retrieval": {
+        "storage": (),
+        "moves": "guided",
+        "pool": None,
+        "reward_clip": None,
+        "imitation": 0,
+    },
+    "storage": {"lookahead": 0, "retrieval": "impr-plus", "orders": 8},
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,7 +47,7 @@ class Recipe:
     """What to train on, for how long, and how. `rstormr train --help` describes every field.
 
     `sizes`, `k`, `k_ratio`, `loads`, `density` and `storage` take one value or a list. Training
-    mixes every combination.
+    mixes every combination. A learner's setting that is left at None gets its task's default.
     """
 
     minutes: float | None = None
@@ -39,6 +57,7 @@ class Recipe:
     threads: int | None = None
     bfloat16: bool = False
 
+    task: str = "retrieval"
     sizes: Any = ()
     rows: int | None = None
     cols: int | None = None
@@ -46,37 +65,49 @@ class Recipe:
     k_ratio: Any = ()
     loads: Any = ()
     density: Any = ()
-    storage: Any = ("bases", "robusts")
+    storage: Any = None
     perturbation: str = "window"
     moves: str = "guided"
+    lookahead: Any = 0
+    retrieval: str = "impr-plus"
     relocation_cost: float = 1.0
     io_cost: float = 1.0
     distance_cost: float = 0.0
     pool: int | None = None
 
-    width: int = 24
-    depth: int = 3
-    envs: int = 128
-    rollout_steps: int = 32
+    width: Any = None
+    depth: Any = None
+    envs: Any = None
+    rollout_steps: Any = None
     batch_size: int = 256
     epochs: int = 1
     learning_rate: float = 2e-3
-    gamma: float = 0.97
-    gae_lambda: float = 0.4
+    gamma: Any = None
+    gae_lambda: Any = None
     clip_range: float = 0.2
-    entropy: float = 0.003
-    value_weight: float = 0.5
+    entropy: Any = None
+    value_weight: Any = None
     reward_clip: float | None = None
     imitation: float = 0.0
+    orders: int = 8
 
     validations: int = 12
-    validation_episodes: int = 512
+    validation_episodes: Any = None
 
     def __post_init__(self) -> None:
+        task = _TASKS.index(one_of("task", self.task, _TASKS))
+        for name, defaults in _DEFAULTS.items():
+            if getattr(self, name) is None:
+                object.__setattr__(self, name, defaults[task])
+        if self.lookahead == "all":  # TOML has no None
+            object.__setattr__(self, "lookahead", None)
         for name in _MIXES:
             value = getattr(self, name)
             values = tuple(value) if isinstance(value, list | tuple) else (value,)
             object.__setattr__(self, name, values)
+        for name, unused in _ONLY_FOR[_TASKS[1 - task]].items():
+            if getattr(self, name) != unused:
+                raise ValueError(f"{name} is a setting of the task {_TASKS[1 - task]!r} alone")
         self._check_budget()
         self._check_learner()
         self._check_yards()
@@ -118,14 +149,16 @@ class Recipe:
                 raise ValueError(f"give either {one} or {other}, not both")
         if self.sizes and (self.rows, self.cols) != (None, None):
             raise ValueError("give either sizes, or rows and cols, not both")
-        for method in self.storage or [None]:
+        for method in self.storage or [None] * (self.task == "retrieval"):
             one_of("storage", method, METHODS)
         one_of("perturbation", self.perturbation, SAMPLERS)
+        one_of("retrieval", self.retrieval, RULES)
         mixes = yard_mixes(self)
         if self.envs < len(mixes[0]):
             raise ValueError(f"envs must be at least the {len(mixes[0])} mixed settings of a size")
-        cells = sum(mix[0].cells for mix in mixes)
-        buffers = 2 * self.envs * self.rollout_steps * cells * 4 * (len(PLANES) + 1)
+        numbers = [mix[0].cells * (len(mix[0].planes) + 1) for mix in mixes]
+        kept = sum(numbers) if self.task == "retrieval" else max(numbers)
+        buffers = 2 * self.envs * self.rollout_steps * kept * 4
         check_memory(f"a rollout of {self.envs:,} envs × {self.rollout_steps:,} steps", buffers)
 
 
@@ -135,41 +168,22 @@ def _shape(size: Any) -> tuple[int, int]:
     return int(match[1]), int(match[2] or match[1])
 
 
-def yard_mixes(recipe: Recipe) -> list[list[RetrievalSettings]]:
-    """For each size, the settings that are mixed at that size."""
+def yard_mixes(recipe: Recipe) -> list[list[Any]]:
+    """The settings that each update mixes: one size's, and in storage one number of loads'."""
     given = 9 if recipe.rows is None else recipe.rows, 9 if recipe.cols is None else recipe.cols
-    shared = {name: getattr(recipe, name) for name in ("perturbation", "moves", "pool", *WEIGHTS)}
-    mixes = []
+    own = ("moves", "pool") if recipe.task == "retrieval" else ("lookahead", "retrieval")
+    shared = {name: getattr(recipe, name) for name in ("perturbation", *WEIGHTS, *own)}
+    mixes: list[list[Any]] = []
     for rows, cols in [_shape(size) for size in recipe.sizes] or [given]:
-        cells = RetrievalSettings(rows, cols).loads
+        cells = Settings(rows, cols).loads
         ks = recipe.k or [int(amount("k_ratio", ratio) * cols) for ratio in recipe.k_ratio or [1]]
         shares = [amount("density", share, positive=True, most=1) for share in recipe.density]
         loads = recipe.loads or [max(1, round(share * cells)) for share in shares or [1]]
-        combinations = itertools.product(ks, loads, recipe.storage)
-        mixes.append(
-            [
-                RetrievalSettings(rows, cols, k, n, storage=way, **shared)
-                for k, n, way in combinations
-            ]
-        )
+        if recipe.task == "storage":
+            mixes += [[StorageSettings(rows, cols, k, n, **shared) for k in ks] for n in loads]
+        else:
+            yards = itertools.product(ks, loads, recipe.storage)
+            mixes.append(
+                [RetrievalSettings(rows, cols, k, n, storage=way, **shared) for k, n, way in yards]
+            )
     return mixes
-
-
-def recipe_from(settings: Mapping[str, Any]) -> Recipe:
-    """A recipe from a file's keys and values."""
-    known = [field.name for field in dataclasses.fields(Recipe)]
-    for name in settings:
-        if name not in known:
-            close = difflib.get_close_matches(name, known, 1)
-            advice = f"did you mean {close[0]!r}?" if close else "see `rstormr train --help`"
-            raise ValueError(f"unknown setting {name!r}; {advice}")
-    return Recipe(**settings)
-
-
-def read_toml(path: Path) -> dict[str, Any]:
-    """A recipe file's settings. Keys may be spelled as the flags are, with hyphens."""
-    try:
-        settings = tomllib.loads(decode_text(path.read_bytes())[0])
-    except tomllib.TOMLDecodeError as error:
-        raise ValueError(f"{path} is not valid TOML: {error}") from None
-    return {name.replace("-", "_"): value for name, value in settings.items()}

@@ -11,8 +11,10 @@ import torch
 from rstormr_env._support import check_format, read_json, save_figure, versions, write_json
 
 from .._models import BEST, FORMAT, LATEST, load_weights, read_tensors, save_agent, write_tensors
-from .learner import Learner
-from .recipe import Recipe, recipe_from
+from .recipe import Recipe
+from .recipe_file import recipe_from
+from .retrieval_learner import RetrievalLearner
+from .storage_learner import StorageLearner
 
 SETTINGS, CHECKPOINT, LOGS = "settings.json", "checkpoint.safetensors", "tensorboard"
 PROGRESS, CURVE = "progress.json", "curve.png"
@@ -20,7 +22,7 @@ PROGRESS, CURVE = "progress.json", "curve.png"
 
 @dataclass
 class Progress:
-    """How far a run has come. `curve` holds the steps and cost of each validation."""
+    """How far a run has come. `curve` holds the steps, seconds and cost of each validation."""
 
     steps: int = 0
     updates: int = 0
@@ -70,7 +72,9 @@ def check_same_settings(folder: Path, recipe: Recipe) -> None:
             )
 
 
-def save_checkpoint(folder: Path, learner: Learner, progress: Progress) -> None:
+def save_checkpoint(
+    folder: Path, learner: RetrievalLearner | StorageLearner, progress: Progress
+) -> None:
     """All that resuming needs goes in one file, so a kill can't leave its parts out of step."""
     tensors = {f"network/{name}": value for name, value in learner.network.state_dict().items()}
     for index, moments in learner.optimizer.state_dict()["state"].items():
@@ -92,7 +96,9 @@ def read_checkpoint(folder: Path) -> tuple[dict[str, torch.Tensor], Progress]:
         raise ValueError(f"{folder / CHECKPOINT} is damaged: its progress is unreadable") from None
 
 
-def restore_learner(folder: Path, learner: Learner, tensors: dict[str, torch.Tensor]) -> None:
+def restore_learner(
+    folder: Path, learner: RetrievalLearner | StorageLearner, tensors: dict[str, torch.Tensor]
+) -> None:
     """Put a checkpoint's weights and optimiser moments back."""
     weights, moments = {}, dict[int, Any]()
     for path, value in tensors.items():

@@ -1,28 +1,82 @@
 """Fixed yards for choosing the best weights. No suite and no training seed meets them."""
 
 import math
+from collections.abc import Callable
+from typing import Any
 
-from rstormr_baselines import Policy
-from rstormr_env._envs import RetrievalBatch, RetrievalSettings
+import numpy as np
+
+from rstormr_baselines import BaseR, Greedy, ImpR, ImpRPlus, Policy
+from rstormr_env import store
+from rstormr_env._envs import NO_RESET, Settings, StorageBatch, new_batch
+from rstormr_env._storage import Method
+from rstormr_env._support import Array
+
+_ORDERS = 16  # on which each filled yard is emptied
 
 
 class Validation:
     """The same episodes every time, spread evenly over the training mix."""
 
-    def __init__(self, mix: list[RetrievalSettings], episodes: int) -> None:
+    def __init__(self, mix: list[Settings], episodes: int) -> None:
         self._starts = []
         for number, settings in enumerate(mix):
-            batch = RetrievalBatch(settings, math.ceil(episodes / len(mix)))
-            for index in range(len(batch.yards)):
-                batch.seed([index], [f"{number}/{index}"], "validation")
-                batch.reset(index)
-            self._starts.append((batch, batch.yards.copy()))
+            batch = new_batch(settings, size := math.ceil(episodes / len(mix)))
+            batch.seed(range(size), (f"{number}/{index}" for index in range(size)), "validation")
+            batch.reset_many(np.arange(size))
+            self._starts.append((batch, batch.yards.copy(), batch.instances.copy()))
+
+    def _mean(self, play: Callable[[Any], Array]) -> float:
+        costs = []
+        for batch, yards, instances in self._starts:
+            batch.yards[:], batch.instances[:] = yards, instances
+            costs.append(play(batch))
+        return float(np.concatenate(costs).mean())
 
     def mean_cost(self, policy: Policy) -> float:
         """Minus the policy's mean return, penalties included."""
-        total, episodes = 0.0, 0
-        for batch, start in self._starts:
-            batch.yards[:] = start
-            total += float(batch.finish(policy).sum())
-            episodes += len(start)
-        return total / episodes
+        return self._mean(lambda batch: batch.finish(policy))
+
+    def baselines(self) -> dict[str, float]:
+        """Their mean costs by name. The second is the one to beat."""
+        return {repr(policy): self.mean_cost(policy) for policy in (BaseR(), ImpR(), ImpRPlus())}
+
+
+class StorageValidation(Validation):
+    """A filled yard's cost is its mean over several orders, which are the same every time."""
+
+    def _mean_filled_by(self, chooser: Callable[[StorageBatch], Callable[[int], Array]]) -> float:
+        def fill(batch: StorageBatch) -> Array:
+            choose, distance = chooser(batch), 0
+            for arrival in range(batch.settings.loads):
+                cells = choose(arrival)
+                distance += batch.route_lengths(cells).astype(int)
+                batch.step(cells, NO_RESET)
+            return batch.settings.distance_cost * distance + batch.costs_by_cell(_ORDERS).sum(1)
+
+        return self._mean(fill)
+
+    def mean_cost(self, policy: Policy) -> float:
+        """Minus the policy's mean return."""
+        return self._mean_filled_by(
+            lambda batch: lambda _: policy.predict(batch.planes(batch.show().observations))[0]
+        )
+
+    def method_cost(self, method: Method) -> float:
+        """The same for a storage method, which sees every arrival."""
+
+        def follow_plans(batch: StorageBatch) -> Callable[[int], Array]:
+            settings, cells = batch.settings, []
+            for arrivals in batch.instances["arrivals"][:, : settings.loads]:
+                grid = store(arrivals, *settings.shape, settings.k, method).grid
+                cells.append(
+                    settings.cols + np.argsort(grid, None)[-settings.loads :][arrivals - 1]
+                )
+            return np.transpose(cells).__getitem__
+
+        return self._mean_filled_by(follow_plans)
+
+    def baselines(self) -> dict[str, float]:
+        """Their mean costs by name. The second is the one to beat."""
+        methods = {"BaseS": self.method_cost("bases"), "RobustS": self.method_cost("robusts")}
+        return methods | {"Greedy": self.mean_cost(Greedy())}

@@ -3,12 +3,13 @@
 from .dataset import write_dataset
 from .episode import PolicyError, blaming, instance_of, play
 from .estimates import forecast
-from .policies import find_policy, import_named
+from .policies import find_policy, find_storage, import_named
 
 __all__ = [
     "PolicyError",
     "blaming",
     "find_policy",
+    "find_storage",
     "forecast",
     "import_named",
     "instance_of",

@@ -1,10 +1,13 @@
-"""Policies by name."""
+"""Policies and storage methods by name."""
 
 import importlib
 from pathlib import Path
 from typing import Any
 
-from rstormr_baselines import BaseR, ImpR, ImpRPlus, RandomLegal, Rollout
+from rstormr_baselines import BaseR, Greedy, ImpR, ImpRPlus, RandomLegal, Rollout
+from rstormr_env import as_storage
+from rstormr_env._storage import METHODS, Method
+from rstormr_env._support import check_policy, one_of
 
 SCRIPTED = {
     "random": RandomLegal,
@@ -13,6 +16,8 @@ SCRIPTED = {
     "impr-plus": ImpRPlus,
     "rollout": Rollout,
 }
+_STORAGE_POLICIES = {"random": RandomLegal, "greedy": Greedy}
+_AGENTS = ("ppo", "ppo-storage")  # named here too, so that torch loads only for them
 
 
 def import_named(name: str) -> Any:
@@ -27,27 +32,52 @@ def import_named(name: str) -> Any:
     return found
 
 
+def _made(name: Any, found: Any) -> Any:
+    if isinstance(found, type) or (callable(found) and not hasattr(found, "predict")):
+        try:
+            found = found()
+        except Exception as error:
+            raise ValueError(f"making policy {name!r} raised {error!r}") from error
+    if not callable(getattr(found, "predict", None)):
+        raise ValueError(f"policy {name!r} has no predict method")
+    return found
+
+
+def _saved_agent(name: str | Path) -> Any:
+    if name not in _AGENTS and not Path(name).exists():
+        return None
+    from rstormr_agents import load
+
+    return load(name)
+
+
 def find_policy(policy: Any) -> Any:
-    """An object with `predict`, given one, its name, or a function that makes one."""
+    """A retrieval policy, given one, its name, or a function that makes one."""
     found = policy
     if isinstance(policy, str) and policy in SCRIPTED:
         return SCRIPTED[policy]()
-    if isinstance(policy, str | Path):
-        if policy == "ppo" or Path(policy).exists():
-            from rstormr_agents import load
-
-            return load(policy)
+    if isinstance(policy, str | Path) and (found := _saved_agent(policy)) is None:
         if ":" not in str(policy):
             raise ValueError(
                 f"unknown policy {str(policy)!r}; choose from {', '.join(SCRIPTED)}, ppo, "
                 "a run's folder, or module:name"
             )
         found = import_named(str(policy))
-    if isinstance(found, type) or (callable(found) and not hasattr(found, "predict")):
-        try:
-            found = found()
-        except Exception as error:
-            raise ValueError(f"making policy {policy!r} raised {error!r}") from error
-    if not callable(getattr(found, "predict", None)):
-        raise ValueError(f"policy {policy!r} has no predict method")
+    found = _made(policy, found)
+    check_policy("a policy", found, "retrieval")
     return found
+
+
+def find_storage(name: str) -> Method:
+    """A storage method, given its name or a storage policy's."""
+    if name in METHODS:
+        return name
+    if name in _STORAGE_POLICIES:
+        return as_storage(_STORAGE_POLICIES[name](), name=name)
+    if (agent := _saved_agent(name)) is not None:
+        return as_storage(agent)
+    if ":" not in name:
+        known = [*METHODS, *_STORAGE_POLICIES, "ppo-storage"]
+        one_of("storage", name, known, "a run's folder, or module:name")
+    found = import_named(name)
+    return as_storage(_made(name, found), name=name) if hasattr(found, "predict") else found

@@ -4,15 +4,16 @@ from .as_storage import as_storage
 from .batch import Batch
 from .retrieval_batch import RetrievalBatch
 from .retrieval_env import RStoRMREnv
-from .settings import WEIGHTS, RetrievalSettings, StorageSettings
+from .settings import WEIGHTS, RetrievalSettings, Settings, StorageSettings
 from .storage_batch import StorageBatch
 from .storage_env import RStoRMRStorageEnv
 from .tasks import new_batch, settings_for
 from .vector import RStoRMRStorageVectorEnv, RStoRMRVectorEnv
-from .views import SAME_STEP, Views
+from .views import NO_RESET, SAME_STEP, Views
 from .wrappers import NearestLegalAction
 
 __all__ = [
+    "NO_RESET",
     "SAME_STEP",
     "WEIGHTS",
     "Batch",
@@ -23,6 +24,7 @@ __all__ = [
     "RStoRMRVectorEnv",
     "RetrievalBatch",
     "RetrievalSettings",
+    "Settings",
     "StorageBatch",
     "StorageSettings",
     "Views",

@@ -76,6 +76,10 @@ class StorageBatch(Batch):
             again.finish(_Rule(self._emptier.rule), taken=(taken := []))
         return shadow.moves_after(taken)
 
+    def route_lengths(self, cells: Array) -> Array:
+        """How far each yard's arriving load would travel to its cell."""
+        return self.yards["depth"][np.arange(len(cells)), cells]
+
     def costs_by_cell(self, orders: int) -> Array:
         """For filled yards: the mean cost of retrieval over fresh orders, by the target's cell."""
         costs = np.zeros((len(self.yards), self.settings.cells))

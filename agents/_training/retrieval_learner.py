@@ -1,4 +1,4 @@
-"""The updates: MaskablePPO for each yard size, all on one network."""
+"""Retrieval: MaskablePPO for each yard size, all on one network."""
 
 import time
 from typing import Any
@@ -29,7 +29,7 @@ class _TrainingVecEnv(YardVecEnv):
         return observations, rewards.clip(self.least_reward), dones, infos
 
 
-class Learner:
+class RetrievalLearner:
     """A rollout buffer holds one shape, so sizes take turns, each with its own MaskablePPO."""
 
     def __init__(self, recipe: Recipe, logger: Logger, updates_done: int) -> None:
