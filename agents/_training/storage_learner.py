@@ -52,6 +52,7 @@ class StorageLearner:
         # A resumed run must not meet the yards that it began with again.
         names = (f"{recipe.seed}/{updates_done}/{number}" for number in itertools.count())
         self._turns = [self._make_batches(mix, names) for mix in yard_mixes(recipe)]
+        np.random.default_rng(recipe.seed).shuffle(self._turns)  # or one size has many in a row
         torch.manual_seed(np.random.SeedSequence([recipe.seed, updates_done]).generate_state(1)[0])
 
     def _make_batches(self, mix: list[Any], names: Iterator[str]) -> list[StorageBatch]:
@@ -128,8 +129,8 @@ class StorageLearner:
 
     def update(self, number: int, progress: float) -> int:
         """Collect one rollout and learn from it. Returns the steps that it took."""
-        recipe = self._recipe
-        rollout, cost = self._collect(self._turns[number % len(self._turns)])
+        recipe, batches = self._recipe, self._turns[number % len(self._turns)]
+        rollout, cost = self._collect(batches)
         share = min(1, (1 - progress) / (1 - _STEADY), (number + 1) / _WARM_UP)
         self.optimizer.param_groups[0]["lr"] = share * recipe.learning_rate
         steps = len(rollout.cells)
@@ -143,5 +144,6 @@ class StorageLearner:
                 self.optimizer.step()
         for name, loss in (("policy_loss", policy), ("value_loss", value), ("entropy", entropy)):
             self._logger.record(f"train/{name}", loss.item())
-        self._logger.record(f"rollout/cost_{number % len(self._turns)}", cost)
+        yard = batches[0].settings
+        self._logger.record(f"rollout/cost {yard.rows}x{yard.cols} n={yard.loads}", cost)
         return steps

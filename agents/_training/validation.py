@@ -45,6 +45,10 @@ class Validation:
 class StorageValidation(Validation):
     """A filled yard's cost is its mean over several orders, which are the same every time."""
 
+    def __init__(self, mix: list[Settings], episodes: int) -> None:
+        # Episodes are long, so a few large batches are much quicker than many small ones.
+        super().__init__([one for at, one in enumerate(mix) if one not in mix[:at]], episodes)
+
     def _mean_filled_by(self, chooser: Callable[[StorageBatch], Callable[[int], Array]]) -> float:
         def fill(batch: StorageBatch) -> Array:
             choose, distance = chooser(batch), 0
