@@ -17,7 +17,7 @@ test-slow: .venv/.dev
 
 # RLlib pins an older Gymnasium, which is also the oldest that we support.
 test-oldest: .venv-oldest/.installed
-	.venv-oldest/bin/pytest -m "not slow" tests/test_gymnasium.py tests/test_vector.py tests/test_rllib.py
+	.venv-oldest/bin/pytest -m "not slow" tests/env/envs
 
 test-package: .venv/.dev
 	$(BIN)/python .ci/check_package.py wheel sdist git

@@ -158,3 +158,11 @@ def replay(record):
             relocations += 1
         revealed = revealed or not parked(loads)
     return relocations, io_usage, distance
+
+
+def window_chance(order, k):
+    chance, left = 1, sorted(order)
+    for load in order:
+        chance /= sum(other <= left[0] + k for other in left)
+        left.remove(load)
+    return chance

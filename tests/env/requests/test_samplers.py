@@ -6,21 +6,13 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from plain_rules import is_bounded, perturbations
+from plain_rules import is_bounded, perturbations, window_chance
 from scipy.stats import chisquare
 from support import SEEDS
 
 from rstormr_env import sample_requests
 from rstormr_env._requests import draw_orders
 from rstormr_env._support import stream
-
-
-def window_chance(order, k):
-    chance, left = 1, sorted(order)
-    for load in order:
-        chance /= sum(other <= left[0] + k for other in left)
-        left.remove(load)
-    return chance
 
 
 @given(st.integers(1, 60), st.integers(0, 70), st.sampled_from(["window", "uniform"]), SEEDS)

@@ -8,8 +8,8 @@ import plain_rules
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from plain_rules import window_chance
 from support import SEEDS, cost, play, shuffled, yards
-from test_requests import window_chance
 
 from rstormr_baselines import BaseR, ImpR, ImpRPlus, RandomLegal
 from rstormr_env import sample_requests, store
