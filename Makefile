@@ -22,12 +22,13 @@ test-oldest: .venv-oldest/.installed
 test-package: .venv/.dev
 	$(BIN)/python .ci/check_package.py wheel sdist git
 
-# mypy finds the packages under their installed names, so it is shown them that way.
+# mypy and import-linter find the packages under their installed names, so they get them that way.
 lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	rm -rf build
 	$(BIN)/python $(PIP) --no-deps --no-compile --target build/typed .
+	cd build/typed && ../../$(BIN)/lint-imports --config ../../.importlinter --no-cache --no-logo
 	cd build/typed && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache \
 		rstormr_env rstormr_baselines rstormr_agents rstormr_eval rstormr_cli ../../train.py
 
