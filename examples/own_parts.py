@@ -7,16 +7,27 @@ rstormr benchmark --policy own_parts:FrontFirst --storage own_parts:half_k
 import numpy as np
 
 import rstormr_env
+from rstormr_baselines import Policy
 from rstormr_eval import Case, Suite, benchmark
 
 
-class FrontFirst:
-    """Take the legal storage cell nearest the front, and park only if there is none."""
+class FrontFirst(Policy):
+    """Lift the load that leaves last. Place it near the front, but not before an earlier load."""
 
-    def predict(self, observation, action_masks):
-        legal = np.flatnonzero(action_masks)
-        stored = legal[legal >= observation.shape[-1]]
-        return (stored if len(stored) else legal)[0], None
+    def act(self, observations, deterministic):
+        return [self.choose(rstormr_env.decode(observation)) for observation in observations]
+
+    def choose(self, position):
+        labels, cols = position.grid.ravel(), position.grid.shape[1]
+        legal = np.flatnonzero(position.mask)
+        if position.lifted is None:
+            return max(legal, key=lambda cell: labels[cell])
+
+        def covers_an_earlier_load(cell):
+            behind = labels[cell + cols] if cell + cols < len(labels) else 0
+            return 0 < behind < labels[position.lifted]
+
+        return min(legal, key=lambda cell: (cell < cols, covers_an_earlier_load(cell), cell))
 
 
 def half_k(arrivals, rows, cols, k, rng):

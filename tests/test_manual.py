@@ -50,6 +50,18 @@ def test_own_parts():
     assert example("own_parts.py").count("front first") == 3
 
 
+@pytest.mark.slow
+def test_search_beats_impr_plus():
+    line = next(line for line in example("search.py").splitlines() if "look-ahead" in line)
+    mean, margin = map(float, re.findall(r"([-+][\d.]+) ± ([\d.]+)", line)[1])
+    assert mean + margin < 0
+
+
+def test_examples_use_public_names_alone():
+    for path in ROOT.glob("examples/*.py"):
+        assert not re.search(r"\._[a-z]|deepcopy", path.read_text("utf-8")), path.name
+
+
 def test_maskable_ppo():
     output = example("maskable_ppo.py", 4096)
     assert output.count("Eval num_timesteps") == 4

@@ -22,7 +22,7 @@ def blocked_env(**arguments):
 
 def test_the_ids():
     sized = [f"{m}-{s}x{s}-" for m in ("BaseS", "RobustS") for s in (9, 13, 17, 21)]
-    assert sorted(IDS) == sorted(f"RStoRMR-{name}v0" for name in ["", "Free-", *sized])
+    assert sorted(IDS) == sorted(f"RStoRMR-{name}v0" for name in ["", "Free-", "Storage-", *sized])
 
 
 @pytest.mark.parametrize("name", IDS)
@@ -40,12 +40,13 @@ def test_a_copy_keeps_a_half_played_episode(name, clone):
     env = gym.make(name)
     observation, _ = env.reset(seed=3)
     for _ in range(3):
-        observation, *_ = env.step(ImpR().predict(observation)[0])
+        observation, *_ = env.step(RandomLegal().predict(observation)[0])
     records = []
     for one in (clone(env), env):
         seen, done = observation, False
+        policy = RandomLegal() if "Storage" in name else ImpR()
         while not done:
-            seen, _, done, _, _ = one.step(ImpR().predict(seen)[0])
+            seen, _, done, _, _ = one.step(policy.predict(seen)[0])
         records.append([one.unwrapped.record(), one.reset()[0].tolist()])
     assert records[0] == records[1]
 

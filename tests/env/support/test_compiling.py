@@ -1,18 +1,22 @@
 """Kernels compile where nothing can be cached, and stay inside their arrays."""
 
+import importlib
 import os
+import re
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 from support import ROOT, python
 
 import rstormr_env
+from rstormr_env._support.jit import kernel_sources
 
-pytestmark = pytest.mark.slow
 STEP = "import rstormr_env as r; e = r.RStoRMREnv(); e.reset(seed=0); e.step(0); print(r.__file__)"
 
 
+@pytest.mark.slow
 def test_an_install_with_nowhere_to_write(tmp_path):
     source, skipped = Path(rstormr_env.__file__).parent, shutil.ignore_patterns("__pycache__")
     package = shutil.copytree(source, tmp_path / "rstormr_env", ignore=skipped)
@@ -25,14 +29,32 @@ def test_an_install_with_nowhere_to_write(tmp_path):
     assert "set NUMBA_CACHE_DIR" in done.stderr
 
 
+@pytest.mark.slow
 def test_a_warm_start_is_silent():
     assert [python("-c", STEP).stderr for _ in range(2)][1] == ""
 
 
+@pytest.mark.slow
 def test_with_bounds_checks():
     chosen = "replay or legal or any_point or tuned_methods or annealed_is_valid or keep_the_bound"
+    chosen += " or refused or any_moment"
     env = os.environ | {"NUMBA_BOUNDSCHECK": "1"}
     done = python(
         "-m", "pytest", "-qx", "-m", "not slow", "-k", f"({chosen}) and not cli", cwd=ROOT, env=env
     )
     assert done.returncode == 0, done.stdout
+
+
+def test_the_cache_key_covers_every_kernel_and_every_constant_that_one_reads():
+    package, keyed, kernels = Path(rstormr_env.__file__).parent, kernel_sources(), 0
+    text = b"".join(keyed.values()).decode()
+    for path in package.glob("_*/[a-z]*.py"):
+        module = importlib.import_module(f"rstormr_env.{path.parent.name}.{path.stem}")
+        for function in [one.py_func for one in vars(module).values() if hasattr(one, "py_func")]:
+            kernels += 1
+            assert Path(function.__code__.co_filename) in keyed
+            for name in function.__code__.co_names:
+                if isinstance(function.__globals__.get(name), int | float | tuple | np.generic):
+                    assigned = rf"^(\w+, )*{name}(, \w+)* = |^    {name},\n(    \w+,\n)*\) = "
+                    assert re.search(assigned, text, re.MULTILINE), name
+    assert kernels > 100

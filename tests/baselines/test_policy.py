@@ -1,0 +1,49 @@
+"""The base class that users build on."""
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+from rstormr_baselines import BaseR, Greedy, ImpR, ImpRPlus, Policy, Rollout
+from rstormr_env import decode
+from rstormr_eval import Case, Suite, benchmark
+
+
+class LastLegal(Policy):
+    def act(self, observations, deterministic):
+        assert observations.shape[2:] == (5, 4)
+        return [np.flatnonzero(decode(one).mask)[-1] for one in observations]
+
+
+@pytest.mark.parametrize("name", ["RStoRMR-v0", "RStoRMR-Storage-v0"])
+def test_one_method_plays_batches_through_their_ends(name):
+    envs = gym.make_vec(name, 8, rows=4, cols=4)
+    observations, endings = envs.reset(seed=0)[0], 0
+    for _ in range(60):
+        actions, state = LastLegal().predict(observations, state="kept")
+        assert (actions[0], state) == (LastLegal().predict(observations[0])[0], "kept")
+        observations, _, ended, _, info = envs.step(actions)
+        assert not info["illegal_action"].any()
+        endings += ended.sum()
+    assert endings >= 8
+
+
+def test_the_benchmark_shows_it_no_yard_of_another_size():
+    assert benchmark([LastLegal()], Suite("one", [Case(4, 4)], 2)).summary()[0]["failed"] == 0
+
+
+def test_a_wrong_answer_is_named():
+    class Single(Policy):
+        def act(self, observations, deterministic):
+            return 3
+
+    with pytest.raises(ValueError, match=r"Single\.act must return a whole number for each"):
+        Single().predict(gym.make("RStoRMR-v0").reset(seed=0)[0])
+
+
+@pytest.mark.parametrize("policy", [BaseR, ImpR, ImpRPlus, Rollout, Greedy])
+def test_the_other_tasks_observation_is_refused_by_name(policy):
+    own, other = ("storage", "retrieval")[:: 1 if policy is Greedy else -1]
+    observation, _ = gym.make("RStoRMR-v0" if policy is Greedy else "RStoRMR-Storage-v0").reset()
+    with pytest.raises(ValueError, match=f"{policy.__name__} is a {own} policy, .* a {other} obs"):
+        policy().predict(observation)
