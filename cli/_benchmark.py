@@ -8,6 +8,7 @@ import click
 from . import _options as options
 
 _STYLES = click.Choice(["text", "markdown", "latex"])
+_ABOUT_STORAGE = ("storage-v1",)  # there, RobustS always plays too
 
 
 def _suite(name: str | None, storage: tuple[str, ...], yard: dict[str, Any]) -> Any:
@@ -18,6 +19,8 @@ def _suite(name: str | None, storage: tuple[str, ...], yard: dict[str, Any]) -> 
     if shape and name:
         raise click.UsageError(f"--suite fixes the yards, so it can't go with --{min(shape)}")
     suite = Suite("custom-v1", [Case(**shape)]) if shape else find_suite(name or "quick")
+    if storage and suite.name in _ABOUT_STORAGE:
+        storage = tuple(dict.fromkeys(["robusts", *storage]))
     if storage:
         suite = suite.varied(storage=[options.storage_method(method) for method in storage])
     return suite.varied(**{key: [value] for key, value in yard.items()})
@@ -25,7 +28,7 @@ def _suite(name: str | None, storage: tuple[str, ...], yard: dict[str, Any]) -> 
 
 @click.command(epilog="Example: rstormr benchmark --suite paper --policy ppo --policy mypkg:agent")
 @click.option("--policy", multiple=True, help=f"{options.POLICIES}. Repeat it. [default: baser]")
-@click.option("--suite", help="quick (default), paper or transfer; or give one yard's options.")
+@click.option("--suite", help="quick (default), paper, transfer or storage; or one yard's options.")
 @click.option("--episodes", type=int, help="For each case. [default: the suite's]")
 @options.shape
 @options.bounds

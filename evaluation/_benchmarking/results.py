@@ -34,7 +34,9 @@ class Results:
     def summary(self) -> list[dict[str, Any]]:
         """A dict for each case and policy, then for the sums over cases, whose case is "total".
 
-        Measured values are (mean, margin) named tuples: the 95% interval is mean ± margin.
+        Measured values are (mean, margin) named tuples: the 95% interval is mean ± margin. Where a
+        case differs from another only in not being stored by RobustS, its lines also have
+        `cost_vs_robusts` and the like.
         """
         return summarise(self.episodes)
 

@@ -109,7 +109,7 @@ def benchmark(
 
     Args:
         policies: A list, or a dict by name, of objects with `predict` or command-line names.
-        suite: `"quick"`, `"paper"`, `"transfer"` or your own `Suite`.
+        suite: The name of one of `SUITES`, such as `"paper"`, or your own `Suite`.
         episodes: For each case. Fewer are the first of the suite's own, and more extend them.
         bound: Also work out each instance's hindsight bound.
         bound_seconds: The time limit for each bound.

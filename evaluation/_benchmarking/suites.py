@@ -85,6 +85,7 @@ def _on_both_storages(name: str, episodes: int, cases: list[Case]) -> Suite:
 
 SIDES, K_RATIOS = (9, 13, 17, 21), (0.25, 0.5, 0.75, 1)
 _PAPER = [Case(side, side, int(ratio * side)) for side in SIDES for ratio in K_RATIOS]
+_STORAGE = [Case(side, side, int(ratio * side)) for side in SIDES for ratio in (0.75, 1)]
 _TRANSFER = [
     Case(4, 16, 16),
     Case(8, 24, 24),
@@ -101,6 +102,7 @@ SUITES: Mapping[str, Suite] = types.MappingProxyType(
             _on_both_storages("quick-v1", 100, [Case(9, 9, 9), Case(13, 13, 9)]),
             _on_both_storages("paper-v1", 200, _PAPER),
             _on_both_storages("transfer-v1", 100, _TRANSFER),
+            _on_both_storages("storage-v1", 100, _STORAGE),
         )
     }
 )

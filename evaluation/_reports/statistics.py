@@ -12,6 +12,7 @@ Row = dict[str, Any]
 
 TOTAL = "total"
 REFERENCES = ("impr", "impr-plus")
+_ALL_BUT_STORAGE = ("rows", "cols", "k", "loads", "perturbation", "moves")
 METRICS = ("relocations", "io_usage", "cost", "distance_suboptimality")
 
 
@@ -52,14 +53,25 @@ def _columns(groups: list[list[Row]]) -> dict[str, Array]:
     }
 
 
+def _differences(own: dict[str, Array], other: dict[str, Array], key: str) -> dict[str, Estimate]:
+    line = {f"{metric}_vs_{key}": estimate(own[metric] - other[metric]) for metric in METRICS}
+    percent = ratio(100 * (own["cost"] - other["cost"]), other["cost"])
+    return line | {f"percent_vs_{key}": percent}
+
+
+def _robusts_twins(episodes: list[Row]) -> dict[str, str]:
+    """For each case that has one, the case that differs from it only in being stored by RobustS."""
+    kinds = {row["case"]: tuple(row[name] for name in _ALL_BUT_STORAGE) for row in episodes}
+    twins = {kinds[row["case"]]: row["case"] for row in episodes if row["storage"] == "robusts"}
+    return {case: twins[kind] for case, kind in kinds.items() if twins.get(kind, case) != case}
+
+
 def _line(own: dict[str, Array], references: dict[str, dict[str, Array]]) -> dict[str, Any]:
     line: dict[str, Any] = {name: estimate(own[name]) for name in METRICS}
     line["ms_per_decision"] = ratio(1000 * own["seconds"], own["decisions"])
     line |= {name: int(own[name].sum()) for name in ("failed", "illegal_actions")}
     for name, other in references.items():
-        key = name.replace("-", "_")
-        line |= {f"{metric}_vs_{key}": estimate(own[metric] - other[metric]) for metric in METRICS}
-        line[f"percent_vs_{key}"] = ratio(100 * (own["cost"] - other["cost"]), other["cost"])
+        line |= _differences(own, other, name.replace("-", "_"))
     if "bound" in own:
         line["gap"] = estimate(own["relocations"] - own["bound"])
         line["percent_gap"] = ratio(100 * (own["relocations"] - own["bound"]), own["bound"])
@@ -78,11 +90,14 @@ def summarise(episodes: list[Row]) -> list[dict[str, Any]]:
         scopes |= {name: list(cases) for name, cases in by_storage.items()}
     if len(groups) > 1:
         scopes[TOTAL] = list(groups)
-    lines = []
+    lines, twins = [], _robusts_twins(episodes)
     for scope, cases in scopes.items():
         columns = {p: _columns([groups[case][p] for case in cases]) for p in groups[cases[0]]}
         references = {name: columns[name] for name in REFERENCES}
         for policy, own in columns.items():
             where = {"case": scope, "policy": policy, "episodes": len(own["cost"]) * len(cases)}
             lines.append(where | _line(own, references))
+            if all(case in twins for case in cases):
+                on_robusts = _columns([groups[twins[case]][policy] for case in cases])
+                lines[-1] |= _differences(own, on_robusts, "robusts")
     return lines

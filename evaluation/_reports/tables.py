@@ -56,9 +56,26 @@ def _escape(text: str, style: str) -> str:
     return re.sub(r"([\\`*_\[\]<>|&$~])", r"\\\1", text) if style == "markdown" else text
 
 
+def _storage_cells(line: dict[str, Any]) -> dict[str, str]:
+    return {
+        "case": line["case"],
+        "policy": line["policy"],
+        "cost": shown(line["cost"]),
+        "cost vs RobustS": _change(line, "cost_vs_robusts", "percent_vs_robusts"),
+        "relocations vs RobustS": shown(line["relocations_vs_robusts"], "+.2f"),
+    }
+
+
 def render(summary: list[dict[str, Any]], caption: str, style: str) -> str:
-    """The table with its caption."""
-    lines = [_cells(line) for line in summary]
+    """The policies' table with its caption, and the storage methods' if any pair with RobustS."""
+    tables = [_table([_cells(line) for line in summary], caption, style)]
+    if paired := [_storage_cells(line) for line in summary if "cost_vs_robusts" in line]:
+        caption = "Storage against RobustS, on the same arrivals and requests."
+        tables.append(_table(paired, caption, style))
+    return "\n".join(tables)
+
+
+def _table(lines: list[dict[str, str]], caption: str, style: str) -> str:
     headers = [_escape(header, style) for header in lines[0]]
     rows: list[Any] = [[_escape(cell, style) for cell in line.values()] for line in lines]
     layout = {"disable_numparse": True, "colalign": ["left"] * 2 + ["right"] * (len(headers) - 2)}
