@@ -107,6 +107,9 @@ def check_ending(flag: str, path: Path | None, ending: str) -> Path | None:
     return path
 
 
+show_storage = click.option(
+    "--show-storage", is_flag=True, help="Begin the GIF with the yard being filled."
+)
 gif = click.option(
     "--gif",
     type=FILE,

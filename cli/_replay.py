@@ -11,8 +11,9 @@ from ._run import describe
 @click.command(epilog="Example: rstormr replay episode.json --gif episode.gif")
 @click.argument("record", type=options.INPUT_FILE)
 @options.gif
+@options.show_storage
 @options.overwrite
-def replay(record: Path, gif: Path | None, overwrite: bool) -> None:
+def replay(record: Path, gif: Path | None, show_storage: bool, overwrite: bool) -> None:
     """Check an episode's record against the rules, and name the first bad move if there is one."""
     from rstormr_env import check_record
     from rstormr_env._drawing import save_gif
@@ -24,4 +25,4 @@ def replay(record: Path, gif: Path | None, overwrite: bool) -> None:
     check_record(content)
     click.echo(f"All {len(content['moves'])} moves keep the rules: {describe(content)}")
     if gif:
-        save_gif(gif, [content], [record.stem])
+        save_gif(gif, [content], [record.stem], [None] * show_storage)

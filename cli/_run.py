@@ -1,11 +1,30 @@
 """`rstormr run`."""
 
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import click
 
 from . import _options as options
+
+_TITLES = {"baser": "BaseR", "impr": "ImpR", "impr-plus": "ImpRPlus", "ppo": "PPO"}
+_TITLES |= {"bases": "BaseS", "robusts": "RobustS", "greedy": "Greedy"}
+
+
+class _Side(NamedTuple):
+    storage: str
+    policy: str
+    names: list[str]
+
+
+def _sides(policies: Sequence[str], storages: list[str]) -> list[_Side]:
+    for flag, count in (("--policy", len(policies)), ("--storage", len(storages))):
+        if count > 2:
+            raise click.UsageError(f"give {flag} once or twice; got it {count} times")
+    pairs = [(storages[at].strip(), policies[at]) for at in (0, -1)]
+    sides = [_Side(*pair, list(pair[len(storages) == 1 :])) for pair in pairs]
+    return sides[: max(len(policies), len(storages))]
 
 
 def describe(record: dict[str, Any]) -> str:
@@ -23,16 +42,21 @@ def describe(record: dict[str, Any]) -> str:
 @options.yard
 @click.option("--record", type=options.FILE, help="Save the record; of two, as NAME-1 and NAME-2.")
 @options.gif
+@options.show_storage
 @options.overwrite
 def run(
     policy: tuple[str, ...],
     seed: int,
     record: Path | None,
     gif: Path | None,
+    show_storage: bool,
     overwrite: bool,
     **yard: Any,
 ) -> None:
-    """Play one episode with one policy, or with two side by side on the same requests."""
+    """Play one episode, or two side by side on the same arrivals and requests.
+
+    The two may differ in policy, or in storage, as with --storage ppo-storage,robusts.
+    """
     import json
 
     from rstormr_env import RStoRMREnv
@@ -40,24 +64,25 @@ def run(
     from rstormr_env._support import Player, refuse_existing, write_atomically
     from rstormr_eval._playing import blaming, find_policy, instance_of, play
 
-    names = policy or ("impr",)
-    if len(names) > 2:
-        raise click.UsageError(f"give --policy once or twice; got it {len(names)} times")
+    sides = _sides(policy or ("impr",), (yard.pop("storage") or "robusts").split(","))
     paths = [record] if record else []
-    if record and len(names) == 2:
+    if record and len(sides) == 2:
         paths = [record.with_stem(f"{record.stem}-{number}") for number in (1, 2)]
     if not overwrite:
         refuse_existing(*paths, gif)
-    env, records = RStoRMREnv(**options.env_arguments(yard)), []
-    policies = [find_policy(name) for name in names]
-    instance = instance_of(env, seed)
-    for name, found in zip(names, policies, strict=True):
-        with blaming(name, f"seed {seed}"):
-            played = play(env, Player(found, seed), options=instance)
-        records.append(env.record())
-        click.echo(f"{name}: cost {played['cost']:g}; {describe(records[-1])}")
+    methods = {side.storage: options.storage_method(side.storage) for side in sides}
+    policies = [find_policy(side.policy) for side in sides]
+    arguments, records = options.env_arguments(yard), []
+    envs = {name: RStoRMREnv(storage=method, **arguments) for name, method in methods.items()}
+    instances = {name: instance_of(env, seed) for name, env in envs.items()}
+    for side, found in zip(sides, policies, strict=True):
+        with blaming(side.policy, f"seed {seed}"):
+            played = play(envs[side.storage], Player(found, seed), options=instances[side.storage])
+        records.append(envs[side.storage].record())
+        click.echo(f"{' + '.join(side.names)}: cost {played['cost']:g}; {describe(records[-1])}")
     for path, content in zip(paths, records, strict=False):
         write_atomically(path, json.dumps(content) + "\n")
     if gif:
-        titles = {"baser": "BaseR", "impr": "ImpR", "impr-plus": "ImpRPlus", "ppo": "PPO"}
-        save_gif(gif, records, [titles.get(name, name) for name in names])
+        titles = [" + ".join(_TITLES.get(name, name) for name in side.names) for side in sides]
+        seen = [getattr(methods[side.storage], "lookahead", None) for side in sides]
+        save_gif(gif, records, titles, seen if show_storage else ())

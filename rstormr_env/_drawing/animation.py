@@ -15,12 +15,12 @@ from .._support import check_memory, write_atomically
 from .picture import FLAT_COLOURS, Canvas, draw
 from .scene import Scene
 
-_TICK, _PAUSE_TICKS, _END_TICKS = 50, 12, 50  # a tick is in milliseconds
+_TICK, _PAUSE_TICKS, _STORE_TICKS, _END_TICKS = 50, 12, 3, 50  # a tick is in milliseconds
 _VERBS = {"retrieve": "Retrieving", "relocate": "Relocating"}
 
 
 def _scenes_by_request(record: Any, title: str) -> list[list[Scene]]:
-    """A scene for each tick. The storage phase is left out."""
+    """A scene for each tick of retrieval."""
     replay, requests = Replay(record), list[list[Scene]]([[]])
     smooth = replay.loads <= 100
 
@@ -47,6 +47,22 @@ def _scenes_by_request(record: Any, title: str) -> list[list[Scene]]:
     return requests
 
 
+def _scenes_by_arrival(record: Any, title: str, lookahead: int | None) -> list[list[Scene]]:
+    """A scene for each tick of the storage phase, with the arrivals that the storer could see."""
+    replay, arrivals, story = Replay(record), record["arrivals"] or [], []
+    for index, load in enumerate(arrivals[: len(replay.moves)]):
+        replay.play(index)
+        route, seen = (
+            replay.cells_of(replay.moves[index]),
+            None if lookahead is None else lookahead + 1,
+        )
+        scene = Scene(replay.grid(), replay.k, dict(replay.totals), route=route, title=title)
+        scene.loads, scene.arrivals, scene.moving = replay.loads, arrivals[index:][:seen], load
+        scene.travelled = len(route) - 1
+        story.append([scene] * (_STORE_TICKS if replay.loads <= 100 else 1))
+    return story
+
+
 def _in_step(stories: list[list[list[Scene]]]) -> Iterator[list[Scene]]:
     """Whoever serves a request sooner waits for the others."""
     for turn in range(max(map(len, stories))):
@@ -59,9 +75,13 @@ def _side_by_side(images: Sequence[Any], axis: int = 1) -> Image.Image:
     return Image.fromarray(np.concatenate(images, axis))
 
 
-def save_gif(path: Path, records: Sequence[Any], titles: Sequence[str]) -> None:
-    """Draw checked records of yards of one shape."""
+def save_gif(
+    path: Path, records: Sequence[Any], titles: Sequence[str], lookaheads: Sequence[int | None] = ()
+) -> None:
+    """Draw checked records of yards of one shape; given `lookaheads`, from the first arrival on."""
     stories = [_scenes_by_request(*pair) for pair in zip(records, titles, strict=True)]
+    for story, record, title, lookahead in zip(stories, records, titles, lookaheads, strict=False):
+        story[:0] = _scenes_by_arrival(record, title, lookahead)
     held = [list(same) for _, same in itertools.groupby(_in_step(stories), lambda s: [*map(id, s)])]
     width, height = Canvas(*stories[0][0][0].grid.shape).size
     check_memory(f"a GIF of {len(held):,} frames", 3 * len(held) * len(records) * width * height)
