@@ -126,7 +126,7 @@ def replay(record):
     """Assert that every move is allowed, and return (relocations, I/O usage, distance)."""
     rules = Rules(record["rows"], record["cols"])
     arrivals, requests = list(record["arrivals"] or []), list(record["requests"])
-    loads = {} if arrivals else position(record["arrangement"])
+    loads = {} if record["arrivals"] is not None else position(record["arrangement"])
     relocations = io_usage = distance = 0
     revealed = True
     for move in record["moves"]:

@@ -1,6 +1,7 @@
 """The verbs, as users type them."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -26,7 +27,9 @@ def test_train_has_a_flag_for_every_setting_and_states_its_default():
     flags = {option.name: option.help for option in verbs.commands["train"].params}
     for name, default in vars(Recipe(steps=1)).items():
         if type(default) in (int, float) and name not in ("steps", "imitation"):
-            assert f"[default: {default:g}]" in flags[name]
+            assert re.search(rf"\[default: {default:g}[];]", flags[name])
+            if (other := getattr(Recipe(steps=1, task="storage"), name)) != default:
+                assert f"; storage: {other:g}]" in flags[name]
         assert name in flags
 
 
@@ -112,6 +115,22 @@ def test_run_two_policies_then_replay(rstormr, tmp_path):
     with Image.open(tmp_path / "one.gif") as one, Image.open(tmp_path / "two.gif") as two:
         assert two.size == (2 * one.width, one.height)
         assert one.n_frames > 2 * (len(first["moves"]) - 12)
+
+
+def test_run_two_storages_from_the_first_arrival(rstormr, tmp_path):
+    flags = "run", "--rows=3", "--cols=4", "--storage=greedy,robusts", "--record=r.json"
+    lines = rstormr(*flags, "--gif=short.gif")[1].splitlines()
+    assert [line.split(":")[0] for line in lines] == ["greedy + impr", "robusts + impr"]
+    first, second = (json.loads((tmp_path / f"r-{n}.json").read_text()) for n in (1, 2))
+    assert (first["arrivals"], first["requests"]) == (second["arrivals"], second["requests"])
+    assert rstormr(*flags, "--gif=long.gif", "--show-storage", "--overwrite")[0] == 0
+    with Image.open(tmp_path / "short.gif") as short, Image.open(tmp_path / "long.gif") as long:
+        assert long.n_frames == short.n_frames + 12
+
+
+def test_the_storage_suite_always_has_robusts(rstormr):
+    table = rstormr("benchmark", "--suite=storage", "--storage=blocks", "--episodes=2")[1]
+    assert "total blocks" in table.split("Storage against RobustS")[1]
 
 
 def test_dataset_loads_in_minari_and_replays(rstormr, tmp_path, monkeypatch):

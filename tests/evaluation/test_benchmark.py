@@ -73,6 +73,23 @@ def test_intervals_are_paired_t_intervals():
     assert line["percent_vs_impr"].mean == pytest.approx(100 * mean / costs("impr").mean())
 
 
+def test_storage_methods_are_paired_with_robusts():
+    both = Suite("both", [Case(4, 5), Case(5, 5)], 12).varied(storage=["bases", "robusts"])
+    results = benchmark([], Suite("both", [*both.cases, Case(3, 3, storage="blocks")], 12))
+
+    def costs(storage):
+        rows = [
+            row for row in results.episodes if (row["policy"], row["storage"]) == ("impr", storage)
+        ]
+        return np.reshape([row["cost"] for row in rows], (2, 12)).sum(0)
+
+    paired = [line for line in results.summary() if "cost_vs_robusts" in line][::2]
+    assert [line["case"] for line in paired] == ["4x5 k=5 bases", "5x5 k=5 bases", "total bases"]
+    mean, margin = paired[-1]["cost_vs_robusts"]
+    interval = stats.ttest_rel(costs("bases"), costs("robusts")).confidence_interval()
+    assert (mean - margin, mean + margin) == pytest.approx(interval)
+
+
 def test_distance_suboptimality_is_zero_on_one_row():
     suite = Suite("flat", [Case(1, 5), Case(1, 5, loads=3)], 2)
     assert {row["distance_suboptimality"] for row in benchmark([], suite).episodes} == {0}

@@ -10,7 +10,7 @@ from gymnasium.vector import AutoresetMode
 import rstormr_env
 from rstormr_baselines import ImpR, RandomLegal
 
-MAKE = functools.partial(gym.make, "rstormr_env:RStoRMR-v0", rows=4, cols=5)
+MAKE = functools.partial(gym.make, id="rstormr_env:RStoRMR-v0", rows=4, cols=5)
 KEYS = ("action_mask", "relocations", "io_usage", "distance", "illegal_action")
 VARIANTS = [
     {},
@@ -22,6 +22,12 @@ VARIANTS = [
         )
     },
     {"pool": 2, "perturbation": lambda n, k, rng: np.argsort(np.arange(n) + k * rng.random(n)) + 1},
+    {"id": "RStoRMR-Storage-v0", "lookahead": 3, "distance_cost": 0.5},
+    {"id": "RStoRMR-Storage-v0", "loads": 15, "retrieval": ImpR()},
+    {
+        "id": "RStoRMR-Storage-v0",
+        "perturbation": lambda n, k, rng: np.argsort(np.arange(n) + k * rng.random(n)) + 1,
+    },
 ]
 
 
@@ -39,9 +45,9 @@ def assert_same_info(ours, theirs):
 @pytest.mark.parametrize("mode", [AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP])
 @pytest.mark.parametrize("arguments", VARIANTS)
 def test_yard_i_is_a_single_environment_with_seed_plus_i(mode, arguments):
-    native = gym.make_vec("RStoRMR-v0", 5, rows=4, cols=5, autoreset_mode=mode, **arguments)
+    native = gym.make_vec(**MAKE.keywords | arguments, num_envs=5, autoreset_mode=mode)
     singles = gym.vector.SyncVectorEnv([lambda: MAKE(**arguments)] * 5, autoreset_mode=mode)
-    assert isinstance(native, rstormr_env.RStoRMRVectorEnv)
+    assert isinstance(native, rstormr_env.RStoRMRVectorEnv | rstormr_env.RStoRMRStorageVectorEnv)
     assert native.observation_space == singles.observation_space
     ours, theirs = native.reset(seed=7), singles.reset(seed=7)
     rng, endings = np.random.default_rng(0), 0
@@ -66,7 +72,9 @@ def test_the_sb3_batch_is_a_dummy_vec_env(arguments):
 
     from rstormr_agents import make_vec_env
 
-    native = make_vec_env(5, seed=7, rows=4, cols=5, **arguments)
+    task, own = "storage" if "id" in arguments else "retrieval", arguments.copy()
+    own.pop("id", None)
+    native = make_vec_env(5, seed=7, task=task, rows=4, cols=5, **own)
     singles = DummyVecEnv([lambda: MAKE(**arguments)] * 5)
     singles.seed(7)
     observations, rng = native.reset(), np.random.default_rng(0)
