@@ -8,7 +8,7 @@ import numpy as np
 from rstormr_baselines import Greedy
 from rstormr_env._envs import StorageBatch, StorageSettings
 
-ROUNDS, TRIED, KEPT = 20, 24, 6
+ROUNDS, TRIED, KEPT = 40, 24, 6
 YARDS = {(9, 9): 16, (13, 9): 4, (17, 17): 2}  # by side and k
 
 
@@ -31,5 +31,5 @@ if __name__ == "__main__":
         tried = rng.normal(mean, spread, (TRIED, len(mean)))
         costs = np.array([cost(weights, number) for weights in tried])
         best = tried[np.argsort(costs)[:KEPT]]
-        mean, spread = best.mean(0), best.std(0) + 0.15 * (1 - number / ROUNDS)
+        mean, spread = best.mean(0), best.std(0) + 0.25 * (1 - number / ROUNDS)
         print(f"median cost a column {np.median(costs) / len(YARDS):.2f}", mean.round(2).tolist())

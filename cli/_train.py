@@ -55,7 +55,7 @@ def _report(folder: Path, agent: Any, episodes: int) -> None:
     click.echo(benchmark(lineup, suite, progress=True).table())
 
 
-def _count_or_all(context: Any, option: Any, value: str | None) -> int | str | None:
+def _count_or_all(context: Any, option: Any, value: Any) -> int | str | None:
     return value if value in (None, "all") else click.IntRange(0).convert(value, option, context)
 
 

@@ -30,7 +30,7 @@ _DEFAULTS = {  # for each task
     "value_weight": (0.5, 1.0),
     "validation_episodes": (512, 64),
 }
-_ONLY_FOR = {  # and what the other task must leave them at
+_ONLY_FOR: dict[str, dict[str, Any]] = {  # and what the other task must leave them at
     "retrieval": {
         "storage": (),
         "moves": "guided",

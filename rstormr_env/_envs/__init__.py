@@ -1,7 +1,7 @@
 """The environments: their settings, the batch that they all run on, and wrappers."""
 
-from .as_storage import as_storage
 from .batch import Batch
+from .policy_storage import as_storage
 from .retrieval_batch import RetrievalBatch
 from .retrieval_env import RStoRMREnv
 from .settings import WEIGHTS, RetrievalSettings, Settings, StorageSettings

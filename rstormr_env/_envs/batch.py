@@ -65,7 +65,7 @@ class Batch(ABC):
         return self._check_options({name: v for name, v in options.items() if v is not None})
 
     def _check_options(self, options: dict[str, Any]) -> dict[str, Array]:
-        orders = [name for name in ("arrivals", "requests") if name in options]
+        orders: list[str] = [name for name in ("arrivals", "requests") if name in options]
         given = {name: order_of_loads(name, options[name], self.settings.loads) for name in orders}
         if "requests" in given:
             check_bounded("requests", given["requests"], self.settings.k)

@@ -36,6 +36,8 @@ class RStoRMREnv(OneYard):
         render_mode: `"ansi"`, `"rgb_array"` or `"human"`.
     """
 
+    _batch: RetrievalBatch
+
     def __init__(
         self,
         rows: int = 9,

@@ -34,6 +34,8 @@ class RStoRMRStorageEnv(OneYard):
         render_mode: `"ansi"`, `"rgb_array"` or `"human"`.
     """
 
+    _batch: StorageBatch
+
     def __init__(
         self,
         rows: int = 9,

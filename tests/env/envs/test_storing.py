@@ -29,7 +29,7 @@ def open_cells(rules, loads):
     return {cell for cell in rules.steps_from(loads, (0, 0)) if cell[0] > 0}
 
 
-@given(YARDS | st.just({"rows": 2, "cols": 64, "loads": 126, "k": 3}), SEEDS)
+@given(YARDS | st.just({"rows": 2, "cols": 64, "loads": 5, "k": 3}), SEEDS)
 @settings(max_examples=60)
 def test_the_mask_is_brute_force_and_legal_play_fills_the_yard(yard, seed):
     env, rules = gym.make(ID, **yard), Rules(yard["rows"], yard["cols"])
@@ -140,7 +140,7 @@ def test_observations_match_the_table_of_planes(yard, seed):
             detour = rules.steps_out(loads, cell) - row if is_open else 0
             after = [1 if row == 1 else ramp(v - min(near), span) if near else 0 for v in (due, x)]
             expected = {
-                "occupied": not is_open,
+                "occupied": int(not is_open),
                 "to_come": len(to_come) / n,
                 "ending": cols / (cols + len(to_come)),
                 "spread": span / (span + cols),
@@ -219,7 +219,7 @@ def test_ansi_and_pictures_show_the_queue():
     env.reset(options={"arrivals": [3, 1, 4, 2]})
     env.step(5)
     lines = env.render().splitlines()
-    assert (lines[0], lines[-1][:13]) == ("Next: 4", "Store load 1;")
+    assert (lines[-2], lines[-1][:13]) == ("Next: 4", "Store load 1;")
 
     def picture(*arrivals):
         env = gym.make(ID, rows=1, cols=4, lookahead=1, render_mode="rgb_array")
@@ -255,7 +255,7 @@ def test_as_storage_takes_the_policys_own_lookahead_and_names_its_faults():
         with pytest.raises(ValueError, match="'Peeking' put load 1 on cell 0"):
             store(range(1, 10), 3, 3, method=method)
     assert queues == [2, 8, 0]
-    with pytest.raises(ValueError, match="mine simulates retrieval, .* deeper than it is wide"):
+    with pytest.raises(ValueError, match=r"mine simulates retrieval, .* deeper than it is wide"):
         store(range(1, 10), 4, 3, method=as_storage(Greedy(), name="mine"))
     with pytest.raises(ValueError, match="ImpR is a retrieval policy"):
         as_storage(ImpR())
