@@ -11,7 +11,7 @@ from rstormr_env._support import Array
 from ._policy import Policy
 
 # Of the features below, in order. `python benchmarks/greedy.py` tunes them.
-_WEIGHTS = (-1.0, -1.0, 1.0, -0.3, -1.0, 0.3, -0.3, 0.0)
+_WEIGHTS = (-6.24, -2.84, -0.14, -0.14, 0.11, 0.31, -3.51, 0.4)
 
 
 def _plane(observations: Array, name: str) -> Array:
@@ -35,7 +35,7 @@ def _features(observations: Array) -> list[Array]:
     return [
         lateness.clip(0) ** 2,  # the load is too late for the cell
         lateness.clip(None, 0) ** 2,  # it is too early
-        plane("arriving_after_neighbours"),  # a neighbour leaves before it
+        plane("arriving_after_neighbours"),  # how long after its first neighbour it leaves
         ways_in,  # the cell is no dead end
         _sum_around(needy * lateness),  # it takes a needy load's chance, or gives it one
         plane("depth"),
@@ -47,8 +47,8 @@ def _features(observations: Array) -> list[Array]:
 class Greedy(Policy):
     """Store each load on the legal cell with the best weighted sum of eight features.
 
-    Mainly, the cell's depth should match the load's label, a neighbour should leave before it,
-    and dead ends fill first. It ignores the queue.
+    Mainly, the cell's depth should match the load's label, and cells that early loads will want
+    stay free. It ignores the queue.
     """
 
     tasks = ("storage",)
