@@ -11,13 +11,14 @@ from ._envs import (
     as_storage,
 )
 from ._records import check_record
-from ._requests import is_bounded_perturbation, sample_requests
+from ._requests import History, is_bounded_perturbation, sample_requests
 from ._rules import PLANES, STORAGE_PLANES, Position, decode
 from ._storage import Plan, is_robust, satisfies_arrivals, store, worst_case_arrivals
 
 __all__ = [
     "PLANES",
     "STORAGE_PLANES",
+    "History",
     "NearestLegalAction",
     "Plan",
     "Position",

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._drawing import Scene
 from .._records import Move
-from .._requests import check_bounded, draw_orders
+from .._requests import check_bounded, draw_orders, log_of
 from .._rules import YARD, new_workspace, new_yards, totals_in
 from .._support import Array, Player, check_memory, one_of, order_of_loads, skip, streams
 from .views import NEXT_STEP, NO_RESET, SAME_STEP, Outcomes, Views, show_masks
@@ -67,7 +67,7 @@ class Batch(ABC):
     def _check_options(self, options: dict[str, Any]) -> dict[str, Array]:
         orders: list[str] = [name for name in ("arrivals", "requests") if name in options]
         given = {name: order_of_loads(name, options[name], self.settings.loads) for name in orders}
-        if "requests" in given:
+        if "requests" in given and log_of(self.settings.perturbation) is None:
             check_bounded("requests", given["requests"], self.settings.k)
         return given
 

@@ -7,13 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._requests import SAMPLERS, perturb
+from .._requests import Source, perturb, source_of
 from .._rules import Scratch, Shape, Yard, start
 from .._storage import COMPILED_METHODS, arrange, walk_arrivals
-from .._support import Array, PerCell, Rng, below, dtype_of, entry, fork, kernel
+from .._support import IN_PYTHON, Array, PerCell, Rng, below, dtype_of, entry, fork, kernel
 from .settings import Settings
-
-IN_PYTHON = -1  # as a storage method's or a sampler's code: the caller fills that part in
 
 
 class Instance:
@@ -34,7 +32,7 @@ class Sources(NamedTuple):
     """Where instances come from. The pool has a row for each arrangement, and may be empty."""
 
     method: int
-    sampler: int
+    sampler: Source
     pool_arrivals: Array
     pool_arrangements: Array
     pool_distances: Array
@@ -79,7 +77,7 @@ def draw_arrangement(
 
 
 @kernel
-def draw_requests(yard: Yard, scratch: Scratch, instance: Instance, sampler: int) -> None:
+def draw_requests(yard: Yard, scratch: Scratch, instance: Instance, sampler: Source) -> None:
     """Draw `yard.requests` with a compiled sampler."""
     requests = yard.requests[: yard.terms.loads]
     for place in range(len(requests)):
@@ -125,7 +123,7 @@ def start_episode(yards: Array, shapes: Array, scratches: Array, instances: Arra
 
 
 def code_of(choice: object, compiled: tuple[str, ...]) -> int:
-    """What kernels call a storage method or a sampler."""
+    """What kernels call a storage method or a retrieval rule."""
     return compiled.index(choice) if choice in compiled else IN_PYTHON
 
 
@@ -133,7 +131,7 @@ def new_sources(settings: Settings, method: Any = None, pool: int = 0) -> Source
     """With room for a pool of this size."""
     return Sources(
         code_of(method, COMPILED_METHODS),
-        code_of(settings.perturbation, SAMPLERS),
+        source_of(settings.perturbation, settings.loads),
         np.empty((pool, settings.loads), np.int16),
         np.empty((pool, settings.rows * settings.cols), np.int16),
         np.empty(pool, np.int64),

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._drawing import Scene
 from .._records import Move
-from .._requests import draw_orders
+from .._requests import draw_orders, source_of
 from .._rules import (
     FREE_MOVES,
     LABEL,
@@ -20,9 +20,9 @@ from .._rules import (
     task_of,
 )
 from .._storage import check_reachable, run_method
-from .._support import RNG, Array, grid_of_loads
+from .._support import IN_PYTHON, RNG, Array, grid_of_loads
 from .batch import Batch, Given
-from .instances import IN_PYTHON, INSTANCE, Sources, draw_instance, new_sources, start_episode
+from .instances import INSTANCE, Sources, draw_instance, new_sources, start_episode
 from .retrieval_steps import resume_all, show_all, step_all
 from .settings import RetrievalSettings
 from .views import Outcomes, Views
@@ -40,7 +40,7 @@ class RetrievalBatch(Batch):
         self.instances = np.zeros(1, INSTANCE)  # that of the yard that was reset last
         self._sources = self._make_sources()
         self._stores_in_python = self._sources.method == IN_PYTHON and not settings.pool
-        self._samples_in_python = self._sources.sampler == IN_PYTHON
+        self._samples_in_python = self._sources.sampler.code == IN_PYTHON
 
     def _make_sources(self) -> Sources:
         settings, size = self.settings, self.settings.pool or 0
@@ -48,7 +48,10 @@ class RetrievalBatch(Batch):
         sources = new_sources(settings, settings.storage, size)
         if size:
             maker = RetrievalBatch(
-                dataclasses.replace(settings, pool=None, perturbation="window"), 1
+                dataclasses.replace(
+                    settings, pool=None, perturbation="window", forecast=settings.futures
+                ),
+                1,
             )
             maker.seed([0], [settings.pool_seed], "pool")
             for entry in range(size):
@@ -101,12 +104,15 @@ class RetrievalBatch(Batch):
     def _resume(self, indices: Array, observations: Array) -> None:
         settings, rngs = self.settings, np.empty(len(indices), RNG)
         own = observations[indices] if len(indices) < len(observations) else observations
-        resume_all(*self._state(), indices, flat_planes(own), rngs)
-        for place, index in enumerate(indices if self._samples_in_python else []):
+        forecast = source_of(settings.futures, settings.loads)
+        resume_all(
+            self.yards, *self.workspace, self.instances, forecast, indices, flat_planes(own), rngs
+        )
+        for place, index in enumerate(indices if forecast.code == IN_PYTHON else []):
             yard = self.yards[index]
             waiting, rng = yard["requests"][yard["revealed"] : yard["left"]], rngs[place:]
             if len(waiting):
-                waiting[:] = draw_orders(waiting, settings.k, settings.perturbation, rng, 1)[0]
+                waiting[:] = draw_orders(waiting, settings.k, settings.futures, rng, 1)[0]
 
     def _arrange(self, given: Given) -> None:
         settings, instances = self.settings, self.instances

@@ -26,7 +26,10 @@ class RStoRMREnv(OneYard):
         k: The bound on the perturbation. The default is `cols`.
         loads: How many loads there are. The default fills the yard.
         storage: A method of `store`, or `f(arrivals, rows, cols, k, rng) -> grid`.
-        perturbation: `"window"`, `"uniform"`, or `f(n, k, rng) -> requests`.
+        perturbation: `"window"`, `"uniform"`, `"flights"`, `"flights-later"`, a `History`, or
+            `f(n, k, rng) -> requests`.
+        forecast: The sampler that `"fitted"` and simulated futures draw from. The default is
+            `perturbation`, or `"flights"` for `"flights-later"`.
         moves: `"guided"` or `"free"`.
         relocation_cost: The reward's weight on relocations.
         io_cost: Its weight on I/O usage.
@@ -47,6 +50,7 @@ class RStoRMREnv(OneYard):
         loads: int | None = None,
         storage: Method = "robusts",
         perturbation: Sampler = "window",
+        forecast: Sampler | None = None,
         moves: str = "guided",
         relocation_cost: float = 1.0,
         io_cost: float = 1.0,
@@ -57,7 +61,7 @@ class RStoRMREnv(OneYard):
     ) -> None:
         shared = rows, cols, k, loads, perturbation, relocation_cost, io_cost, distance_cost
         settings = RetrievalSettings(
-            *shared, storage=storage, moves=moves, pool=pool, pool_seed=pool_seed
+            *shared, forecast, storage=storage, moves=moves, pool=pool, pool_seed=pool_seed
         )
         super().__init__(RetrievalBatch(settings, 1), render_mode)
         self._flat_shape = len(PLANES), settings.cells

@@ -1,9 +1,9 @@
 """The kernels that step and show retrieval episodes."""
 
-from .._requests import perturb
+from .._requests import Source, perturb
 from .._rules import Scratch, Shape, Yard, is_over, observe, restore, start_midway, step
-from .._support import Array, entry, fork, kernel
-from .instances import IN_PYTHON, Sources, draw_arrangement, draw_requests, fork_streams, start_on
+from .._support import IN_PYTHON, Array, entry, fork, kernel
+from .instances import Sources, draw_arrangement, draw_requests, fork_streams, start_on
 from .views import NEXT_STEP, SAME_STEP, Outcomes, Views, note_outcome, show_totals
 
 
@@ -77,14 +77,14 @@ def resume_all(
     shapes: Array,
     scratches: Array,
     instances: Array,
-    sources: Sources,
+    forecast: Source,
     chosen: Array,
     observations: Array,
     future_rngs: Array,
 ) -> None:
     """Put each chosen yard at its checked observation, or the only one, with a future of its own.
 
-    For a sampler in Python, the requests are left rising, and `future_rngs` has their streams.
+    For a forecast in Python, the requests are left rising, and `future_rngs` has their streams.
     """
     shape, scratch, instance = shapes[0], scratches[0], instances[0]
     for place in range(len(chosen)):
@@ -93,6 +93,6 @@ def resume_all(
         start_midway(yard, shape, scratch)
         fork_streams(yard, instance)
         fork(instance.requests_rng, rng)  # unrelated to the order that this seed would deal
-        if sources.sampler != IN_PYTHON:
+        if forecast.code != IN_PYTHON:
             waiting = yard.requests[yard.revealed : yard.left]
-            perturb(waiting, yard.terms.k, sources.sampler, rng, scratch.labels)
+            perturb(waiting, yard.terms.k, forecast, rng, scratch.labels)

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 from gymnasium import spaces
 
-from .._requests import Sampler, check_sampler
+from .._requests import Sampler, check_sampler, usual_forecast
 from .._retrieval import RULES
 from .._rules import PLANES, STORAGE_PLANES
 from .._storage import Method, check_method
@@ -30,13 +30,15 @@ class Settings:
     relocation_cost: float = 1.0
     io_cost: float = 1.0
     distance_cost: float = 0.0
+    forecast: Sampler | None = None
 
     def __post_init__(self) -> None:
         self.rows, self.cols = simulated_shape(self.rows, self.cols)
         cells = self.rows * self.cols
         self.k = whole_number("k", self.cols if self.k is None else self.k, 0)
         self.loads = whole_number("loads", cells if self.loads is None else self.loads, 1, cells)
-        check_sampler("perturbation", self.perturbation)
+        check_sampler("perturbation", self.perturbation, self.loads)
+        check_sampler("forecast", self.futures, self.loads)
         if not any([amount(name, getattr(self, name)) for name in WEIGHTS]):  # noqa: C419
             raise ValueError(f"{', '.join(WEIGHTS)} are all 0; at least one must be above 0")
 
@@ -49,6 +51,11 @@ class Settings:
     def cells(self) -> int:
         """Those of the I/O row included."""
         return (self.rows + 1) * self.cols
+
+    @property
+    def futures(self) -> Sampler:
+        """The sampler that planners may learn from."""
+        return usual_forecast(self.perturbation) if self.forecast is None else self.forecast
 
     def observation_space(self) -> spaces.Box:
         """For one yard."""

@@ -9,9 +9,9 @@ from .._drawing import Scene
 from .._records import Move, Recorder
 from .._retrieval import RULES, follow_rule
 from .._rules import ROUTE, TOTALS, new_yards
-from .._support import Array
+from .._support import IN_PYTHON, Array
 from .batch import Batch, Given
-from .instances import IN_PYTHON, INSTANCE, code_of, new_sources
+from .instances import INSTANCE, code_of, new_sources
 from .retrieval_batch import RetrievalBatch
 from .settings import RetrievalSettings, StorageSettings
 from .shadow import Shadow
@@ -48,7 +48,7 @@ class StorageBatch(Batch):
         deal_first(self.yards[index:], *self.workspace, instances, self._sources)
         if "arrivals" in given:
             instances["arrivals"][0, : self.settings.loads] = given["arrivals"]
-        if "requests" in given or self._sources.sampler == IN_PYTHON:
+        if "requests" in given or self._sources.sampler.code == IN_PYTHON:
             self._fill_in_requests(index, given, instances["requests_rng"][:1])
 
     def instance(self, index: int) -> dict[str, Any]:
@@ -119,7 +119,7 @@ class StorageBatch(Batch):
         outcomes.truncated[filled] = batch.yards["truncated"]
 
     def _resets_in_python(self) -> bool:
-        return IN_PYTHON in (self._sources.sampler, self._emptier.rule)
+        return IN_PYTHON in (self._sources.sampler.code, self._emptier.rule)
 
 
 class _Rule(NamedTuple):

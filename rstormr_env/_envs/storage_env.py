@@ -28,6 +28,7 @@ class RStoRMRStorageEnv(OneYard):
         lookahead: How many arrivals after this one are seen. None is all of them.
         retrieval: `"impr-plus"`, `"impr"`, `"baser"`, or an object whose `predict` takes batches.
         perturbation: A sampler, as for `RStoRMREnv`.
+        forecast: The sampler that planners may learn from. Episodes don't depend on it.
         relocation_cost: The reward's weight on relocations.
         io_cost: Its weight on I/O usage.
         distance_cost: Its weight on distance.
@@ -46,13 +47,14 @@ class RStoRMRStorageEnv(OneYard):
         lookahead: int | None = 0,
         retrieval: Any = "impr-plus",
         perturbation: Sampler = "window",
+        forecast: Sampler | None = None,
         relocation_cost: float = 1.0,
         io_cost: float = 1.0,
         distance_cost: float = 0.0,
         render_mode: str | None = None,
     ) -> None:
         shared = rows, cols, k, loads, perturbation, relocation_cost, io_cost, distance_cost
-        settings = StorageSettings(*shared, lookahead=lookahead, retrieval=retrieval)
+        settings = StorageSettings(*shared, forecast, lookahead=lookahead, retrieval=retrieval)
         super().__init__(StorageBatch(settings, 1), render_mode)
         self._recorder: Recorder | None = None
 

@@ -19,8 +19,8 @@ from .._rules import (
     start_filling,
     store_step,
 )
-from .._support import Array, entry, kernel
-from .instances import IN_PYTHON, Instance, Sources, draw_arrivals, draw_requests, fork_streams
+from .._support import IN_PYTHON, Array, entry, kernel
+from .instances import Instance, Sources, draw_arrivals, draw_requests, fork_streams
 from .views import NEXT_STEP, SAME_STEP, Outcomes, Views, note_outcome, show_totals
 
 
@@ -37,7 +37,7 @@ def _deal(yard: Yard, shape: Shape, scratch: Scratch, instance: Instance, source
     """The arrivals and requests are those of a retrieval episode on the same stream."""
     fork_streams(yard, instance)
     draw_arrivals(yard, instance)
-    if sources.sampler != IN_PYTHON:
+    if sources.sampler.code != IN_PYTHON:
         draw_requests(yard, scratch, instance, sources.sampler)
     start_filling(yard, shape, scratch)
 

@@ -41,14 +41,30 @@ class Recorder:
             self._finder.grid[goal] = load
 
 
+def _bound_of(requests: list[int]) -> int:
+    """The least k that allows an order to begin this way."""
+    left, smallest, bound = set(), 1, 0
+    for load in requests:
+        while smallest in left:
+            smallest += 1
+        bound = max(bound, load - smallest)
+        left.add(load)
+    return bound
+
+
 def write_record(
     k: int, instance: dict[str, Any], moves: Iterable[Move], totals: dict[str, int]
 ) -> dict[str, Any]:
-    """The record of an instance and the moves made on it."""
+    """The record of an instance and the moves made on it. `k` rises to what its requests need."""
     rows, cols = np.shape(instance["arrangement"])
     listed = [
         {"kind": kind, "load": load, "path": [list(divmod(cell, cols)) for cell in route]}
         for kind, load, route in moves
     ]
-    header = {"format": FORMAT, "rows": rows, "cols": cols, "k": k}
+    header = {
+        "format": FORMAT,
+        "rows": rows,
+        "cols": cols,
+        "k": max(k, _bound_of(instance["requests"])),
+    }
     return header | instance | {"moves": listed} | totals

@@ -1,24 +1,36 @@
 """Samplers: the order in which loads are requested."""
 
-from .perturbing import SAMPLERS, perturb
+from .history import History, log_from_json, log_to_json
+from .perturbing import Source, perturb
 from .samplers import (
+    SAMPLERS,
     Sampler,
     check_bounded,
     check_sampler,
     draw_orders,
     is_bounded_perturbation,
+    log_of,
     numpy_generator,
     sample_requests,
+    source_of,
+    usual_forecast,
 )
 
 __all__ = [
     "SAMPLERS",
+    "History",
     "Sampler",
+    "Source",
     "check_bounded",
     "check_sampler",
     "draw_orders",
     "is_bounded_perturbation",
+    "log_from_json",
+    "log_of",
+    "log_to_json",
     "numpy_generator",
     "perturb",
     "sample_requests",
+    "source_of",
+    "usual_forecast",
 ]

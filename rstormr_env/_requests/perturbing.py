@@ -1,12 +1,23 @@
-"""Random request orders: k-bounded perturbations of a rising list of labels."""
+"""The compiled samplers. Each turns a rising list of labels into a request order."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from .._support import MAX_CELLS, Array, Rng, below, entry, kernel
+from .._support import MAX_CELLS, Array, Rng, below, entry, inlined, kernel
 
-SAMPLERS = ("window", "uniform")
-WINDOW, UNIFORM = range(len(SAMPLERS))
+WINDOW, UNIFORM, FROM_LOG = range(3)
 SWEEPS = 40
+_NO_LOG = np.zeros(0, np.int32)
+
+
+class Source(NamedTuple):
+    """A sampler as kernels read it. A log lists its departures by group, then as planned."""
+
+    code: int
+    left: Array = _NO_LOG  # for each departure, its rank among the real times
+    starts: Array = _NO_LOG  # the departures, first those with the most after them in their group
+    runs: Array = _NO_LOG  # by n: how many of `starts` begin n departures of one group
 
 
 @kernel
@@ -43,24 +54,40 @@ def _reinsert(order: Array, place: int, k: int, rng: Rng) -> None:
     order[goal] = load
 
 
+@inlined
+def _draw_from_log(order: Array, source: Source, rng: Rng) -> None:
+    """Sort the loads as a run of the log left. Insertion suits a nearly sorted order."""
+    runs = source.runs[order[len(order) - 1] - order[0] + 1]
+    offset = source.starts[below(rng, runs)] - order[0]
+    for end in range(1, len(order)):
+        place, load = end, order[end]
+        while place > 0 and source.left[offset + order[place - 1]] > source.left[offset + load]:
+            order[place] = order[place - 1]
+            place -= 1
+        order[place] = load
+
+
 @kernel
-def perturb(order: Array, k: int, sampler: int, rng: Rng, scratch: Array) -> None:
+def perturb(order: Array, k: int, source: Source, rng: Rng, scratch: Array) -> None:
     """Turn `order`, a rising list of labels, into a sample. `scratch` is indexed by label."""
     count = len(order)
     if count == 0:
+        return
+    if source.code == FROM_LOG:
+        _draw_from_log(order, source, rng)
         return
     any_order_will_do = order[count - 1] - order[0] <= k
     for label in range(order[count - 1] + 1):
         scratch[label] = 0
     _draw_from_window(order, k, rng, scratch)
-    if sampler == UNIFORM and not any_order_will_do:
+    if source.code == UNIFORM and not any_order_will_do:
         for _ in range(SWEEPS * count):
             _reinsert(order, below(rng, count), k, rng)
 
 
 @entry
-def perturb_each(orders: Array, k: int, sampler: int, rngs: Array) -> None:
+def perturb_each(orders: Array, k: int, source: Source, rngs: Array) -> None:
     """Turn each row, a rising list of labels, into a sample."""
     scratch = np.empty(MAX_CELLS, np.int16)
     for order in orders:
-        perturb(order, k, sampler, rngs[0], scratch)
+        perturb(order, k, source, rngs[0], scratch)

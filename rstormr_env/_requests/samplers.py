@@ -5,17 +5,40 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support import MAX_SIDE, Array, one_of, order_of_loads, stream, whole_number
-from .perturbing import SAMPLERS, perturb_each
+from .._support import IN_PYTHON, MAX_SIDE, Array, one_of, order_of_loads, stream, whole_number
+from .history import FLIGHTS, History, flights, source_of_log
+from .perturbing import UNIFORM, WINDOW, Source, perturb_each
 
+_BOUNDED = {"window": WINDOW, "uniform": UNIFORM}
+SAMPLERS = (*_BOUNDED, *FLIGHTS)
 Sampler = str | Callable[[int, int, np.random.Generator], ArrayLike]
 
 
-def check_sampler(name: str, sampler: Sampler) -> Sampler:
-    """`sampler`, if it is a known name or a function."""
-    if callable(sampler):
-        return sampler
-    return one_of(name, sampler, SAMPLERS, "a function f(n, k, rng)")
+def check_sampler(name: str, sampler: Sampler, loads: int = 1) -> Sampler:
+    """`sampler`, if it is a known name or a function, or a log with orders of this many loads."""
+    if not callable(sampler):
+        one_of(name, sampler, SAMPLERS, "a History, or a function f(n, k, rng)")
+    source_of(sampler, loads)
+    return sampler
+
+
+def log_of(sampler: Sampler) -> History | None:
+    """The log that a sampler draws from, if it has one. Its orders then keep no bound."""
+    if isinstance(sampler, str):
+        return flights(sampler) if sampler in FLIGHTS else None
+    return sampler if isinstance(sampler, History) else None
+
+
+def source_of(sampler: Sampler, loads: int) -> Source:
+    """The sampler as kernels read it, for orders of up to this many loads."""
+    if (log := log_of(sampler)) is not None:
+        return source_of_log(log, loads)
+    return Source(_BOUNDED[sampler] if isinstance(sampler, str) else IN_PYTHON)
+
+
+def usual_forecast(sampler: Sampler) -> Sampler:
+    """What planners may learn from, unless the user says."""
+    return "flights" if sampler == "flights-later" else sampler
 
 
 def numpy_generator(rng: Array) -> np.random.Generator:
@@ -24,16 +47,16 @@ def numpy_generator(rng: Array) -> np.random.Generator:
 
 
 def draw_orders(labels: Array, k: int, sampler: Sampler, rng: Array, count: int) -> Array:
-    """`count` k-bounded orders of these rising labels, a row each.
+    """`count` orders of these rising labels, a row each.
 
-    A user's function draws all the labels from the first to the last; those not here are dropped.
+    A log or a function draws all the labels from the first to the last; those not here are dropped.
     """
-    if isinstance(sampler, str):
+    span = int(labels[-1] - labels[0]) + 1
+    if isinstance(sampler, str | History):
         orders = np.tile(labels.astype(np.int16), (count, 1))
-        perturb_each(orders, min(k, int(labels[-1])), SAMPLERS.index(sampler), rng)
+        perturb_each(orders, min(k, int(labels[-1])), source_of(sampler, span), rng)
         return orders
-    generator, span = numpy_generator(rng), int(labels[-1] - labels[0]) + 1
-    rows = []
+    generator, rows = numpy_generator(rng), []
     for _ in range(count):
         order = order_of_loads("the sampler's requests", sampler(span, k, generator), span)
         check_bounded("the sampler's requests", order, k)
@@ -43,7 +66,7 @@ def draw_orders(labels: Array, k: int, sampler: Sampler, rng: Array, count: int)
 
 
 def sample_requests(n: int, k: int, perturbation: Sampler = "window", *, seed: int = 0) -> Array:
-    """A random k-bounded perturbation of 1..n.
+    """A random request order of 1..n. Unless it comes from a log, it is k-bounded.
 
     `"window"` picks each request uniformly among the remaining loads within k of the smallest.
     `"uniform"` is uniform over all k-bounded perturbations, up to the error of a Markov chain.

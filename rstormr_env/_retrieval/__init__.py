@@ -5,7 +5,7 @@ Storage is judged by what retrieval then costs, so this lies below it. The polic
 """
 
 from .decisions import BASER, IMPR, IMPR_PLUS, RULES, follow_rule
-from .playing_out import play_out, step_by_rule, try_actions
+from .playing_out import play_out, simulate, step_by_rule, try_actions
 
 __all__ = [
     "BASER",
@@ -14,6 +14,7 @@ __all__ = [
     "RULES",
     "follow_rule",
     "play_out",
+    "simulate",
     "step_by_rule",
     "try_actions",
 ]

@@ -11,8 +11,11 @@ from .._rules import (
     flat_planes,
     is_over,
     nearest_legal,
+    new_workspace,
+    new_yards,
     restore,
     spare_yards,
+    start,
     step,
 )
 from .._support import Array, entry, kernel
@@ -63,3 +66,31 @@ def try_actions(observation: Array, actions: Array, futures: Array) -> Array:
     """The cost of each action under each future order, if ImpRPlus plays the rest."""
     spare, planes = spare_yards(observation), flat_planes(observation)
     return _try_actions(*spare, np.empty(1, ROUTE), planes, actions, futures)
+
+
+@entry
+def _empty_each(
+    yards: Array,
+    shapes: Array,
+    scratches: Array,
+    routes: Array,
+    arrangement: Array,
+    orders: Array,
+    rule: int,
+) -> Array:
+    yard, shape, scratch = yards[0], shapes[0], scratches[0]
+    totals = np.empty((3, len(orders)), np.int64)
+    for sample in range(len(orders)):
+        for place in range(orders.shape[1]):
+            yard.requests[place] = orders[sample, place]
+        start(yard, shape, scratch, arrangement, 0)
+        play_out(yard, shape, scratch, routes[0], rule)
+        totals[0, sample], totals[1, sample] = yard.relocations, yard.io_usage
+        totals[2, sample] = yard.distance
+    return totals
+
+
+def simulate(grid: Array, orders: Array, rule: int) -> Array:
+    """The relocations, I/O usage and distance of emptying an arrangement, a column an order."""
+    state = new_yards(1), *new_workspace(*grid.shape), np.empty(1, ROUTE)
+    return _empty_each(*state, grid.ravel().astype(np.int16), orders, rule)

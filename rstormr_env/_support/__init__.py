@@ -22,13 +22,14 @@ from .files import (
     write_atomically,
     write_json,
 )
-from .jit import allocating, entry, inlined, kernel
+from .jit import IN_PYTHON, allocating, entry, inlined, kernel
 from .layouts import MAX_CELLS, MAX_SIDE, Array, PerCell, dtype_of
 from .player import Player, check_policy, one_torch_thread
 from .rng import RNG, Rng, below, fork, skip, stream, streams, unit
 from .text import csv_text, decode_text
 
 __all__ = [
+    "IN_PYTHON",
     "MAX_CELLS",
     "MAX_SIDE",
     "RNG",

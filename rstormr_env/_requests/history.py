@@ -1,0 +1,136 @@
+"""Request orders taken from a log of real departures."""
+
+import functools
+import hashlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._support import MAX_SIDE, Array, whole_number
+from .log_columns import DATES, ZONED_DATES, groups_of, times_of
+from .perturbing import FROM_LOG, Source
+
+FLIGHTS = ("flights", "flights-later")
+_EARLIER = 2 / 3  # of a log that is split
+
+
+def _ranks(values: Array) -> Array:
+    ranks = np.empty(len(values), np.int32)
+    ranks[np.argsort(values, kind="stable")] = np.arange(len(values))
+    return ranks
+
+
+class History:
+    """A sampler made from a log. An order is n consecutive planned departures, as they really left.
+
+    Its orders keep no bound k. Ties, in either time, keep the log's order.
+
+    Args:
+        planned: When each load was to leave: numbers, or dates and times.
+        actual: When it left, in the same kind.
+        groups: For each load, its day or its site. An order stays within one group.
+        name: What tables call it.
+    """
+
+    def __init__(
+        self, planned: Any, actual: Any, groups: Any = None, name: str = "history"
+    ) -> None:
+        (plan, kind), (real, real_kind) = times_of("planned", planned), times_of("actual", actual)
+        group = np.zeros(len(plan), int) if groups is None else groups_of(groups)
+        for other, column in (("actual", real), ("groups", group)):
+            if len(column) != len(plan):
+                raise ValueError(f"planned has {len(plan):,} values, and {other} {len(column):,}")
+        if kind != real_kind:
+            raise ValueError(f"planned holds {kind}, and actual {real_kind}; give one kind")
+        if not isinstance(name, str) or not name.strip():
+            raise ValueError(f"name must be some text; got {name!r}")
+        self.__name__, due = name, _ranks(plan)
+        listed = np.lexsort([due, group])  # by group, then as planned
+        self._left, self._sizes = _ranks(real)[listed], np.bincount(group)
+        self._group, self._due = group[listed], due[listed]
+        interleaved = np.count_nonzero(np.diff(group[np.argsort(due)])) >= len(self._sizes)
+        if interleaved and kind not in (DATES, ZONED_DATES):  # each group starts the clock again
+            self._due = np.arange(len(due))
+
+    def __repr__(self) -> str:
+        return f"<History {self.__name__!r} of {len(self._left):,} departures>"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, History) and hash(self) == hash(other)
+
+    def __hash__(self) -> int:
+        return hash((self.__name__, self.checksum))
+
+    @functools.cached_property
+    def checksum(self) -> str:
+        """The SHA-256 of the orders that it can give."""
+        return hashlib.sha256(np.concatenate([self._sizes, self._left], dtype="<i8")).hexdigest()
+
+    def __call__(self, n: int, k: int, rng: np.random.Generator) -> Array:
+        """One order of the loads 1..n. It ignores k."""
+        source = source_of_log(self, whole_number("n", n, 1, MAX_SIDE**2))
+        start = source.starts[rng.integers(source.runs[n])]
+        return np.argsort(self._left[start : start + n]) + 1
+
+    def split(self, loads: int = 1) -> tuple["History", "History"]:
+        """The earlier two thirds, to learn from, and the rest, to report on.
+
+        The cut moves if it must, so that both parts have orders of this many loads. Groups whose
+        times have no dates and overlap count as following one another, in the log's order.
+        """
+        source = source_of_log(self, whole_number("loads", loads, 1, MAX_SIDE**2))
+        starts = source.starts[: source.runs[loads]]
+        soonest, latest = self._due[starts + loads - 1].min() + 1, self._due[starts].max()
+        if soonest > latest:
+            raise ValueError(
+                f"the log {self.__name__!r} is too short to split: an earlier and a later part "
+                f"each need {loads} departures of one group, and it has {len(self._left):,} in all"
+            )
+        earlier = self._due < np.clip(round(_EARLIER * len(self._due)), soonest, latest)
+        return self._part(earlier, "earlier"), self._part(~earlier, "later")
+
+    def _part(self, kept: Array, which: str) -> "History":
+        name = f"{self.__name__}-{which}"
+        part = History(np.flatnonzero(kept), self._left[kept], self._group[kept], name)
+        part._due = _ranks(self._due[kept])
+        return part
+
+    @functools.cached_property
+    def _source(self) -> Source:
+        room = np.cumsum(self._sizes)[self._group] - np.arange(len(self._left))
+        starts = np.argsort(-room, kind="stable")
+        runs = np.searchsorted(-room[starts], -np.arange(MAX_SIDE**2 + 1), "right")
+        return Source(FROM_LOG, self._left, starts.astype(np.int32), runs.astype(np.int32))
+
+
+def source_of_log(history: History, loads: int) -> Source:
+    """The log as kernels read it, if it has orders of this many loads."""
+    if (longest := history._sizes.max()) < loads:
+        raise ValueError(
+            f"an order of {loads} loads needs as many departures in one group, and the longest "
+            f"of the log {history.__name__!r} has {longest}"
+        )
+    return history._source
+
+
+def log_to_json(history: History) -> dict[str, Any]:
+    """All that its orders depend on. It holds no time."""
+    sizes, ranks = history._sizes.tolist(), history._left.tolist()
+    return {"name": history.__name__, "groups": sizes, "ranks": ranks}
+
+
+def log_from_json(saved: dict[str, Any]) -> History:
+    """The reverse of `log_to_json`."""
+    groups = np.repeat(np.arange(len(saved["groups"])), saved["groups"])
+    return History(np.arange(len(groups)), np.array(saved["ranks"]), groups, saved["name"])
+
+
+@functools.cache
+def flights(name: str) -> History:
+    """Half a year of New York's flights, an airport a group. See scripts/derive_flights.py."""
+    with np.load(Path(__file__).with_name("flights.npz")) as file:
+        moved = [file[key] for key in sorted(file) if key.partition(".")[0] == name]
+    planned = np.concatenate([np.arange(len(places)) for places in moved])
+    groups = np.repeat(np.arange(len(moved)), [len(places) for places in moved])
+    return History(planned, planned + np.concatenate(moved), groups, name)

@@ -1,0 +1,90 @@
+"""A log's columns, as users hold them, turned into numbers that sort the same way."""
+
+import datetime
+import numbers
+import reprlib
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+
+from .._support import Array
+
+MOST_DEPARTURES = 10**7
+NUMBERS, DATES, ZONED_DATES = "numbers", "dates", "dates with a time zone"
+_KINDS = {"i": NUMBERS, "u": NUMBERS, "f": NUMBERS, "M": DATES, "m": "durations"}
+
+
+def _column(name: str, values: Any) -> Array:
+    listed = isinstance(values, list | tuple)
+    if hasattr(values, "__len__") and len(values) > MOST_DEPARTURES:
+        raise ValueError(f"{name} has {len(values):,} values; the limit is {MOST_DEPARTURES:,}")
+    # Left alone, NumPy would turn a list of numbers with one word in it into all words.
+    column = np.fromiter(values, object, len(values)) if listed else np.asarray(values)
+    if column.ndim != 1 or len(column) == 0:
+        raise ValueError(f"{name} must list one or more values; got {reprlib.repr(values)}")
+    if column.dtype == object:
+        missing = np.array([_is_missing(value) for value in column])
+    else:
+        missing = column != column
+    if np.ma.isMaskedArray(values):
+        missing |= np.ma.getmaskarray(values)
+    if missing.any():
+        raise ValueError(
+            f"{name}[{missing.argmax()}] is missing, one of {missing.sum():,} that are; "
+            "leave out the loads that never left"
+        )
+    return column
+
+
+def _is_missing(value: Any) -> bool:
+    try:
+        return value is None or bool(value != value)
+    except (TypeError, ValueError):  # pandas' NA is neither true nor false
+        return not hasattr(value, "__len__")
+
+
+def _kind_of(value: Any) -> str | None:
+    if isinstance(value, np.generic):
+        return _KINDS.get(value.dtype.kind)
+    if isinstance(value, datetime.date):
+        return ZONED_DATES if getattr(value, "tzinfo", None) else DATES
+    if isinstance(value, datetime.time | datetime.timedelta):
+        return "durations" if isinstance(value, datetime.timedelta) else "times of day"
+    real = isinstance(value, numbers.Real | Decimal) and not isinstance(value, bool)
+    return NUMBERS if real else None
+
+
+def _in_utc(moment: datetime.datetime) -> datetime.datetime:
+    """Two times of one zone compare by their clocks, which go back in autumn."""
+    return moment.astimezone(datetime.UTC).replace(tzinfo=None)
+
+
+def times_of(name: str, values: Any) -> tuple[Array, str]:
+    """The times in a form that sorts, and what kind they all are."""
+    column = _column(name, values)
+    kinds = [_kind_of(value) for value in (column if column.dtype == object else column[:1])]
+    for index, kind in enumerate(kinds):
+        if kind is None:
+            raise ValueError(
+                f"{name}[{index}] is {reprlib.repr(column[index : index + 1].tolist()[0])}; "
+                "times are numbers, or dates and times, so parse text first"
+            )
+        if kind != kinds[0]:
+            raise ValueError(f"{name} mixes {kinds[0]} with {kind}, first at {name}[{index}]")
+    if kinds[0] == ZONED_DATES:
+        column = np.array([_in_utc(moment) for moment in column])
+    if kinds[0] in (DATES, ZONED_DATES) and column.dtype == object:
+        column = column.astype("datetime64[us]")
+    if kinds[0] == NUMBERS and (endless := np.isinf(column.astype(float))).any():
+        raise ValueError(f"{name}[{endless.argmax()}] is infinite; times must be finite")
+    return column, str(kinds[0])
+
+
+def groups_of(values: Any) -> Array:
+    """Each value's number, counted in order of first appearance."""
+    seen: dict[Any, int] = {}
+    try:
+        return np.array([seen.setdefault(one, len(seen)) for one in _column("groups", values)])
+    except TypeError:
+        raise ValueError(f"groups must be names or numbers; got {reprlib.repr(values)}") from None
