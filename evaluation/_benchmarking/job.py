@@ -9,6 +9,7 @@ import numpy as np
 
 from rstormr_baselines import Policy
 from rstormr_env import RStoRMREnv
+from rstormr_env._requests import usual_forecast
 from rstormr_env._support import Player
 
 from .._bounds import hindsight_bound
@@ -58,6 +59,7 @@ class Job:
             )
             shared |= {"bound": bound.relocations, "bound_proved": bound.proved}
         names = {"storage": name_of(case.storage), "perturbation": name_of(case.perturbation)}
+        names["forecast"] = name_of(case.forecast or usual_forecast(case.perturbation))
         where = {"case": case.label, **vars(case), **names, "instance": index}
         env, least = RStoRMREnv(**vars(case)), least_distance(case.cols, case.loads or 0)
         seed = zlib.crc32(f"{self.suite.name}/{case.label}/{index}".encode())

@@ -68,7 +68,9 @@ class Results:
         elif ending == ".csv":
             about["versions"] = " ".join(f"{name}=={v}" for name, v in self.versions.items())
             rows = [row | about for row in self.episodes]
-            write_atomically(path, csv_text([rows[0], *map(dict.values, rows)]))
+            # A journal of an earlier release has fewer columns than the rows that finish it.
+            keys = max(rows, key=len).keys()
+            write_atomically(path, csv_text([keys, *(map(row.get, keys) for row in rows)]))
         elif ending in _TABLES:
             write_atomically(path, self.table(_TABLES[ending]))
         else:

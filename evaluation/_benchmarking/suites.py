@@ -1,13 +1,14 @@
 """The named suites. A change to any instance needs a new version beside the old one."""
 
 import dataclasses
+import itertools
 import types
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from rstormr_env._envs import RetrievalBatch, RetrievalSettings
-from rstormr_env._requests import Sampler
+from rstormr_env._requests import Sampler, usual_forecast
 from rstormr_env._storage import Method
 from rstormr_env._support import one_of, whole_number
 
@@ -28,6 +29,7 @@ class Case:
     storage: Method = "robusts"
     perturbation: Sampler = "window"
     moves: str = "guided"
+    forecast: Sampler | None = None
 
     def __post_init__(self) -> None:
         checked = RetrievalSettings(**vars(self))
@@ -41,6 +43,8 @@ class Case:
         words += [f"n={self.loads}"] * (self.loads != self.rows * self.cols)
         words += [name_of(self.storage)]
         words += [name_of(self.perturbation)] * (self.perturbation != "window")
+        if self.forecast not in (None, usual_forecast(self.perturbation)):
+            words += [f"forecast={name_of(self.forecast)}"]
         return " ".join(words + ["free"] * (self.moves == "free"))
 
 
@@ -61,16 +65,16 @@ class Suite:
 
     def varied(self, **choices: Sequence[Any]) -> "Suite":
         """This suite with fields of its cases replaced, such as `storage=["annealed", "bases"]`."""
-        cases = self.cases
-        for name, values in choices.items():
-            changed = (dataclasses.replace(case, **{name: v}) for case in cases for v in values)
-            cases = tuple(dict.fromkeys(changed))
-        return Suite(self.name, cases, self.episodes)
+        changes = [
+            dict(zip(choices, one, strict=True)) for one in itertools.product(*choices.values())
+        ]
+        cases = (dataclasses.replace(case, **change) for case in self.cases for change in changes)
+        return Suite(self.name, tuple(dict.fromkeys(cases)), self.episodes)
 
     def instance(self, case: Case, index: int) -> dict[str, Any]:
         """One episode, as options for `reset`.
 
-        Cases that differ only in storage or moves get the same arrivals and requests.
+        Cases that differ only in storage, forecast or moves get the same arrivals and requests.
         """
         batch = RetrievalBatch(RetrievalSettings(**vars(case)), 1)
         seed = f"{self.name}/{case.rows}/{case.cols}/{case.k}/{case.loads}/{index}"
@@ -86,6 +90,7 @@ def _on_both_storages(name: str, episodes: int, cases: list[Case]) -> Suite:
 SIDES, K_RATIOS = (9, 13, 17, 21), (0.25, 0.5, 0.75, 1)
 _PAPER = [Case(side, side, int(ratio * side)) for side in SIDES for ratio in K_RATIOS]
 _STORAGE = [Case(side, side, int(ratio * side)) for side in SIDES for ratio in (0.75, 1)]
+_REAL = [Case(side, side, perturbation="flights-later") for side in (9, 13)]
 _TRANSFER = [
     Case(4, 16, 16),
     Case(8, 24, 24),
@@ -103,6 +108,7 @@ SUITES: Mapping[str, Suite] = types.MappingProxyType(
             _on_both_storages("paper-v1", 200, _PAPER),
             _on_both_storages("transfer-v1", 100, _TRANSFER),
             _on_both_storages("storage-v1", 100, _STORAGE),
+            _on_both_storages("real-v1", 200, _REAL),
         )
     }
 )

@@ -121,7 +121,9 @@ class RetrievalBatch(Batch):
         grid = given.get("arrangement")
         if grid is None:
             rng = instances["storage_rng"].copy()
-            grid, _ = run_method(settings.storage, arrivals, settings.shape, settings.k, rng)
+            grid, _ = run_method(
+                settings.storage, arrivals, settings.shape, settings.k, rng, settings.futures
+            )
         instances["arrangement"][0, : grid.size] = grid.ravel()
         if "arrangement" in given and "arrivals" not in given:
             arrivals[:] = instances["storage_distance"] = 0

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 from gymnasium import spaces
 
-from .._requests import Sampler, check_sampler, usual_forecast
+from .._requests import Sampler, check_sampler, log_of, usual_forecast
 from .._retrieval import RULES
 from .._rules import PLANES, STORAGE_PLANES
 from .._storage import Method, check_method
@@ -84,11 +84,20 @@ class RetrievalSettings(Settings):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_method("storage", self.storage)
+        if check_method("storage", self.storage) == "fitted":
+            self._check_forecast()
         one_of("moves", self.moves, ("guided", "free"))
         if self.pool is not None:
             self.pool = whole_number("pool", self.pool, 1)
         self.pool_seed = whole_number("pool_seed", self.pool_seed, 0)
+
+    def _check_forecast(self) -> None:
+        scored_on = self.perturbation
+        if self.forecast is None and self.futures == scored_on and log_of(scored_on) is not None:
+            raise ValueError(
+                f"fitted would learn from {scored_on!r}, the log that scores it; give a forecast, "
+                "such as the earlier part from History.split, or the same log if you mean that"
+            )
 
     def terms(self) -> dict[str, float]:
         """The fields of the kernels' `Terms`."""

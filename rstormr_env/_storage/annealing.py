@@ -2,8 +2,8 @@
 
 A load has a blocker if it is requested before its four neighbours, and at least two if it also
 comes before the eight cells beyond them. Both chances are counted over sampled request orders,
-kept as bits. The second is priced as a dig straight out, which stops the search from trading many
-shallow digs for a few deep ones.
+kept as bits. The second is priced by its depth, which stops the search from trading many shallow
+digs for a few deep ones. `annealed` and `fitted` differ in their orders, prices and schedules.
 """
 
 import math
@@ -36,8 +36,29 @@ class Odds(NamedTuple):
     """What is known of the requests."""
 
     before: Array  # [x, span + d]: the orders in which x comes before x + d
+    span: int
+    overtakes: Array  # by load: the lowest label that it ever comes before, within the span
+    first: Array  # by load: the orders that begin with it
+
+
+class Prices(NamedTuple):
+    """What a request costs if it is blocked, in blockers."""
+
     weight: Array  # by load: the price of a blocker, over ORDERS
-    span: int  # a load always comes after those more than this much lower
+    per_row: float  # of a deep dig, for each load on the straight way out
+    cleared: Array  # by load: the rows of that way that are gone when it is due
+    deep: float = 0.0  # of a deep dig, wherever it is
+    # With no free cell yet, the first request's blockers are parked and returned.
+    first: float = 0.0
+    first_per_row: float = 0.0
+
+
+class Swaps(NamedTuple):
+    """Which pairs of loads are tried."""
+
+    draws: int  # one load is the earliest of this many
+    by_label: int  # in this many cases out of 8, the other is close to it in departure
+    reach: int  # how close, in departure or arrival
 
 
 class Notes(NamedTuple):
@@ -46,6 +67,16 @@ class Notes(NamedTuple):
     orders: Array
     cells: Array
     costs: Array
+
+
+class Search(NamedTuple):
+    """All that the kernels work on."""
+
+    layout: Layout
+    odds: Odds
+    prices: Prices
+    swaps: Swaps
+    notes: Notes
 
 
 @entry
@@ -89,16 +120,29 @@ def _keep_orders(kept: Array, layout: Layout, odds: Odds, cell: int, first: int,
 
 
 @inlined
-def _cost(layout: Layout, odds: Odds, cell: int, kept: Array) -> float:
+def _count_first(kept: Array, odds: Odds, load: int) -> int:
+    count = 0
+    for word in range(WORDS if load < len(odds.first) else 0):
+        count += bits.count_bits(kept[word] & odds.first[load, word])
+    return count
+
+
+@inlined
+def _cost(layout: Layout, odds: Odds, prices: Prices, cell: int, kept: Array) -> float:
     load = layout.label[cell]
-    if abs(load) == FAR or _lowest(layout.label, layout, cell, 1, 5) < load - odds.span:
+    if abs(load) == FAR or _lowest(layout.label, layout, cell, 1, 5) < odds.overtakes[load]:
         return 0.0
     for word in range(WORDS):
         kept[word] = -1
     blockers = float(_keep_orders(kept, layout, odds, cell, 1, 5))
-    if _lowest(layout.label, layout, cell, 5, 13) >= load - odds.span:
-        blockers += layout.dig[cell] * _keep_orders(kept, layout, odds, cell, 5, 13)
-    return odds.weight[load] * blockers
+    if blockers == 0:
+        return 0.0
+    blockers += prices.first * _count_first(kept, odds, load)
+    if _lowest(layout.label, layout, cell, 5, 13) >= odds.overtakes[load]:
+        price = prices.deep + prices.per_row * max(0.0, layout.dig[cell] - prices.cleared[load])
+        blockers += price * _keep_orders(kept, layout, odds, cell, 5, 13)
+        blockers += prices.first_per_row * layout.dig[cell] * _count_first(kept, odds, load)
+    return prices.weight[load] * blockers
 
 
 @inlined
@@ -117,15 +161,18 @@ def _swap(values: Array, one: int, other: int) -> None:
 
 
 @inlined
-def _propose(layout: Layout, odds: Odds, rng: Rng) -> tuple[int, int]:
-    """Two cells: an early load's more often, and one close to it in departure, arrival or place."""
+def _propose(layout: Layout, swaps: Swaps, rng: Rng) -> tuple[int, int]:
+    """Two cells: mostly, their loads are close in departure, arrival or place."""
     count, kind = len(layout.cell_by_label), below(rng, 8)
-    one = layout.cell_by_label[min(below(rng, count), below(rng, count), below(rng, count))]
-    if kind < 4:
-        rank = layout.rank[one] + below(rng, 2 * odds.span + 1) - odds.span
+    rank = count
+    for _ in range(swaps.draws):
+        rank = min(rank, below(rng, count))
+    one = layout.cell_by_label[rank]
+    if kind < swaps.by_label:
+        rank += below(rng, 2 * swaps.reach + 1) - swaps.reach
         return one, layout.cell_by_label[rank] if 0 <= rank < count else one
-    if kind < 5:
-        turn = layout.turn[one] + below(rng, 2 * odds.span + 1) - odds.span
+    if kind == swaps.by_label:
+        turn = layout.turn[one] + below(rng, 2 * swaps.reach + 1) - swaps.reach
         return one, layout.cell_by_turn[turn] if 0 <= turn < count else one
     if kind < 7:
         other = one + layout.near[1 + below(rng, 12)]
@@ -134,7 +181,9 @@ def _propose(layout: Layout, odds: Odds, rng: Rng) -> tuple[int, int]:
 
 
 @inlined
-def _reprice(layout: Layout, odds: Odds, pair: tuple[int, int], most: float, notes: Notes) -> bool:
+def _reprice(
+    layout: Layout, odds: Odds, prices: Prices, pair: tuple[int, int], most: float, notes: Notes
+) -> bool:
     """Update the costs around two swapped cells, unless their sum would rise by over `most`."""
     count = 0
     for index in range(13):
@@ -148,7 +197,7 @@ def _reprice(layout: Layout, odds: Odds, pair: tuple[int, int], most: float, not
                 count += 1
     for cell in notes.cells[:count]:
         if layout.cost[cell] == 0:
-            layout.cost[cell] = _cost(layout, odds, cell, notes.orders)
+            layout.cost[cell] = _cost(layout, odds, prices, cell, notes.orders)
             most -= layout.cost[cell]
             if most < 0:
                 for index in range(count - 1, -1, -1):
@@ -158,15 +207,16 @@ def _reprice(layout: Layout, odds: Odds, pair: tuple[int, int], most: float, not
 
 
 @kernel
-def _try_swaps(layout: Layout, odds: Odds, heat: float, swaps: int, rng: Rng, notes: Notes) -> None:
-    for _ in range(swaps):
-        one, other = _propose(layout, odds, rng)
+def _try_swaps(search: Search, heat: float, count: int, rng: Rng) -> None:
+    layout, odds, prices, swaps, notes = search
+    for _ in range(count):
+        one, other = _propose(layout, swaps, rng)
         if one == other:
             continue
         _swap(layout.turn, one, other)
         if _arrivals_hold(layout, one) and _arrivals_hold(layout, other):
             _swap(layout.label, one, other)
-            if _reprice(layout, odds, (one, other), -heat * math.log(unit(rng)), notes):
+            if _reprice(layout, odds, prices, (one, other), -heat * math.log(unit(rng)), notes):
                 _swap(layout.rank, one, other)
                 for cell in (one, other):
                     layout.cell_by_turn[layout.turn[cell]] = cell
@@ -177,15 +227,14 @@ def _try_swaps(layout: Layout, odds: Odds, heat: float, swaps: int, rng: Rng, no
 
 
 @entry
-def price_cells(layout: Layout, odds: Odds, notes: Notes) -> None:
+def price_cells(search: Search) -> None:
     """Fill `layout.cost`."""
+    layout, odds, prices, _, notes = search
     for cell in layout.cell_by_turn:
-        layout.cost[cell] = _cost(layout, odds, cell, notes.orders)
+        layout.cost[cell] = _cost(layout, odds, prices, cell, notes.orders)
 
 
 @entry
-def try_swaps(
-    layout: Layout, odds: Odds, heat: float, swaps: int, rngs: Array, notes: Notes
-) -> None:
+def try_swaps(search: Search, heat: float, count: int, rngs: Array) -> None:
     """Run the Metropolis rule at one temperature."""
-    _try_swaps(layout, odds, heat, swaps, rngs[0], notes)
+    _try_swaps(search, heat, count, rngs[0])

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._requests import numpy_generator
+from .._requests import Sampler, check_sampler, numpy_generator
 from .._support import (
     MAX_SIDE,
     Array,
@@ -21,8 +21,9 @@ from .annealed import anneal
 from .checks import check_reachable, largest_robust_k
 from .constructions import COMPILED_METHODS, construct
 from .exact import solve
+from .fitted import fit
 
-METHODS = (*COMPILED_METHODS, "annealed", "exact")
+METHODS = (*COMPILED_METHODS, "annealed", "fitted", "exact")
 Method = str | Callable[[Array, int, int, int, np.random.Generator], ArrayLike]
 
 
@@ -51,6 +52,7 @@ def run_method(
     shape: tuple[int, int],
     k: int,
     rng: Array,
+    forecast: Sampler,
     effort: float = 1.0,
     time_limit: float = 60.0,
 ) -> tuple[Array, bool]:
@@ -63,6 +65,8 @@ def run_method(
         return grid, False
     if method == "annealed":
         return anneal(arrivals, shape, k, rng, effort), False
+    if method == "fitted":
+        return fit(arrivals, shape, k, forecast, rng, effort), False
     if method == "exact":
         return solve(arrivals, shape, k, time_limit)
     return construct(method, arrivals, shape, k), False
@@ -78,6 +82,7 @@ def store(
     seed: int = 0,
     effort: float = 1.0,
     time_limit: float = 60.0,
+    forecast: Sampler = "window",
 ) -> Plan:
     """Choose a cell for each load.
 
@@ -86,11 +91,12 @@ def store(
         rows: 1 to 64.
         cols: 3 to 64.
         k: The bound on the perturbation to plan for. The default is `cols`.
-        method: `"bases"`, `"robusts"`, `"blocks"`, `"annealed"`, `"exact"`, or a function
-            `f(arrivals, rows, cols, k, rng) -> grid`.
-        seed: For `"annealed"` and for a function's `rng`.
-        effort: How long `"annealed"` searches, as a multiple of the default.
+        method: `"bases"`, `"robusts"`, `"blocks"`, `"annealed"`, `"fitted"`, `"exact"`, or a
+            function `f(arrivals, rows, cols, k, rng) -> grid`.
+        seed: For `"annealed"`, `"fitted"` and for a function's `rng`.
+        effort: How long `"annealed"` and `"fitted"` search, as a multiple of the default.
         time_limit: The seconds after which `"exact"` returns its best so far.
+        forecast: The sampler that `"fitted"` learns from.
     """
     shape = whole_number("rows", rows, 1, MAX_SIDE), whole_number("cols", cols, 3, MAX_SIDE)
     k = whole_number("k", cols if k is None else k, 0)
@@ -103,6 +109,7 @@ def store(
         shape,
         k,
         stream("store", whole_number("seed", seed, 0)),
+        check_sampler("forecast", forecast, len(order)),
         amount("effort", effort, positive=True, most=1e6),
         amount("time_limit", time_limit, positive=True),
     )
