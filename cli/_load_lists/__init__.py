@@ -1,6 +1,8 @@
-"""Reading users' load lists, as they really save them, and writing plans."""
+"""Reading users' load lists and logs, as they really save them, and writing plans."""
 
-from .reader import read_load_list
-from .sheets import write_sheet
+from .cells import Hints
+from .load_list import read_load_list
+from .log import read_log
+from .writing import check_sheet_name, write_sheet
 
-__all__ = ["read_load_list", "write_sheet"]
+__all__ = ["Hints", "check_sheet_name", "read_load_list", "read_log", "write_sheet"]

@@ -3,9 +3,11 @@
 import codecs
 import csv
 import io
+import re
 from collections.abc import Iterable
 from typing import Any
 
+_SAMPLE = 2**18  # bytes from which a code page is guessed
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -31,7 +33,7 @@ def decode_text(content: bytes, encoding: str | None = None) -> tuple[str, str |
         if encoding is not None:
             raise ValueError(f"the file is not {encoding} text: {error}") from None
         lenient = content.decode(errors="replace")
-        if 3 * lenient.count("\ufffd") <= sum(not letter.isascii() for letter in lenient):
+        if 3 * lenient.count("\ufffd") <= len(lenient) - len(lenient.encode("ascii", "ignore")):
             line = content.count(b"\n", 0, error.start) + 1
             raise ValueError(
                 f"line {line} has a stray byte in UTF-8 text; mend it, or pass --encoding"
@@ -45,7 +47,9 @@ def _guess_code_page(content: bytes) -> str:
     from charset_normalizer import from_bytes
 
     # Short Western text fits many code pages equally well, and then the commonest is the best bet.
-    fits = from_bytes(content)
+    start = content.rfind(b"\n", 0, re.search(b"[\x80-\xff]", content).start()) + 1  # type: ignore[union-attr]
+    end = content.find(b"\n", start + _SAMPLE) + 1 or start + 2 * _SAMPLE
+    fits = from_bytes(content if len(content) < _SAMPLE else content[start:end])
     best = fits.best()
     western = [fit for fit in fits if "cp1252" in fit.could_be_from_charset]
     if best is None:

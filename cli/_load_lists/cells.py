@@ -1,0 +1,78 @@
+"""What a file is read into, whatever its format."""
+
+import datetime
+import reprlib
+from collections.abc import Iterable, Iterator, Sequence
+from decimal import Decimal
+from typing import NamedTuple
+
+_BRIEF = reprlib.Repr()
+_BRIEF.maxstring = 60
+
+
+class Hints(NamedTuple):
+    """What the user has said about a file."""
+
+    date_order: str | None = None  # "day", "month" or "year": which comes first
+    encoding: str | None = None
+    columns: str | None = None
+    sheet: str | None = None
+
+
+class Cell(NamedTuple):
+    """`text` is what the user sees. Only a workbook's cell has a typed `value`, or a `fault`."""
+
+    text: str = ""
+    value: Decimal | datetime.datetime | datetime.timedelta | None = None
+    fault: str = ""
+    exact: bool = True  # false if its format shows it in some way that we don't follow
+
+
+class Row(NamedTuple):
+    """A row of a sheet, or a record of a text file."""
+
+    line: int
+    cells: list[Cell]
+    hidden: bool = False
+    joined: Sequence[tuple[int, list[str]]] = ()  # if quotes join lines: each, split on its own
+
+    def at(self, place: int) -> Cell:
+        """The cell of a column, which a short row may lack."""
+        return self.cells[place] if place < len(self.cells) else Cell()
+
+
+class Sheet(NamedTuple):
+    """One way to read a file: a sheet of a workbook, or its text split at one delimiter."""
+
+    name: str | None  # None for text
+    rows: Iterator[Row]  # none of them blank
+    merged: list[tuple[int, int, int, int]]  # top, left, bottom, right; known once `rows` ends
+
+
+class Column(NamedTuple):
+    """What a column is for, and its cells with their lines."""
+
+    name: str
+    lines: list[int]
+    cells: list[Cell]
+
+    def about(self, index: int) -> str:
+        """How a message begins that is about one cell."""
+        return f"line {self.lines[index]}: {self.name} {quoted(self.cells[index].text)}"
+
+
+def quoted(text: str) -> str:
+    """The user's text in a message: on one line, and short."""
+    return _BRIEF.repr(text)
+
+
+def name_lines(lines: Iterable[int]) -> str:
+    """Such as "line 4", or "lines 4-6, 9"."""
+    runs: list[list[int]] = []
+    for line in lines:
+        if runs and line == runs[-1][-1] + 1:
+            runs[-1][1:] = [line]
+        else:
+            runs.append([line])
+    several = len(runs) > 1 or len(runs[0]) > 1
+    return f"line{'s' * several} " + ", ".join("-".join(map(str, run)) for run in runs)

@@ -1,0 +1,138 @@
+"""One date or time, taken apart. Text with any part that is not understood gives nothing.
+
+dateutil would guess: it takes the end of a slot for an offset, and fills in what is missing.
+"""
+
+import datetime
+import functools
+import re
+import unicodedata
+from typing import NamedTuple
+
+from .cells import Cell
+from .zones import ZONE, zone_named
+
+DAY = 86_400
+_MONTHS = "january february march april may june july august september october november december"
+_WEEKDAYS = "monday tuesday wednesday thursday friday saturday sunday"
+_CLOCK = (  # its groups are the hour, the minute, the second, and "a" or "p"
+    r"(\d{1,3})(?:[:h](\d\d)(?::(\d\d(?:[.,]\d+)?))?(?: ?(?:h|hrs|uhr)\b)?|h\b|(?= ?[ap]\.?m))"
+    r"(?: ?([ap])\.?m\b\.?)?"
+)
+_TIME = re.compile(
+    rf"(?<![\d:])(?P<t>(?<=\d)t)?{_CLOCK}"
+    rf"(?:(?P<dash>-| - | ?[–—] ?| to ){_CLOCK}(?!\d))?"
+    rf"(?: ?\(?(?P<zone>{ZONE})\)?(?![\w:/.-]))?",
+    re.I | re.A,
+)
+_NUMERIC = re.compile(r"(\d{1,4})([./-]| ) ?(\d\d?)(?:\2 ?(\d{4}|\d\d?))?\.?", re.A)
+_WITHOUT_COLONS = [
+    (re.compile(r"(?<=\d)T(\d\d)(\d\d)(\d\d)?(?!\d)"), "T"),
+    (re.compile(r"(?<=[./-]\d{4}) (\d\d?)\.(\d\d)(?:\.(\d\d))?$"), " "),
+    (re.compile(r"(?<=\d{4}-\d\d-\d\d) (\d\d)\.?(\d\d)()$"), " "),
+]
+
+
+class Moment(NamedTuple):
+    """The parts that a value has. Those that it lacks are None."""
+
+    date: tuple[int | None, int, int] | None = None  # year, month and day
+    fields: tuple[str, ...] | None = None  # instead: a date's numbers, whose order is open
+    weekday: int | None = None
+    seconds: float | None = None  # since midnight
+    half_day: bool = False  # it says am or pm
+    zone: str | None = None
+    after_dash: str | None = None  # such as "-05:00", which is an offset or the end of a slot
+
+
+def clean(text: str) -> str:
+    """Without the look-alike characters and the apostrophe that spreadsheets leave."""
+    return " ".join(unicodedata.normalize("NFKC", text).replace("−", "-").lstrip("'").split())
+
+
+def _named(word: str, names: str) -> int | None:
+    fits = [at for at, name in enumerate(names.split()) if len(word) > 2 and name.startswith(word)]
+    return fits[0] if fits else None
+
+
+def _seconds(hour: str, minute: str | None, second: str | None, half: str | None) -> float:
+    hours, minutes, seconds = int(hour), int(minute or 0), float((second or "0").replace(",", "."))
+    if minutes > 59 or seconds >= 61 or (half and not 0 <= hours <= 12):
+        raise ValueError
+    return (
+        3600 * (hours % 12 + 12 * (half.lower() == "p") if half else hours) + 60 * minutes + seconds
+    )
+
+
+def _time(match: re.Match[str]) -> Moment:
+    start, end, zone = match.groups()[1:5], match.groups()[6:10], match["zone"]
+    seconds, after_dash = _seconds(*start), None
+    if match["dash"] and (ends := _seconds(*end)) > DAY:
+        raise ValueError
+    if end[3] and not start[3] and seconds < 13 * 3600:  # as in 1:00-3:00 pm
+        seconds = (ends - (ends - seconds) % (DAY / 2)) % DAY
+    dashed = f"-{end[0]}:{end[1]}"
+    if match["dash"] == "-" and not (zone or end[2] or end[3]) and zone_named(dashed):
+        zone, after_dash = (dashed, None) if match["t"] or start[2] else (None, dashed)
+    if zone and not zone_named(zone):
+        raise ValueError
+    return Moment(
+        seconds=seconds, half_day=bool(start[3] or end[3]), zone=zone, after_dash=after_dash
+    )
+
+
+def full_year(text: str) -> int:
+    """Two digits mean this century."""
+    if len(text) not in (2, 4):
+        raise ValueError(text)
+    return int(text) + 2000 * (len(text) == 2)
+
+
+def _date(text: str, moment: Moment) -> Moment:
+    words = re.findall("[a-z]+", text)
+    if weekdays := [word for word in words if _named(word, _WEEKDAYS) is not None]:
+        moment = moment._replace(weekday=_named(weekdays[0], _WEEKDAYS))
+        text = re.sub(rf"\(?{weekdays[0]}\.?\)?", " ", text, count=1)
+    text = re.sub(r"(?<=\d)(st|nd|rd|th)\b|\b(at|of|on)\b|[,@]", " ", text)
+    text = " ".join(re.sub(r"^(\d{4})(\d\d)(\d\d)\b", r"\1-\2-\3", text).split()).strip(" -")
+    if not text and not weekdays:
+        return moment
+    if numeric := _NUMERIC.fullmatch(text):
+        first, _, second, third = numeric.groups()
+        if len(first) == 4 and third:
+            return moment._replace(date=(int(first), int(second), int(third)))
+        if len(first) > 2 or (numeric[2] == " " and not third):
+            raise ValueError
+        return moment._replace(fields=tuple(filter(None, (first, second, third))))
+    if not re.fullmatch(r"[a-z\d ./'-]+", text, re.A):
+        raise ValueError
+    [word], numbers = re.findall("[a-z]+", text), re.findall(r"\d+", text)
+    day, *year = numbers[::-1] if numbers and len(numbers[0]) == 4 else numbers
+    if (month := _named(word, _MONTHS)) is None or len(day) > 2 or len(year) > 1:
+        raise ValueError
+    return moment._replace(date=(full_year(year[0]) if year else None, month + 1, int(day)))
+
+
+@functools.lru_cache(2**16)
+def _read(text: str) -> Moment | None:
+    for pattern, lead in _WITHOUT_COLONS:
+        if found := pattern.search(text):
+            text = text.replace(found[0], lead + ":".join(filter(None, found.groups())))
+    try:
+        time = _TIME.search(text)
+        rest = f"{text[: time.start()]} {text[time.end() :]}" if time else text
+        moment = _date(rest.lower(), _time(time) if time else Moment())
+    except ValueError:
+        return None
+    dated = moment.date or moment.fields
+    return None if moment == Moment() or (dated and (moment.seconds or 0) > DAY) else moment
+
+
+def moment_in(cell: Cell) -> Moment | None:
+    """What the cell says, if it is a date or a time and all of it is understood."""
+    if isinstance(cell.value, datetime.timedelta):
+        return Moment(seconds=cell.value.total_seconds())
+    if isinstance(at := cell.value, datetime.datetime):
+        seconds = 3600 * at.hour + 60 * at.minute + at.second + at.microsecond / 1e6
+        return Moment((at.year, at.month, at.day), seconds=seconds or None)
+    return _read(clean(cell.text)) if cell.value is None and len(cell.text) < 100 else None
