@@ -1,8 +1,10 @@
 """How kernels are compiled and cached."""
 
+import contextlib
 import functools
 import hashlib
 import os
+import pickle
 import re
 import sys
 from collections.abc import Callable
@@ -49,6 +51,25 @@ def _cache_folder() -> str | None:
     return None
 
 
+def _forgive_damage(cache: Any) -> None:
+    """Numba neither syncs nor checks its files, so a crash or a full disk can leave them cut."""
+    load, save = cache.load_overload, cache.save_overload
+
+    def load_if_sound(*key: Any) -> Any:
+        try:
+            return load(*key)
+        except Exception:  # unpickling a cut file can raise nearly anything
+            with contextlib.suppress(OSError):
+                cache.flush()
+            return None
+
+    def save_if_possible(*compiled: Any) -> None:
+        with contextlib.suppress(OSError, EOFError, pickle.UnpicklingError):
+            save(*compiled)
+
+    cache.load_overload, cache.save_overload = load_if_sound, save_if_possible
+
+
 def _compile(function: Function, **options: Any) -> Function:
     folder = _cache_folder()
     users_folder = numba.config.CACHE_DIR
@@ -58,7 +79,10 @@ def _compile(function: Function, **options: Any) -> Function:
         compiler = numba.njit(
             cache=folder is not None, error_model="numpy", no_cfunc_wrapper=True, **options
         )
-        return cast(Function, compiler(function))
+        compiled = compiler(function)
+        if cache := getattr(compiled, "_cache", None):
+            _forgive_damage(cache)
+        return cast(Function, compiled)
     finally:
         numba.config.CACHE_DIR = users_folder
 
