@@ -6,12 +6,15 @@ from typing import Any
 import click
 
 from . import _options as options
+from ._history import history_options, split_log, take_history
 
 _STYLES = click.Choice(["text", "markdown", "latex"])
-_ABOUT_STORAGE = ("storage-v1",)  # there, RobustS always plays too
+_ABOUT_STORAGE = ("storage-v1", "real-v1")  # there, RobustS always plays too
 
 
-def _suite(name: str | None, storage: tuple[str, ...], yard: dict[str, Any]) -> Any:
+def _suite(
+    name: str | None, storage: tuple[str, ...], yard: dict[str, Any], log: Path | None, hints: Any
+) -> Any:
     from rstormr_eval import Case, Suite
     from rstormr_eval._benchmarking import find_suite
 
@@ -19,21 +22,26 @@ def _suite(name: str | None, storage: tuple[str, ...], yard: dict[str, Any]) -> 
     if shape and name:
         raise click.UsageError(f"--suite fixes the yards, so it can't go with --{min(shape)}")
     suite = Suite("custom-v1", [Case(**shape)]) if shape else find_suite(name or "quick")
+    if log:
+        most = max(case.loads or 0 for case in suite.cases)
+        yard["forecast"], yard["perturbation"] = split_log(log, hints, most)
+    choices = {key: [value] for key, value in yard.items()}
     if storage and suite.name in _ABOUT_STORAGE:
         storage = tuple(dict.fromkeys(["robusts", *storage]))
     if storage:
-        suite = suite.varied(storage=[options.storage_method(method) for method in storage])
-    return suite.varied(**{key: [value] for key, value in yard.items()})
+        choices["storage"] = [options.storage_method(method) for method in storage]
+    return suite.varied(**choices)
 
 
 @click.command(epilog="Example: rstormr benchmark --suite paper --policy ppo --policy mypkg:agent")
 @click.option("--policy", multiple=True, help=f"{options.POLICIES}. Repeat it. [default: baser]")
-@click.option("--suite", help="quick (default), paper, transfer or storage; or one yard's options.")
+@click.option("--suite", help="quick (default), paper, transfer, storage or real.")
 @click.option("--episodes", type=int, help="For each case. [default: the suite's]")
 @options.shape
 @options.bounds
 @options.mix("--storage", click.STRING, f"{options.STORAGE}.")
 @options.requests_and_moves
+@history_options
 @click.option("--bound", is_flag=True, help="Add each policy's gap to the hindsight bound.")
 @click.option("--bound-seconds", default=10.0, show_default=True, help="For each bound.")
 @click.option("--jobs", default=1, show_default=True, help="Local processes.")
@@ -56,8 +64,10 @@ def benchmark(
     """
     import rstormr_eval
 
-    names = ("rows", "cols", "k", "loads", "perturbation", "moves")
-    chosen = _suite(suite, storage, options.env_arguments({key: others.pop(key) for key in names}))
+    log, hints = take_history(others)
+    names = ("rows", "cols", "k", "loads", "perturbation", "forecast", "moves")
+    yard = options.env_arguments({key: others.pop(key) for key in names})
+    chosen = _suite(suite, storage, yard, log, hints)
     if out is None and not others["resume"]:
         out = options.new_folder(chosen.name)
     try:

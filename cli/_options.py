@@ -8,7 +8,8 @@ from typing import Any
 import click
 
 POLICIES = "random, baser, impr, impr-plus, rollout, ppo, a run's folder, or module:name"
-METHODS = "bases, robusts, blocks, annealed, exact"
+METHODS = "bases, robusts, blocks, annealed, fitted, exact"
+SAMPLERS = "window, uniform, flights or flights-later"
 STORAGE = f"{METHODS}, random, greedy, ppo-storage, a run's folder, or module:name"
 FILE = click.Path(dir_okay=False, path_type=Path)
 INPUT_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
@@ -34,7 +35,10 @@ shape = together(
     click.option("--cols", type=int, help="Columns. [default: 9]"),
 )
 requests_and_moves = together(
-    click.option("--perturbation", help="The request sampler: window (default) or uniform."),
+    click.option("--perturbation", help=f"The request sampler: {SAMPLERS}. [default: window]"),
+    click.option(
+        "--forecast", help="The sampler that fitted learns from. [default: --perturbation]"
+    ),
     click.option("--moves", help="guided (default) or free."),
 )
 bounds = together(
@@ -69,7 +73,11 @@ def given(options: dict[str, Any]) -> dict[str, Any]:
 
 def env_arguments(options: dict[str, Any]) -> dict[str, Any]:
     """The environment's arguments for the options of `yard`."""
-    find: dict[str, Any] = {"storage": storage_method, "perturbation": _sampler}
+    find: dict[str, Any] = {
+        "storage": storage_method,
+        "perturbation": _sampler,
+        "forecast": _sampler,
+    }
     return {name: find[name](v) if name in find else v for name, v in given(options).items()}
 
 

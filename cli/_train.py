@@ -1,31 +1,44 @@
 """`rstormr train`."""
 
+import dataclasses
 from pathlib import Path
 from typing import Any
 
 import click
 
 from . import _options as options
+from ._history import history_options, split_log, take_history
 from ._options import mix
 
+_LATER = {"flights": "flights-later"}
 # A flag hides the settings of a recipe file that it can't be combined with.
 _RIVALS = [
     ({"minutes"}, {"steps"}),
     ({"sizes"}, {"rows", "cols"}),
     ({"k"}, {"k_ratio"}),
     ({"loads"}, {"density"}),
+    ({"history"}, {"perturbation", "forecast", "test_perturbation"}),
 ]
 
 
-def _settings(config: Path | None, flags: dict[str, Any]) -> dict[str, Any]:
-    from rstormr_agents._training import read_toml
+def _recipe(config: Path | None, flags: dict[str, Any]) -> Any:
+    from rstormr_agents._training import read_toml, recipe_from, yard_mixes
 
     settings = read_toml(config) if config else {}
+    if config and "history" in settings:
+        settings["history"] = config.parent / str(settings["history"])
     for one, other in _RIVALS + [pair[::-1] for pair in _RIVALS]:
         if one & flags.keys():
             settings = {name: value for name, value in settings.items() if name not in other}
     settings |= flags
-    return settings if {"minutes", "steps"} & settings.keys() else settings | {"minutes": 3}
+    log, hints = take_history(settings)
+    recipe = recipe_from(
+        settings if {"minutes", "steps"} & settings.keys() else settings | {"minutes": 3}
+    )
+    if log is None:
+        return recipe
+    earlier, later = split_log(log, hints, max(y.loads for mix in yard_mixes(recipe) for y in mix))
+    return dataclasses.replace(recipe, perturbation=earlier, test_perturbation=later)
 
 
 def _report(folder: Path, agent: Any, episodes: int) -> None:
@@ -43,8 +56,10 @@ def _report(folder: Path, agent: Any, episodes: int) -> None:
     if episodes == 0:
         return
     recipe, cases = read_recipe(folder), []
+    tested = recipe.test_perturbation or _LATER.get(recipe.perturbation, recipe.perturbation)
     for yards in yard_mixes(recipe):
         hardest = vars(max(reversed(yards), key=lambda yard: (yard.loads, yard.k)))
+        hardest = hardest | {"perturbation": tested}
         cases.append(Case(**{name: hardest[name] for name in vars(Case()) if name in hardest}))
     suite = Suite("unseen-v1", list(dict.fromkeys(cases)), episodes)
     lineup = {"baser": "baser", "impr": "impr", "impr-plus": "impr-plus", "this agent": agent}
@@ -81,6 +96,11 @@ def _count_or_all(context: Any, option: Any, value: Any) -> int | str | None:
 @mix("--density", click.FLOAT, "Instead of --loads: shares of the cells.")
 @mix("--storage", click.STRING, f"{options.METHODS}. [default: bases,robusts]")
 @options.requests_and_moves
+@click.option(
+    "--test-perturbation",
+    help="The closing table's sampler. [default: --perturbation; flights-later for flights]",
+)
+@history_options
 @click.option(
     "--lookahead",
     callback=_count_or_all,
@@ -135,14 +155,12 @@ def train(
         raise click.UsageError("give either --resume or --overwrite, not both")
 
     import rstormr_agents
-    from rstormr_agents._training import check_same_settings, recipe_from
+    from rstormr_agents._training import check_same_settings
 
     if resume:
         if config or flags:
-            check_same_settings(out, recipe_from(_settings(config, flags)))
+            check_same_settings(out, _recipe(config, flags))
         agent = rstormr_agents.resume(out)
     else:
-        agent = rstormr_agents.train(
-            recipe_from(_settings(config, flags)), out, overwrite=overwrite
-        )
+        agent = rstormr_agents.train(_recipe(config, flags), out, overwrite=overwrite)
     _report(out, agent, test_episodes)

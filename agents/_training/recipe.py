@@ -7,14 +7,16 @@ from typing import Any
 
 import torch
 
+from rstormr_env import History
 from rstormr_env._envs import WEIGHTS, RetrievalSettings, Settings, StorageSettings
-from rstormr_env._requests import SAMPLERS
+from rstormr_env._requests import SAMPLERS, check_sampler, usual_forecast
 from rstormr_env._retrieval import RULES
 from rstormr_env._storage import METHODS
 from rstormr_env._support import amount, check_memory, one_of, whole_number
 
 from .._models import MAX_DEPTH, MAX_WIDTH
 
+SAMPLER_FIELDS = ("perturbation", "forecast", "test_perturbation")
 _MIXES = ("sizes", "k", "k_ratio", "loads", "density", "storage")
 _COUNTS = ("envs", "rollout_steps", "epochs", "orders", "validations", "validation_episodes")
 _TASKS = ("retrieval", "storage")
@@ -48,6 +50,7 @@ class Recipe:
 
     `sizes`, `k`, `k_ratio`, `loads`, `density` and `storage` take one value or a list. Training
     mixes every combination. A learner's setting that is left at None gets its task's default.
+    The samplers are names or a `History`; `test_perturbation` is for the command's closing table.
     """
 
     minutes: float | None = None
@@ -66,7 +69,9 @@ class Recipe:
     loads: Any = ()
     density: Any = ()
     storage: Any = None
-    perturbation: str = "window"
+    perturbation: Any = "window"
+    forecast: Any = None
+    test_perturbation: Any = None
     moves: str = "guided"
     lookahead: Any = 0
     retrieval: str = "impr-plus"
@@ -151,9 +156,17 @@ class Recipe:
             raise ValueError("give either sizes, or rows and cols, not both")
         for method in self.storage or [None] * (self.task == "retrieval"):
             one_of("storage", method, METHODS)
-        one_of("perturbation", self.perturbation, SAMPLERS)
+        for name in SAMPLER_FIELDS:
+            sampler = getattr(self, name)
+            if not isinstance(sampler, History) and (sampler is not None or name == "perturbation"):
+                one_of(name, sampler, SAMPLERS, "a History")
         one_of("retrieval", self.retrieval, RULES)
         mixes = yard_mixes(self)
+        check_sampler(
+            "test_perturbation",
+            self.test_perturbation or "window",
+            max(yard.loads for mix in mixes for yard in mix),
+        )
         if self.envs < len(mixes[0]):
             raise ValueError(f"envs must be at least the {len(mixes[0])} mixed settings of a size")
         numbers = [mix[0].cells * (len(mix[0].planes) + 1) for mix in mixes]
@@ -173,6 +186,8 @@ def yard_mixes(recipe: Recipe) -> list[list[Any]]:
     given = 9 if recipe.rows is None else recipe.rows, 9 if recipe.cols is None else recipe.cols
     own = ("moves", "pool") if recipe.task == "retrieval" else ("lookahead", "retrieval")
     shared = {name: getattr(recipe, name) for name in ("perturbation", *WEIGHTS, *own)}
+    # Nothing is reported on the training requests, so `fitted` may learn from them.
+    shared["forecast"] = recipe.forecast or usual_forecast(recipe.perturbation)
     mixes: list[list[Any]] = []
     for rows, cols in [_shape(size) for size in recipe.sizes] or [given]:
         cells = Settings(rows, cols).loads

@@ -1,6 +1,7 @@
 """What a training run keeps on disk."""
 
 import dataclasses
+import json
 import shutil
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -8,16 +9,25 @@ from typing import Any
 
 import torch
 
-from rstormr_env._support import check_format, read_json, save_figure, versions, write_json
+from rstormr_env import History
+from rstormr_env._requests import log_from_json, log_to_json
+from rstormr_env._support import (
+    check_format,
+    read_json,
+    save_figure,
+    versions,
+    write_atomically,
+    write_json,
+)
 
 from .._models import BEST, FORMAT, LATEST, load_weights, read_tensors, save_agent, write_tensors
-from .recipe import Recipe
+from .recipe import SAMPLER_FIELDS, Recipe
 from .recipe_file import recipe_from
 from .retrieval_learner import RetrievalLearner
 from .storage_learner import StorageLearner
 
 SETTINGS, CHECKPOINT, LOGS = "settings.json", "checkpoint.safetensors", "tensorboard"
-PROGRESS, CURVE = "progress.json", "curve.png"
+PROGRESS, CURVE, HISTORY = "progress.json", "curve.png", "history.json"
 
 
 @dataclass
@@ -46,11 +56,26 @@ def check_unused(folder: Path) -> None:
 
 def begin_run(folder: Path, recipe: Recipe) -> None:
     """Clear away an earlier run's files, and no others, and write the settings."""
-    for name in (SETTINGS, CHECKPOINT, BEST, LATEST, PROGRESS, CURVE):
+    for name in (SETTINGS, CHECKPOINT, BEST, LATEST, PROGRESS, CURVE, HISTORY):
         (folder / name).unlink(missing_ok=True)
     shutil.rmtree(folder / LOGS, ignore_errors=True)
-    settings = {"recipe": dataclasses.asdict(recipe), "versions": versions()}
+    logs = {name: log_to_json(v) for name, v in vars(recipe).items() if isinstance(v, History)}
+    if logs:
+        write_atomically(
+            folder / HISTORY, json.dumps({"kind": "history", "format": FORMAT, **logs})
+        )
+    named = {name: {"history": log["name"]} for name, log in logs.items()}
+    settings = {"recipe": vars(recipe) | named, "versions": versions()}
     write_json(folder / SETTINGS, {"kind": "run", "format": FORMAT, **settings})
+
+
+def _read_log(folder: Path, name: str) -> History:
+    logs = read_json(folder / HISTORY)
+    check_format(folder / HISTORY, logs, "history", FORMAT)
+    try:
+        return log_from_json(logs[name])
+    except (KeyError, TypeError, ValueError):
+        raise ValueError(f"{folder / HISTORY} is damaged: its {name} is unreadable") from None
 
 
 def read_recipe(folder: Path) -> Recipe:
@@ -59,7 +84,13 @@ def read_recipe(folder: Path) -> Recipe:
         raise ValueError(f"{folder} has no {SETTINGS}, so there is no run to resume")
     settings = read_json(folder / SETTINGS)
     check_format(folder / SETTINGS, settings, "run", FORMAT)
-    return recipe_from(settings.get("recipe", {}))
+    fields = settings.get("recipe", {})
+    logs = {
+        name: _read_log(folder, name)
+        for name in SAMPLER_FIELDS
+        if isinstance(fields.get(name), dict)
+    }
+    return recipe_from(fields | logs)
 
 
 def check_same_settings(folder: Path, recipe: Recipe) -> None:

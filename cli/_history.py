@@ -1,0 +1,55 @@
+"""`--history`, and the options that say how to read a user's file."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from . import _options as options
+
+history_options = options.together(
+    click.option(
+        "--history",
+        type=options.INPUT_FILE,
+        help="A log of departures, with columns planned, actual and perhaps group. "
+        "Its earlier two thirds are learnt from, and the rest is reported on.",
+    ),
+    click.option("--history-columns", help="Its own headers, as in planned=ETD,actual=ATD."),
+    click.option("--day-first/--month-first", default=None, help="How to read 01/02/2027."),
+    click.option("--year-first", is_flag=True, default=None, help="27/01/30 is in 2027."),
+    click.option("--encoding", help="Of a text file with no byte-order mark, such as cp1251."),
+)
+
+
+def take_history(flags: dict[str, Any]) -> tuple[Path | None, Any]:
+    """Take `history_options` out of the flags. Returns the log's path, and how to read it."""
+    from ._load_lists import Hints
+
+    day_first, year_first = flags.pop("day_first", None), flags.pop("year_first", None)
+    if year_first and day_first is not None:
+        raise click.UsageError("give one of --day-first, --month-first and --year-first")
+    order = "year" if year_first else {True: "day", False: "month", None: None}[day_first]
+    hints = Hints(order, flags.pop("encoding", None), flags.pop("history_columns", None))
+    path = flags.pop("history", None)
+    if path is not None and (rivals := [f for f in ("perturbation", "forecast") if flags.get(f)]):
+        raise click.UsageError(f"--history gives the requests, so it can't go with --{rivals[0]}")
+    return path, hints
+
+
+def tell(account: str, notes: list[str]) -> None:
+    """Say what was read from a file, and what had to be assumed."""
+    click.echo(account, err=True)
+    for note in notes:
+        click.echo(f"rstormr: note: {note}", err=True)
+
+
+def split_log(path: Path, hints: Any, loads: int) -> tuple[Any, Any]:
+    """A log's earlier and later parts, each with orders of this many loads."""
+    from ._load_lists import read_log
+
+    try:
+        history, notes, account = read_log(path, hints)
+    except ValueError as error:
+        raise ValueError(error if str(path) in str(error) else f"{path}, {error}") from error
+    tell(account, notes)
+    return history.split(loads)

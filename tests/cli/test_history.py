@@ -1,0 +1,112 @@
+"""`--history`, for plan, train and benchmark."""
+
+import json
+import re
+
+import pytest
+from support import ROOT, untimed
+
+from rstormr_agents._training import read_recipe
+from rstormr_cli._load_lists import Hints, read_log
+from rstormr_env import sample_requests
+from rstormr_eval import SUITES, load_results
+
+LOG = ROOT / "examples/history.csv"
+TINY = "--steps=256", "--sizes=4", "--envs=8", "--rollout-steps=16", "--validation-episodes=4"
+
+
+def changing_log(path):
+    """On plan for two thirds, and then backwards."""
+    lines = [f"{n},{n if n < 120 else 999 - n}" for n in range(180)]
+    path.write_text("\n".join(["planned,actual", *lines]))
+    return path
+
+
+def test_a_log_is_read_as_load_lists_are(tmp_path):
+    text = (
+        "Gate log\nSite;ETD;ATD\nN;13.01.2027 9:00;14.01.2027 8:00\nS;1.2.2027 9:00;1.2.2027 9:00\n"
+    )
+    (tmp_path / "gates.csv").write_text(text + "N;13.01.2027 10:00;13.01.2027 10:05\n", "utf-16")
+    history, _, account = read_log(tmp_path / "gates.csv", Hints(columns="group=Site"))
+    assert sample_requests(2, 0, history).tolist() == [2, 1]
+    assert "3 departures in 2 groups" in account
+
+
+@pytest.mark.parametrize(
+    ("rows", "cause"),
+    [
+        ("1,1\n2,", "log.csv, line 3: the actual is missing"),
+        ("1,9:00\n2,9:30", "planned holds positions, and actual times of day"),
+        ("23:50,00:10\n23:55,23:56", "line 2: .* add dates"),
+        ("1,1\n2,2", "the longest of the log 'log' has 2"),
+    ],
+)
+def test_bad_logs(rstormr, tmp_path, rows, cause):
+    (tmp_path / "log.csv").write_text(f"planned,actual\n{rows}")
+    status, _, error = rstormr("benchmark", "--history=log.csv")
+    assert status == 1
+    assert re.search(cause, error.splitlines()[-1])
+
+
+def test_plan_fits_to_the_earlier_part_and_estimates_on_the_later(rstormr, tmp_path):
+    flags = (
+        "plan",
+        ROOT / "examples/loads.csv",
+        "--cols=6",
+        "--effort=0.05",
+        "--overwrite",
+        "--out=p.csv",
+    )
+    for rows in (5, 8):
+        report = rstormr(*flags, f"--rows={rows}", "--history", LOG)[1]
+        means = {w[0]: float(w[1]) for w in map(str.split, report.splitlines()) if "±" in w[2:3]}
+        assert list(means) == ["fitted", "robusts", "bases"]
+        assert means["fitted"] < 0.7 * means["robusts"]
+    report = rstormr(*flags, "--rows=5", "--history", changing_log(tmp_path / "log.csv"))[1]
+    assert "as planned, expect no extra moves" in report
+    assert float(report.split()[2]) > 10
+
+
+def test_the_benchmark_reports_on_the_later_part_with_any_jobs(rstormr, tmp_path):
+    flags = "--rows=3", "--cols=3", "--storage=fitted,robusts", "--episodes=3", "--history"
+    for jobs in (1, 2):
+        log = changing_log(tmp_path / "log.csv")
+        assert rstormr("benchmark", *flags, log, f"--jobs={jobs}", f"--out={jobs}")[0] == 0
+    rows = untimed(load_results("1"))
+    assert rows == untimed(load_results("2"))
+    assert {(row["perturbation"], row["forecast"]) for row in rows} == {
+        ("log-later", "log-earlier")
+    }
+    assert all(row["cost"] > 0 for row in rows)
+    assert (
+        "can't go with --perturbation"
+        in rstormr("benchmark", *flags, log, "--perturbation=window")[2]
+    )
+
+
+@pytest.mark.parametrize("task", ["retrieval", "storage"])
+def test_a_run_keeps_its_log_and_reports_on_the_later_part(rstormr, tmp_path, task):
+    log = changing_log(tmp_path / "log.csv")
+    flags = "train", *TINY, f"--task={task}", "--out=run", "--test-episodes=2", "--history", log
+    assert "log-later forecast=log-earlier" in rstormr(*flags)[1]
+    assert rstormr(*flags, "--resume")[0] == 0
+    log.write_text(log.read_text().replace("\n1,1\n", "\n1,5\n"))
+    assert "can't resume" in rstormr(*flags, "--resume")[2]
+    log.unlink()
+    assert rstormr("train", "--resume", "--out=run", "--test-episodes=0")[0] == 0
+    assert sample_requests(120, 0, read_recipe(tmp_path / "run").perturbation).tolist() == list(
+        range(1, 121)
+    )
+    assert json.loads((tmp_path / "run/history.json").read_text())["format"] == 1
+
+
+def test_training_on_flights_reports_on_later_flights(rstormr):
+    table = rstormr("train", *TINY, "--perturbation=flights", "--out=run", "--test-episodes=2")[1]
+    assert "4x4 k=4 robusts flights-later" in table
+
+
+def test_the_real_suite():
+    assert [case.label for case in SUITES["real-v1"].cases][1::2] == [
+        "9x9 k=9 robusts flights-later",
+        "13x13 k=13 robusts flights-later",
+    ]
