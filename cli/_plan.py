@@ -1,31 +1,42 @@
 """`rstormr plan`."""
 
+import dataclasses
 import io
+import sys
 from pathlib import Path
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
 from . import _options as options
+from ._history import history_options, split_log, take_history, tell
 
-_ORDERS = 1000
+
+def _store(arrivals: list[int], storage: str, yard: dict[str, Any]) -> Any:
+    import numpy as np
+
+    from rstormr_env import store
+
+    rows, cols = yard["rows"], yard["cols"]
+    if storage == "fitted" and len(arrivals) <= cols * cols < rows * cols:  # it takes no deep yard
+        front = store(arrivals, method=storage, **yard | {"rows": cols})
+        return dataclasses.replace(front, grid=np.pad(front.grid, ((0, rows - cols), (0, 0))))
+    return store(arrivals, method=options.storage_method(storage), **yard)
 
 
-def _comparison(plans: dict[str, Any], k: int, seed: int) -> str:
-    from tabulate import tabulate
+def _print(table: list[list[Any]]) -> None:
+    from rstormr_env._support import csv_text
 
-    from rstormr_eval._playing import forecast
-    from rstormr_eval._reports import shown
-
-    rows = [[name, plan.k if plan.k >= 0 else "none"] for name, plan in plans.items()]
-    depth, cols = next(iter(plans.values())).grid.shape
-    if any(plan.grid[cols:].any() for plan in plans.values()):
-        why = f"No estimate of relocations: a yard deeper than it is wide ({depth} × {cols})"
-        return f"{tabulate(rows, ['storage', 'robust to k'])}\n{why} can't be simulated."
-    for row, plan in zip(rows, plans.values(), strict=True):
-        row += map(shown, forecast(plan.grid[:cols], k, _ORDERS, seed))
-    table = tabulate(rows, ["storage", "robust to k", "relocations", "I/O usage"], stralign="right")
-    return f"{table}\nExpected under ImpR at k = {k}: means of {_ORDERS} orders ± 95% interval."
+    text = csv_text(table)
+    try:
+        text.encode(sys.stdout.encoding or "utf-8")
+    except UnicodeEncodeError:
+        if not sys.stdout.isatty():  # a file must get every name whole
+            click.echo(text.encode("utf-8-sig"), nl=False)
+            return
+        click.echo("rstormr: note: this console can't show every name; use --out", err=True)
+    click.echo(text, nl=False)
 
 
 def _draw(path: Path, plan: Any, names: list[str], k: int) -> None:
@@ -35,8 +46,8 @@ def _draw(path: Path, plan: Any, names: list[str], k: int) -> None:
     from rstormr_env._support import write_atomically
 
     grid, picture = np.pad(plan.grid, ((1, 0), (0, 0))), io.BytesIO()
-    note = "Row 1 is at the bottom, and column 1 on the left"
-    title = f"{len(names)} loads, planned for k = {k}"
+    note = "Row 1 is on the open side"
+    title = f"{len(names)} loads"
     draw(Scene(grid, k, {}, names=names, title=title, note=note)).save(picture, "PNG")
     write_atomically(path, picture.getvalue())
 
@@ -51,20 +62,25 @@ def _draw(path: Path, plan: Any, names: list[str], k: int) -> None:
     "--k", type=click.IntRange(0), help="How far out of order loads leave. [default: cols]"
 )
 @click.option("--out", type=options.FILE, help="The plan, as .csv or .xlsx. [default: print it]")
-@click.option("--storage", default="annealed", show_default=True, help=f"{options.STORAGE}.")
-@click.option("--effort", default=1.0, show_default=True, help="Of annealed.")
+@click.option(
+    "--storage",
+    default="annealed",
+    help=f"{options.STORAGE}. [default: annealed; with --history, fitted]",
+)
+@click.option("--effort", default=1.0, show_default=True, help="Of annealed and fitted.")
 @click.option("--time-limit", default=60.0, show_default=True, help="Of exact, in seconds.")
 @click.option("--seed", type=click.IntRange(0), default=0, help="Of the search and the estimate.")
-@click.option("--day-first/--month-first", default=None, help="How to read 01/02/2027.")
-@click.option("--encoding", help="Of a text file with no byte-order mark, such as cp1251.")
+@click.option("--columns", help="The list's own headers, as in load=Ref,arrival=In,departure=Out.")
+@click.option("--sheet", help="Of a workbook. [default: the first visible one with the headers]")
+@history_options
 @click.option("--draw", type=options.FILE, help="Draw the yard in this PNG file.")
 @options.overwrite
 def plan(
     loads: Path,
     out: Path | None,
     storage: str,
-    day_first: bool | None,
-    encoding: str | None,
+    columns: str | None,
+    sheet: str | None,
     draw: Path | None,
     overwrite: bool,
     **yard: Any,
@@ -75,33 +91,43 @@ def plan(
     """
     import numpy as np
 
-    from rstormr_env import store
-    from rstormr_env._support import csv_text, refuse_existing
+    from rstormr_env._support import refuse_existing
 
-    from ._load_lists import read_load_list, write_sheet
+    from ._load_lists import check_sheet_name, read_load_list, write_sheet
 
-    paths = [path.resolve() for path in (loads, out, draw) if path]
-    if len(set(paths)) < len(paths):
-        raise click.UsageError("the load list, --out and --draw must be different files")
+    log, hints = take_history(yard)
+    written = [path.resolve() for path in (out, draw) if path]
+    if len(set(written) - {path.resolve() for path in (loads, log) if path}) < len(written):
+        raise click.UsageError("the files that are read, --out and --draw must be different files")
     options.check_ending("--draw", draw, ".png")
+    check_sheet_name(out)
     if not overwrite:
         refuse_existing(out, draw)
     k = yard["k"] = yard["cols"] if yard["k"] is None else yard["k"]
-    names, arrivals, notes = read_load_list(loads, yard["rows"] * yard["cols"], day_first, encoding)
-    for note in notes:
-        click.echo(f"rstormr: note: {note}", err=True)
-    methods = dict.fromkeys([storage, "robusts", "bases"])
-    plans = {name: store(arrivals, method=options.storage_method(name), **yard) for name in methods}
+    own_hints = hints._replace(columns=columns, sheet=sheet)
+    names, arrivals, notes, account = read_load_list(loads, yard["rows"] * yard["cols"], own_hints)
+    tell(account, notes)
+    later = None
+    if log:
+        yard["forecast"], later = split_log(log, hints, len(names))
+        if click.get_current_context().get_parameter_source("storage") is ParameterSource.DEFAULT:
+            storage = "fitted"
+    plans = {
+        name: _store(arrivals, name, yard) for name in dict.fromkeys([storage, "robusts", "bases"])
+    }
     chosen = plans[storage]
     cell_of = {load: (row + 1, col + 1) for (row, col), load in np.ndenumerate(chosen.grid)}
     table = [["load", "row", "column"], *([names[load - 1], *cell_of[load]] for load in arrivals)]
     if out:
         write_sheet(out, table)
     else:
-        click.echo(csv_text(table), nl=False)
+        _print(table)
     if draw:
         _draw(draw, chosen, names, k)
-    click.echo(_comparison(plans, k, yard["seed"]), err=out is None)
+
+    from ._outlook import outlook
+
+    click.echo(outlook(plans, k, yard["seed"], later), err=out is None)
     if storage == "exact":
         verdict = f"is the best up to k = {k}" if chosen.proved else "is the best found in time"
         click.echo(f"k = {chosen.k} {verdict}.", err=out is None)

@@ -108,7 +108,7 @@ SUITES: Mapping[str, Suite] = types.MappingProxyType(
             _on_both_storages("paper-v1", 200, _PAPER),
             _on_both_storages("transfer-v1", 100, _TRANSFER),
             _on_both_storages("storage-v1", 100, _STORAGE),
-            _on_both_storages("real-v1", 200, _REAL),
+            _on_both_storages("real-v1", 100, _REAL),
         )
     }
 )

@@ -2,7 +2,7 @@
 
 from .dataset import write_dataset
 from .episode import PolicyError, blaming, instance_of, play
-from .estimates import forecast
+from .estimates import simulated_totals
 from .policies import find_policy, find_storage, import_named
 
 __all__ = [
@@ -10,9 +10,9 @@ __all__ = [
     "blaming",
     "find_policy",
     "find_storage",
-    "forecast",
     "import_named",
     "instance_of",
     "play",
+    "simulated_totals",
     "write_dataset",
 ]

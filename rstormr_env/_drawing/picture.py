@@ -75,7 +75,7 @@ class Canvas:
     def __init__(self, height: int, cols: int, least_side: int = 0) -> None:
         self.height, self.cols = height, cols
         self.side = max(least_side, 2 * int(np.clip(225 // max(height, cols), 15, 42)))
-        width = max(_LEAST_WIDTH, cols * self.side + 2 * _MARGIN)
+        width = max(_LEAST_WIDTH, cols * self.side + 2 * _MARGIN + least_side // 2)
         self.size = width, _HEADER + height * self.side + _FOOTER
         self.left, self.bottom = (width - cols * self.side) // 2, _HEADER + height * self.side
 
@@ -104,6 +104,17 @@ def _draw_floor(pen: Any, canvas: Canvas) -> None:
         [(left - 3, front), (left - 3, top), (right + 2, top), (right + 2, front)], WALL, 4, "curve"
     )
     pen.text((right + 4, canvas.bottom + 5), "I/O row", FAINT, _font(12), "ra")
+
+
+def _number_rows_and_columns(pen: Any, canvas: Canvas) -> None:
+    """From 1, as a plan counts them."""
+    half, font = canvas.side // 2, _font(12, True)
+    for row in range(1, canvas.height):
+        x, y = canvas.corner(row * canvas.cols)
+        pen.text((x - 9, y + half), str(row), FAINT, font, "rm")
+    for col in range(canvas.cols):
+        x, y = canvas.corner(col)
+        pen.text((x + half, y + 12), str(col + 1), FAINT, font, "mm")
 
 
 def _draw_arrivals(image: Any, pen: Any, canvas: Canvas, scene: Scene) -> None:
@@ -215,6 +226,8 @@ def draw(scene: Scene) -> Image.Image:
     image = Image.new("RGB", canvas.size, PAPER)
     pen = ImageDraw.Draw(image)
     _draw_floor(pen, canvas)
+    if scene.names:
+        _number_rows_and_columns(pen, canvas)
     if scene.route:
         _draw_route(image, canvas, scene.route)
     _draw_loads(image, canvas, scene)

@@ -87,10 +87,15 @@ def _empty_each(
         play_out(yard, shape, scratch, routes[0], rule)
         totals[0, sample], totals[1, sample] = yard.relocations, yard.io_usage
         totals[2, sample] = yard.distance
+        if yard.truncated:
+            totals[0, sample] = totals[1, sample] = totals[2, sample] = -1
     return totals
 
 
 def simulate(grid: Array, orders: Array, rule: int) -> Array:
-    """The relocations, I/O usage and distance of emptying an arrangement, a column an order."""
+    """The relocations, I/O usage and distance of emptying an arrangement, a column an order.
+
+    In a yard deeper than it is wide, the I/O row may not hold a target's blockers. That gives -1s.
+    """
     state = new_yards(1), *new_workspace(*grid.shape), np.empty(1, ROUTE)
     return _empty_each(*state, grid.ravel().astype(np.int16), orders, rule)

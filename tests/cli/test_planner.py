@@ -2,23 +2,28 @@
 
 import csv
 import datetime
+import io
+import re
 
 import numpy as np
 import openpyxl
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from support import ROOT
 
-from rstormr_cli._load_lists import read_load_list
+from rstormr_cli._load_lists import Hints, read_load_list
 from rstormr_env import satisfies_arrivals
+from rstormr_eval._playing import simulated_totals
 
 CLEAN = "load,arrival,departure\nCafé,2,10\n007,1,9\nGröße,3,9\n"
 EXPECTED = ["007", "Größe", "Café"], [1, 3, 2]
 PLAN = "plan", "loads.csv", "--rows=2", "--cols=3", "--k=1"
 
 
-def read(tmp_path, content, day_first=None):
+def read(tmp_path, content, date_order=None):
     (tmp_path / "loads.csv").write_bytes(content.encode() if isinstance(content, str) else content)
-    return read_load_list(tmp_path / "loads.csv", 6, day_first, None)
+    return read_load_list(tmp_path / "loads.csv", 6, Hints(date_order))
 
 
 def departing(*values):
@@ -69,6 +74,17 @@ def test_a_cyrillic_code_page(tmp_path):
         ("10", "9,5", "-1"),
         ("1,200,000", "1,100", "900"),
         ("1 200", "1\xa0100", "900"),
+        ("2027-01-06 06:00-08:00", "2027-01-05 20:00-22:00", "2027-01-05 19:00-23:00"),
+        ("1:00-3:00 pm", "11:30 am - 4:00 pm", "11:00-11:15 am"),
+        ("2027-01-05 22:00-06:00", "2027-01-05 14:00 to 22:00", "2027-01-05 06:00–14:00"),
+        ("2027-01-05 09:00:00-08:00", "2027-01-05 10:00:00-05:00", "2027-01-05 11:00:00+01:00"),
+        ("2027-01-05 09:00 UTC-2", "2027-01-05 10:00 GMT", "2027-01-05 11:00 UTC+02:00"),
+        ("2027-07-05 06:00 EDT", "2027-07-05 11:30 CEST", "2027-07-05 10:00 Europe/London"),
+        ("Tue Jan 5 10:00:00 2027", "Monday, 4 January 2027 at 9pm", "4th of Jan 2027 20h30"),
+        ("20270105T1030", "20270105T100000", "2027-01-04 2300"),
+        ("05.01.2027 10.30", "5.1.2027 9.45", "13.12.2026 23.00"),
+        ("27/02/01", "27/01/30", "26/12/31"),
+        ("26:00", "24:00", "08:00"),
     ],
 )
 def test_spellings_of_departures(tmp_path, values):
@@ -79,7 +95,7 @@ def test_a_flag_settles_day_and_month(tmp_path):
     text = departing("01/02/2027", "02/01/2027", "03/03/2027")
     with pytest.raises(ValueError, match=r"line 2: .* ambiguous.* --day-first or --month-first"):
         read(tmp_path, text)
-    assert [read(tmp_path, text, first).names[0] for first in (True, False)] == ["b", "a"]
+    assert [read(tmp_path, text, first).names[0] for first in ("day", "month")] == ["b", "a"]
     harmless = read(tmp_path, departing("01/02/2027", "01/03/2027", "01/04/2027"))
     assert "ambiguous" in harmless.notes[0]
 
@@ -92,11 +108,28 @@ def test_a_flag_settles_day_and_month(tmp_path):
         (CLEAN + "x,4", "line 5: the departure is missing"),
         (CLEAN + "x,y,4,4", "line 5 has more values"),
         (CLEAN + "x,soon,4", "line 5: arrival 'soon'"),
-        (CLEAN + "".join(f"{n},1,1\n" for n in "wxyz"), "has 7 loads; this yard takes 1 to 6"),
+        (CLEAN + "".join(f"{n},1,1\n" for n in "wxyz"), "more than 6 loads.* line 8"),
         ("load,arrival,departure\n", "has 0 loads"),
         ("load,arrival,leaves\n", "no column 'departure'"),
         ("load,load,arrival,departure\n", "two columns"),
         ("", "no column"),
+        ("Ref,In,Out\n", r"its headers are 'Ref', 'In', 'Out' \(line 1\)"),
+        ("load,ETA,Arrival Date,departure\n", "two columns could be the arrival"),
+        (
+            CLEAN.replace("departure", "departure,note").replace("10", '10,"x'),
+            "line 2 opens a quote that swallows line 3",
+        ),
+        ('load,arrival,departure,"note\nA,1,1,"\nB,2,2,x', "line 1 opens a quote"),
+        (CLEAN + "Printed on Monday,,", "line 5: the arrival is missing"),
+        (departing("2027-01-01", "2027-01-02 soon", "2027-01-03"), "line 3: .* known form"),
+        (departing("10:00 CET", "10:00 XYZ", "11:00 CET"), "line 3"),
+        (departing("10:00 CET", "10:00 IST", "11:00 CET"), "line 3: .* several zones"),
+        (departing("2027-02-01", "13/01/2027", "2027-01-03"), "line 3: .* format"),
+        (departing("Mon 2027-01-05", "2027-01-06", "2027-01-07"), "line 2: .* weekday"),
+        (departing("31.01", "01.02", "02.02"), "number or a date.* --day-first"),
+        (departing("31012027", "01022027", "02022027"), "number or a date"),
+        (b"\xd0\xcf\x11\xe0 old", r"an \.xls"),
+        ("<html><table>", "HTML"),
         (departing("2027-01-01", "2027-02-30", "2027-01-01"), "line 3"),
         (departing("2027-01-01", "12", "2027-01-01"), "line 3: .* among dates"),
         (departing("2027-01-01", "10:00", "2027-01-01"), "line 3: .* differ"),
@@ -113,17 +146,6 @@ def test_faults_are_named_by_line_or_count(tmp_path, content, cause):
         read(tmp_path, content)
 
 
-def test_a_workbook(tmp_path):
-    book, day = openpyxl.Workbook(), datetime.datetime(2027, 1, 2)
-    sheet = book.create_sheet()
-    rows = [["Café", 2, day.replace(month=2)], [7, 1.0, day], [], ["Größe", 3, day.date()]]
-    for row in [["North yard"], ["Load", "Arrival", "Departure"], *rows]:
-        sheet.append(row)
-    sheet["A4"].number_format = "000"
-    book.save(tmp_path / "loads.xlsx")
-    assert read_load_list(tmp_path / "loads.xlsx", 6, None, None)[:2] == EXPECTED
-
-
 def test_names_stay_text(rstormr, tmp_path):
     read(tmp_path, CLEAN + "=1+1,4,4\n")
     assert rstormr(*PLAN, "--out=plan.csv")[0] == rstormr(*PLAN, "--out=plan.xlsx")[0] == 0
@@ -138,8 +160,9 @@ def test_names_stay_text(rstormr, tmp_path):
 @pytest.mark.parametrize(
     ("rows", "cols", "storage", "says"),
     [
-        (5, 6, "annealed", "Expected under"),
-        (11, 3, "annealed", "No estimate"),
+        (5, 6, "annealed", "Expect about"),
+        (8, 6, "annealed", "Expect about"),
+        (10, 3, "annealed", "No estimate"),
         (5, 7, "exact", "is the best"),
     ],
 )
@@ -149,10 +172,125 @@ def test_the_example_gets_a_valid_plan(rstormr, tmp_path, rows, cols, storage, s
     status, report, _ = rstormr("plan", example, *flags.split(), "--effort=0.05")
     assert status == 0
     assert all(word in report for word in (says, "robusts", "bases"))
-    loads, grid = read_load_list(example, 99, None, None), np.zeros((rows, cols), int)
+    loads, grid = read_load_list(example, 99, Hints()), np.zeros((rows, cols), int)
     with (tmp_path / "p.csv").open() as file:
         for load, row in zip(loads.arrivals, csv.DictReader(file), strict=True):
             assert row["load"] == loads.names[load - 1]
             grid[int(row["row"]) - 1, int(row["column"]) - 1] = load
     assert satisfies_arrivals(grid, loads.arrivals)
     assert (tmp_path / "p.png").exists()
+
+
+@pytest.mark.parametrize(
+    ("content", "note"),
+    [
+        (CLEAN + "Total,3,3", "skipped line 5: a total"),
+        (CLEAN + "Total: 3 loads,,", "skipped line 5: a total"),
+        (CLEAN + "Load,Arrival,Departure", "skipped line 5: the header again"),
+        (CLEAN.replace("departure", "departure,note") + ",,,late\n,,,x", "skipped lines 5-6"),
+        (CLEAN.replace("departure", "departure,note").replace("10", '10,"a\nb"'), "into line 3"),
+        (departing("31-Dec", "02-Jan", "03-Jan"), "line 3: .* no year.* New Year"),
+        (departing("23:30", "01:00", "02:00"), "line 3: .* no date.* midnight"),
+        (departing("2027-01-05 09:00", "2027-01-05", "2027-01-06"), "line 3: .* no time"),
+        (departing("27/02/01", "27/01/30", "27/01/31"), "--year-first"),
+        (departing("1.11", "31.10", "2.12"), "read as a number"),
+        (departing("08:00", "09:00", "10:00"), None),
+        (departing("2027-01-05", "2027-01-05", "2027-01-06"), "2 of 3 departure values tie"),
+        (departing("2027-01-05", "2072-01-05", "2027-01-06"), "span 45 years"),
+        ("load,eta,etd\nA,2027-01-01,2027-01-02\nB,2027-01-03,2027-01-04", "'A' leaves before 'B'"),
+        ("load,eta,etd\nA,2027-01-02,2027-01-01\nB,2027-01-03,2027-01-04", "'A' leaves before it"),
+        ("load,eta,etd\nA,2027-01-02 10:00,2027-01-02\nB,2027-01-01 10:00,2027-01-04", None),
+    ],
+)
+def test_every_doubt_gets_a_note(tmp_path, content, note):
+    notes = read(tmp_path, content).notes
+    assert re.search(note, " ".join(notes)) if note else notes == []
+
+
+@pytest.mark.parametrize(
+    ("header", "columns"),
+    [
+        ("Load ID,Arrival Date,Departure Date", None),
+        ("pallet_id,ETA,ETD (local)", None),
+        ("Ref,In,Out", "Ref,In,Out"),
+        ('load,"In, gate",departure', '"arrival=In, gate"'),
+    ],
+)
+def test_headers_as_people_write_them(tmp_path, header, columns):
+    (tmp_path / "loads.csv").write_text(CLEAN.replace("load,arrival,departure", header), "utf-8")
+    assert read_load_list(tmp_path / "loads.csv", 6, Hints(columns=columns))[:2] == EXPECTED
+
+
+def test_dates_and_times_in_two_columns(tmp_path):
+    text = "load,arrival,departure,departure time\nB,1,2027-01-05,15:00\nA,2,2027-01-05,08:00"
+    loads = read(tmp_path, text)
+    assert loads.names == ["A", "B"]
+    assert "'departure' with 'departure time'" in loads.account
+    assert "'A' (5 January 2027 08:00), and the last 'B' (5 January 2027 15:00)" in loads.account
+
+
+def test_a_flag_reads_dotted_numbers_as_dates(tmp_path):
+    assert read(tmp_path, departing("02.02", "01.02", "31.01"), "day").names == ["c", "b", "a"]
+
+
+SPELLINGS = [
+    "%Y-%m-%d %H:%M",
+    "%Y-%m-%dT%H:%M:%SZ",
+    "%Y%m%dT%H%M",
+    "%d/%m/%Y %H:%M",
+    "%m/%d/%y %I:%M %p",
+    "%d.%m.%Y %H:%M CET",
+    "%a %d %b %Y, %H:%M-23:59",
+    "%B %d, %Y %I:%M%p",
+    "%H:%M %d-%b-%y",
+    "%Y/%m/%d %H:%M UTC+2",
+]
+
+
+@given(
+    st.lists(st.integers(0, 40 * 24 * 60), min_size=1, max_size=5, unique=True),
+    st.sampled_from(SPELLINGS),
+    st.sampled_from([",", ";", "\t", "|"]),
+    st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"]),
+    st.sampled_from([("load", "arrival", "departure"), ("Pallet No.", "ETA", "Departure Time")]),
+    st.permutations(range(3)),
+)
+def test_one_list_in_many_spellings_gives_one_plan(
+    tmp_path_factory, minutes, spelling, delimiter, encoding, headers, places
+):
+    start, text = datetime.datetime(2026, 12, 13), io.StringIO()
+    minutes = [-1440 * 13 + 5, *minutes]  # on 30 November, which settles the day and the month
+    rows = [
+        (f"Café {n}", n + 1, f"{start + datetime.timedelta(minutes=at):{spelling}}")
+        for n, at in enumerate(minutes)
+    ]
+    writer = csv.writer(text, delimiter=delimiter)
+    writer.writerows([row[place] for place in places] for row in [headers, *rows])
+    loads = read(tmp_path_factory.mktemp("list"), text.getvalue().encode(encoding))
+    assert loads.names == [f"Café {n}" for n in np.argsort(minutes)]
+    assert loads.arrivals == (np.argsort(np.argsort(minutes)) + 1).tolist()
+
+
+def test_reading_stops_at_the_first_row_past_the_limit(tmp_path):
+    with pytest.raises(ValueError, match="more than 6 loads"):
+        read(tmp_path, CLEAN + "".join(f"{n},1,1\n" for n in "wxyz") + "a,b,c,d,e")
+
+
+@pytest.mark.parametrize("name", ["plan.xls", "plan.ods"])
+def test_csv_is_never_written_under_a_workbooks_name(rstormr, tmp_path, name):
+    read(tmp_path, CLEAN)
+    assert "name it .csv or .xlsx" in rstormr(*PLAN, "--out", name)[2]
+    assert not (tmp_path / name).exists()
+
+
+def test_the_summary_leads_with_the_extra_moves(rstormr):
+    flags = "plan", ROOT / "examples/loads.csv", "--effort=0.05", "--out=p.csv", "--overwrite"
+    _, report, account = rstormr(*flags, "--rows=5", "--cols=6", "--k=6")
+    assert re.match(r"Expect about \d\.\d extra moves.*\nIf everything leaves as planned", report)
+    assert "Read 30 loads" in account
+    assert re.search(r"as planned, expect \d+ ", rstormr(*flags, "--rows=10", "--cols=3")[1])
+
+
+def test_the_estimate_keeps_to_its_time():
+    grid = np.arange(1, 7).reshape(2, 3)
+    assert simulated_totals([grid], 3, 1000, 0, seconds=1e-9).shape == (1, 3, 3)
