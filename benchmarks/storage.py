@@ -1,15 +1,25 @@
-"""Storage methods compared. Usage: python benchmarks/storage.py paper|effort|mismatch|exact"""
+"""Storage methods compared.
 
-import argparse
+python benchmarks/storage.py samplers [METHOD...]   on window and on real orders, side by side
+python benchmarks/storage.py paper|effort|mismatch|exact
+python benchmarks/storage.py ladder OUT.png RUN     a storage run's cost against its time
+"""
+
+import itertools
+import sys
 import time
+from pathlib import Path
 
 import numpy as np
 from tabulate import tabulate
 
 from rstormr_env import store
+from rstormr_env._retrieval import IMPR, IMPR_PLUS
+from rstormr_env._storage import check_reachable
+from rstormr_env._support import save_figure
 from rstormr_eval import SUITES, Case, Suite
-from rstormr_eval._playing import forecast
-from rstormr_eval._reports import estimate, ratio, shown
+from rstormr_eval._playing import find_storage, simulated_totals
+from rstormr_eval._reports import COLOURS, estimate, ratio, shown
 
 
 def arrivals_of(side, count):
@@ -17,45 +27,108 @@ def arrivals_of(side, count):
     return [Suite("storage-v1", [case]).instance(case, i)["arrivals"] for i in range(count)]
 
 
+def relocations(grid, k, orders, seed, sampler="window"):
+    return simulated_totals([grid], k, orders, seed, sampler)[0, 0].mean()
+
+
+def samplers(*methods):
+    """300 yards of 9×9 with k = 9, each under 20 unseen orders of each sampler."""
+    yards, rows, robusts = np.array(arrivals_of(9, 300)), [], {}
+    for name in dict.fromkeys(["robusts", *methods]):
+        method, grids = find_storage(name), None
+        rows.append([name])
+        for sampler, forecast in (("window", "window"), ("flights-later", "flights")):
+            if grids is None or name == "fitted":
+                grids = [store(a, method=method, forecast=forecast).grid for a in yards]
+            impr, plus = (
+                np.array(
+                    [
+                        simulated_totals([g], 9, 20, i, sampler, rule=rule)[0]
+                        for i, g in enumerate(grids)
+                    ]
+                ).mean(2)
+                for rule in (IMPR, IMPR_PLUS)
+            )
+            cost = plus[:, :2].sum(1)
+            mark = robusts.setdefault(sampler, cost)
+            storing = [check_reachable(name, *pair) for pair in zip(grids, yards, strict=True)]
+            rows[-1] += [shown(estimate(impr[:, :2].sum(1))), shown(estimate(cost))]
+            rows[-1] += [shown(ratio(100 * (cost - mark), mark), "+.1f") + "%"]
+            rows[-1] += [shown(estimate(plus[:, 2] + storing), ".0f")]
+    each = ["ImpR", "ImpRPlus", "against RobustS", "distance"]
+    return rows, ["storage", f"window: {each[0]}", *each[1:], f"flights: {each[0]}", *each[1:]]
+
+
+def ladder(picture, run):
+    """The lines are on the run's own validation yards."""
+    from matplotlib.figure import Figure
+
+    from rstormr_agents._training import StorageValidation, read_checkpoint, read_recipe, yard_mixes
+
+    recipe, progress = read_recipe(Path(run)), read_checkpoint(Path(run))[1]
+    validation = StorageValidation(yard_mixes(recipe)[0], recipe.validation_episodes)
+    rungs = progress.baselines | {"annealed": validation.method_cost("annealed")}
+    minutes, costs = np.transpose([(p["seconds"] / 60, p["cost"]) for p in progress.curve])
+    figure = Figure(figsize=(6.4, 3.4), layout="constrained")
+    axes = figure.subplots()
+    axes.plot(minutes, costs, color=COLOURS[0], marker=".", label="PPO, seeing one arrival")
+    for place, (name, cost) in enumerate(sorted(rungs.items(), key=lambda rung: rung[1])):
+        axes.axhline(cost, color="0.45", linewidth=1, linestyle="--")
+        side = "bottom" if place == len(rungs) - 1 else "top"
+        axes.text(1.01, cost, name, va=side, transform=axes.get_yaxis_transform())
+    axes.set(xlabel="minutes of training", ylabel="cost at 9×9, k = 9", xlim=(0, None))
+    axes.set_ylim(0, 1.6 * max(rungs.values()))
+    axes.legend(frameon=False)
+    save_figure(Path(picture), figure)
+    points = [
+        [f"PPO, {60 * at:.0f} s", f"{cost:.2f}"] for at, cost in zip(minutes, costs, strict=True)
+    ]
+    return [[name, f"{cost:.2f}"] for name, cost in rungs.items()] + points, ["storage", "cost"]
+
+
 def paper():
     """Figure 5's cells with k >= 0.75 × side: 12 suite yards each, under 200 unseen orders."""
     suite, rows, totals = SUITES["paper-v1"], [], 0
     cases = [c for c in suite.cases if c.storage == "bases" and c.k >= int(0.75 * c.cols)]
 
+    methods = "robusts", "annealed", "fitted"
+
     def means(case, index, method):
         arrivals = suite.instance(case, index)["arrivals"]
         grid = store(arrivals, case.rows, case.cols, case.k, method).grid
-        return [one.mean for one in forecast(grid, case.k, 200, index)]
+        return simulated_totals([grid], case.k, 200, index)[0, :2].mean(1)
 
     def row(name, values):
         """`values` is by yard, method, then relocations and I/O usage."""
         cells = [
             shown(estimate(values[:, method, metric]), ".1f")
             for metric in (0, 1)
-            for method in (0, 1)
+            for method in range(len(methods))
         ]
         return [name, *cells]
 
     for case in cases:
-        values = np.array([[means(case, i, m) for m in ("robusts", "annealed")] for i in range(12)])
+        values = np.array([[means(case, i, m) for m in methods] for i in range(12)])
         rows.append(row(f"{case.rows}×{case.cols}, k = {case.k}", values))
         totals = totals + values
-    print(f"RobustS over annealed: {shown(ratio(totals[:, 0, 0], totals[:, 1, 0]))} times\n")
-    headers = ["", "RobustS relocations", "annealed", "RobustS I/O usage", "annealed"]
+    for above, below in ((0, 1), (0, 2), (1, 2)):
+        times = shown(ratio(totals[:, above, 0], totals[:, below, 0]))
+        print(f"{methods[above]} over {methods[below]}: {times} times the relocations")
+    headers = ["", "RobustS relocations", *methods[1:], "RobustS I/O usage", *methods[1:]]
     return [*rows, row("sum", totals)], headers
 
 
 def effort():
     """Quality against time: 6 yards a side, k = side, 300 unseen orders each."""
     rows = []
-    for method, level in [("robusts", 1), *(("annealed", e) for e in (0.01, 0.1, 1))]:
-        rows.append([method if method == "robusts" else f"annealed, effort {level}"])
+    for method, level in [("robusts", 1), *itertools.product(("annealed", "fitted"), (0.1, 1))]:
+        rows.append([method if method == "robusts" else f"{method}, effort {level}"])
         store(arrivals_of(5, 1)[0], 5, 5, 5, method, effort=0.001)  # load the kernels
         for side in (9, 21):
             began = time.perf_counter()
             plans = [store(a, side, side, side, method, effort=level) for a in arrivals_of(side, 6)]
             seconds = (time.perf_counter() - began) / len(plans)
-            means = np.array([forecast(plan.grid, side, 300, 0)[0].mean for plan in plans])
+            means = np.array([relocations(plan.grid, side, 300, 0) for plan in plans])
             rows[-1] += [shown(estimate(means), ".1f"), f"{seconds:.2f}"]
     return rows, ["storage", "9×9 relocations", "seconds", "21×21 relocations", "seconds"]
 
@@ -73,7 +146,7 @@ def mismatch():
     for k, sampler in samplers + [(k, "window") for k in (4, 6, 13, 20)]:
         rows.append([getattr(sampler, "__name__", sampler), k])
         for grids in plans.values():
-            means = [forecast(grid, k, 100, 0, sampler)[0].mean for grid in grids]
+            means = [relocations(grid, k, 100, 0, sampler) for grid in grids]
             rows[-1].append(shown(estimate(np.array(means))))
     return rows, ["real sampler", "real k", "RobustS relocations", "annealed relocations"]
 
@@ -92,7 +165,7 @@ def exact():
 
 
 if __name__ == "__main__":
-    reports = {report.__name__: report for report in (paper, effort, mismatch, exact)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("report", choices=reports)
-    print(tabulate(*reports[parser.parse_args().report](), "github", disable_numparse=True))
+    reports = {one.__name__: one for one in (samplers, paper, effort, mismatch, exact, ladder)}
+    if not set(sys.argv[1:2]) & set(reports):
+        sys.exit(__doc__)
+    print(tabulate(*reports[sys.argv[1]](*sys.argv[2:]), "github", disable_numparse=True))

@@ -33,7 +33,16 @@ def test_a_seed_and_steps_fix_the_weights(tmp_path):
 
 
 def test_it_learns(tmp_path):
-    agent = tiny(tmp_path, sizes=5, steps=30_000, envs=16, rollout_steps=25, width=16)
+    agent = tiny(
+        tmp_path,
+        sizes=5,
+        steps=40_000,
+        envs=16,
+        rollout_steps=25,
+        width=16,
+        batch_size=100,
+        entropy=0.03,
+    )
     costs = [against_robusts(one, Case(5, 5), 50)["cost"].mean for one in (agent, RandomLegal())]
     assert costs[0] < 0.4 * costs[1]
 

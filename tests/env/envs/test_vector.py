@@ -16,6 +16,8 @@ VARIANTS = [
     {},
     {"moves": "free", "perturbation": "uniform", "distance_cost": 0.5},
     {"pool": 5, "loads": 17},
+    {"perturbation": "flights"},
+    {"id": "RStoRMR-Storage-v0", "perturbation": "flights-later"},
     {
         "storage": lambda arrivals, rows, cols, k, rng: (
             rstormr_env.store(arrivals, rows, cols, 0).grid

@@ -13,7 +13,7 @@ from support import SEEDS, play, shuffled
 
 from rstormr_baselines import ImpR
 from rstormr_env import check_record, store, worst_case_arrivals
-from rstormr_eval._playing import forecast
+from rstormr_eval._playing import simulated_totals
 
 
 @settings(max_examples=60)
@@ -37,9 +37,9 @@ def test_annealed_is_repeatable():
 @pytest.mark.parametrize("loads", [169, 150])
 def test_annealed_needs_far_fewer_relocations(loads):
     plans = [store(shuffled(loads, 1), 13, 13, 11, m, effort=0.2) for m in ("robusts", "annealed")]
-    (before, parked_before), (after, parked_after) = (forecast(p.grid, 11, 100, 0) for p in plans)
-    assert after.mean < before.mean / 3
-    assert parked_after.mean < parked_before.mean
+    before, after = simulated_totals([plan.grid for plan in plans], 11, 100, 0).mean(2)
+    assert after[0] < before[0] / 3
+    assert after[1] < before[1]
 
 
 def brute_force_k(arrivals, rows, cols, most):

@@ -1,0 +1,102 @@
+"""Request orders from a log."""
+
+import datetime
+import zoneinfo
+from collections import Counter
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from support import play
+
+from rstormr_baselines import ImpR, RandomLegal
+from rstormr_env import History, check_record, is_bounded_perturbation, sample_requests
+
+LOG = History([10, 20, 30, 40, 1, 2, 3], [45, 20, 30, 30, 3, 2, 1], list("aaaabbb"), "small")
+DAY = datetime.datetime(2027, 10, 31)
+
+
+def test_orders_are_runs_of_one_group_as_they_left():
+    rng = np.random.default_rng(0)
+    compiled = Counter(tuple(sample_requests(3, 0, LOG, seed=seed)) for seed in range(600))
+    called = Counter(tuple(LOG(3, 0, rng)) for _ in range(600))
+    for counts in (compiled, called):
+        assert counts.keys() == {(2, 3, 1), (1, 2, 3), (3, 2, 1)}
+        assert min(counts.values()) > 160
+
+
+def test_times_in_a_zone_compare_as_instants():
+    paris = zoneinfo.ZoneInfo("Europe/Paris")
+    left = [
+        DAY.replace(hour=2, minute=10, fold=1, tzinfo=paris),
+        DAY.replace(hour=2, minute=50, tzinfo=paris),
+    ]
+    assert sample_requests(2, 0, History(left[:1] * 2, left)).tolist() == [2, 1]
+
+
+@pytest.mark.parametrize(
+    ("columns", "cause"),
+    [
+        (([1, 2], [1]), "planned has 2 values, and actual 1"),
+        (([1, 2], [1, 2], ["a"]), "and groups 1"),
+        (([1, 2], [1, None]), r"actual\[1\] is missing"),
+        (([1, np.nan], [1, 2]), r"planned\[1\] is missing"),
+        ((np.array(["2027", "NaT"], "datetime64[s]"), [DAY, DAY]), r"planned\[1\] is missing"),
+        (([1, 2], [DAY, DAY]), "planned holds numbers, and actual dates"),
+        (([DAY, DAY], [DAY, DAY.replace(tzinfo=datetime.UTC)]), "actual mixes dates with"),
+        ((["9:00", "10:00"], [1, 2]), "parse text first"),
+        (([], []), "one or more"),
+    ],
+)
+def test_bad_logs(columns, cause):
+    with pytest.raises(ValueError, match=cause):
+        History(*columns)
+
+
+@pytest.mark.parametrize("name", ["RStoRMR-v0", "RStoRMR-Storage-v0"])
+@pytest.mark.parametrize("argument", ["perturbation", "forecast"])
+def test_a_log_with_no_group_as_long_as_the_yard(name, argument):
+    with pytest.raises(ValueError, match="6 loads .* the longest of the log 'small' has 4"):
+        gym.make(name, rows=2, cols=3, **{argument: LOG})
+
+
+def test_a_split_shares_no_departure():
+    planned = np.arange(90)
+    earlier, later = History(
+        planned[::-1], np.where(planned < 60, planned, 200 - planned)[::-1]
+    ).split(20)
+    assert sample_requests(60, 0, earlier).tolist() == list(range(1, 61))
+    assert sample_requests(30, 0, later).tolist() == list(range(30, 0, -1))
+    with pytest.raises(ValueError, match="too short to split"):
+        History(planned, planned).split(46)
+
+
+@pytest.mark.parametrize("name", ["flights", "flights-later"])
+def test_flights_are_mostly_near_the_plan_with_a_few_very_late(name):
+    orders = np.array([sample_requests(81, 9, name, seed=seed) for seed in range(300)])
+    assert np.median(abs(orders - np.arange(1, 82))) in (2, 3, 4)
+    assert np.mean([is_bounded_perturbation(order, 9) for order in orders]) < 0.05
+
+
+def test_under_a_log_no_order_need_keep_the_bound_and_records_say_so():
+    options = {"requests": [6, 1, 2, 3, 4, 5]}
+    for name in ("RStoRMR-v0", "RStoRMR-Storage-v0"):
+        env = gym.make(name, rows=2, cols=3, k=1, perturbation="flights")
+        play(env, RandomLegal(), seed=0, options=options)
+        check_record(record := env.unwrapped.record())
+        assert record["k"] == 5
+        with pytest.raises(ValueError, match="break the bound"):
+            gym.make(name, rows=2, cols=3, k=1).reset(options=options)
+
+
+def test_futures_come_from_the_forecast():
+    observation, _ = gym.make("RStoRMR-v0").reset(seed=0)
+
+    def returns(**samplers):
+        env = gym.make("RStoRMR-v0", **samplers)
+        return [
+            play(env, ImpR(), seed=seed, options={"observation": observation})[0]
+            for seed in range(5)
+        ]
+
+    assert returns(perturbation="flights-later") == returns(forecast="flights") != returns()
