@@ -51,7 +51,8 @@ def number_cell(saved: str, code: str, epoch: datetime.datetime) -> Cell:
         timed = re.search("[hs]", letters) and not re.search("[yd]", letters)
         if number < 1 or (timed and number < _LONGEST_DURATION):
             return Cell(str(elapsed), elapsed, exact=False)
-        return Cell(str(epoch + elapsed).removesuffix(" 00:00:00"), epoch + elapsed, exact=False)
+        text = str(epoch + elapsed).removesuffix(" 00:00:00" * ("h" not in letters))
+        return Cell(text, epoch + elapsed, exact=False)
     plain = f"{number:f}"
     if plain.isdigit() and re.fullmatch(r"[-+/() A-Za-z]*[0#][-+/() 0#]*", letters):
         return Cell(_digits_among_text(plain, code), number)

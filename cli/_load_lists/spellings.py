@@ -20,7 +20,7 @@ _CLOCK = (  # its groups are the hour, the minute, the second, and "a" or "p"
     r"(?: ?([ap])\.?m\b\.?)?"
 )
 _TIME = re.compile(
-    rf"(?<![\d:])(?P<t>(?<=\d)t)?{_CLOCK}"
+    rf"(?:(?P<t>(?<=\d)t)|(?<![\d:])){_CLOCK}"
     rf"(?:(?P<dash>-| - | ?[–—] ?| to ){_CLOCK}(?!\d))?"
     rf"(?: ?\(?(?P<zone>{ZONE})\)?(?![\w:/.-]))?",
     re.I | re.A,
@@ -134,5 +134,5 @@ def moment_in(cell: Cell) -> Moment | None:
         return Moment(seconds=cell.value.total_seconds())
     if isinstance(at := cell.value, datetime.datetime):
         seconds = 3600 * at.hour + 60 * at.minute + at.second + at.microsecond / 1e6
-        return Moment((at.year, at.month, at.day), seconds=seconds or None)
+        return Moment((at.year, at.month, at.day), seconds=seconds if ":" in cell.text else None)
     return _read(clean(cell.text)) if cell.value is None and len(cell.text) < 100 else None

@@ -56,7 +56,7 @@ def test_bad_logs(columns, cause):
 @pytest.mark.parametrize("name", ["RStoRMR-v0", "RStoRMR-Storage-v0"])
 @pytest.mark.parametrize("argument", ["perturbation", "forecast"])
 def test_a_log_with_no_group_as_long_as_the_yard(name, argument):
-    with pytest.raises(ValueError, match="6 loads .* the longest of the log 'small' has 4"):
+    with pytest.raises(ValueError, match=r"6 loads .* the longest of the log 'small' has 4"):
         gym.make(name, rows=2, cols=3, **{argument: LOG})
 
 

@@ -76,7 +76,7 @@ def test_it_is_not_fitted_by_default_to_the_log_that_scores_it(log):
 
 
 def test_a_deep_yard_is_refused_by_name():
-    with pytest.raises(ValueError, match="^fitted simulates retrieval.* 5 × 3"):
+    with pytest.raises(ValueError, match=r"^fitted simulates retrieval.* 5 × 3"):
         store([1, 2], 5, 3, method="fitted")
 
 
