@@ -59,6 +59,7 @@ class Swaps(NamedTuple):
     draws: int  # one load is the earliest of this many
     by_label: int  # in this many cases out of 8, the other is close to it in departure
     reach: int  # how close, in departure or arrival
+    rivals: int = 0  # half of the time, it gives way to the costliest of this many others
 
 
 class Notes(NamedTuple):
@@ -168,6 +169,13 @@ def _propose(layout: Layout, swaps: Swaps, rng: Rng) -> tuple[int, int]:
     for _ in range(swaps.draws):
         rank = min(rank, below(rng, count))
     one = layout.cell_by_label[rank]
+    if swaps.rivals and below(rng, 2):
+        for _ in range(swaps.rivals):
+            rival = layout.cell_by_label[below(rng, count)]
+            one = rival if layout.cost[rival] > layout.cost[one] else one
+        beside = one + layout.near[below(rng, 5)]
+        one = beside if 0 <= layout.turn[beside] < FAR else one
+        rank = layout.rank[one]
     if kind < swaps.by_label:
         rank += below(rng, 2 * swaps.reach + 1) - swaps.reach
         return one, layout.cell_by_label[rank] if 0 <= rank < count else one

@@ -45,9 +45,8 @@ def _finalists(
     loads, cols, odds = len(arrivals), start.shape[1], _odds(orders)
     # Where loads overtake many others, as in real logs, swaps cost more time and more relocations.
     spread = max(1.0, (np.arange(loads + 1) - odds.overtakes).mean() / (1.5 * cols))
-    search = new_search(
-        start, arrivals, k, odds, _prices(orders, cols), Swaps(1, 5, math.ceil(1.3 * cols))
-    )
+    tried = Swaps(draws=1, by_label=5, reach=math.ceil(1.3 * cols), rivals=8)
+    search = new_search(start, arrivals, k, odds, _prices(orders, cols), tried)
     swaps = math.ceil(effort * min(_SWAPS * loads, _MOST_SWAPS) / spread)
     stages = cool(search, start.shape, (_HOT * min(spread, 3), _COLD), swaps, rng)
     spaced = (stage for number, stage in enumerate(stages) if number % 5 == 0 or stage[0] == 0)
