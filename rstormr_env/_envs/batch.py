@@ -10,13 +10,22 @@ from .._drawing import Scene
 from .._records import Move
 from .._requests import check_bounded, draw_orders, log_of
 from .._rules import YARD, new_workspace, new_yards, totals_in
-from .._support import Array, Player, check_memory, one_of, order_of_loads, skip, streams
+from .._support import (
+    Array,
+    OwnsArrays,
+    Player,
+    check_memory,
+    one_of,
+    order_of_loads,
+    skip,
+    streams,
+)
 from .views import NEXT_STEP, NO_RESET, SAME_STEP, Outcomes, Views, show_masks
 
 Given = Mapping[str, Array]  # the options of `reset`, checked
 
 
-class Batch(ABC):
+class Batch(OwnsArrays, ABC):
     """Yards with the same settings, each with its own random stream."""
 
     options: ClassVar[tuple[str, ...]]

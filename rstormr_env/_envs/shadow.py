@@ -11,7 +11,7 @@ import numpy as np
 
 from .._records import Move, Recorder
 from .._rules import NOWHERE, Workspace, step
-from .._support import Array, entry
+from .._support import Array, OwnsArrays, entry
 
 
 @entry
@@ -19,7 +19,7 @@ def _take(yards: Array, shapes: Array, scratches: Array, action: int) -> None:
     step(yards[0], shapes[0], scratches[0], action)
 
 
-class Shadow:
+class Shadow(OwnsArrays):
     """Plays the actions again on a yard of its own, and tells a recorder of each move."""
 
     def __init__(self, yards: Array, workspace: Workspace, recorder: Recorder) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._support import MAX_SIDE, Array, whole_number
+from .._support import MAX_SIDE, Array, OwnsArrays, whole_number
 from .log_columns import DATES, ZONED_DATES, groups_of, times_of
 from .perturbing import FROM_LOG, Source
 
@@ -21,7 +21,7 @@ def _ranks(values: Array) -> Array:
     return ranks
 
 
-class History:
+class History(OwnsArrays):
     """A sampler made from a log. An order is n consecutive planned departures, as they really left.
 
     Its orders keep no bound k. Ties, in either time, keep the log's order.

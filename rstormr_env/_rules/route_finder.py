@@ -2,20 +2,24 @@
 
 import numpy as np
 
-from .._support import Array, entry
+from .._support import Array, OwnsArrays, entry
 from . import bits
 from .routes import downhill, measure_steps, survey
 from .state import FAR, NOWHERE, new_yards
 from .workspace import new_workspace
 
 
-class RouteFinder:
+class RouteFinder(OwnsArrays):
     """A grid with its I/O row, on which routes can be found."""
 
     def __init__(self, rows: int, cols: int) -> None:
         self._yards, self._workspace = new_yards(1), new_workspace(rows, cols)
-        self.cols = cols
-        self.grid = self._yards["grid"][0, : (rows + 1) * cols]
+        self.cols, self._cells = cols, (rows + 1) * cols
+
+    @property
+    def grid(self) -> Array:
+        """The load on each cell. Write to it to move loads."""
+        return self._yards["grid"][0, : self._cells]
 
     def cell_of(self, load: int) -> int:
         """Where a load of the yard stands."""

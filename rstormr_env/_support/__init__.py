@@ -12,6 +12,7 @@ from .arguments import (
     simulated_shape,
     whole_number,
 )
+from .copies import OwnsArrays
 from .files import (
     check_format,
     read_json,
@@ -34,6 +35,7 @@ __all__ = [
     "MAX_SIDE",
     "RNG",
     "Array",
+    "OwnsArrays",
     "PerCell",
     "Player",
     "Rng",
