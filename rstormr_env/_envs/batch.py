@@ -39,6 +39,7 @@ class Batch(OwnsArrays, ABC):
         self.yards = new_yards(size, **settings.terms())
         self.workspace = new_workspace(*settings.shape)
         self._last_views: Views | None = None
+        self._outdated: set[int] = set()  # yards whose episodes began under earlier settings
 
     @abstractmethod
     def reset(self, index: int, given: Given | None = None) -> None:
@@ -58,6 +59,20 @@ class Batch(OwnsArrays, ABC):
 
     @abstractmethod
     def _resets_in_python(self) -> bool: ...
+
+    @abstractmethod
+    def _adopt(self, settings: Any) -> None: ...
+
+    def change(self, settings: Any) -> None:
+        """Use these settings, of the same shape, from each yard's next reset on."""
+        self._adopt(settings)
+        self.settings, self._outdated = settings, set(range(len(self.yards)))
+
+    def _update_terms(self, indices: Iterable[int]) -> None:
+        for index in self._outdated.intersection(indices) if self._outdated else ():
+            for name, value in self.settings.terms().items():
+                self.yards["terms"][name][index] = value
+            self._outdated.remove(index)
 
     def seed(self, indices: Any, seeds: Iterable[int | str], name: str = "reset") -> None:
         """Put these yards at the start of their seeds' random streams."""
@@ -147,7 +162,7 @@ class Batch(OwnsArrays, ABC):
         actions, size = self._check_actions(actions), len(self.yards)
         outcomes = Outcomes(np.empty(size), np.empty(size, np.bool_), np.empty(size, np.bool_))
         views = self._blank_views()
-        if autoreset != NO_RESET and self._resets_in_python():
+        if autoreset != NO_RESET and (self._outdated or self._resets_in_python()):
             return self._step_and_reset_in_python(actions, autoreset, outcomes, views)
         if autoreset == SAME_STEP and self._last_views is None:
             self._last_views = self._blank_views()
@@ -185,7 +200,7 @@ class Batch(OwnsArrays, ABC):
         yard = self.yards[index]
         return Scene(
             self.planes(yard["grid"][: self.settings.cells]).copy(),
-            self.settings.k,
+            int(yard["terms"]["k"]) if index in self._outdated else self.settings.k,
             totals_in(yard),
             legal=[] if self.over()[index] else np.flatnonzero(self.masks()[index]).tolist(),
             route=moves[-1].route if moves else [],

@@ -20,7 +20,7 @@ from .._rules import (
     task_of,
 )
 from .._storage import check_reachable, run_method
-from .._support import IN_PYTHON, RNG, Array, grid_of_loads
+from .._support import IN_PYTHON, RNG, Array, check_memory, grid_of_loads
 from .batch import Batch, Given
 from .instances import INSTANCE, Sources, draw_instance, new_sources, start_episode
 from .retrieval_steps import resume_all, show_all, step_all
@@ -35,31 +35,20 @@ class RetrievalBatch(Batch):
     settings: RetrievalSettings
 
     def __init__(self, settings: RetrievalSettings, size: int) -> None:
-        with_pool = f" with a pool of {settings.pool:,}" if settings.pool else ""
-        super().__init__(settings, size, (settings.pool or 0) * (4 * settings.cells + 8), with_pool)
+        super().__init__(settings, size, *_pool_memory(settings))
         self.instances = np.zeros(1, INSTANCE)  # that of the yard that was reset last
-        self._sources = self._make_sources()
+        self._adopt(settings)
+
+    def change(self, settings: RetrievalSettings) -> None:
+        """Use these settings, of the same shape, from each yard's next reset on."""
+        size, with_pool = _pool_memory(settings)
+        check_memory(f"a batch{with_pool}", size)
+        super().change(settings)
+
+    def _adopt(self, settings: RetrievalSettings) -> None:
+        self._sources = _make_sources(settings)
         self._stores_in_python = self._sources.method == IN_PYTHON and not settings.pool
         self._samples_in_python = self._sources.sampler.code == IN_PYTHON
-
-    def _make_sources(self) -> Sources:
-        settings, size = self.settings, self.settings.pool or 0
-        loads, cells = settings.loads, settings.rows * settings.cols
-        sources = new_sources(settings, settings.storage, size)
-        if size:
-            maker = RetrievalBatch(
-                dataclasses.replace(
-                    settings, pool=None, perturbation="window", forecast=settings.futures
-                ),
-                1,
-            )
-            maker.seed([0], [settings.pool_seed], "pool")
-            for entry in range(size):
-                maker.reset(0)
-                sources.pool_arrivals[entry] = maker.instances["arrivals"][0, :loads]
-                sources.pool_arrangements[entry] = maker.instances["arrangement"][0, :cells]
-                sources.pool_distances[entry] = maker.instances["storage_distance"][0]
-        return sources
 
     def _check_options(self, options: dict[str, Any]) -> dict[str, Array]:
         settings = self.settings
@@ -85,6 +74,7 @@ class RetrievalBatch(Batch):
         if "observation" in given:
             self._resume(np.array([index]), given["observation"])
             return
+        self._update_terms([index])
         drawn = "arrivals" not in given and "arrangement" not in given
         sampled = "requests" not in given and not self._samples_in_python
         draw_instance(yards, *self.workspace, self.instances, self._sources, drawn, sampled)
@@ -105,6 +95,7 @@ class RetrievalBatch(Batch):
         settings, rngs = self.settings, np.empty(len(indices), RNG)
         own = observations[indices] if len(indices) < len(observations) else observations
         forecast = source_of(settings.futures, settings.loads)
+        self._update_terms(indices.tolist())
         resume_all(
             self.yards, *self.workspace, self.instances, forecast, indices, flat_planes(own), rngs
         )
@@ -161,6 +152,26 @@ class RetrievalBatch(Batch):
 
     def _resets_in_python(self) -> bool:
         return self._stores_in_python or self._samples_in_python
+
+
+def _pool_memory(settings: RetrievalSettings) -> tuple[int, str]:
+    size = settings.pool or 0
+    return size * (4 * settings.cells + 8), f" with a pool of {size:,}" if size else ""
+
+
+def _make_sources(settings: RetrievalSettings) -> Sources:
+    size, cells = settings.pool or 0, settings.rows * settings.cols
+    sources = new_sources(settings, settings.storage, size)
+    if size:
+        unpooled = {"pool": None, "perturbation": "window", "forecast": settings.futures}
+        maker = RetrievalBatch(dataclasses.replace(settings, **unpooled), 1)  # type: ignore[arg-type]
+        maker.seed([0], [settings.pool_seed], "pool")
+        for entry in range(size):
+            maker.reset(0)
+            sources.pool_arrivals[entry] = maker.instances["arrivals"][0, : settings.loads]
+            sources.pool_arrangements[entry] = maker.instances["arrangement"][0, :cells]
+            sources.pool_distances[entry] = maker.instances["storage_distance"][0]
+    return sources
 
 
 def _check_fit(observation: Any, settings: RetrievalSettings, size: int) -> Array:

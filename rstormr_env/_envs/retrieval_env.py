@@ -9,6 +9,7 @@ from .._requests import Sampler
 from .._rules import PLANES, show_first, totals_in
 from .._storage import Method
 from .._support import Array
+from .attributes import with_attributes_of
 from .instances import start_episode
 from .retrieval_batch import RetrievalBatch
 from .retrieval_steps import step_one
@@ -17,6 +18,7 @@ from .shadow import Shadow, recorder_of
 from .single import OneYard
 
 
+@with_attributes_of(RetrievalSettings)
 class RStoRMREnv(OneYard):
     """The retrieval phase of one yard. An action is a cell: lift its load, or place one there.
 
@@ -77,7 +79,7 @@ class RStoRMREnv(OneYard):
 
         Or they give an `observation`, and the episode goes on from there with a future of its own.
         """
-        batch, given = self._batch, self._start(seed, options)
+        given, batch = self._start(seed, options), self._batch
         self._actions, self._shadow, self._midway = [], None, "observation" in given
         if self._midway:
             recorder = Recorder(batch.planes(batch.yards["grid"][0, : self._cells]))

@@ -2,7 +2,7 @@
 
 import dataclasses
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from gymnasium import spaces
@@ -70,6 +70,18 @@ class Settings:
         """The arguments that both tasks take, by name."""
         return {field.name: getattr(self, field.name) for field in dataclasses.fields(Settings)}
 
+    def names(self) -> list[str]:
+        """Of all its arguments."""
+        return [field.name for field in dataclasses.fields(self)]
+
+    def with_setting(self, name: str, value: Any) -> Self:
+        """A checked copy with one argument changed, for an environment that already exists."""
+        if name not in self.names():
+            raise AttributeError(f"can't set {name!r}; the settings are {', '.join(self.names())}")
+        if name in ("rows", "cols") and value != getattr(self, name):
+            raise ValueError(f"{name} fixes the spaces, so it can't change; make a new environment")
+        return dataclasses.replace(self, **{name: value})
+
 
 @dataclass(kw_only=True)
 class RetrievalSettings(Settings):
@@ -125,4 +137,4 @@ class StorageSettings(Settings):
     @property
     def visible(self) -> int:
         """How many arrivals are seen at most, the arriving one included."""
-        return self.loads if self.lookahead is None else min(self.lookahead + 1, self.loads)
+        return self.cells if self.lookahead is None else min(self.lookahead + 1, self.cells)

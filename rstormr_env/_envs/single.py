@@ -11,6 +11,8 @@ from .._drawing import Viewer
 from .._records import Move
 from .._support import Array
 from .batch import Batch, Given
+from .settings import Settings
+from .tasks import new_batch
 
 
 class OneYard(gym.Env[Array, Any], ABC):
@@ -27,16 +29,33 @@ class OneYard(gym.Env[Array, Any], ABC):
         self.observation_space = batch.settings.observation_space()
         self.action_space = gym.spaces.Discrete(batch.settings.cells)
         self._batch: Any = batch
+        self._settings = batch.settings  # those of the next episode
         self._cells = batch.settings.cells
         self._seeded = self._started = False
 
     @abstractmethod
     def _moves(self) -> list[Move]: ...
 
+    @property
+    def np_random(self) -> np.random.Generator:
+        """Assigning one reseeds the next reset."""
+        return super().np_random
+
+    @np_random.setter
+    def np_random(self, value: np.random.Generator) -> None:
+        self._np_random, self._np_random_seed, self._seeded = value, -1, False
+
+    def _change(self, settings: Settings) -> None:
+        self._settings = settings
+
     def _start(self, seed: int | None, options: dict[str, Any] | None) -> Given:
         batch = self._batch
+        if batch.settings is not self._settings:
+            batch = new_batch(self._settings, 1)
+            batch.yards["rng"] = self._batch.yards["rng"]
         given = batch.check_options(options)
         super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed)
+        self._batch = batch
         if seed is not None or not self._seeded:
             known = self.np_random_seed
             batch.seed([0], [known if known >= 0 else int(self.np_random.integers(2**63))])

@@ -37,14 +37,21 @@ class StorageBatch(Batch):
     def __init__(self, settings: StorageSettings, size: int) -> None:
         super().__init__(settings, size, size * INSTANCE.itemsize)
         self.instances = np.zeros(size, INSTANCE)
-        self._sources = new_sources(settings)
+        self._adopt(settings)
         rule = code_of(settings.retrieval, RULES)
         self._emptier = Emptier(rule, new_yards(1), np.zeros(1, ROUTE))
         self._taken: list[int] = []  # by the user's policy, in the first of the yards emptied last
 
+    def _adopt(self, settings: StorageSettings) -> None:
+        for name in ("lookahead", "retrieval"):  # episodes under way would feel these at once
+            if getattr(settings, name) != getattr(self.settings, name):
+                raise ValueError(f"a batch's {name} is fixed; make a new one, or a sync vector")
+        self._sources = new_sources(settings)
+
     def reset(self, index: int, given: Given | None = None) -> None:
         """Start one yard's next episode, drawing whatever the checked options leave open."""
         given, instances = given or {}, self.instances[index:]
+        self._update_terms([index])
         deal_first(self.yards[index:], *self.workspace, instances, self._sources)
         if "arrivals" in given:
             instances["arrivals"][0, : self.settings.loads] = given["arrivals"]
@@ -63,7 +70,7 @@ class StorageBatch(Batch):
     def scene(self, index: int, moves: Sequence[Move] = ()) -> Scene:
         """One yard as it stands, given its stores so far, if they are known."""
         scene, yard = self._plain_scene(index, moves), self.yards[index]
-        scene.loads = self.settings.loads
+        scene.loads = int(yard["terms"]["loads"])
         coming = self.instances["arrivals"][index, yard["stored"] : scene.loads]
         scene.arrivals = coming[: self.settings.visible].tolist()
         return scene
@@ -99,7 +106,8 @@ class StorageBatch(Batch):
         fixed = self._sources, self._emptier, self.settings.visible
         step_all_storing(*self._state(), *fixed, actions, autoreset, outcomes, views, last)
         if self._emptier.rule == IN_PYTHON:
-            filled = np.flatnonzero((self.yards["stored"] == self.settings.loads) & ~self.over())
+            all_in = self.yards["stored"] == self.yards["terms"]["loads"]
+            filled = np.flatnonzero(all_in & ~self.over())
             if len(filled):
                 self._empty_in_python(filled, outcomes)
                 self._show(views)

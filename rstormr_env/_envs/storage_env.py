@@ -8,6 +8,7 @@ from .._records import Move, Recorder, write_record
 from .._requests import Sampler
 from .._rules import totals_in
 from .._support import Array
+from .attributes import with_attributes_of
 from .settings import StorageSettings
 from .shadow import recorder_of
 from .single import OneYard
@@ -15,6 +16,7 @@ from .storage_batch import StorageBatch
 from .views import NO_RESET, Views
 
 
+@with_attributes_of(StorageSettings)
 class RStoRMRStorageEnv(OneYard):
     """The storage phase of one yard. An action is the cell that the arriving load goes to.
 

@@ -1,5 +1,6 @@
 """The native Gymnasium vector environments."""
 
+import inspect
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,9 +11,13 @@ from gymnasium.vector.utils import batch_space
 
 from .._drawing import Viewer
 from .._support import Array, one_of, whole_number
+from .attributes import with_attributes_of
+from .settings import RetrievalSettings, Settings, StorageSettings
 from .tasks import new_batch, settings_for
+from .time_limit import TimeLimit
 from .views import NEXT_STEP, NO_RESET, SAME_STEP, Views
 
+_SPACES = ("observation_space", "action_space")
 _AUTORESET = {
     AutoresetMode.NEXT_STEP: NEXT_STEP,
     AutoresetMode.SAME_STEP: SAME_STEP,
@@ -43,6 +48,7 @@ class _ManyYards(VectorEnv):
         *,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         render_mode: str | None = None,
+        max_episode_steps: int | None = None,
         **arguments: Any,
     ) -> None:
         if not isinstance(autoreset_mode, AutoresetMode):
@@ -60,7 +66,37 @@ class _ManyYards(VectorEnv):
         self.observation_space = gym.spaces.Box(0.0, 1.0, shape, np.float32)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._everyone = np.ones(self.num_envs, np.bool_)
-        self._started = False
+        self._limit = None
+        if max_episode_steps is not None:
+            self._limit = TimeLimit(max_episode_steps, self.num_envs)
+        self._seeded = self._started = False
+
+    @property
+    def max_episode_steps(self) -> int | None:
+        """The steps after which an episode is cut, if there is such a limit."""
+        return self._limit and self._limit.steps
+
+    @property
+    def _settings(self) -> Settings:
+        return self._batch.settings
+
+    def _change(self, settings: Settings) -> None:
+        self._batch.change(settings)
+
+    @property
+    def np_random(self) -> np.random.Generator:
+        """Assigning one reseeds every yard, from its next episode on."""
+        return super().np_random
+
+    @np_random.setter
+    def np_random(self, value: np.random.Generator) -> None:
+        self._np_random, self._np_random_seed = value, -1
+        if getattr(self, "_seeded", False):
+            self._batch.seed(range(self.num_envs), map(self._own_seed, range(self.num_envs)))
+
+    def _own_seed(self, index: int) -> int:
+        known = self.np_random_seed or 0
+        return known + index if known >= 0 else int(self.np_random.integers(2**63))
 
     def _seeds(self, seed: int | Sequence[int | None] | None) -> list[int | None]:
         if seed is None:
@@ -70,7 +106,10 @@ class _ManyYards(VectorEnv):
             return [int(seed) + index for index in range(self.num_envs)]
         if len(seed) != self.num_envs:
             raise ValueError(f"seed must be one number or {self.num_envs}; got {len(seed)}")
-        return [None if one is None else whole_number("seed", one, 0) for one in seed]
+        seeds = [None if one is None else whole_number("seed", one, 0) for one in seed]
+        if seeds.count(None) < len(seeds):  # then no one number replays the batch
+            self._np_random, self._np_random_seed = self.np_random, -1
+        return seeds
 
     def reset(
         self,
@@ -89,23 +128,29 @@ class _ManyYards(VectorEnv):
         if not chosen.all():
             self._check_started()
         given, seeds = self._batch.check_options(options), self._seeds(seed)
-        seeded, self._started = self._started, False
+        self._started = False
         indices, fresh = np.flatnonzero(chosen), {}
         for index in indices.tolist():
             if (own := seeds[index]) is not None:
                 fresh[index] = own
-            elif not seeded:
-                fresh[index] = int(self.np_random.integers(2**63))
+            elif not self._seeded:
+                fresh[index] = self._own_seed(index)
         self._batch.seed(list(fresh), fresh.values())
+        self._seeded = True
         self._batch.reset_many(indices, given)
+        if self._limit:
+            self._limit.restart(indices)
         self._started = True
         views = self._batch.show()
-        return self._batch.planes(views.observations), _info(views, self._everyone)
+        return self._batch.planes(views.observations), _info(views, chosen)
 
     def step(self, actions: Any) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
         """Take one action in each yard."""
         self._check_started()
-        outcomes, views, last = self._batch.step(actions, self._autoreset)
+        if self._limit:
+            outcomes, views, last = self._limit.step(self._batch, actions, self._autoreset)
+        else:
+            outcomes, views, last = self._batch.step(actions, self._autoreset)
         info = _info(views, self._everyone)
         if self._autoreset == SAME_STEP:
             self._add_final(info, last, outcomes.terminated | outcomes.truncated)
@@ -137,11 +182,40 @@ class _ManyYards(VectorEnv):
             self._viewer.show(self._batch.scene(index), 0) for index in range(self.num_envs)
         )
 
+    def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
+        """For each yard: what `action_masks` or `render` gives, or an attribute."""
+        if name in ("action_masks", "render"):
+            results = getattr(self, name)(*args, **kwargs)
+            return (None,) * self.num_envs if results is None else tuple(results)
+        if name == "get_wrapper_attr":
+            return self.call(*args)
+        if name == "np_random_seed" and (self.np_random_seed or 0) >= 0:
+            return tuple(map(self._own_seed, range(self.num_envs)))
+        value = getattr(self, f"single_{name}" if name in _SPACES else name)
+        if inspect.ismethod(value) and value.__self__ is self:
+            raise AttributeError(f"a batch can't call {name!r} for each yard; use a sync vector")
+        return (value,) * self.num_envs
+
+    def get_attr(self, name: str) -> tuple[Any, ...]:
+        """An attribute, such as a setting, once for each yard."""
+        return self.call(name)
+
+    def set_attr(self, name: str, values: Any) -> None:
+        """Change a setting for all yards, from each one's next reset on."""
+        each = values if isinstance(values, list | tuple) else [values] * self.num_envs
+        if len(each) != self.num_envs or any(value != each[0] for value in each):
+            raise ValueError(
+                f"a batch's yards share their {name}, so give one value; got {values!r}. "
+                "A sync vector's may differ"
+            )
+        self._change(self._settings.with_setting(name, each[0]))
+
     def _check_started(self) -> None:
         if not self._started:
             raise gym.error.ResetNeeded("there are no episodes yet; reset every yard first")
 
 
+@with_attributes_of(RetrievalSettings)
 class RStoRMRVectorEnv(_ManyYards):
     """Many yards, stepped and reset in one kernel call. It is what `gym.make_vec` returns.
 
@@ -151,12 +225,14 @@ class RStoRMRVectorEnv(_ManyYards):
         num_envs: How many yards.
         autoreset_mode: A `gymnasium.vector.AutoresetMode`, or its value.
         render_mode: `"ansi"` or `"rgb_array"`.
+        max_episode_steps: Cut episodes after this many steps, as `TimeLimit` does.
         **arguments: Those of `RStoRMREnv`.
     """
 
     _task = "retrieval"
 
 
+@with_attributes_of(StorageSettings)
 class RStoRMRStorageVectorEnv(_ManyYards):
     """Many yards to fill, stepped and reset in one kernel call.
 

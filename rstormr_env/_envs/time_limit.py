@@ -1,0 +1,37 @@
+"""Gymnasium's `TimeLimit`, for a batch."""
+
+from typing import Any
+
+import numpy as np
+
+from .._support import Array, OwnsArrays, whole_number
+from .batch import Batch
+from .views import NEXT_STEP, NO_RESET, SAME_STEP, Outcomes, Views
+
+
+class TimeLimit(OwnsArrays):
+    """Truncates episodes after a number of steps, at no charge, as the wrapper does."""
+
+    def __init__(self, steps: int, size: int) -> None:
+        self.steps = whole_number("max_episode_steps", steps, 1)
+        self._taken = np.zeros(size, np.int64)
+
+    def restart(self, indices: Array) -> None:
+        """These yards have been reset."""
+        self._taken[indices] = 0
+
+    def step(self, batch: Batch, actions: Any, autoreset: int) -> tuple[Outcomes, Views, Views]:
+        """As `Batch.step`."""
+        due = (batch.over() | (self._taken >= self.steps)) & (autoreset == NEXT_STEP)
+        outcomes, last, _ = batch.step(actions, NO_RESET)
+        self._taken += 1
+        outcomes.truncated[self._taken >= self.steps] = True
+        for values in outcomes:
+            values[due] = 0
+        if autoreset == SAME_STEP:
+            due = outcomes.terminated | outcomes.truncated
+        if not due.any():
+            return outcomes, last, last
+        batch.reset_many(np.flatnonzero(due))
+        self.restart(due)
+        return outcomes, batch.show(), last
