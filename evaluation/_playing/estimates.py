@@ -47,4 +47,4 @@ def simulated_totals(
             began = min(began, time.monotonic())  # the first may have had to compile
             if len(totals) >= _FEWEST_ORDERS and time.monotonic() - began > (seconds or math.inf):
                 break
-    return np.moveaxis(totals, 0, -1)
+    return np.moveaxis(np.array(totals), 0, -1)

@@ -74,7 +74,7 @@ class _ManyYards(VectorEnv):
     @property
     def max_episode_steps(self) -> int | None:
         """The steps after which an episode is cut, if there is such a limit."""
-        return self._limit and self._limit.steps
+        return None if self._limit is None else self._limit.steps
 
     @property
     def _settings(self) -> Settings:

@@ -65,7 +65,8 @@ class History(OwnsArrays):
     @functools.cached_property
     def checksum(self) -> str:
         """The SHA-256 of the orders that it can give."""
-        return hashlib.sha256(np.concatenate([self._sizes, self._left], dtype="<i8")).hexdigest()
+        content = np.concatenate([self._sizes, self._left], dtype="<i8")
+        return hashlib.sha256(content.tobytes()).hexdigest()
 
     def __call__(self, n: int, k: int, rng: np.random.Generator) -> Array:
         """One order of the loads 1..n. It ignores k."""
