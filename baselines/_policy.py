@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rstormr_env._rules import MASK, as_planes, flat_planes, task_of
+from rstormr_env._rules import as_planes, check_observations, task_of
 from rstormr_env._support import Array
 
 
@@ -33,6 +33,7 @@ class Policy(ABC):
         """An action for one observation, or for each of a batch, and `state` unchanged.
 
         `action_masks` is accepted for sb3-contrib's sake; the observation already holds the mask.
+        An array that is not a yard's observation, such as a normalised one, raises `ValueError`.
         """
         planes = as_planes(observation)
         if (task := task_of(planes)) not in self.tasks:
@@ -40,12 +41,12 @@ class Policy(ABC):
                 f"{self!r} is a {self.tasks[0]} policy, and this is a {task} observation"
             )
         batch = planes.reshape(-1, *planes.shape[-3:])
-        masks = batch[:, MASK]  # both tasks have it there
-        if self._acts_when_finished or not np.count_nonzero(masks[:, 0, 0]):
+        asked = np.empty(len(batch), np.bool_)
+        check_observations(batch, asked)
+        if self._acts_when_finished or np.count_nonzero(asked) == len(asked):
             actions = self._checked_actions(batch, deterministic)
         else:
-            # A finished episode allows cell 0 alone, and then there is nothing to ask.
-            actions, asked = np.zeros(len(batch), np.int64), flat_planes(masks)[:, 1:].any(1)
+            actions = np.zeros(len(batch), np.int64)
             if asked.any():
                 actions[asked] = self._checked_actions(batch[asked], deterministic)
         return actions.reshape(planes.shape[:-3]), state

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support import MAX_SIDE, Array, entry
-from .faults import FAULTS, SOUND, vet
+from .._support import MAX_SIDE, Array, entry, kernel
+from .faults import FAULTS, SOUND, allows_only_cell_0, vet
 from .planes import MASK, PLANES, flat_planes
 from .storage_planes import STORAGE_PLANES, vet_storage
 from .workspace import spare_yards
 
 TASKS = {len(PLANES): "retrieval", len(STORAGE_PLANES): "storage"}
+_NO_FLAGS = np.empty(0, np.bool_)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,29 +42,39 @@ class Position:
     """In storage: how many loads there are in all."""
 
 
+@kernel
+def _is_passed_over(planes: Array, in_play: Array, index: int) -> bool:
+    if len(in_play) == 0:
+        return False
+    in_play[index] = not allows_only_cell_0(planes[MASK])  # both tasks have the mask there
+    return not in_play[index]
+
+
 @entry
 def _first_fault(
-    yards: Array, shapes: Array, scratches: Array, observations: Array
+    yards: Array, shapes: Array, scratches: Array, observations: Array, in_play: Array
 ) -> tuple[int, int, int]:
     """The index, fault and plane. If there is none, the first yard is the last observation's."""
     written, mask = np.empty_like(observations[0]), np.empty(shapes[0].cells, np.int8)
-    for index in range(len(observations)):
-        fault, plane = vet(yards[0], shapes[0], scratches[0], observations[index], written, mask)
-        if fault != SOUND:
-            return index, fault, plane
+    for index, planes in enumerate(observations):
+        if not _is_passed_over(planes, in_play, index):
+            fault, plane = vet(yards[0], shapes[0], scratches[0], planes, written, mask)
+            if fault != SOUND:
+                return index, fault, plane
     return 0, SOUND, 0
 
 
 @entry
 def _first_storage_fault(
-    yards: Array, shapes: Array, scratches: Array, observations: Array
+    yards: Array, shapes: Array, scratches: Array, observations: Array, in_play: Array
 ) -> tuple[int, int, int]:
     """Apart from `_first_fault`, so that retrieval never waits for it to compile."""
     written, mask = np.empty_like(observations[0]), np.empty(shapes[0].cells, np.int8)
     for index, planes in enumerate(observations):
-        fault, plane = vet_storage(yards[0], shapes[0], scratches[0], planes, written, mask)
-        if fault != SOUND:
-            return index, fault, plane
+        if not _is_passed_over(planes, in_play, index):
+            fault, plane = vet_storage(yards[0], shapes[0], scratches[0], planes, written, mask)
+            if fault != SOUND:
+                return index, fault, plane
     return 0, SOUND, 0
 
 
@@ -89,12 +100,16 @@ def as_planes(observation: Any) -> Array:
     return planes if planes.flags.writeable else planes.copy()  # or kernels compile again
 
 
-def check_observations(observations: Array) -> Array:
-    """Raise unless each of a batch is a yard's observation. Returns the last one's yard."""
+def check_observations(observations: Array, in_play: Array = _NO_FLAGS) -> Array:
+    """Raise unless each of a batch is a yard's observation. Returns the last one's yard.
+
+    Given a flag for each, it passes over those that allow cell 0 alone, as finished episodes do,
+    and flags the others.
+    """
     spare = spare_yards(observations)
     storing = task_of(observations) == "storage"
     first_fault = _first_storage_fault if storing else _first_fault
-    index, fault, plane = first_fault(*spare, flat_planes(observations))
+    index, fault, plane = first_fault(*spare, flat_planes(observations), in_play)
     if fault != SOUND:
         which = "this" if len(observations) == 1 else f"number {index} of the batch"
         cause = FAULTS[fault].format(plane=(STORAGE_PLANES if storing else PLANES)[plane])

@@ -4,7 +4,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from rstormr_baselines import BaseR, Greedy, ImpR, ImpRPlus, Policy, Rollout
+from rstormr_baselines import BaseR, Greedy, ImpR, ImpRPlus, Policy, RandomLegal, Rollout
 from rstormr_env import decode
 from rstormr_eval import Case, Suite, benchmark
 
@@ -47,3 +47,17 @@ def test_the_other_tasks_observation_is_refused_by_name(policy):
     observation, _ = gym.make("RStoRMR-v0" if policy is Greedy else "RStoRMR-Storage-v0").reset()
     with pytest.raises(ValueError, match=f"{policy.__name__} is a {own} policy, .* a {other} obs"):
         policy().predict(observation)
+
+
+@pytest.mark.parametrize(
+    ("name", "policy"),
+    [("RStoRMR-v0", one) for one in (ImpR(), Rollout(), RandomLegal())]
+    + [("RStoRMR-Storage-v0", Greedy())],
+)
+def test_what_is_no_observation_is_refused(name, policy):
+    observations = gym.make_vec(name, 3).reset(seed=0)[0]
+    for spoil in (lambda one: one - one.mean(), lambda one: one / 255, np.zeros_like, np.float16):
+        spoilt = observations.copy()
+        spoilt[2] = spoil(spoilt[2])
+        with pytest.raises(ValueError, match="number 2 of the batch is not the observation"):
+            policy.predict(spoilt)

@@ -34,16 +34,16 @@ def test_fewest_blockers_beats_shortest():
 
 
 def test_then_shortest_then_lowest_cell():
-    assert dig(BaseR(), 9, [0, 1, 2], [0, 9, 3]) == []
-    assert dig(BaseR(), 9, [0, 2, 0], [4, 9, 5])[0][0] == 2
+    assert dig(BaseR(), 6, [0, 1, 2], [0, 6, 3]) == []
+    assert dig(BaseR(), 6, [0, 2, 0], [4, 6, 5])[0][0] == 2
     assert dig(BaseR(), 9, [0, 1, 2, 3, 0], [0, 4, 5, 6, 0], [0, 7, 9, 8, 0])[0][0] == 7
 
 
 def test_impr_takes_the_closest_cell_that_blocks_nothing():
     assert dig(ImpR(), 6, [5, 0, 0, 0], [6, 10, 8, 12]) == [(5, 1, 1)]
     # Load 2 leaves before its neighbours and before 5, so it may not be covered.
-    assert dig(ImpR(), 6, [5, 0, 0, 0], [6, 2, 8, 12]) == [(5, 1, 2)]
-    assert dig(ImpR(), 6, [5, 0, 0, 0], [6, 2, 1, 12]) == [(5, 1, 1)]
+    assert dig(ImpR(), 6, [5, 0, 0, 0], [6, 2, 8, 9]) == [(5, 1, 2)]
+    assert dig(ImpR(), 6, [5, 0, 0, 0], [6, 2, 1, 8]) == [(5, 1, 1)]
 
 
 def test_impr_takes_the_closest_cell_if_all_block_something():
@@ -88,16 +88,14 @@ def test_a_bad_observation_is_refused(observation):
 
 
 @pytest.mark.parametrize("policy", [BaseR, ImpR, ImpRPlus, RandomLegal])
-def test_any_point_of_the_space_gets_an_action_of_the_space(policy):
+def test_other_points_of_the_space_are_refused(policy):
     env = gym.make("RStoRMR-v0", rows=3, cols=4)
     env.observation_space.seed(0)
     rng = np.random.default_rng(0)
     for _ in range(500):
         noise = env.observation_space.sample()
-        assert (
-            policy().predict(noise * (rng.random(noise.shape) < rng.random()))[0]
-            in env.action_space
-        )
+        with pytest.raises(ValueError, match="not the observation of a yard"):
+            policy().predict(noise * (rng.random(noise.shape) < rng.uniform(0.5, 1)))
 
 
 @pytest.mark.filterwarnings("ignore:.*Monitor.*")
