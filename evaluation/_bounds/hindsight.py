@@ -5,6 +5,7 @@ fewest loads to move so that each target has a route. Any wall of loads around a
 one. Walls are added to an integer program (HiGHS) until its answer leaves none standing.
 """
 
+import functools
 import math
 import time
 from collections.abc import Iterator
@@ -14,7 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage, optimize, sparse
 
-from rstormr_env._support import Array, amount, grid_of_loads, order_of_loads
+from rstormr_env._support import Array, amount, grid_of_loads, interruptibly, order_of_loads
 
 
 class Bound(NamedTuple):
@@ -49,10 +50,10 @@ def _walls(passable: Array, target: tuple[int, ...]) -> Iterator[tuple[int, ...]
 
 
 def _solve(walls: list[tuple[int, ...]], cells: int, seconds: float) -> optimize.OptimizeResult:
-    starts = np.cumsum([0, *map(len, walls)])
-    matrix = sparse.csr_array(
-        (np.ones(starts[-1]), np.concatenate(walls), starts), (len(walls), cells)
-    )
+    # SciPy before 1.15 hands the indices to HiGHS as they are, and it takes 32 bits alone.
+    starts = np.cumsum([0, *map(len, walls)], dtype=np.int32)
+    indices = np.concatenate(walls, dtype=np.int32)
+    matrix = sparse.csr_array((np.ones(starts[-1]), indices, starts), (len(walls), cells))
     return optimize.milp(
         np.ones(cells),
         integrality=np.ones(cells),
@@ -84,7 +85,7 @@ def hindsight_bound(
         walls |= {wall: None for own in standing.values() for wall in own}
         if (seconds := deadline - time.monotonic()) <= 0:
             return Bound(best, False)
-        answer = _solve(list(walls), grid.size, seconds)
+        answer = interruptibly(functools.partial(_solve, list(walls), grid.size, seconds))
         if answer.mip_dual_bound is not None and math.isfinite(answer.mip_dual_bound):
             best = max(best, math.ceil(answer.mip_dual_bound - 1e-6))
         if answer.status != 0:

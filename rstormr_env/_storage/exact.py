@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._support import Array, import_extra
+from .._support import Array, import_extra, interruptibly
 from .checks import largest_robust_k
 from .constructions import most_robust
 
@@ -75,7 +75,7 @@ class _Model:
         solver.parameters.num_workers = 1  # more would make the answer depend on timing
         solver.parameters.linearization_level = 0
         solver.parameters.catch_sigint_signal = False
-        status = solver.solve(self.model)
+        status = interruptibly(lambda: solver.solve(self.model), solver.stop_search)
         if status not in (self.sat.OPTIMAL, self.sat.FEASIBLE):
             return None, status == self.sat.INFEASIBLE
         loads = [[solver.value(one) for one in self.at[cell]].index(1) for cell in self.cells]

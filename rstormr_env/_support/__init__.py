@@ -25,8 +25,9 @@ from .files import (
 )
 from .jit import IN_PYTHON, allocating, entry, inlined, kernel
 from .layouts import MAX_CELLS, MAX_SIDE, Array, PerCell, dtype_of
-from .player import Player, check_policy, one_torch_thread
+from .player import Player, check_policy, one_torch_thread, warn_of_other_moves
 from .rng import RNG, Rng, below, fork, skip, stream, streams, unit
+from .solvers import interruptibly
 from .text import csv_text, decode_text
 
 __all__ = [
@@ -55,6 +56,7 @@ __all__ = [
     "grid_of_numbers",
     "import_extra",
     "inlined",
+    "interruptibly",
     "kernel",
     "one_of",
     "one_torch_thread",
@@ -69,6 +71,7 @@ __all__ = [
     "streams",
     "unit",
     "versions",
+    "warn_of_other_moves",
     "whole_number",
     "write_atomically",
     "write_json",

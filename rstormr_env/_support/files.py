@@ -5,6 +5,7 @@ import io
 import json
 import os
 import platform
+import time
 import uuid
 from collections.abc import Iterator
 from importlib import metadata
@@ -12,6 +13,18 @@ from pathlib import Path
 from typing import Any
 
 _LIBRARIES = ("rstormr-env", "gymnasium", "numpy", "numba", "scipy", "torch", "stable-baselines3")
+
+
+def _replace(partial: Path, path: Path) -> None:
+    """On Windows this fails while a program holds `path` open, as virus scanners briefly do."""
+    for wait in (0.02, 0.1, 0.4, None):
+        try:
+            partial.replace(path)
+            return
+        except PermissionError:
+            if wait is None:
+                raise PermissionError(f"can't replace {path}: is it open in a program?") from None
+            time.sleep(wait)
 
 
 def write_atomically(path: Path, content: bytes | str) -> None:
@@ -23,7 +36,7 @@ def write_atomically(path: Path, content: bytes | str) -> None:
             file.write(content.encode() if isinstance(content, str) else content)
             file.flush()
             os.fsync(file.fileno())
-        partial.replace(path)
+        _replace(partial, path)
     finally:
         partial.unlink(missing_ok=True)
 

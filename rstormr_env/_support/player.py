@@ -4,12 +4,29 @@ import contextlib
 import inspect
 import math
 import sys
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from .layouts import Array
+
+
+def _normaliser_of(policy: Any) -> Any:
+    """An SB3 model's `VecNormalize`. Raises if it learnt on scaled planes, and has none."""
+    if not hasattr(policy, "get_vec_normalize_env"):
+        return None
+    if (normaliser := policy.get_vec_normalize_env()) is not None:
+        return normaliser
+    advice = "load it with env=VecNormalize.load(...), or scale them in a predict of your own"
+    last_seen = getattr(policy, "_last_obs", None)  # a saved model keeps both of these
+    if isinstance(last_seen, np.ndarray) and not 0 <= last_seen.min() <= last_seen.max() <= 1:
+        raise ValueError(f"this model was trained on normalised planes; {advice}")
+    if last_seen is None and getattr(policy, "_last_original_obs", None) is not None:
+        message = f"this model was trained under VecNormalize. If that scaled its planes, {advice}"
+        warnings.warn(message, stacklevel=1)
+    return None
 
 
 class Player:
@@ -25,6 +42,7 @@ class Player:
         names = ("state", "episode_start", "deterministic", "action_masks")
         self._takes = [name for name in names if takes_any or name in parameters]
         self._shape = getattr(getattr(policy, "observation_space", None), "shape", None) or ()
+        self._normaliser = _normaliser_of(policy)
         # SB3's own method would also reseed the user's environment and global generators.
         if hasattr(policy, "set_random_seed") and not hasattr(policy, "get_env"):
             policy.set_random_seed(seed)
@@ -33,6 +51,8 @@ class Player:
         leading = observations.shape[:-3]
         if self._shape == (math.prod(observations.shape[-3:]),):  # from FlattenObservation
             observations = observations.reshape(*leading, -1)
+        if self._normaliser is not None:
+            observations = self._normaliser.normalize_obs(observations)
         offered = {
             "state": self._state,
             "episode_start": np.full(leading or 1, self._first),
@@ -69,6 +89,15 @@ def check_policy(name: str, policy: Any, task: str) -> None:
         raise ValueError(f"{name} must be an object with a predict method; got {policy!r}")
     if task not in (tasks := getattr(policy, "tasks", [task])):
         raise ValueError(f"{name} must play {task}, and {policy!r} is a {tasks[0]} policy")
+    _normaliser_of(policy)
+
+
+def warn_of_other_moves(policy: Any, moves: str) -> None:
+    """Warn if the policy says that it was trained for the other kind of moves."""
+    trained = getattr(policy, "trained_moves", None)
+    if trained not in (None, moves):
+        message = f"{policy!r} was trained for {trained} moves, and may fail with {moves} ones"
+        warnings.warn(message, stacklevel=1)
 
 
 @contextlib.contextmanager
