@@ -1,7 +1,8 @@
 """The networks, the policy that plays with one, and its file."""
 
 from .agent import BEST, LATEST, Agent, load, load_weights, save_agent
-from .network import MAX_DEPTH, MAX_WIDTH, CellPolicy, Network, sample
+from .cell_policy import CellPolicy, SharedCellPolicy
+from .network import MAX_DEPTH, MAX_WIDTH, Network, sample
 from .storage_network import Inputs, Judgement, StorageNetwork
 from .tensor_file import FORMAT, read_tensors, write_tensors
 
@@ -16,6 +17,7 @@ __all__ = [
     "Inputs",
     "Judgement",
     "Network",
+    "SharedCellPolicy",
     "StorageNetwork",
     "load",
     "load_weights",

@@ -1,13 +1,15 @@
 """A trained network as a policy, and its file."""
 
+import warnings
 from pathlib import Path
 from typing import Any
 
 import torch
 
 from rstormr_baselines import Policy
-from rstormr_env._rules import MASK, TASKS
-from rstormr_env._support import Array, one_of, whole_number
+from rstormr_env import decode
+from rstormr_env._rules import FREE_MOVES, MASK, TASKS
+from rstormr_env._support import Array, one_of, read_json, warn_of_other_moves, whole_number
 
 from .network import MAX_DEPTH, MAX_WIDTH, Network, sample
 from .storage_network import StorageNetwork
@@ -20,12 +22,16 @@ SHIPPED = ("ppo", "ppo-storage")
 class Agent(Policy):
     """A learned policy that plays any yard size. Get one from `load` or `train`."""
 
-    def __init__(self, network: Network | StorageNetwork, name: str = "this agent") -> None:
+    def __init__(
+        self, network: Network | StorageNetwork, name: str = "this agent", moves: str | None = None
+    ) -> None:
         self._network, self.tasks = network, (network.task,)
         self.name = name
         """What `load` was given."""
         self.lookahead = network.lookahead
         """For a storage agent: how many later arrivals it was trained to see, or None for all."""
+        self.trained_moves = moves
+        """For a retrieval agent: "guided" or "free", if its file says. The other gets a warning."""
         self._generator = torch.Generator()
 
     def __repr__(self) -> str:
@@ -42,6 +48,7 @@ class Agent(Policy):
 
     def act(self, observations: Array, deterministic: bool) -> Array:
         """The likeliest legal action for each observation, or a sampled one."""
+        self._warn_if_untrained(observations)
         masks = observations[:, MASK].reshape(len(observations), -1)
         actions, open_choice = masks.argmax(1), masks.sum(1) > 1
         if open_choice.any():
@@ -55,6 +62,16 @@ class Agent(Policy):
             )
             actions[open_choice] = picks.numpy()
         return actions
+
+    def _warn_if_untrained(self, observations: Array) -> None:
+        if self.trained_moves is not None:
+            warn_of_other_moves(self, "free" if observations[0, FREE_MOVES, 0, 0] else "guided")
+        if self.lookahead != 0:
+            position = decode(observations[0])
+            later = (position.loads or 0) - int((position.grid > 0).sum()) - 1
+            if len(position.queue) < min(later, self.lookahead or later):
+                wanted = f"lookahead={self.lookahead}"
+                warnings.warn(f"{self!r} was trained with {wanted}, and sees less", stacklevel=1)
 
 
 def save_agent(path: Path, network: Network | StorageNetwork, **facts: Any) -> None:
@@ -81,6 +98,14 @@ def _network_of(path: Path, facts: dict[str, Any]) -> Network | StorageNetwork:
     return StorageNetwork(width, depth, lookahead)
 
 
+def _moves_of_run(folder: Path) -> str | None:
+    """For weights that don't say, as the first release's don't."""
+    try:
+        return read_json(folder / "settings.json")["recipe"]["moves"]
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
+
+
 def load(source: str | Path) -> Agent:
     """Read `"ppo"` or `"ppo-storage"`, which ship, a run's folder (its best) or a weights file."""
     path = (
@@ -96,4 +121,5 @@ def load(source: str | Path) -> Agent:
     with torch.random.fork_rng(devices=[]):  # making a network must not move the user's seed
         network = _network_of(path, facts)
     load_weights(path, network, tensors)
-    return Agent(network.eval(), str(source))
+    moves = "guided" if source == "ppo" else facts.get("moves") or _moves_of_run(path.parent)
+    return Agent(network.eval(), str(source), moves if network.task == "retrieval" else None)

@@ -1,17 +1,13 @@
 """The retrieval agent's network: one set of weights for every yard size."""
 
-from typing import Any
-
 import torch
-from gymnasium import spaces
-from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from torch import Tensor, nn
 
 from rstormr_env import PLANES
-from rstormr_env._rules import HOME, LABEL, MASK, K
+from rstormr_env._rules import MASK
 
 # These planes' scale depends on the yard's size, so what is learnt from them would not carry over.
-_IGNORED = [LABEL, HOME, K]
+_IGNORED = ("label", "home", "k", "arriving", "queue", "loads")
 ILLEGAL = -1e9
 MAX_WIDTH, MAX_DEPTH = 512, 32
 
@@ -21,17 +17,16 @@ class Network(nn.Module):
 
     task, lookahead = "retrieval", 0
 
-    def __init__(self, width: int, depth: int) -> None:
+    def __init__(self, width: int, depth: int, planes: tuple[str, ...] = PLANES) -> None:
         super().__init__()
         self.width, self.depth = width, depth
-        self.stem = nn.Conv2d(len(PLANES), width, 3, padding=1)
+        self.stem = nn.Conv2d(len(planes), width, 3, padding=1)
         self.body = nn.ModuleList(nn.Conv2d(width, width, 3, padding=1) for _ in range(depth - 1))
         self.head = nn.Linear(width, 2)
         with torch.no_grad():
             self.head.weight *= 0.1
             self.head.bias.zero_()
-        used = torch.ones(len(PLANES), 1, 1)
-        used[_IGNORED] = 0
+        used = torch.tensor([float(name not in _IGNORED) for name in planes])[:, None, None]
         self.used: Tensor
         self.register_buffer("used", used, persistent=False)
 
@@ -49,51 +44,6 @@ class Network(nn.Module):
     def logits(self, observations: Tensor) -> Tensor:
         """For every action, with the illegal ones masked out."""
         return self(observations)[0]
-
-
-class CellPolicy(MaskableActorCriticPolicy):
-    """A network and its optimiser as MaskablePPO wants them. Learners of many sizes share both."""
-
-    def __init__(
-        self,
-        observation_space: spaces.Space[Any],
-        action_space: spaces.Space[Any],
-        lr_schedule: Any,
-        network: Network,
-        optimizer: torch.optim.Optimizer,
-        bfloat16: bool,
-    ) -> None:
-        super().__init__(observation_space, action_space, lr_schedule)
-        self.network, self.optimizer, self._bfloat16 = network, optimizer, bfloat16
-
-    def _build(self, lr_schedule: Any) -> None:
-        """The network comes ready-made."""
-
-    def judge(self, observations: Any) -> tuple[Tensor, Tensor]:
-        """Every action's log-probability, and the values."""
-        with torch.autocast(observations.device.type, torch.bfloat16, enabled=self._bfloat16):
-            logits, values = self.network(observations)
-        return logits.log_softmax(1), values
-
-    def forward(
-        self, obs: Tensor, deterministic: bool = False, action_masks: Any = None
-    ) -> tuple[Tensor, Tensor, Tensor]:
-        """Sampled actions, values and the actions' log-probabilities."""
-        log_probs, values = self.judge(obs)
-        actions = sample(log_probs.exp())
-        return actions, values, log_probs.gather(1, actions[:, None])[:, 0]
-
-    def evaluate_actions(
-        self, obs: Tensor, actions: Tensor, action_masks: Any = None
-    ) -> tuple[Tensor, Tensor, Tensor]:
-        """Values, the actions' log-probabilities, and the entropies."""
-        log_probs, values = self.judge(obs)
-        entropy = -(log_probs.exp() * log_probs).sum(1)
-        return values, log_probs.gather(1, actions[:, None])[:, 0], entropy
-
-    def predict_values(self, obs: Any) -> Tensor:
-        """The values alone."""
-        return self.judge(obs)[1]
 
 
 def sample(probabilities: Tensor, generator: torch.Generator | None = None) -> Tensor:

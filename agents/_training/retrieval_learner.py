@@ -11,7 +11,7 @@ from stable_baselines3.common.logger import Logger
 from rstormr_baselines import ImpRPlus
 from rstormr_env._envs import RetrievalBatch, RetrievalSettings
 
-from .._models import CellPolicy, Network
+from .._models import Network, SharedCellPolicy
 from .._vec_env import YardVecEnv
 from .recipe import Recipe, yard_mixes
 
@@ -60,7 +60,7 @@ class RetrievalLearner:
         recipe = self._recipe
         shared = {"network": self.network, "optimizer": self.optimizer}
         model = MaskablePPO(
-            CellPolicy,
+            SharedCellPolicy,
             env,
             learning_rate=lambda _: self._rate,
             n_steps=recipe.rollout_steps,
@@ -93,7 +93,7 @@ class RetrievalLearner:
             self._models[turn].learn(steps, reset_num_timesteps=False, log_interval=2**62)
         return steps
 
-    def _watch_teacher(self, turn: int, policy: CellPolicy) -> list[torch.Tensor]:
+    def _watch_teacher(self, turn: int, policy: SharedCellPolicy) -> list[torch.Tensor]:
         """Observations, ImpRPlus's actions, and the returns that followed."""
         env, teacher, device = self._envs[turn], ImpRPlus(), self._recipe.device
         observations = self._pupil_sees[turn] if turn in self._pupil_sees else env.reset()

@@ -1,0 +1,108 @@
+"""The network as a policy class of MaskablePPO."""
+
+from typing import Any
+
+import torch
+from gymnasium import spaces
+from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
+from torch import Tensor
+
+from rstormr_env import PLANES, STORAGE_PLANES
+from rstormr_env._support import whole_number
+
+from .network import ILLEGAL, MAX_DEPTH, MAX_WIDTH, Network, sample
+
+_PLANES = {len(names): names for names in (PLANES, STORAGE_PLANES)}
+
+
+class CellPolicy(MaskableActorCriticPolicy):
+    """A policy class for stock `MaskablePPO`: convolutions that give each cell a logit.
+
+    It plays either task. `policy_kwargs` may set `width`, `depth` and the optimiser.
+    """
+
+    def __init__(
+        self,
+        observation_space: spaces.Space[Any],
+        action_space: spaces.Space[Any],
+        lr_schedule: Any,
+        width: int = 24,
+        depth: int = 3,
+        optimizer_class: type[torch.optim.Optimizer] = torch.optim.Adam,
+        optimizer_kwargs: dict[str, Any] | None = None,
+    ) -> None:
+        shape = observation_space.shape or ()
+        if len(shape) != 3 or shape[0] not in _PLANES:
+            raise ValueError(f"CellPolicy needs a yard's planes, unflattened; got shape {shape}")
+        self._size = {
+            "width": whole_number("width", width, 1, MAX_WIDTH),
+            "depth": whole_number("depth", depth, 1, MAX_DEPTH),
+        }
+        self._planes = _PLANES[shape[0]]
+        super().__init__(
+            observation_space,
+            action_space,
+            lr_schedule,
+            optimizer_class=optimizer_class,
+            optimizer_kwargs=optimizer_kwargs,
+        )
+
+    def _build(self, lr_schedule: Any) -> None:
+        self.network = Network(**self._size, planes=self._planes)
+        settings = {"lr": lr_schedule(1), **self.optimizer_kwargs}
+        self.optimizer = self.optimizer_class(self.parameters(), **settings)
+
+    def _get_constructor_parameters(self) -> dict[str, Any]:
+        names = "observation_space", "action_space", "optimizer_class", "optimizer_kwargs"
+        own = {name: getattr(self, name) for name in names}
+        return own | self._size | {"lr_schedule": self._dummy_schedule}
+
+    def _judge(self, observations: Any, masks: Any = None) -> tuple[Tensor, Tensor]:
+        """Every action's log-probability, and the values. `masks` may allow less than the yard."""
+        logits, values = self.network(observations)
+        if masks is not None:
+            allowed = torch.as_tensor(masks, device=logits.device).reshape(logits.shape)
+            logits = logits.masked_fill(allowed == 0, ILLEGAL)
+        return logits.log_softmax(1), values
+
+    def forward(
+        self, obs: Tensor, deterministic: bool = False, action_masks: Any = None
+    ) -> tuple[Tensor, Tensor, Tensor]:
+        """Actions, values and the actions' log-probabilities."""
+        log_probs, values = self._judge(obs, action_masks)
+        actions = log_probs.argmax(1) if deterministic else sample(log_probs.exp())
+        return actions, values, log_probs.gather(1, actions[:, None])[:, 0]
+
+    def evaluate_actions(
+        self, obs: Tensor, actions: Tensor, action_masks: Any = None
+    ) -> tuple[Tensor, Tensor, Tensor]:
+        """Values, the actions' log-probabilities, and the entropies."""
+        log_probs, values = self._judge(obs, action_masks)
+        entropy = -(log_probs.exp() * log_probs).sum(1)
+        return values, log_probs.gather(1, actions[:, None])[:, 0], entropy
+
+    def get_distribution(self, obs: Any, action_masks: Any = None) -> Any:
+        """Over the legal actions."""
+        return self.action_dist.proba_distribution(self._judge(obs, action_masks)[0])
+
+    def predict_values(self, obs: Any) -> Tensor:
+        """The values alone."""
+        return self._judge(obs)[1]
+
+
+class SharedCellPolicy(CellPolicy):
+    """With a ready-made network and optimiser, which the learners of many sizes share."""
+
+    def __init__(
+        self, *usual: Any, network: Network, optimizer: torch.optim.Optimizer, bfloat16: bool
+    ) -> None:
+        super().__init__(*usual)
+        self.network, self.optimizer, self._bfloat16 = network, optimizer, bfloat16
+
+    def _build(self, lr_schedule: Any) -> None:
+        pass
+
+    def _judge(self, observations: Any, masks: Any = None) -> tuple[Tensor, Tensor]:
+        with torch.autocast(observations.device.type, torch.bfloat16, enabled=self._bfloat16):
+            logits, values = self.network(observations)
+        return logits.log_softmax(1), values
