@@ -1,6 +1,7 @@
 """Stable-Baselines3's `VecEnv` over the native batch."""
 
 import secrets
+import time
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,6 +10,7 @@ import numpy as np
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
+from rstormr_env._drawing import Viewer
 from rstormr_env._envs import SAME_STEP, Batch, Views, new_batch, settings_for
 from rstormr_env._support import Array, whole_number
 
@@ -35,10 +37,9 @@ def _join(parts: Sequence[Array]) -> Array:
 class YardVecEnv(VecEnv):
     """Batches of one shape, side by side. They may differ in every other setting."""
 
-    render_mode = None
-
-    def __init__(self, batches: Sequence[Batch]) -> None:
-        self._batches = batches
+    def __init__(self, batches: Sequence[Batch], render_mode: str | None = None) -> None:
+        self._batches, self._viewer = batches, Viewer(render_mode, ["rgb_array"])
+        self.render_mode = render_mode
         self._yards = [(batch, index) for batch in batches for index in range(len(batch.yards))]
         self._cuts = np.cumsum([len(batch.yards) for batch in batches])[:-1]
         settings = batches[0].settings
@@ -46,7 +47,9 @@ class YardVecEnv(VecEnv):
         super().__init__(len(self._yards), settings.observation_space(), space)
         for batch, index in self._yards:
             batch.seed([index], [secrets.randbits(63)])
-        self._started = False
+        self.metadata: dict[str, Any] = {**self.metadata, "render_fps": 2}
+        self._returns, self._lengths = np.zeros(self.num_envs), np.zeros(self.num_envs, int)
+        self._began, self._started = time.time(), False
 
     def reset(self) -> Array:
         """Start an episode in every yard, with the seeds and options set since the last time."""
@@ -59,6 +62,7 @@ class YardVecEnv(VecEnv):
         self._reset_seeds()
         self._reset_options()
         self._started = True
+        self._returns[:] = self._lengths[:] = 0
         shown = [batch.show() for batch in self._batches]
         self.reset_infos = [info for views in shown for info in _infos(views)]
         return self._batches[0].planes(_join([views.observations for views in shown]))
@@ -86,10 +90,26 @@ class YardVecEnv(VecEnv):
                     "TimeLimit.truncated": truncated,
                 }
             observations.append(batch.planes(views.observations))
-            rewards.append(outcomes.rewards.astype(np.float32))
+            rewards.append(outcomes.rewards)
             dones.append(done)
             infos += own
-        return _join(observations), _join(rewards), _join(dones), infos
+        self._note_episodes(_join(rewards), _join(dones), infos)
+        return _join(observations), _join(rewards).astype(np.float32), _join(dones), infos
+
+    def _note_episodes(self, rewards: Array, dones: Array, infos: list[dict[str, Any]]) -> None:
+        """As `Monitor` does, so that `rollout/ep_rew_mean` is logged."""
+        self._returns += rewards
+        self._lengths += 1
+        for index in np.flatnonzero(dones).tolist():
+            total, steps = round(float(self._returns[index]), 6), int(self._lengths[index])
+            infos[index]["episode"] = {"r": total, "l": steps, "t": time.time() - self._began}
+        self._returns[dones] = self._lengths[dones] = 0
+
+    def get_images(self) -> list[Array | None]:
+        """A picture of each yard, if `render_mode` is "rgb_array"."""
+        if self.render_mode is None:
+            return [None] * self.num_envs
+        return [self._viewer.show(batch.scene(index), 0) for batch, index in self._yards]
 
     def action_masks(self) -> Array:
         """The legal actions as booleans, a row for each yard."""
@@ -105,12 +125,17 @@ class YardVecEnv(VecEnv):
         return masks if indices is None else masks[list(self._get_indices(indices))]
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        """The batch's own attribute, once for each yard."""
-        return [getattr(self, attr_name) for _ in self._get_indices(indices)]
+        """Each yard's setting, or else the batch's own attribute, once for each yard."""
+        is_setting = attr_name in self._batches[0].settings.names()
+        owners = (self._yards[index][0].settings for index in self._get_indices(indices))
+        return [getattr(owner if is_setting else self, attr_name) for owner in owners]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        """Yards of a batch have no attributes to set."""
-        raise AttributeError(f"can't set {attr_name!r}: a batch's settings are fixed")
+        """Change a setting for all yards, from each one's next reset on."""
+        if set(self._get_indices(indices)) != set(range(self.num_envs)):
+            raise ValueError(f"a batch's yards share their {attr_name}, so give no indices")
+        for batch in self._batches:
+            batch.change(batch.settings.with_setting(attr_name, value))
 
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
         """Yards of a batch have no wrappers; use `VecEnvWrapper`s such as `VecMonitor`."""
@@ -121,15 +146,21 @@ class YardVecEnv(VecEnv):
 
 
 def make_vec_env(
-    num_envs: int = 1, seed: int | None = None, *, task: str = "retrieval", **arguments: Any
+    num_envs: int = 1,
+    seed: int | None = None,
+    *,
+    task: str = "retrieval",
+    render_mode: str | None = None,
+    **arguments: Any,
 ) -> VecEnv:
     """A Stable-Baselines3 `VecEnv`, with masks, that steps all its yards in one kernel call.
 
-    `arguments` are those of `RStoRMREnv`, or with `task="storage"` of `RStoRMRStorageEnv`, but
-    for `render_mode`. Yard i is seeded with seed + i.
+    `arguments` are those of `RStoRMREnv`, or with `task="storage"` of `RStoRMRStorageEnv`.
+    `render_mode` may be "rgb_array". Yard i is seeded with seed + i.
     """
     env = YardVecEnv(
-        [new_batch(settings_for(task, **arguments), whole_number("num_envs", num_envs, 1))]
+        [new_batch(settings_for(task, **arguments), whole_number("num_envs", num_envs, 1))],
+        render_mode,
     )
     if seed is not None:
         env.seed(whole_number("seed", seed, 0))

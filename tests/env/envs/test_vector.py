@@ -70,6 +70,7 @@ def test_yard_i_is_a_single_environment_with_seed_plus_i(mode, arguments):
 @pytest.mark.parametrize("arguments", VARIANTS)
 def test_the_sb3_batch_is_a_dummy_vec_env(arguments):
     from sb3_contrib.common.maskable.utils import get_action_masks
+    from stable_baselines3.common.monitor import Monitor
     from stable_baselines3.common.vec_env import DummyVecEnv
 
     from rstormr_agents import make_vec_env
@@ -77,7 +78,7 @@ def test_the_sb3_batch_is_a_dummy_vec_env(arguments):
     task, own = "storage" if "id" in arguments else "retrieval", arguments.copy()
     own.pop("id", None)
     native = make_vec_env(5, seed=7, task=task, rows=4, cols=5, **own)
-    singles = DummyVecEnv([lambda: MAKE(**arguments)] * 5)
+    singles = DummyVecEnv([lambda: Monitor(MAKE(**arguments))] * 5)
     singles.seed(7)
     observations, rng = native.reset(), np.random.default_rng(0)
     assert np.array_equal(observations, singles.reset())
@@ -87,6 +88,8 @@ def test_the_sb3_batch_is_a_dummy_vec_env(arguments):
         ours, theirs = native.step(actions), singles.step(actions)
         assert not np.shares_memory(observations, ours[0])
         assert all(map(np.array_equal, ours[:3], theirs[:3]))
+        for info in (*ours[3], *theirs[3]):
+            info.get("episode", {}).pop("t", None)
         np.testing.assert_equal(ours[3], theirs[3])
         observations = ours[0]
 

@@ -1,0 +1,97 @@
+"""Stable-Baselines3's own classes, on our environments and in our benchmark."""
+
+import numpy as np
+import pytest
+from sb3_contrib import MaskablePPO
+from stable_baselines3.common.logger import configure
+from stable_baselines3.common.vec_env import VecNormalize, VecVideoRecorder
+from support import untimed
+
+from rstormr_agents import CellPolicy, load, make_vec_env
+from rstormr_env import as_storage, decode
+from rstormr_eval import Case, Suite, benchmark
+
+YARD = {"rows": 4, "cols": 4}
+SUITE = Suite("stock", [Case(**YARD)], 6)
+
+
+def learnt(policy, env, steps=256):
+    return MaskablePPO(policy, env, n_steps=32, n_epochs=1, seed=0).learn(steps)
+
+
+def test_a_model_trained_under_vec_normalize_gets_normalised_planes(tmp_path):
+    env = VecNormalize(make_vec_env(4, **YARD))
+    model = learnt("MlpPolicy", env)
+
+    class ByHand:
+        def __init__(self, scale):
+            self.scale = scale
+
+        def predict(self, observation, action_masks):
+            return model.predict(self.scale(observation), None, None, True, action_masks)
+
+    def rows(policy):
+        return untimed(benchmark({"mine": policy}, SUITE))
+
+    assert rows(model) == rows(ByHand(env.normalize_obs)) != rows(ByHand(np.copy))
+    model.save(tmp_path / "model")
+    assert rows(MaskablePPO.load(tmp_path / "model", env)) == rows(model)
+    with pytest.raises(ValueError, match="trained on normalised planes"):
+        rows(MaskablePPO.load(tmp_path / "model"))
+    with pytest.warns(UserWarning, match="trained under VecNormalize"):
+        rows(MaskablePPO.load(tmp_path / "model", make_vec_env(**YARD)))
+
+
+def test_normalised_rewards_alone_are_no_fault(tmp_path):
+    model = learnt("MlpPolicy", VecNormalize(make_vec_env(4, **YARD), norm_obs=False))
+    model.save(tmp_path / "model")
+    runs = [
+        benchmark({"mine": one}, SUITE) for one in (model, MaskablePPO.load(tmp_path / "model"))
+    ]
+    assert untimed(runs[0]) == untimed(runs[1])
+
+
+def test_our_agent_refuses_normalised_planes():
+    env = VecNormalize(make_vec_env(4, seed=0))
+    with pytest.raises(ValueError, match="not normalised"):
+        load("ppo").predict(env.reset(), action_masks=env.action_masks())
+
+
+def test_videos_and_episode_statistics(tmp_path):
+    env = make_vec_env(2, **YARD, render_mode="rgb_array")
+    env = VecVideoRecorder(env, str(tmp_path), lambda step: step == 0, video_length=3)
+    model = MaskablePPO("MlpPolicy", env, n_steps=64, n_epochs=1)
+    model.set_logger(configure(str(tmp_path), ["csv"]))
+    model.learn(128)
+    env.close()
+    assert "rollout/ep_rew_mean" in (tmp_path / "progress.csv").read_text()
+    assert next(tmp_path.glob("*.mp4")).stat().st_size > 1000
+
+
+def test_settings_of_the_vec_env():
+    env = make_vec_env(2, seed=0)
+    env.set_attr("k", 2)
+    assert env.get_attr("k") == [decode(one).k for one in env.reset()] == [2, 2]
+    with pytest.raises(ValueError, match="give no indices"):
+        env.set_attr("k", 3, indices=0)
+
+
+def test_cell_policy_saves_loads_and_plays_both_tasks(tmp_path):
+    model = learnt(CellPolicy, make_vec_env(4, **YARD))
+    model.save(tmp_path / "model")
+    model.policy.save(tmp_path / "policy")
+    twins = model, MaskablePPO.load(tmp_path / "model"), CellPolicy.load(tmp_path / "policy")
+    first, *others = (untimed(benchmark({"mine": one}, SUITE)) for one in twins)
+    assert others == [first, first]
+    storing = as_storage(learnt(CellPolicy, make_vec_env(4, task="storage", **YARD)))
+    assert benchmark([], SUITE.varied(storage=[storing])).summary()[0]["failed"] == 0
+
+
+def test_a_zip_is_not_loaded_and_the_advice_works(rstormr, tmp_path):
+    learnt("MlpPolicy", make_vec_env(4, **YARD)).save("model")
+    flags = "run", "--rows=4", "--cols=4"
+    status, _, error = rstormr(*flags, "--policy=model.zip")
+    assert status == 1
+    assert "is a Stable-Baselines3 model" in error
+    (tmp_path / "mine.py").write_text("\n".join(error.split("`")[1::2]))
+    assert "16 of 16 loads" in rstormr(*flags, "--policy=mine:model")[1]
