@@ -148,7 +148,7 @@ def train(
 ) -> None:
     """Train a PPO agent, save it, and compare it with the baselines on unseen yards.
 
-    Options that take a list are mixed in every combination. Ctrl-C saves.
+    Options that take a list are mixed in every combination. Ctrl-C and SIGTERM save.
     """
     flags = options.given(flags)
     if resume and overwrite:

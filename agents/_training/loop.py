@@ -30,22 +30,25 @@ _PARTS: dict[str, tuple[Callable[..., Any], type[Validation]]] = {
 
 
 @contextlib.contextmanager
-def _patient_interrupt() -> Iterator[threading.Event]:
-    """Turn the first Ctrl-C into a flag, so that no update is saved half-made."""
-    pressed = threading.Event()
-    if threading.current_thread() is not threading.main_thread():
-        yield pressed
-        return
+def _patient_signals() -> Iterator[list[int]]:
+    """Only note the first Ctrl-C or SIGTERM, so that no update is saved half-made."""
+    heard: list[int] = []
+    in_main = threading.current_thread() is threading.main_thread()
 
-    def note(*_: object) -> None:
-        pressed.set()
-        signal.signal(signal.SIGINT, before)
+    def restore() -> None:
+        for number, handler in before.items():
+            signal.signal(number, handler)
 
-    before = signal.signal(signal.SIGINT, note)
+    def note(number: int, _: object) -> None:
+        heard.append(number)
+        restore()
+
+    stops = (signal.SIGINT, signal.SIGTERM) if in_main else ()
+    before = {number: signal.signal(number, note) for number in stops}
     try:
-        yield pressed
+        yield heard
     finally:
-        signal.signal(signal.SIGINT, before)
+        restore()
 
 
 class _Run:
@@ -65,12 +68,13 @@ class _Run:
         progress, network = self.progress, self.learner.network
         cost = self.validation.mean_cost(Agent(network))
         if all(cost <= point["cost"] for point in progress.curve):
-            save_agent(self.folder / BEST, network, steps=progress.steps)
+            save_agent(self.folder / BEST, network, steps=progress.steps, moves=self.recipe.moves)
         progress.curve.append({"steps": progress.steps, "seconds": progress.seconds, "cost": cost})
         self.logger.record("validation/cost", cost)
         for name, baseline in progress.baselines.items():
             self.logger.record(f"validation/{name}", baseline)
-        disk.draw_curves(self.folder / disk.CURVE, {"PPO": progress})
+        with disk.if_not_held_open():
+            disk.draw_curves(self.folder / disk.CURVE, {"PPO": progress})
 
     def _advance(self) -> bool:
         """One update, and a validation if that is due. Returns whether it was."""
@@ -93,16 +97,19 @@ class _Run:
         layout = "training {percentage:3.0f}%|{bar}| {elapsed}<{remaining}{postfix}"
         done = min(progress.share_of(self.recipe), 1)
         bar = tqdm(total=1, initial=done, bar_format=layout, disable=not show_progress)
-        with bar, _patient_interrupt() as interrupted:
-            while progress.share_of(self.recipe) < 1 and not interrupted.is_set():
+        with bar, _patient_signals() as heard:
+            while progress.share_of(self.recipe) < 1 and not heard:
                 if self._advance() or time.monotonic() > saved + _CHECKPOINT_SECONDS:
-                    disk.save_checkpoint(self.folder, self.learner, progress)
+                    disk.save_checkpoint(self.folder, self.learner, progress, self.recipe.moves)
                     saved = time.monotonic()
                 bar.set_postfix_str(self._status(), refresh=False)
                 bar.update(min(progress.share_of(self.recipe), 1) - bar.n)
-            disk.save_checkpoint(self.folder, self.learner, progress)
-        if interrupted.is_set():
+            disk.save_checkpoint(self.folder, self.learner, progress, self.recipe.moves)
+        if heard:
             print(f"Saved {self.folder}; go on with --resume.", file=sys.stderr)
+            if signal.SIGTERM in heard:
+                self.logger.close()
+                signal.raise_signal(signal.SIGTERM)
             raise KeyboardInterrupt
 
     def _status(self) -> str:
@@ -129,8 +136,8 @@ def train(
 ) -> Agent:
     """Train a new agent into the folder `out`, and return its best weights.
 
-    It seeds torch's and NumPy's global generators, as Stable-Baselines3 does. Ctrl-C saves a
-    checkpoint, and then raises `KeyboardInterrupt`.
+    It seeds torch's and NumPy's global generators, as Stable-Baselines3 does. Ctrl-C or SIGTERM
+    saves a checkpoint, and then has its usual effect.
     """
     folder = Path(out)
     with sole_writer(folder):

@@ -1,8 +1,11 @@
 """What a training run keeps on disk."""
 
+import contextlib
 import dataclasses
 import json
 import shutil
+import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -103,16 +106,27 @@ def check_same_settings(folder: Path, recipe: Recipe) -> None:
             )
 
 
+@contextlib.contextmanager
+def if_not_held_open() -> Iterator[None]:
+    """For a file that a run can do without: on Windows, a viewer keeps it from being replaced."""
+    try:
+        yield
+    except PermissionError as error:
+        warnings.warn(f"{error}; training goes on", stacklevel=1)
+
+
 def save_checkpoint(
-    folder: Path, learner: RetrievalLearner | StorageLearner, progress: Progress
+    folder: Path, learner: RetrievalLearner | StorageLearner, progress: Progress, moves: str
 ) -> None:
     """All that resuming needs goes in one file, so a kill can't leave its parts out of step."""
     tensors = {f"network/{name}": value for name, value in learner.network.state_dict().items()}
     for index, moments in learner.optimizer.state_dict()["state"].items():
         tensors |= {f"optimizer/{index}/{name}": value for name, value in moments.items()}
     facts = dataclasses.asdict(progress)
-    save_agent(folder / LATEST, learner.network, steps=progress.steps)
-    write_json(folder / PROGRESS, {"kind": "progress", "format": FORMAT, **facts})
+    with if_not_held_open():
+        save_agent(folder / LATEST, learner.network, steps=progress.steps, moves=moves)
+    with if_not_held_open():
+        write_json(folder / PROGRESS, {"kind": "progress", "format": FORMAT, **facts})
     write_tensors(folder / CHECKPOINT, "checkpoint", tensors, progress=facts)
 
 

@@ -6,6 +6,9 @@ import signal
 import subprocess
 import sys
 import time
+import warnings
+from collections import Counter
+from pathlib import Path
 
 import gymnasium as gym
 import pytest
@@ -52,7 +55,7 @@ def test_ppo_learns(tmp_path):
     assert line["percent_vs_impr"].mean < -15
 
 
-@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 def test_an_interrupted_run_resumes_with_its_optimiser(tmp_path, how):
     flags = [f"--{name.replace('_', '-')}={value}" for name, value in TINY.items()]
     command = [sys.executable, ROOT / "train.py", *flags, "--steps=25600", "--out", tmp_path]
@@ -65,7 +68,7 @@ def test_an_interrupted_run_resumes_with_its_optimiser(tmp_path, how):
             resume(tmp_path)
         process.send_signal(how)
         process.send_signal(signal.SIGCONT)
-    assert process.returncode == (130 if how == signal.SIGINT else -signal.SIGKILL)
+    assert process.returncode == (-how if how == signal.SIGKILL else 128 + how)
     assert 0 < read_checkpoint(tmp_path)[1].steps < 25600
     resume(tmp_path, progress=False)
     tensors, progress = read_checkpoint(tmp_path)
@@ -156,3 +159,37 @@ def test_plain_ppo_beats_random_play_under_the_wrapper():
         for policy in (Greedy(), RandomLegal())
     ]
     assert costs[0] < 0.85 * costs[1]
+
+
+def test_a_viewer_that_holds_the_curve_does_not_end_a_run(tmp_path, monkeypatch):
+    replace, refusals = Path.replace, Counter()
+
+    def as_on_windows(partial, path):
+        refusals[path.name] += 1
+        if path.name == "curve.png" or (
+            path.name == "best.safetensors" and refusals[path.name] < 3
+        ):
+            raise PermissionError(13, "Access is denied")
+        return replace(partial, path)
+
+    monkeypatch.setattr(Path, "replace", as_on_windows)
+    with pytest.warns(UserWarning, match=r"curve.png: is it open .* training goes on"):
+        train(Recipe(**TINY | {"steps": 512, "validations": 1}), tmp_path, progress=False)
+    assert read_checkpoint(tmp_path)[1].steps >= 512
+    assert (tmp_path / "best.safetensors").exists()
+    assert not list(tmp_path.glob("*.partial"))
+
+
+def test_an_agent_warns_of_moves_that_it_was_not_trained_for(tmp_path):
+    guided, free = (gym.make(name).reset(seed=0)[0] for name in ("RStoRMR-v0", "RStoRMR-Free-v0"))
+    own = train(Recipe(**TINY | {"steps": 1, "moves": "free"}), tmp_path, progress=False)
+    first_release = load(ROOT / "tests/released/format1/run")
+    for agent, known, other in (
+        (load("ppo"), guided, free),
+        (first_release, guided, free),
+        (own, free, guided),
+    ):
+        with warnings.catch_warnings(action="error"):
+            agent.predict(known)
+        with pytest.warns(UserWarning, match=f"trained for {agent.trained_moves} moves"):
+            agent.predict(other)
