@@ -1,6 +1,7 @@
 """One instance, played by every policy: the benchmark's unit of work."""
 
 import time
+import warnings
 import zlib
 from dataclasses import dataclass, field
 from typing import Any
@@ -43,7 +44,8 @@ class Job:
         env, instance = RStoRMREnv(**vars(yard)), Suite("warm-up", [yard]).instance(yard, 0)
         for policy in self.policies.values():
             if _plays_any_size(policy):
-                play(env, Player(policy), options=instance)
+                with warnings.catch_warnings(action="ignore"):  # of moves that no case may have
+                    play(env, Player(policy), options=instance)
         self._warm = True
 
     def run(self, number: int, index: int) -> list[Row]:

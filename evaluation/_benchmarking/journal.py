@@ -15,14 +15,20 @@ JOURNAL = "journal.jsonl"
 class Journal:
     """The first line says what is being run; each further line holds one instance's rows."""
 
-    def __init__(self, folder: Path, run: dict[str, Any], resume: bool) -> None:
-        self._path = folder / JOURNAL
-        header = {"kind": "journal", "format": FORMAT, **run}
-        self.finished = self._read(header) if resume and self._path.exists() else []
+    def __init__(
+        self, folder: Path, run: dict[str, Any], checksums: dict[str, str], resume: bool
+    ) -> None:
+        self.folder, self._path, self._checksums = folder, folder / JOURNAL, checksums
+        self._header = {"kind": "journal", "format": FORMAT, **run}
+        self.finished = self._read() if resume and self._path.exists() else []
+
+    def begin(self) -> None:
+        """Write the first line, and the instances that are kept."""
+        header = self._header | {"checksums": self._checksums}
         lines = [json.dumps(line) + "\n" for line in (header, *self.finished)]
         write_atomically(self._path, "".join(lines))
 
-    def _read(self, header: dict[str, Any]) -> list[list[Row]]:
+    def _read(self) -> list[list[Row]]:
         # What follows the last line break was cut short by a kill.
         lines = self._path.read_bytes().split(b"\n")[:-1]
         try:
@@ -30,12 +36,15 @@ class Journal:
         except ValueError:
             raise ValueError(f"{self._path} is damaged; pass --overwrite to start again") from None
         check_format(self._path, written, "journal", FORMAT)
-        for key, value in header.items():
+        for key, value in self._header.items():
             if written.get(key) != value:
                 raise ValueError(
-                    f"can't resume {self._path.parent}: it was run with {key} "
+                    f"can't resume {self.folder}: it was run with {key} "
                     f"{written.get(key)!r}, and this run has {value!r}"
                 )
+        for name, checksum in written.get("checksums", {}).items():
+            if self._checksums.get(name) != checksum:
+                raise ValueError(f"can't resume {self.folder}: {name} has changed")
         return finished
 
     def add(self, rows: list[Row]) -> None:

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import itertools
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ from rstormr_env._support import (
     refuse_existing,
     sole_writer,
     versions,
+    warn_of_other_moves,
     whole_number,
 )
 
@@ -23,6 +25,7 @@ from .._reports import Row
 from .job import Job
 from .journal import JOURNAL, Journal
 from .results import Results
+from .resuming import check_replays, checksums
 from .suites import Suite, find_suite
 from .workers import run_here, run_in_processes, run_on_ray
 
@@ -69,6 +72,9 @@ def _collect(
 
     for rows in journal.finished if journal else []:
         keep(rows)
+    if journal:
+        check_replays(job, finished, journal.folder)
+        journal.begin()
     left = [task for task in tasks if task not in finished]
     if ray is not None:
         arriving = run_on_ray(job, left, ray)
@@ -116,7 +122,8 @@ def benchmark(
         jobs: How many local processes to use.
         ray: The address of a Ray cluster to use instead.
         out: A folder for the episodes as they finish, and then for the results in every format.
-        resume: Keep the episodes that `out` already holds, and play the rest.
+        resume: Keep the episodes that `out` already holds, and play the rest. Some are played
+            again, and a changed policy, storage method or sampler is refused.
         overwrite: Replace what `out` holds.
         progress: Show a progress bar.
     """
@@ -127,6 +134,8 @@ def benchmark(
         raise ValueError("give either jobs or ray, not both")
     limit = amount("bound_seconds", bound_seconds, positive=True)
     job = Job(chosen, _line_up(policies), limit if bound else None)
+    for policy, case in itertools.product(job.policies.values(), chosen.cases):
+        warn_of_other_moves(policy, case.moves)  # here, since a worker's warning may be lost
     count = chosen.episodes * len(chosen.cases) * len(job.policies)
     check_memory(f"a benchmark of {count:,} episodes", count * _BYTES_PER_ROW)
     if out is None:
@@ -141,7 +150,7 @@ def benchmark(
                     f"{folder} holds a run; choose another, or --resume or --overwrite"
                 )
             refuse_existing(*(folder / name for name in OUTPUTS))
-        journal = Journal(folder, _describe(job), resume)
+        journal = Journal(folder, _describe(job), checksums(job), resume)
         results = Results(chosen.name, _collect(job, journal, jobs, ray, progress), versions())
         for name in OUTPUTS:
             results.save(folder / name, overwrite=True)

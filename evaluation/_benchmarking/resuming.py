@@ -1,0 +1,86 @@
+"""Making sure that a resumed run is the one in its journal.
+
+Names and classes say little, so weights and logs are compared by checksum, and everything else by
+playing some of the finished instances again.
+"""
+
+import dataclasses
+import hashlib
+import sys
+import time
+import warnings
+from pathlib import Path
+from typing import Any
+
+from .._reports import Row
+from .job import Job
+
+_OUTCOME = ("cost", "relocations", "io_usage", "distance", "decisions")
+_MOST_REPLAYS, _SECONDS = 64, 10.0  # beyond one instance of each case
+_TRIES = 3  # to tell a changed policy from one with randomness of its own
+
+Task = tuple[int, int]
+
+
+def _contents(thing: Any, levels: int = 2) -> list[bytes]:
+    """The checksum or the torch weights that it has, or that its attributes have."""
+    torch = sys.modules.get("torch")
+    if isinstance(getattr(thing, "checksum", None), str):
+        return [thing.checksum.encode()]
+    if torch and isinstance(thing, torch.nn.Module):
+        flat = (weights.detach().cpu().flatten().contiguous() for weights in thing.parameters())
+        return [weights.view(torch.uint8).numpy().tobytes() for weights in flat]
+    if levels == 0 or isinstance(thing, type | type(sys)):
+        return []
+    held = getattr(thing, "__dict__", {})
+    return [part for name in sorted(held) for part in _contents(held[name], levels - 1)]
+
+
+def checksums(job: Job) -> dict[str, str]:
+    """For each policy, storage method and sampler that holds weights or a log."""
+    things = {f"policy {name!r}": policy for name, policy in job.policies.items()}
+    for case in job.suite.cases:
+        for name in ("storage", "perturbation", "forecast"):
+            things[f"the {name} of {case.label}"] = getattr(case, name)
+    found = {name: _contents(thing) for name, thing in things.items()}
+    return {name: hashlib.sha256(b"".join(one)).hexdigest() for name, one in found.items() if one}
+
+
+def _outcomes(rows: list[Row]) -> dict[str, list[Any]]:
+    return {row["policy"]: [row[name] for name in _OUTCOME] for row in rows}
+
+
+def _spread(job: Job, finished: dict[Task, list[Row]]) -> list[Task]:
+    """The first instance of each case, then the second, and so on."""
+    timed = [case.storage == "exact" for case in job.suite.cases]  # its yards depend on the clock
+    return sorted((task for task in finished if not timed[task[0]]), key=lambda task: task[::-1])
+
+
+def check_replays(job: Job, finished: dict[Task, list[Row]], folder: Path) -> None:
+    """Raise if finished instances play differently now."""
+    job, began = dataclasses.replace(job, bound_seconds=None), time.monotonic()
+    cases_seen, unrepeatable = set(), set[str]()
+    for count, task in enumerate(_spread(job, finished)):
+        if task[0] in cases_seen and (
+            count >= _MOST_REPLAYS or time.monotonic() > began + _SECONDS
+        ):
+            continue
+        cases_seen.add(task[0])
+        then, now = _outcomes(finished[task]), _outcomes(job.run(*task))
+        changed = {name for name in now if now[name] != then[name]} - unrepeatable
+        for _ in range(_TRIES if changed else 0):
+            again = _outcomes(job.run(*task))
+            unrepeatable |= {name for name in changed if again[name] != now[name]}
+        if changed := changed - unrepeatable:
+            yards = "impr" in changed or "impr-plus" in changed
+            what = "the storage method or the sampler" if yards else f"policy {min(changed)!r}"
+            raise ValueError(
+                f"can't resume {folder}: {what} has changed, since instance {task[1]} of "
+                f"{job.suite.cases[task[0]].label} plays differently now"
+            )
+    if unrepeatable:
+        warnings.warn(
+            f"{', '.join(sorted(unrepeatable))} can't be replayed, so only you can know that "
+            f"{folder} holds the same run; random choices should follow set_random_seed or rng",
+            stacklevel=1,
+        )
