@@ -1,15 +1,19 @@
 """Running a job here, in local processes, or on a Ray cluster. Each yields rows as they come."""
 
 import concurrent.futures
+import contextlib
 import functools
 import itertools
 import os
 import signal
+import threading
+import time
 from collections.abc import Generator, Iterable
 from typing import Any
 
 import cloudpickle
 import loky
+import psutil
 
 from rstormr_env._support import import_extra
 
@@ -43,8 +47,18 @@ def _unpack(packed: bytes) -> Job:
     return cloudpickle.loads(packed)
 
 
-def _adopt(packed: bytes) -> None:
+def _exit_after(driver: int) -> None:
+    """A driver that is killed can't end its workers."""
+    with contextlib.suppress(psutil.NoSuchProcess):
+        process = psutil.Process(driver)
+        while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(0.2)
+    os._exit(1)
+
+
+def _adopt(packed: bytes, driver: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the driver hears Ctrl-C, and ends the workers
+    threading.Thread(target=_exit_after, args=[driver], daemon=True).start()
     _job_of_this_process.append(_unpack(packed))
 
 
@@ -54,7 +68,7 @@ def _run_adopted(task: tuple[int, int]) -> list[Row]:
 
 def run_in_processes(job: Job, tasks: Tasks, jobs: int) -> Finished:
     """In fresh local processes."""
-    pool = loky.ProcessPoolExecutor(jobs, initializer=_adopt, initargs=(_pack(job),))
+    pool = loky.ProcessPoolExecutor(jobs, initializer=_adopt, initargs=(_pack(job), os.getpid()))
     waiting, running = iter(tasks), set[Any]()
     try:
         while True:
@@ -75,6 +89,13 @@ def _run_packed(packed: bytes, task: tuple[int, int]) -> list[Row] | Exception:
         return _unpack(packed).run(*task)
     except (PolicyError, ValueError, ImportError) as error:
         return error  # raised, it would reach the user wrapped in Ray's traceback
+
+
+def _ray_failure(error: Exception) -> str:
+    """Ray's messages run to pages, and start with their cause."""
+    cause = getattr(error, "cause", None) or error
+    first_line = next(iter(str(cause).strip().splitlines()), "no reason given")
+    return f"Ray failed with {type(cause).__name__}: {first_line[:300]}"
 
 
 def run_on_ray(job: Job, tasks: Tasks, address: str) -> Finished:
@@ -98,6 +119,8 @@ def run_on_ray(job: Job, tasks: Tasks, address: str) -> Finished:
             yield rows
     except ray.exceptions.WorkerCrashedError as error:
         raise ChildProcessError(f"one task killed {_RAY_RETRIES + 1} Ray workers") from error
+    except ray.exceptions.RayError as error:
+        raise ChildProcessError(_ray_failure(error)) from error
     finally:
         if connected_here:
             ray.shutdown()
