@@ -47,7 +47,7 @@ def example(name, *arguments):
 
 
 def test_own_parts():
-    assert example("own_parts.py").count("front first") == 3
+    assert example("own_parts.py").count("front first") == 4
 
 
 @pytest.mark.slow
@@ -65,9 +65,16 @@ def test_examples_use_public_names_alone():
 def test_maskable_ppo():
     output = example("maskable_ppo.py", 4096)
     assert output.count("Eval num_timesteps") == 4
-    assert re.search(r"mlp .* 0 +0\n", output)  # no episode failed, and no action was illegal
+    assert "No episode failed, and no action was illegal" in output
 
 
 def test_torch_ppo_learns():
     costs = [float(cost) for cost in re.findall(r"cost ([\d.]+)", example("torch_ppo.py", 50_000))]
     assert costs[-1] < 0.8 * max(costs[2:6])
+
+
+@pytest.mark.slow
+def test_cell_policy_beats_impr():
+    line = next(line for line in example("cell_policy.py", 100_000).splitlines() if "cells" in line)
+    mean, margin = map(float, re.findall(r"([-+][\d.]+) ± ([\d.]+)", line)[0])
+    assert mean + margin < 0

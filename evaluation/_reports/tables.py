@@ -7,8 +7,10 @@ from typing import Any
 from tabulate import tabulate
 
 from .statistics import Estimate
+from .terminal import as_text
 
 STYLES = ("text", "markdown", "latex")
+_STORAGE_CAPTION = "Storage against RobustS, on the same arrivals and requests."
 _LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
 _LATEX |= {"±": r"$\pm$", "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
 _LATEX |= {mark: "\\" + mark for mark in "&%$#_{}"} | {"[": "{[}", "]": "{]}", "*": "{*}"}
@@ -53,7 +55,7 @@ def _escape(text: str, style: str) -> str:
     text = " ".join(text.split())
     if style == "latex":
         return "".join(_LATEX.get(mark, mark) for mark in text)
-    return re.sub(r"([\\`*_\[\]<>|&$~])", r"\\\1", text) if style == "markdown" else text
+    return re.sub(r"([\\`*_\[\]<>|&$~])", r"\\\1", text)
 
 
 def _storage_cells(line: dict[str, Any]) -> dict[str, str]:
@@ -68,10 +70,11 @@ def _storage_cells(line: dict[str, Any]) -> dict[str, str]:
 
 def render(summary: list[dict[str, Any]], caption: str, style: str) -> str:
     """The policies' table with its caption, and the storage methods' if any pair with RobustS."""
+    if style == "text":
+        return as_text(summary, caption, _STORAGE_CAPTION)
     tables = [_table([_cells(line) for line in summary], caption, style)]
     if paired := [_storage_cells(line) for line in summary if "cost_vs_robusts" in line]:
-        caption = "Storage against RobustS, on the same arrivals and requests."
-        tables.append(_table(paired, caption, style))
+        tables.append(_table(paired, _STORAGE_CAPTION, style))
     return "\n".join(tables)
 
 
@@ -82,15 +85,4 @@ def _table(lines: list[dict[str, str]], caption: str, style: str) -> str:
     caption = _escape(caption, style)
     if style == "markdown":
         return f"{caption}\n\n{tabulate(rows, headers, 'pipe', **layout)}\n"
-    if style == "latex":
-        return f"% {caption}\n{tabulate(rows, headers, 'latex_raw', **layout)}\n"
-    # A terminal is narrow, so each case gets a line of its own instead of a column.
-    body, case = [], None
-    for row in rows:
-        if row[0] != case:
-            body += [[row[0]] + [""] * (len(row) - 2)]
-        body.append([f"· {row[1]}", *row[2:]])
-        case = row[0]
-    headers = ["", *("\n".join(header.rsplit(" ", 1)) for header in headers[2:])]
-    layout["colalign"] = ["left"] + ["right"] * (len(headers) - 1)
-    return f"{caption}\n{tabulate(body, headers, 'simple', **layout)}\n"
+    return f"% {caption}\n{tabulate(rows, headers, 'latex_raw', **layout)}\n"

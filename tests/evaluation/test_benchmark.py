@@ -120,7 +120,7 @@ def test_an_interrupted_run_resumes(tmp_path):
         benchmark({"mine": ImpR()}, SMALL, out=tmp_path, resume=True)
     policy = Flaky(99, None)
     resumed = benchmark({"mine": policy}, SMALL, out=tmp_path, resume=True)
-    assert policy.episodes == 1 + 24 - 9  # one episode of each run only warms the kernels up
+    assert policy.episodes == 2 + 24  # the 9 that were kept are replayed, and 2 warm kernels up
     assert untimed(resumed) == untimed(benchmark({"mine": BaseR()}, SMALL))
 
 
@@ -165,3 +165,13 @@ def test_outputs_keep_names_as_text(tmp_path):
 def test_bad_arguments(arguments, cause):
     with pytest.raises(ValueError, match=cause):
         benchmark(**{"policies": []} | arguments)
+
+
+def test_the_printed_table_fits_100_columns_and_shows_failures():
+    cases = [Case(17, 17, storage="bases", moves="free"), Case(17, 17, moves="free")]
+    results = benchmark({"x" * 150: Stubborn(), "baser": "baser"}, Suite("wide", cases, 2))
+    table = results.table()
+    assert max(map(len, table.splitlines())) <= 100
+    assert "2 of 2 episodes failed; 288 illegal actions" in table
+    assert "No episode failed" not in table
+    assert "No episode failed" in benchmark([], SMALL).table()
