@@ -74,6 +74,10 @@ def write_dataset(
             buffer = minari.data_collector.EpisodeBuffer
             dataset.update_dataset_from_buffer([buffer(**episode) for episode in episodes])
         (root / name).parent.mkdir(parents=True, exist_ok=True)
+        for namespace in Path(name).parents[:-1]:
+            about = namespace / minari.namespace.NAMESPACE_METADATA_FILENAME
+            if not (root / about).exists():
+                Path(aside, "new", about).rename(root / about)
         if (root / name).exists():
             (root / name).rename(Path(aside, "old"))
         Path(aside, "new", name).rename(root / name)

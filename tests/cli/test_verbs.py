@@ -142,6 +142,8 @@ def test_dataset_loads_in_minari_and_replays(rstormr, tmp_path, monkeypatch):
     assert "already exists" in rstormr(*flags)[2]
     assert rstormr(*flags, "--overwrite", "--seed=5")[0] == 0
     assert list(minari.list_local_datasets()) == ["yards/random-v0"]
+    assert minari.namespace.list_local_namespaces() == ["yards"]
+    assert minari.namespace.get_namespace_metadata("yards") is not None
     dataset = minari.load_dataset("yards/random-v0")
     env = dataset.recover_environment()
     assert dataset.total_episodes == 23
