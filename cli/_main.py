@@ -9,6 +9,7 @@ from typing import NoReturn
 import click
 
 from ._benchmark import benchmark
+from ._console import Terminated, console, say
 from ._dataset import dataset
 from ._plan import plan
 from ._play import play
@@ -29,22 +30,29 @@ def rstormr() -> None:
 
 
 def _fail(message: object, status: int) -> NoReturn:
-    click.echo(f"rstormr: {' '.join(str(message).split())}", err=True)
+    say(message)
     sys.exit(status)
 
 
-def main(arguments: Sequence[str] | None = None) -> None:
-    """Run the command. Bad input gives one line on stderr; RSTORMR_DEBUG=1 gives the traceback."""
-    sys.path.append(str(Path.cwd()))  # so that module:name finds the user's own files
+def _run(arguments: Sequence[str] | None) -> None:
     try:
         rstormr.main(arguments, "rstormr", standalone_mode=False)
     except click.exceptions.NoArgsIsHelpError as error:
         click.echo(error.format_message())
     except click.ClickException as error:
         _fail(error.format_message(), 2)
-    except click.Abort:
-        _fail("interrupted", 130)
+    except click.Abort as error:
+        if isinstance(cause := error.__cause__, EOFError):  # click takes this for Ctrl-D
+            _fail(f"a file or a pipe ended too soon: {cause}", 1)
+        _fail(*(("terminated", 143) if isinstance(cause, Terminated) else ("interrupted", 130)))
     except (ValueError, OSError, ImportError, RuntimeError, MemoryError) as error:
         if os.environ.get("RSTORMR_DEBUG"):
             raise
-        _fail(error, 1)
+        _fail(str(error) or ("out of memory" if type(error) is MemoryError else repr(error)), 1)
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run the command. Bad input gives one line on stderr; RSTORMR_DEBUG=1 gives the traceback."""
+    sys.path.append(str(Path.cwd()))  # so that module:name finds the user's own files
+    with console():
+        _run(arguments)

@@ -58,3 +58,17 @@ def test_the_cache_key_covers_every_kernel_and_every_constant_that_one_reads():
                     assigned = rf"^(\w+, )*{name}(, \w+)* = |^    {name},\n(    \w+,\n)*\) = "
                     assert re.search(assigned, text, re.MULTILINE), name
     assert kernels > 100
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("ending", "kept"), [("nbi", 0), ("nbc", 0), ("nbi", 40), ("nbc", 900)])
+def test_a_cut_cache_file_is_compiled_again(tmp_path, ending, kept):
+    code = "import rstormr_env as r; print(r.sample_requests(9, 3))"
+    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    first = python("-c", code, env=env)
+    for path in tmp_path.rglob(f"*.{ending}"):
+        path.write_bytes(path.read_bytes()[:kept])
+    mended, later = (python("-c", code, env=env) for _ in range(2))
+    assert mended.stdout == later.stdout == first.stdout != ""
+    assert "compiling" in mended.stderr
+    assert later.stderr == ""
