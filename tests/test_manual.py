@@ -8,6 +8,7 @@ import pytest
 from support import ROOT, python
 
 from rstormr_env._rules.planes import PLANE_MEANINGS
+from rstormr_env._rules.storage_planes import STORAGE_PLANE_MEANINGS
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
@@ -18,14 +19,21 @@ def test_python_examples_run_and_links_lead_somewhere(page, tmp_path, monkeypatc
     text, names = page.read_text("utf-8"), {}
     for code in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
         exec(compile(code, page.name, "exec"), names)
-    for link in re.findall(r"\]\((?!https)([^)#]+)", text):
-        assert (page.parent / link).exists(), link
+    for link, anchor in re.findall(r"\]\((?!https)([^)#]*)#?([^)]*)", text):
+        target = page.parent / link if link else page
+        assert target.exists(), link
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [one.lower().replace(" ", "-") for one in headings], anchor
 
 
-def test_the_table_of_planes_comes_from_the_code():
-    rows = [f"| {n} | `{name}` | {text} |" for n, (name, text) in enumerate(PLANE_MEANINGS.items())]
+@pytest.mark.parametrize(
+    ("page", "meanings"), [("environment", PLANE_MEANINGS), ("storage", STORAGE_PLANE_MEANINGS)]
+)
+def test_the_table_of_planes_comes_from_the_code(page, meanings):
+    rows = [f"| {n} | `{name}` | {text} |" for n, (name, text) in enumerate(meanings.items())]
     table = "\n".join(rows)
-    assert table in (ROOT / "docs/environment.md").read_text("utf-8"), f"paste this in:\n{table}"
+    assert table in (ROOT / f"docs/{page}.md").read_text("utf-8"), f"paste this in:\n{table}"
 
 
 @pytest.mark.parametrize("package", ["env", "baselines", "agents", "eval", "cli"])
