@@ -1,0 +1,59 @@
+"""What the storage environment, `fitted` and the logs produce. A change needs a new name."""
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from support import play, shuffled
+from test_checksums import checksum
+
+import rstormr_env
+from rstormr_baselines import Greedy, RandomLegal
+from rstormr_eval import SUITES
+
+
+@pytest.mark.parametrize(
+    ("arguments", "expected"),
+    [
+        ({}, "8898bcc4951c"),
+        ({"rows": 4, "cols": 7, "loads": 23, "lookahead": 3, "retrieval": "impr"}, "e876bd4c21f9"),
+        ({"rows": 5, "cols": 5, "lookahead": None, "perturbation": "flights"}, "9afc1c3bda76"),
+    ],
+)
+def test_episodes(arguments, expected):
+    env, seen = gym.make("RStoRMR-Storage-v0", **arguments), []
+
+    def watch(observation, info):
+        seen.append(np.rint(observation * 997).sum((1, 2)).tolist())
+
+    for seed, policy in enumerate([Greedy(), RandomLegal(1)]):
+        play(env, policy, watch, seed=seed)
+        seen.append(env.unwrapped.record())
+    assert checksum(seen) == expected
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"), [("storage-v1", "31e143013315"), ("real-v1", "b43ed2826750")]
+)
+def test_suites(name, expected):
+    suite = SUITES[name]
+    content = [[case.label, suite.instance(case, i)] for case in suite.cases for i in (0, 1, 99)]
+    assert checksum([suite.episodes, content]) == expected
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"), [("flights", "d2db5ceea16e"), ("flights-later", "325055aaf21d")]
+)
+def test_logs(name, expected):
+    orders = [rstormr_env.sample_requests(81, 9, name, seed=seed).tolist() for seed in range(20)]
+    assert checksum(orders) == expected
+
+
+@pytest.mark.parametrize(
+    ("forecast", "expected"), [("window", "6855088b4d3f"), ("flights", "d2bbce174223")]
+)
+def test_fitted(forecast, expected):
+    plans = [
+        rstormr_env.store(shuffled(loads, 0), *yard, "fitted", effort=0.02, forecast=forecast)
+        for loads, *yard in ((81, 9, 9, 9), (66, 6, 12, 14))
+    ]
+    assert checksum([plan.grid.tolist() for plan in plans]) == expected
