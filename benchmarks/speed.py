@@ -94,6 +94,10 @@ def throughput():
             "CartPole-v1, vector of 256": vector("CartPole-v1"),
             "Vector of 256, 9×9, `pool=1000`": yards(9, pool=1000),
             "Vector of 256, 21×21, `pool=100`": yards(21, pool=100),
+            "Vector of 256, 9×9, `pool=1000`, on `flights`": yards(
+                9, pool=1000, perturbation="flights"
+            ),
+            "Vector of 256, 9×9, storage": vector("RStoRMR-Storage-v0", autoreset_mode="SameStep"),
             "`gym.make`, 9×9, `pool=1000`": single("RStoRMR-v0", pool=1000),
             "`gym.make`, 9×9, no pool": single("RStoRMR-v0"),
             "`gym.make`, 21×21, no pool": single("RStoRMR-RobustS-21x21-v0"),
