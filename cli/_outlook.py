@@ -50,8 +50,7 @@ def outlook(plans: dict[str, Plan], k: int, seed: int, log: Any) -> str:
         lines[-1] += f" That holds up to {first.k} place{'s' * (first.k > 1)} out of order."
     headers = ["storage", "extra moves", "if as planned", "moves past a parked load"]
     lines += ["", tabulate(rows, headers, disable_numparse=True, colalign=["left"] + ["right"] * 3)]
-    lines += [
-        "An extra move takes a load out of another's way, or brings it back from the I/O row.",
-        f"Means of {totals.shape[2]:,} simulated orders under ImpR, ± a 95% interval.",
-    ]
+    lines += ["An extra move takes a load out of another's way, or back from the I/O row."]
+    if any(own.min() >= 0 for own in totals):
+        lines += [f"Means of {totals.shape[2]:,} simulated orders under ImpR, ± a 95% interval."]
     return "\n".join(lines)
