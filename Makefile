@@ -15,9 +15,9 @@ test: .venv/.dev
 test-slow: .venv/.dev
 	$(BIN)/pytest -m slow
 
-# RLlib pins an older Gymnasium, which is also the oldest that we support.
+# Every dependency at its lower bound. RLlib pins that Gymnasium, so its example runs here.
 test-oldest: .venv-oldest/.installed
-	.venv-oldest/bin/pytest -m "not slow" tests/env/envs
+	NUMBA_CACHE_DIR="$(CURDIR)/.venv-oldest/kernels" .venv-oldest/bin/pytest -n 2 -m "not slow"
 
 test-package: .venv/.dev
 	$(BIN)/python .ci/check_package.py wheel sdist git
@@ -44,9 +44,9 @@ speed: .venv/.dev
 	$(BIN)/python $(PIP) -c constraints.txt -e ".[dev]"
 	touch $@
 
-.venv-oldest/.installed: pyproject.toml constraints.txt
-	$(PYTHON) -m venv .venv-oldest
-	grep -v '^gymnasium==' constraints.txt > .venv-oldest/constraints.txt
-	.venv-oldest/bin/python $(PIP) -c .venv-oldest/constraints.txt -e . \
-		gymnasium==1.2.2 "ray[rllib]" hypothesis moviepy pytest
+.venv-oldest/.installed: pyproject.toml .ci/lower_bounds.py
+	$(PYTHON) -m venv --clear .venv-oldest
+	$(PYTHON) .ci/lower_bounds.py > .venv-oldest/constraints.txt
+	.venv-oldest/bin/python $(PIP) -c .venv-oldest/constraints.txt -e ".[exact,minari]" \
+		"ray[rllib]" hypothesis moviepy pytest pytest-xdist
 	touch $@
