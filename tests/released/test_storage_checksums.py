@@ -57,3 +57,9 @@ def test_fitted(forecast, expected):
         for loads, *yard in ((81, 9, 9, 9), (66, 6, 12, 14))
     ]
     assert checksum([plan.grid.tolist() for plan in plans]) == expected
+
+
+def test_the_shipped_storage_agent():
+    from rstormr_agents import load
+
+    assert load("ppo-storage").checksum[:12] == "9574836517ec"
