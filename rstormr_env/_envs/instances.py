@@ -106,14 +106,20 @@ def draw_instance(
     sources: Sources,
     with_arrangement: bool,
     with_requests: bool,
+    then_start: bool,
 ) -> None:
-    """Start the streams of the first yard's next instance, and draw the parts that are wanted."""
+    """Start the streams of the first yard's next instance, and draw the parts that are wanted.
+
+    `then_start` saves a call of `start_episode`, where Python has nothing to add.
+    """
     yard, scratch, instance = yards[0], scratches[0], instances[0]
     fork_streams(yard, instance)
     if with_arrangement:
         draw_arrangement(yard, shapes[0], scratch, instance, sources)
     if with_requests:
         draw_requests(yard, scratch, instance, sources.sampler)
+    if then_start:
+        start_on(yard, shapes[0], scratch, instance)
 
 
 @entry

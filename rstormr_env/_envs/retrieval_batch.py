@@ -74,15 +74,22 @@ class RetrievalBatch(Batch):
         if "observation" in given:
             self._resume(np.array([index]), given["observation"])
             return
-        self._update_terms([index])
+        if self._outdated:
+            self._update_terms([index])
         drawn = "arrivals" not in given and "arrangement" not in given
         sampled = "requests" not in given and not self._samples_in_python
-        draw_instance(yards, *self.workspace, self.instances, self._sources, drawn, sampled)
-        if not drawn or self._stores_in_python:
+        stored, (shapes, scratches) = drawn and not self._stores_in_python, self.workspace
+        whole = stored and sampled
+        draw_instance(
+            yards, shapes, scratches, self.instances, self._sources, drawn, sampled, whole
+        )
+        if whole:
+            return
+        if not stored:
             self._arrange(given)
         if not sampled:
             self._fill_in_requests(index, given, self.instances["requests_rng"])
-        start_episode(yards, *self.workspace, self.instances)
+        start_episode(yards, shapes, scratches, self.instances)
 
     def reset_many(self, indices: Array, given: Given | None = None) -> None:
         """Start the next episodes of these yards; at observations, in one kernel call."""

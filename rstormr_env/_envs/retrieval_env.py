@@ -6,7 +6,7 @@ import numpy as np
 
 from .._records import Move, Recorder, write_record
 from .._requests import Sampler
-from .._rules import PLANES, show_first, totals_in
+from .._rules import show_first, totals_in
 from .._storage import Method
 from .._support import Array
 from .attributes import with_attributes_of
@@ -66,7 +66,6 @@ class RStoRMREnv(OneYard):
             *shared, forecast, storage=storage, moves=moves, pool=pool, pool_seed=pool_seed
         )
         super().__init__(RetrievalBatch(settings, 1), render_mode)
-        self._flat_shape = len(PLANES), settings.cells
         self._shape = settings.observation_space().shape
         self._actions: list[int] = []  # the episode's legal ones
         self._shadow: Shadow | None = None
@@ -84,7 +83,7 @@ class RStoRMREnv(OneYard):
         if self._midway:
             recorder = Recorder(batch.planes(batch.yards["grid"][0, : self._cells]))
             self._shadow = Shadow(batch.yards.copy(), batch.workspace, recorder)
-        observation, mask = show_first(batch.yards, batch.workspace)
+        observation, mask = show_first(batch.yards, *batch.workspace)
         if self.render_mode == "human":
             self.render()
         return observation, {
@@ -97,11 +96,12 @@ class RStoRMREnv(OneYard):
 
     def step(self, action: Any) -> tuple[Array, float, bool, bool, dict[str, Any]]:
         """Lift or place. An illegal action is charged and changes nothing."""
-        self._check_started()
-        cell = self._cell(action)
-        observation, mask = np.empty(self._flat_shape, np.float32), np.empty(self._cells, np.int8)
+        if not self._started:
+            self._check_started()
+        cell, yards, workspace = self._cell(action), self._batch.yards, self._batch.workspace
+        observation, mask = np.empty(self._shape, np.float32), np.empty(self._cells, np.int8)
         reward, terminated, truncated, relocations, io_usage, distance, illegal, moved = step_one(
-            self._batch.yards, *self._batch.workspace, cell, observation, mask
+            yards, workspace.shapes, workspace.scratches, cell, observation, mask
         )
         if moved:
             self._actions.append(cell)
@@ -114,7 +114,7 @@ class RStoRMREnv(OneYard):
             "distance": distance,
             "illegal_action": illegal,
         }
-        return observation.reshape(self._shape), reward, terminated, truncated, info
+        return observation, reward, terminated, truncated, info
 
     def record(self) -> dict[str, Any]:
         """The episode so far, with every move and its route, ready for `json.dump`."""

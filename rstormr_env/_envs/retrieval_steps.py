@@ -15,7 +15,7 @@ def step_one(
     yard = yards[0]
     was_over = is_over(yard)
     reward = step(yard, shapes[0], scratches[0], action)
-    observe(yard, shapes[0], scratches[0], observation, mask)
+    observe(yard, shapes[0], scratches[0], observation.reshape(len(observation), len(mask)), mask)
     return (
         reward,
         yard.left == 0,

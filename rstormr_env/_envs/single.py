@@ -58,7 +58,7 @@ class OneYard(gym.Env[Array, Any], ABC):
         self._batch = batch
         if seed is not None or not self._seeded:
             known = self.np_random_seed
-            batch.seed([0], [known if known >= 0 else int(self.np_random.integers(2**63))])
+            batch.seed(slice(1), [known if known >= 0 else int(self.np_random.integers(2**63))])
             self._seeded = True
         self._started = False  # a user's function may raise, and leave half an instance
         batch.reset(0, given)

@@ -6,7 +6,7 @@ from .._support import Array, entry, inlined, kernel
 from . import bits
 from .routes import survey
 from .state import FAR, NOWHERE, Yard
-from .workspace import Scratch, Shape, Workspace
+from .workspace import Scratch, Shape
 
 # S is rows × cols, K is min(k, n) + 1, and m is the smallest label that is yet to be requested.
 PLANE_MEANINGS = {
@@ -207,19 +207,13 @@ def restore(yard: Yard, shape: Shape, scratch: Scratch, planes: Array) -> None:
 
 
 @entry
-def _show_first(
-    yards: Array, shapes: Array, scratches: Array, observation: Array, mask: Array
-) -> None:
-    observe(yards[0], shapes[0], scratches[0], observation, mask)
-
-
-def show_first(yards: Array, workspace: Workspace) -> tuple[Array, Array]:
+def show_first(yards: Array, shapes: Array, scratches: Array) -> tuple[Array, Array]:
     """Fresh arrays of the first yard's observation and mask."""
-    height, cols = workspace.shapes[0]["height"], workspace.shapes[0]["cols"]
-    observation = np.empty((len(PLANES), height * cols), np.float32)
-    mask = np.empty(height * cols, np.int8)
-    _show_first(yards, *workspace, observation, mask)
-    return observation.reshape(-1, height, cols), mask
+    shape = shapes[0]
+    observation = np.empty((len(PLANES), shape.cells), np.float32)
+    mask = np.empty(shape.cells, np.int8)
+    observe(yards[0], shape, scratches[0], observation, mask)
+    return observation.reshape(len(PLANES), shape.height, shape.cols), mask
 
 
 def flat_planes(observations: Array) -> Array:

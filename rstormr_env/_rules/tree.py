@@ -44,7 +44,7 @@ class GameTree:
 
     def _show(self, node: Node) -> tuple[Array, Array]:
         self._set_up(node)
-        return show_first(self._yards, self._workspace)
+        return show_first(self._yards, *self._workspace)
 
     def after(self, node: Node, action: int) -> tuple[Node, int]:
         """Where a legal action leads, before any new request, and its relocations + I/O usage."""
