@@ -74,11 +74,11 @@ class RetrievalBatch(Batch):
         if "observation" in given:
             self._resume(np.array([index]), given["observation"])
             return
-        if self._outdated:
-            self._update_terms([index])
+        self._update_terms([index])
+        shapes, scratches = self.workspace
         drawn = "arrivals" not in given and "arrangement" not in given
         sampled = "requests" not in given and not self._samples_in_python
-        stored, (shapes, scratches) = drawn and not self._stores_in_python, self.workspace
+        stored = drawn and not self._stores_in_python
         whole = stored and sampled
         draw_instance(
             yards, shapes, scratches, self.instances, self._sources, drawn, sampled, whole

@@ -96,8 +96,7 @@ class RStoRMREnv(OneYard):
 
     def step(self, action: Any) -> tuple[Array, float, bool, bool, dict[str, Any]]:
         """Lift or place. An illegal action is charged and changes nothing."""
-        if not self._started:
-            self._check_started()
+        self._check_started()
         cell, yards, workspace = self._cell(action), self._batch.yards, self._batch.workspace
         observation, mask = np.empty(self._shape, np.float32), np.empty(self._cells, np.int8)
         reward, terminated, truncated, relocations, io_usage, distance, illegal, moved = step_one(
