@@ -4,6 +4,7 @@ Nothing here knows of Gymnasium, or of where an arrangement or a request order c
 """
 
 from . import bits
+from .advice import guided_masks
 from .best_route import ROUTE, Route, find_route, trace_best_route
 from .filling import is_storing, start_emptying, start_filling, store_step
 from .planes import (
@@ -58,6 +59,7 @@ __all__ = [
     "describe_totals",
     "find_route",
     "flat_planes",
+    "guided_masks",
     "is_over",
     "is_storing",
     "lay_out",
