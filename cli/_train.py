@@ -111,32 +111,42 @@ def _count_or_all(context: Any, option: Any, value: Any) -> int | str | None:
 @click.option("--io-cost", type=float, help="The reward's weight on I/O usage. [default: 1]")
 @click.option("--distance-cost", type=float, help="The reward's weight on it. [default: 0]")
 @click.option("--pool", type=int, help="Draw from this many fixed arrangements for each setting.")
-@click.option("--width", type=int, help="The network's channels. [default: 24; storage: 32]")
-@click.option("--depth", type=int, help="The network's convolutions. [default: 3; storage: 4]")
 @click.option(
-    "--envs", type=int, help="Yards of each size, played at once. [default: 128; storage: 32]"
+    "--learner",
+    help="Retrieval: maskable, or per-load, which is the default for free moves with no imitation.",
+)
+@click.option("--width", type=int, help="The network's channels. [default: 32; maskable: 24]")
+@click.option("--depth", type=int, help="The network's convolutions. [default: 4; maskable: 3]")
+@click.option(
+    "--envs",
+    type=int,
+    help="Yards of each size, played at once. [default: 128; per-load: 96; storage: 32]",
 )
 @click.option(
     "--rollout-steps",
     type=int,
     help="Steps of each yard for an update. Storage rounds envs × this to whole episodes. "
-    "[default: 32; storage: 81]",
+    "[default: 32; per-load: 24; storage: 81]",
 )
 @click.option("--batch-size", type=int, help="[default: 256]")
 @click.option("--epochs", type=int, help="Passes over each rollout. [default: 1]")
 @click.option("--learning-rate", type=float, help="It falls linearly to 0. [default: 0.002]")
-@click.option("--gamma", type=float, help="The discount. [default: 0.97; storage: 1]")
-@click.option("--gae-lambda", type=float, help="[default: 0.4; storage: 0.8]")
+@click.option("--gamma", type=float, help="The discount. [default: 1; maskable: 0.97]")
+@click.option("--gae-lambda", type=float, help="[default: 0.4; per-load: 0.1; storage: 0.8]")
 @click.option("--clip-range", type=float, help="[default: 0.2]")
-@click.option("--entropy", type=float, help="The entropy bonus. [default: 0.003; storage: 0.1]")
 @click.option(
-    "--value-weight", type=float, help="The value loss's weight. [default: 0.5; storage: 1]"
+    "--entropy",
+    type=float,
+    help="The entropy bonus. [default: 0.1; maskable: 0.003]",
+)
+@click.option(
+    "--value-weight", type=float, help="The value loss's weight. [default: 1; maskable: 0.5]"
 )
 @click.option("--reward-clip", type=float, help="The most that the learner sees a step cost.")
 @click.option("--imitation", type=float, help="Share of the budget that first imitates ImpRPlus.")
 @click.option("--orders", type=int, help="Storage: on how many a yard is emptied. [default: 8]")
 @click.option("--validations", type=int, help="How often to validate. [default: 12]")
-@click.option("--validation-episodes", type=int, help="[default: 512; storage: 64]")
+@click.option("--validation-episodes", type=int, help="[default: 512; per-load: 96; storage: 64]")
 @click.option(
     "--test-episodes",
     type=click.IntRange(0, 10**6),

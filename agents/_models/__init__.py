@@ -1,6 +1,8 @@
 """The networks, the policy that plays with one, and its file."""
 
-from .agent import BEST, LATEST, Agent, load, load_weights, save_agent
+from .advised_network import AdvisedNetwork
+from .agent import Agent
+from .agent_file import BEST, LATEST, agent_of, load, load_weights, save_agent
 from .cell_policy import CellPolicy, SharedCellPolicy
 from .network import MAX_DEPTH, MAX_WIDTH, Network, sample
 from .storage_network import Inputs, Judgement, StorageNetwork
@@ -12,6 +14,7 @@ __all__ = [
     "LATEST",
     "MAX_DEPTH",
     "MAX_WIDTH",
+    "AdvisedNetwork",
     "Agent",
     "CellPolicy",
     "Inputs",
@@ -19,6 +22,7 @@ __all__ = [
     "Network",
     "SharedCellPolicy",
     "StorageNetwork",
+    "agent_of",
     "load",
     "load_weights",
     "read_tensors",

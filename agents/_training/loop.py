@@ -15,17 +15,19 @@ from tqdm import tqdm
 
 from rstormr_env._support import sole_writer
 
-from .._models import BEST, Agent, load, save_agent
+from .._models import BEST, Agent, agent_of, load, save_agent
 from . import run_folder as disk
+from .load_learner import LoadLearner
 from .recipe import Recipe, yard_mixes
 from .retrieval_learner import RetrievalLearner
 from .storage_learner import StorageLearner
 from .validation import StorageValidation, Validation
 
 _CHECKPOINT_SECONDS = 5.0
-_PARTS: dict[str, tuple[Callable[..., Any], type[Validation]]] = {
-    "retrieval": (RetrievalLearner, Validation),
-    "storage": (StorageLearner, StorageValidation),
+_PARTS: dict[str | None, tuple[Callable[..., Any], type[Validation]]] = {
+    "maskable": (RetrievalLearner, Validation),
+    "per-load": (LoadLearner, Validation),
+    None: (StorageLearner, StorageValidation),  # storage has no choice of learner
 }
 
 
@@ -56,7 +58,7 @@ class _Run:
         self.folder, self.recipe = folder, recipe
         tensors, self.progress = disk.read_checkpoint(folder)
         self.logger = Logger(None, [TensorBoardOutputFormat(str(folder / disk.LOGS))])
-        learner, validation = _PARTS[recipe.task]
+        learner, validation = _PARTS[recipe.learner]
         self.learner = learner(recipe, self.logger, self.progress.updates)
         if tensors:
             disk.restore_learner(folder, self.learner, tensors)
@@ -66,7 +68,7 @@ class _Run:
 
     def _validate(self) -> None:
         progress, network = self.progress, self.learner.network
-        cost = self.validation.mean_cost(Agent(network))
+        cost = self.validation.mean_cost(agent_of(network))
         if all(cost <= point["cost"] for point in progress.curve):
             save_agent(self.folder / BEST, network, steps=progress.steps, moves=self.recipe.moves)
         progress.curve.append({"steps": progress.steps, "seconds": progress.seconds, "cost": cost})

@@ -1,4 +1,4 @@
-"""The storage learner's optimiser: Muon (Jordan and others, 2024) beside Adam.
+"""Our own learners' optimiser: Muon (Jordan and others, 2024) beside Adam.
 
 torch's own Muon takes no convolutions, and is missing from the older versions that we support.
 """
@@ -8,7 +8,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from .._models import StorageNetwork
+from .._models import AdvisedNetwork, StorageNetwork
 
 _NEWTON_SCHULZ = 3.4445, -4.775, 2.0315  # the published coefficients
 _MATRIX_RATE = 5.0  # as a multiple of the other weights'
@@ -29,7 +29,7 @@ def _orthogonalise(matrix: Tensor) -> Tensor:
 class Muon(torch.optim.Optimizer):
     """The hidden layers' matrices follow orthogonalised momentum, and all else Adam."""
 
-    def __init__(self, network: StorageNetwork) -> None:
+    def __init__(self, network: AdvisedNetwork | StorageNetwork) -> None:
         super().__init__(network.parameters(), {"lr": 0.0})
         self._matrices = set(network.matrices())
 

@@ -20,22 +20,24 @@ SAMPLER_FIELDS = ("perturbation", "forecast", "test_perturbation")
 _MIXES = ("sizes", "k", "k_ratio", "loads", "density", "storage")
 _COUNTS = ("envs", "rollout_steps", "epochs", "orders", "validations", "validation_episodes")
 _TASKS = ("retrieval", "storage")
-_DEFAULTS = {  # for each task
-    "storage": (("bases", "robusts"), ()),
-    "width": (24, 32),
-    "depth": (3, 4),
-    "envs": (128, 32),
-    "rollout_steps": (32, 81),
-    "gamma": (0.97, 1.0),
-    "gae_lambda": (0.4, 0.8),
-    "entropy": (0.003, 0.1),
-    "value_weight": (0.5, 1.0),
-    "validation_episodes": (512, 64),
+_LEARNERS = ("maskable", "per-load")  # of retrieval
+_DEFAULTS = {  # for each of those, and for storage
+    "storage": (("bases", "robusts"), ("bases", "robusts"), ()),
+    "width": (24, 32, 32),
+    "depth": (3, 4, 4),
+    "envs": (128, 96, 32),
+    "rollout_steps": (32, 24, 81),
+    "gamma": (0.97, 1.0, 1.0),
+    "gae_lambda": (0.4, 0.1, 0.8),
+    "entropy": (0.003, 0.1, 0.1),
+    "value_weight": (0.5, 1.0, 1.0),
+    "validation_episodes": (512, 96, 64),
 }
 _ONLY_FOR: dict[str, dict[str, Any]] = {  # and what the other task must leave them at
     "retrieval": {
         "storage": (),
         "moves": "guided",
+        "learner": None,
         "pool": None,
         "reward_clip": None,
         "imitation": 0,
@@ -49,7 +51,7 @@ class Recipe:
     """What to train on, for how long, and how. `rstormr train --help` describes every field.
 
     `sizes`, `k`, `k_ratio`, `loads`, `density` and `storage` take one value or a list. Training
-    mixes every combination. A learner's setting that is left at None gets its task's default.
+    mixes every combination. A learner's setting that is left at None gets that learner's default.
     The samplers are names or a `History`; `test_perturbation` is for the command's closing table.
     """
 
@@ -80,6 +82,7 @@ class Recipe:
     distance_cost: float = 0.0
     pool: int | None = None
 
+    learner: Any = None
     width: Any = None
     depth: Any = None
     envs: Any = None
@@ -101,9 +104,10 @@ class Recipe:
 
     def __post_init__(self) -> None:
         task = _TASKS.index(one_of("task", self.task, _TASKS))
+        column = self._choose_learner() if self.task == "retrieval" else -1
         for name, defaults in _DEFAULTS.items():
             if getattr(self, name) is None:
-                object.__setattr__(self, name, defaults[task])
+                object.__setattr__(self, name, defaults[column])
         if self.lookahead == "all":  # TOML has no None
             object.__setattr__(self, "lookahead", None)
         for name in _MIXES:
@@ -116,6 +120,14 @@ class Recipe:
         self._check_budget()
         self._check_learner()
         self._check_yards()
+
+    def _choose_learner(self) -> int:
+        if self.learner is None:
+            per_load = self.moves == "free" and not self.imitation
+            object.__setattr__(self, "learner", "per-load" if per_load else "maskable")
+        if one_of("learner", self.learner, _LEARNERS) == "per-load" and self.imitation:
+            raise ValueError("imitation is a setting of the learner 'maskable' alone")
+        return _LEARNERS.index(self.learner)
 
     def _check_budget(self) -> None:
         if (self.minutes is None) == (self.steps is None):

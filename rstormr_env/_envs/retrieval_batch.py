@@ -23,7 +23,7 @@ from .._storage import check_reachable, run_method
 from .._support import IN_PYTHON, RNG, Array, check_memory, grid_of_loads
 from .batch import Batch, Given
 from .instances import INSTANCE, Sources, draw_instance, new_sources, start_episode
-from .retrieval_steps import resume_all, show_all, step_all
+from .retrieval_steps import resume_all, retrieve_open, show_all, step_all
 from .settings import RetrievalSettings
 from .views import Outcomes, Views
 
@@ -127,6 +127,12 @@ class RetrievalBatch(Batch):
             arrivals[:] = instances["storage_distance"] = 0
         else:
             instances["storage_distance"] = check_reachable("the arrangement", grid, arrivals)
+
+    def retrieve_open_targets(self, most: Array) -> Array:
+        """With free moves, spare each yard up to so many plain retrievals. Returns their costs."""
+        costs = np.zeros(len(self.yards))
+        retrieve_open(self.yards, *self.workspace, most, costs)
+        return costs
 
     def instance(self, index: int) -> dict[str, Any]:
         """The episode that was reset last, as options for `reset`."""

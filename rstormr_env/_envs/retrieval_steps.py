@@ -1,7 +1,19 @@
 """The kernels that step and show retrieval episodes."""
 
 from .._requests import Source, perturb
-from .._rules import Scratch, Shape, Yard, is_over, observe, restore, start_midway, step
+from .._rules import (
+    FAR,
+    NOWHERE,
+    Scratch,
+    Shape,
+    Yard,
+    is_over,
+    observe,
+    restore,
+    start_midway,
+    step,
+    steps_out,
+)
 from .._support import IN_PYTHON, Array, entry, fork, kernel
 from .instances import Sources, draw_arrangement, draw_requests, fork_streams, start_on
 from .views import NEXT_STEP, SAME_STEP, Outcomes, Views, note_outcome, show_totals
@@ -69,6 +81,23 @@ def step_all(
             draw_requests(yard, scratch, instance, sources.sampler)
             start_on(yard, shape, scratch, instance)
         _show(yard, shape, scratch, views, index)
+
+
+@kernel
+def _has_open_target(yard: Yard, shape: Shape) -> bool:
+    at_rest = yard.lifted == NOWHERE and yard.parked == 0 and not is_over(yard)
+    return at_rest and steps_out(yard, shape, yard.target) < FAR
+
+
+@entry
+def retrieve_open(yards: Array, shapes: Array, scratches: Array, most: Array, costs: Array) -> None:
+    """Retrieve up to `most` unblocked targets in a row in each yard, but never its last load."""
+    for index in range(len(yards)):
+        yard = yards[index]
+        for _ in range(min(most[index], yard.left - 1)):
+            if not _has_open_target(yard, shapes[0]):
+                break
+            costs[index] -= step(yard, shapes[0], scratches[0], yard.target)
 
 
 @entry

@@ -1,0 +1,77 @@
+"""An agent's file."""
+
+from pathlib import Path
+from typing import Any
+
+import torch
+
+from rstormr_env._rules import TASKS
+from rstormr_env._support import one_of, read_json, whole_number
+
+from .advised_network import AdvisedNetwork
+from .agent import Agent, AnyNetwork
+from .free_agent import FreeAgent
+from .network import MAX_DEPTH, MAX_WIDTH, Network
+from .storage_network import StorageNetwork
+from .tensor_file import read_tensors, write_tensors
+
+BEST, LATEST = "best.safetensors", "latest.safetensors"
+SHIPPED = ("ppo", "ppo-free", "ppo-storage")
+
+
+def agent_of(network: AnyNetwork, name: str = "this agent", moves: str | None = None) -> Agent:
+    """The policy that plays with this network."""
+    return (FreeAgent if isinstance(network, AdvisedNetwork) else Agent)(network, name, moves)
+
+
+def save_agent(path: Path, network: AnyNetwork, **facts: Any) -> None:
+    """Write the weights, with what it takes to rebuild the network."""
+    shape = {name: getattr(network, name) for name in ("task", "width", "depth", "lookahead")}
+    if isinstance(network, AdvisedNetwork):
+        shape["advised"] = True
+    write_tensors(path, "agent", dict(network.state_dict()), **shape, **facts)
+
+
+def load_weights(source: Path, network: torch.nn.Module, tensors: dict[str, torch.Tensor]) -> None:
+    """Fill the network from a file's tensors."""
+    try:
+        network.load_state_dict(tensors)
+    except RuntimeError:
+        raise ValueError(f"{source} holds weights that don't fit its network") from None
+
+
+def _network_of(path: Path, facts: dict[str, Any]) -> AnyNetwork:
+    width = whole_number(f"the width in {path}", facts.get("width"), 1, MAX_WIDTH)
+    depth = whole_number(f"the depth in {path}", facts.get("depth"), 1, MAX_DEPTH)
+    if one_of(f"task in {path}", facts.get("task", "retrieval"), TASKS.values()) == "retrieval":
+        return (AdvisedNetwork if facts.get("advised") else Network)(width, depth)
+    if (lookahead := facts.get("lookahead")) is not None:
+        whole_number(f"the lookahead in {path}", lookahead, 0)
+    return StorageNetwork(width, depth, lookahead)
+
+
+def _moves_of_run(folder: Path) -> str | None:
+    """For weights that don't say, as the first release's don't."""
+    try:
+        return read_json(folder / "settings.json")["recipe"]["moves"]
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
+
+
+def load(source: str | Path) -> Agent:
+    """Read a run's folder (its best), a weights file, or "ppo", "ppo-free" or "ppo-storage"."""
+    path = (
+        Path(__file__).parents[1] / f"{source}.safetensors" if source in SHIPPED else Path(source)
+    )
+    if path.is_dir():
+        path = path / BEST if (path / BEST).exists() else path / LATEST
+    if not path.is_file():
+        raise ValueError(
+            f"no agent at {str(source)!r}; give {', '.join(SHIPPED)}, a run's folder or its weights"
+        )
+    tensors, facts = read_tensors(path, "agent")
+    with torch.random.fork_rng(devices=[]):  # making a network must not move the user's seed
+        network = _network_of(path, facts)
+    load_weights(path, network, tensors)
+    moves = "guided" if source == "ppo" else facts.get("moves") or _moves_of_run(path.parent)
+    return agent_of(network.eval(), str(source), moves if network.task == "retrieval" else None)
