@@ -7,7 +7,7 @@ import numpy as np
 from rstormr_baselines import ImpR
 from rstormr_env import RStoRMREnv, decode
 from rstormr_env._drawing import Canvas, Scene, last_scene
-from rstormr_env._support import Player
+from rstormr_env._envs import Player
 from rstormr_eval._playing import find_policy, instance_of, play
 
 

@@ -61,7 +61,8 @@ def run(
 
     from rstormr_env import RStoRMREnv
     from rstormr_env._drawing import save_gif
-    from rstormr_env._support import Player, refuse_existing, write_atomically
+    from rstormr_env._envs import Player
+    from rstormr_env._support import refuse_existing, write_atomically
     from rstormr_eval._playing import blaming, find_policy, instance_of, play
 
     sides = _sides(policy or ("impr",), (yard.pop("storage") or "robusts").split(","))

@@ -12,7 +12,7 @@ from ._envs import (
 )
 from ._records import check_record
 from ._requests import History, is_bounded_perturbation, sample_requests
-from ._rules import PLANES, STORAGE_PLANES, Position, decode
+from ._rules import PLANES, STORAGE_PLANES, Position, decode, expand
 from ._storage import Plan, is_robust, satisfies_arrivals, store, worst_case_arrivals
 
 __all__ = [
@@ -29,6 +29,7 @@ __all__ = [
     "as_storage",
     "check_record",
     "decode",
+    "expand",
     "is_bounded_perturbation",
     "is_robust",
     "sample_requests",

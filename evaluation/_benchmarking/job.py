@@ -10,8 +10,8 @@ import numpy as np
 
 from rstormr_baselines import Policy
 from rstormr_env import RStoRMREnv
+from rstormr_env._envs import Player
 from rstormr_env._requests import usual_forecast
-from rstormr_env._support import Player
 
 from .._bounds import hindsight_bound
 from .._playing import blaming, play

@@ -10,13 +10,13 @@ from typing import Any
 from tqdm import tqdm
 
 from rstormr_baselines import ImpR, ImpRPlus
+from rstormr_env._envs import warn_of_other_moves
 from rstormr_env._support import (
     amount,
     check_memory,
     refuse_existing,
     sole_writer,
     versions,
-    warn_of_other_moves,
     whole_number,
 )
 

@@ -12,7 +12,8 @@ import gymnasium as gym
 import numpy as np
 from tqdm import tqdm
 
-from rstormr_env._support import Player, import_extra, refuse_existing, versions
+from rstormr_env._envs import Player
+from rstormr_env._support import import_extra, refuse_existing, versions
 
 from .episode import blaming
 from .policies import find_policy

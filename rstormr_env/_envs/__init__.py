@@ -1,6 +1,7 @@
 """The environments: their settings, the batch that they all run on, and wrappers."""
 
 from .batch import Batch
+from .player import Player, check_policy, one_torch_thread, warn_of_other_moves
 from .policy_storage import as_storage
 from .retrieval_batch import RetrievalBatch
 from .retrieval_env import RStoRMREnv
@@ -18,6 +19,7 @@ __all__ = [
     "WEIGHTS",
     "Batch",
     "NearestLegalAction",
+    "Player",
     "RStoRMREnv",
     "RStoRMRStorageEnv",
     "RStoRMRStorageVectorEnv",
@@ -29,6 +31,9 @@ __all__ = [
     "StorageSettings",
     "Views",
     "as_storage",
+    "check_policy",
     "new_batch",
+    "one_torch_thread",
     "settings_for",
+    "warn_of_other_moves",
 ]

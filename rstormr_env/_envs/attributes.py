@@ -27,12 +27,28 @@ class _Setting:
             env._change(settings)
 
 
+class _Form(_Setting):
+    """`observation`, which is also a natural name for a subclass's own array."""
+
+    def __get__(self, env: Any, owner: type | None = None) -> Any:
+        own = env is not None and self._name in vars(env)
+        return vars(env)[self._name] if own else super().__get__(env, owner)
+
+    def __set__(self, env: Any, value: Any) -> None:
+        if isinstance(value, str):
+            super().__set__(env, value)
+        else:
+            vars(env)[self._name] = value
+
+
 def with_attributes_of(settings: type[Settings]) -> Callable[[Class], Class]:
     """Give a class an attribute for each setting. It needs `_settings` and `_change(settings)`."""
 
     def decorate(cls: Class) -> Class:
         for field in dataclasses.fields(settings):
-            setattr(cls, field.name, _Setting(field.name))
+            setattr(
+                cls, field.name, (_Form if field.name == "observation" else _Setting)(field.name)
+            )
         return cls
 
     return decorate

@@ -10,16 +10,8 @@ from .._drawing import Scene
 from .._records import Move
 from .._requests import check_bounded, draw_orders, log_of
 from .._rules import YARD, new_workspace, new_yards, totals_in
-from .._support import (
-    Array,
-    OwnsArrays,
-    Player,
-    check_memory,
-    one_of,
-    order_of_loads,
-    skip,
-    streams,
-)
+from .._support import Array, OwnsArrays, check_memory, one_of, order_of_loads, skip, streams
+from .player import Player
 from .views import NEXT_STEP, NO_RESET, SAME_STEP, Outcomes, Views, show_masks
 
 Given = Mapping[str, Array]  # the options of `reset`, checked
@@ -34,7 +26,8 @@ class Batch(OwnsArrays, ABC):
     def __init__(self, settings: Any, size: int, other_bytes: int, with_what: str = "") -> None:
         self.settings = settings
         # A step's views, the last views and the caller's previous ones are alive together.
-        per_yard = YARD.itemsize + 3 * settings.cells * (4 * len(settings.planes) + 1)
+        planes, dtype = settings.form
+        per_yard = YARD.itemsize + 3 * settings.cells * (np.dtype(dtype).itemsize * planes + 1)
         check_memory(f"a batch of {size:,}{with_what}", size * per_yard + other_bytes)
         self.yards = new_yards(size, **settings.terms())
         self.workspace = new_workspace(*settings.shape)
@@ -110,9 +103,9 @@ class Batch(OwnsArrays, ABC):
         self.yards["requests"][index, : settings.loads] = requests
 
     def _blank_views(self) -> Views:
-        size, cells = len(self.yards), self.settings.cells
+        size, cells, (planes, dtype) = len(self.yards), self.settings.cells, self.settings.form
         return Views(
-            observations=np.empty((size, len(self.settings.planes), cells), np.float32),
+            observations=np.empty((size, planes, cells), dtype),
             action_mask=np.empty((size, cells), np.int8),
             relocations=np.empty(size, np.int64),
             io_usage=np.empty(size, np.int64),

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from .._storage import Method
-from .._support import Array, Player, check_policy, check_simulated, one_torch_thread
+from .._support import Array, check_simulated
+from .player import Player, check_policy, one_torch_thread
 from .settings import StorageSettings
 from .storage_env import RStoRMRStorageEnv
 

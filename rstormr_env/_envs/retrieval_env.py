@@ -38,6 +38,7 @@ class RStoRMREnv(OneYard):
         distance_cost: Its weight on distance.
         pool: Draw from this many fixed arrangements instead of solving at each reset.
         pool_seed: Which pool.
+        observation: `"planes"`, or `"compact"` for a few planes of whole numbers.
         render_mode: `"ansi"`, `"rgb_array"` or `"human"`.
     """
 
@@ -59,14 +60,21 @@ class RStoRMREnv(OneYard):
         distance_cost: float = 0.0,
         pool: int | None = None,
         pool_seed: int = 0,
+        observation: str = "planes",
         render_mode: str | None = None,
     ) -> None:
         shared = rows, cols, k, loads, perturbation, relocation_cost, io_cost, distance_cost
         settings = RetrievalSettings(
-            *shared, forecast, storage=storage, moves=moves, pool=pool, pool_seed=pool_seed
+            *shared,
+            forecast,
+            observation,
+            storage=storage,
+            moves=moves,
+            pool=pool,
+            pool_seed=pool_seed,
         )
         super().__init__(RetrievalBatch(settings, 1), render_mode)
-        self._shape = settings.observation_space().shape
+        self._form = settings.observation_space().shape, settings.form[1]
         self._actions: list[int] = []  # the episode's legal ones
         self._shadow: Shadow | None = None
         self._midway = False
@@ -83,7 +91,8 @@ class RStoRMREnv(OneYard):
         if self._midway:
             recorder = Recorder(batch.planes(batch.yards["grid"][0, : self._cells]))
             self._shadow = Shadow(batch.yards.copy(), batch.workspace, recorder)
-        observation, mask = show_first(batch.yards, *batch.workspace)
+        observation, mask = np.empty(*self._form), np.empty(self._cells, np.int8)
+        show_first(batch.yards, *batch.workspace, observation, mask)
         if self.render_mode == "human":
             self.render()
         return observation, {
@@ -98,7 +107,7 @@ class RStoRMREnv(OneYard):
         """Lift or place. An illegal action is charged and changes nothing."""
         self._check_started()
         cell, yards, workspace = self._cell(action), self._batch.yards, self._batch.workspace
-        observation, mask = np.empty(self._shape, np.float32), np.empty(self._cells, np.int8)
+        observation, mask = np.empty(*self._form), np.empty(self._cells, np.int8)
         reward, terminated, truncated, relocations, io_usage, distance, illegal, moved = step_one(
             yards, workspace.shapes, workspace.scratches, cell, observation, mask
         )

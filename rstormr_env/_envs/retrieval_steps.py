@@ -8,8 +8,8 @@ from .._rules import (
     Shape,
     Yard,
     is_over,
-    observe,
     restore,
+    show,
     start_midway,
     step,
     steps_out,
@@ -27,7 +27,7 @@ def step_one(
     yard = yards[0]
     was_over = is_over(yard)
     reward = step(yard, shapes[0], scratches[0], action)
-    observe(yard, shapes[0], scratches[0], observation.reshape(len(observation), len(mask)), mask)
+    show(yard, shapes[0], scratches[0], observation.reshape(len(observation), len(mask)), mask)
     return (
         reward,
         yard.left == 0,
@@ -42,7 +42,7 @@ def step_one(
 
 @kernel
 def _show(yard: Yard, shape: Shape, scratch: Scratch, views: Views, index: int) -> None:
-    observe(yard, shape, scratch, views.observations[index], views.action_mask[index])
+    show(yard, shape, scratch, views.observations[index], views.action_mask[index])
     show_totals(yard, views, index)
 
 

@@ -9,9 +9,10 @@ from gymnasium import spaces
 
 from .._requests import Sampler, check_sampler, log_of, usual_forecast
 from .._retrieval import RULES
-from .._rules import PLANES, STORAGE_PLANES
+from .._rules import COMPACT_PLANES, COMPACT_STORAGE_PLANES, MOST_MARKS, PLANES, STORAGE_PLANES
 from .._storage import Method, check_method
-from .._support import amount, check_policy, one_of, simulated_shape, whole_number
+from .._support import amount, one_of, simulated_shape, whole_number
+from .player import check_policy
 
 WEIGHTS = ("relocation_cost", "io_cost", "distance_cost")
 
@@ -21,6 +22,7 @@ class Settings:
     """The arguments that both tasks take."""
 
     planes: ClassVar[tuple[str, ...]]
+    compact_planes: ClassVar[tuple[str, ...]]
 
     rows: int = 9
     cols: int = 9
@@ -31,6 +33,7 @@ class Settings:
     io_cost: float = 1.0
     distance_cost: float = 0.0
     forecast: Sampler | None = None
+    observation: str = "planes"
 
     def __post_init__(self) -> None:
         self.rows, self.cols = simulated_shape(self.rows, self.cols)
@@ -39,6 +42,7 @@ class Settings:
         self.loads = whole_number("loads", cells if self.loads is None else self.loads, 1, cells)
         check_sampler("perturbation", self.perturbation, self.loads)
         check_sampler("forecast", self.futures, self.loads)
+        one_of("observation", self.observation, ("planes", "compact"))
         if not any([amount(name, getattr(self, name)) for name in WEIGHTS]):  # noqa: C419
             raise ValueError(f"{', '.join(WEIGHTS)} are all 0; at least one must be above 0")
 
@@ -57,9 +61,18 @@ class Settings:
         """The sampler that planners may learn from."""
         return usual_forecast(self.perturbation) if self.forecast is None else self.forecast
 
-    def observation_space(self) -> spaces.Box:
-        """For one yard."""
-        return spaces.Box(0.0, 1.0, (len(self.planes), self.rows + 1, self.cols), np.float32)
+    @property
+    def form(self) -> tuple[int, Any]:
+        """An observation's number of planes, and its type."""
+        if self.observation == "compact":
+            return len(self.compact_planes), np.int16
+        return len(self.planes), np.float32
+
+    def observation_space(self, *leading: int) -> spaces.Box:
+        """For one yard, or for a batch with these axes."""
+        (planes, dtype), compact = self.form, self.observation == "compact"
+        most = max(self.cells - 1, MOST_MARKS) if compact else 1
+        return spaces.Box(0, most, (*leading, planes, self.rows + 1, self.cols), dtype)
 
     def terms(self) -> dict[str, float]:
         """The fields of the kernels' `Terms`."""
@@ -78,7 +91,7 @@ class Settings:
         """A checked copy with one argument changed, for an environment that already exists."""
         if name not in self.names():
             raise AttributeError(f"can't set {name!r}; the settings are {', '.join(self.names())}")
-        if name in ("rows", "cols") and value != getattr(self, name):
+        if name in ("rows", "cols", "observation") and value != getattr(self, name):
             raise ValueError(f"{name} fixes the spaces, so it can't change; make a new environment")
         return dataclasses.replace(self, **{name: value})
 
@@ -87,7 +100,7 @@ class Settings:
 class RetrievalSettings(Settings):
     """The arguments of `RStoRMREnv` but `render_mode`."""
 
-    planes = PLANES
+    planes, compact_planes = PLANES, COMPACT_PLANES
 
     storage: Method = "robusts"
     moves: str = "guided"
@@ -120,7 +133,7 @@ class RetrievalSettings(Settings):
 class StorageSettings(Settings):
     """The arguments of `RStoRMRStorageEnv` but `render_mode`."""
 
-    planes = STORAGE_PLANES
+    planes, compact_planes = STORAGE_PLANES, COMPACT_STORAGE_PLANES
 
     lookahead: int | None = 0
     retrieval: Any = "impr-plus"

@@ -113,7 +113,8 @@ class StorageBatch(Batch):
                 self._show(views)
 
     def _start_emptying(self, filled: Array) -> tuple[RetrievalBatch, Array]:
-        batch = RetrievalBatch(RetrievalSettings(**self.settings.shared()), len(filled))
+        settings = RetrievalSettings(**self.settings.shared() | {"observation": "planes"})
+        batch = RetrievalBatch(settings, len(filled))
         batch.yards = self.yards[filled]
         return batch, start_emptying_all(batch.yards, *batch.workspace)
 

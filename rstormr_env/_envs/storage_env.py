@@ -34,6 +34,7 @@ class RStoRMRStorageEnv(OneYard):
         relocation_cost: The reward's weight on relocations.
         io_cost: Its weight on I/O usage.
         distance_cost: Its weight on distance.
+        observation: `"planes"`, or `"compact"` for a few planes of whole numbers.
         render_mode: `"ansi"`, `"rgb_array"` or `"human"`.
     """
 
@@ -53,10 +54,13 @@ class RStoRMRStorageEnv(OneYard):
         relocation_cost: float = 1.0,
         io_cost: float = 1.0,
         distance_cost: float = 0.0,
+        observation: str = "planes",
         render_mode: str | None = None,
     ) -> None:
         shared = rows, cols, k, loads, perturbation, relocation_cost, io_cost, distance_cost
-        settings = StorageSettings(*shared, forecast, lookahead=lookahead, retrieval=retrieval)
+        settings = StorageSettings(
+            *shared, forecast, observation, lookahead=lookahead, retrieval=retrieval
+        )
         super().__init__(StorageBatch(settings, 1), render_mode)
         self._recorder: Recorder | None = None
 

@@ -14,7 +14,7 @@ from .._rules import (
     Yard,
     is_over,
     is_storing,
-    observe_storage,
+    show_storage,
     start_emptying,
     start_filling,
     store_step,
@@ -55,7 +55,7 @@ def _show(
     yard: Yard, shape: Shape, scratch: Scratch, instance: Instance, seen: int, views: Views, at: int
 ) -> None:
     visible = instance.arrivals[yard.stored : min(yard.stored + seen, yard.terms.loads)]
-    observe_storage(yard, shape, scratch, visible, views.observations[at], views.action_mask[at])
+    show_storage(yard, shape, scratch, visible, views.observations[at], views.action_mask[at])
     show_totals(yard, views, at)
 
 

@@ -62,8 +62,7 @@ class _ManyYards(VectorEnv):
         self._batch = new_batch(settings, self.num_envs)
         self.single_observation_space = settings.observation_space()
         self.single_action_space = gym.spaces.Discrete(settings.cells)
-        shape = (self.num_envs, *self.single_observation_space.shape)
-        self.observation_space = gym.spaces.Box(0.0, 1.0, shape, np.float32)
+        self.observation_space = settings.observation_space(self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._everyone = np.ones(self.num_envs, np.bool_)
         self._limit = None

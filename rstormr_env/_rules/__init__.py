@@ -6,7 +6,16 @@ Nothing here knows of Gymnasium, or of where an arrangement or a request order c
 from . import bits
 from .advice import guided_masks
 from .best_route import ROUTE, Route, find_route, trace_best_route
+from .compact import (
+    COMPACT_PLANES,
+    COMPACT_STORAGE_PLANES,
+    MOST_MARKS,
+    show,
+    show_first,
+    show_storage,
+)
 from .filling import is_storing, start_emptying, start_filling, store_step
+from .forms import TASKS, as_planes, compress, expand, task_of
 from .planes import (
     FREE_MOVES,
     HOME,
@@ -15,26 +24,27 @@ from .planes import (
     PLANES,
     K,
     flat_planes,
-    observe,
     restore,
-    show_first,
     write_mask,
 )
 from .play import is_over, nearest_legal, start, start_midway, step
-from .position import TASKS, Position, as_planes, check_observations, decode, task_of
+from .position import Position, check_observations, decode
 from .route_finder import RouteFinder
 from .routes import lay_out, measure_steps, occupy, steps_out, vacate
 from .state import FAR, NOWHERE, TOTALS, YARD, Yard, describe_totals, new_yards, totals_in
-from .storage_planes import STORAGE_PLANES, observe_storage
+from .storage_planes import STORAGE_PLANES
 from .tree import GameTree, Node
 from .workspace import Scratch, Shape, Workspace, new_workspace, spare_yards
 
 __all__ = [
+    "COMPACT_PLANES",
+    "COMPACT_STORAGE_PLANES",
     "FAR",
     "FREE_MOVES",
     "HOME",
     "LABEL",
     "MASK",
+    "MOST_MARKS",
     "NOWHERE",
     "PLANES",
     "ROUTE",
@@ -55,8 +65,10 @@ __all__ = [
     "as_planes",
     "bits",
     "check_observations",
+    "compress",
     "decode",
     "describe_totals",
+    "expand",
     "find_route",
     "flat_planes",
     "guided_masks",
@@ -67,11 +79,11 @@ __all__ = [
     "nearest_legal",
     "new_workspace",
     "new_yards",
-    "observe",
-    "observe_storage",
     "occupy",
     "restore",
+    "show",
     "show_first",
+    "show_storage",
     "spare_yards",
     "start",
     "start_emptying",

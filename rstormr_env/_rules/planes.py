@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._support import Array, entry, inlined, kernel
+from .._support import Array, inlined, kernel
 from . import bits
 from .routes import survey
 from .state import FAR, NOWHERE, Yard
@@ -183,6 +183,15 @@ def unscale(value: float, scale: int, most: int) -> int:
     return max(0, min(int(value * scale + 0.5), most)) if value > 0 else 0
 
 
+@inlined
+def read_mask(yard: Yard, shape: Shape, plane: Array) -> None:
+    """Make `yard.legal` the cells that are above 0."""
+    bits.clear(yard.legal, shape)
+    for cell in range(shape.cells):
+        if plane[cell] > 0:
+            bits.add(yard.legal, shape, cell)
+
+
 @kernel
 def restore(yard: Yard, shape: Shape, scratch: Scratch, planes: Array) -> None:
     """Rebuild a yard from its observation, with its smallest label as 1 and no future."""
@@ -191,7 +200,7 @@ def restore(yard: Yard, shape: Shape, scratch: Scratch, planes: Array) -> None:
     yard.terms.free = planes[FREE_MOVES, 0] > 0
     yard.target = yard.lifted = NOWHERE
     yard.truncated = False
-    bits.clear(yard.legal, shape)
+    read_mask(yard, shape, planes[MASK])
     for cell in range(shape.cells):
         occupied = planes[OCCUPIED, cell] > 0
         yard.grid[cell] = unscale(planes[LABEL, cell], storage, storage - 1) + 1 if occupied else 0
@@ -199,21 +208,9 @@ def restore(yard: Yard, shape: Shape, scratch: Scratch, planes: Array) -> None:
             yard.target = cell
         if occupied and planes[LIFTED, cell] > 0:
             yard.lifted = cell
-        if planes[MASK, cell] > 0:
-            bits.add(yard.legal, shape, cell)
     for cell in range(shape.cols):
         yard.home[cell] = unscale(planes[HOME, cell], shape.cells, shape.cells - 1)
     survey(yard, shape, scratch)
-
-
-@entry
-def show_first(yards: Array, shapes: Array, scratches: Array) -> tuple[Array, Array]:
-    """Fresh arrays of the first yard's observation and mask."""
-    shape = shapes[0]
-    observation = np.empty((len(PLANES), shape.cells), np.float32)
-    mask = np.empty(shape.cells, np.int8)
-    observe(yards[0], shape, scratches[0], observation, mask)
-    return observation.reshape(len(PLANES), shape.height, shape.cols), mask
 
 
 def flat_planes(observations: Array) -> Array:

@@ -1,19 +1,17 @@
 """An observation as whole numbers."""
 
-import reprlib
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support import MAX_SIDE, Array, entry, kernel
+from .._support import Array, entry, kernel
 from .faults import FAULTS, SOUND, allows_only_cell_0, vet
+from .forms import as_planes, task_of
 from .planes import MASK, PLANES, flat_planes
 from .storage_planes import STORAGE_PLANES, vet_storage
 from .workspace import spare_yards
 
-TASKS = {len(PLANES): "retrieval", len(STORAGE_PLANES): "storage"}
 _NO_FLAGS = np.empty(0, np.bool_)
 
 
@@ -76,28 +74,6 @@ def _first_storage_fault(
             if fault != SOUND:
                 return index, fault, plane
     return 0, SOUND, 0
-
-
-def task_of(planes: Array) -> str:
-    """Whether these are observations of "retrieval" or of "storage"."""
-    return TASKS[planes.shape[-3]]
-
-
-def as_planes(observation: Any) -> Array:
-    """One observation or a batch as kernels read them, if it has the shape of one."""
-    if isinstance(observation, tuple):
-        raise ValueError("an observation is an array; got a tuple, perhaps (obs, info)")
-    try:
-        planes = np.ascontiguousarray(observation, np.float32)
-    except (TypeError, ValueError):
-        raise ValueError(f"an observation is an array; got {reprlib.repr(observation)}") from None
-    shaped = planes.ndim in (3, 4) and planes.shape[-3] in TASKS and planes.size > 0
-    if not shaped or not 2 <= planes.shape[-2] <= planes.shape[-1] + 1 <= MAX_SIDE + 1:
-        raise ValueError(
-            f"an observation has shape ({len(PLANES)}, rows + 1, cols), or {len(STORAGE_PLANES)} "
-            f"planes in storage, and a batch of them one more axis in front; got {planes.shape}"
-        )
-    return planes if planes.flags.writeable else planes.copy()  # or kernels compile again
 
 
 def check_observations(observations: Array, in_play: Array = _NO_FLAGS) -> Array:

@@ -179,7 +179,7 @@ def observe_storage(
 
 
 @kernel
-def _restore_storage(yard: Yard, shape: Shape, scratch: Scratch, planes: Array) -> int:
+def restore_storage(yard: Yard, shape: Shape, scratch: Scratch, planes: Array) -> int:
     """Rebuild a yard, with the visible arrivals as its `requests`. Returns how many they are."""
     storage = shape.rows * shape.cols
     yard.terms.loads = unscale(planes[_LOADS, 0], storage, storage)
@@ -198,6 +198,18 @@ def _restore_storage(yard: Yard, shape: Shape, scratch: Scratch, planes: Array) 
 
 
 @kernel
+def has_distinct_loads(yard: Yard, shape: Shape, scratch: Scratch, visible: Array) -> bool:
+    """Whether no label is twice among a restored yard's loads and the visible arrivals."""
+    seen, distinct = scratch.labels, has_distinct_labels(yard, shape)
+    for load in range(1, yard.terms.loads + 1):
+        seen[load] = _is_stored(yard, load)
+    for load in visible:
+        distinct &= seen[load] == 0
+        seen[load] = 1
+    return distinct
+
+
+@kernel
 def vet_storage(
     yard: Yard, shape: Shape, scratch: Scratch, planes: Array, written: Array, mask: Array
 ) -> tuple[int, int]:
@@ -208,17 +220,11 @@ def vet_storage(
     fault, plane = vet_values(shape, planes, _IO_ROW)
     if fault != SOUND:
         return fault, plane
-    yard.revealed = _restore_storage(yard, shape, scratch, planes)
+    yard.revealed = restore_storage(yard, shape, scratch, planes)
     visible = yard.requests[: yard.revealed]
     if len(visible) == 0:
         return FINISHED if allows_only_cell_0(planes[_MASK]) else INCONSISTENT, _ARRIVING
-    seen, distinct = scratch.labels, has_distinct_labels(yard, shape)
-    for load in range(1, yard.terms.loads + 1):
-        seen[load] = _is_stored(yard, load)
-    for load in visible:
-        distinct &= seen[load] == 0
-        seen[load] = 1
-    if not distinct:
+    if not has_distinct_loads(yard, shape, scratch, visible):
         return BAD_LABELS, 0
     mark_cells_to_store_on(yard, shape, scratch)
     if bits.size(yard.legal, shape) == 0:

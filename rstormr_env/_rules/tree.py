@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._support import Array, entry
-from .planes import show_first
+from .compact import show_first
+from .planes import PLANES
 from .play import mark_legal, move
 from .routes import survey
 from .state import new_yards
@@ -44,7 +45,11 @@ class GameTree:
 
     def _show(self, node: Node) -> tuple[Array, Array]:
         self._set_up(node)
-        return show_first(self._yards, *self._workspace)
+        observation = np.empty((len(PLANES), self.cells // self.cols, self.cols), np.float32)
+        show_first(
+            self._yards, *self._workspace, observation, mask := np.empty(self.cells, np.int8)
+        )
+        return observation, mask
 
     def after(self, node: Node, action: int) -> tuple[Node, int]:
         """Where a legal action leads, before any new request, and its relocations + I/O usage."""

@@ -23,9 +23,8 @@ from .files import (
     write_atomically,
     write_json,
 )
-from .jit import IN_PYTHON, allocating, entry, inlined, kernel
+from .jit import IN_PYTHON, allocating, by_kind, entry, inlined, kernel
 from .layouts import MAX_CELLS, MAX_SIDE, Array, PerCell, dtype_of
-from .player import Player, check_policy, one_torch_thread, warn_of_other_moves
 from .rng import RNG, Rng, below, fork, skip, stream, streams, unit
 from .solvers import interruptibly
 from .text import csv_text, decode_text
@@ -38,14 +37,13 @@ __all__ = [
     "Array",
     "OwnsArrays",
     "PerCell",
-    "Player",
     "Rng",
     "allocating",
     "amount",
     "below",
+    "by_kind",
     "check_format",
     "check_memory",
-    "check_policy",
     "check_simulated",
     "csv_text",
     "decode_text",
@@ -59,7 +57,6 @@ __all__ = [
     "interruptibly",
     "kernel",
     "one_of",
-    "one_torch_thread",
     "order_of_loads",
     "read_json",
     "refuse_existing",
@@ -71,7 +68,6 @@ __all__ = [
     "streams",
     "unit",
     "versions",
-    "warn_of_other_moves",
     "whole_number",
     "write_atomically",
     "write_json",

@@ -13,6 +13,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.extending import overload
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -117,6 +118,23 @@ def inlined(function: Function) -> Function:
 def allocating(function: Function) -> Function:
     """As `kernel`, for one that makes arrays."""
     return _inner(function, _nrt=True)
+
+
+def by_kind(place: int, floats: Function, whole: Function) -> Function:
+    """One of two kernels, by the numbers in the array at that place among the arguments.
+
+    The choice is made as the caller compiles, so nobody waits for a kernel that they don't use.
+    """
+
+    def either(*arguments: Any) -> Any:
+        return (floats if arguments[place].dtype.kind == "f" else whole)(*arguments)
+
+    @overload(either, jit_options={"_nrt": False, "forceinline": True}, strict=False)
+    def choose(*arguments: Any) -> Any:
+        chosen = floats if isinstance(arguments[place].dtype, numba.types.Float) else whole
+        return lambda *arguments: chosen(*arguments)
+
+    return cast(Function, either)
 
 
 class _FirstCompileNotice(event.Listener):

@@ -1,5 +1,6 @@
 """Stable-Baselines3's own classes, on our environments and in our benchmark."""
 
+import gymnasium as gym
 import numpy as np
 import pytest
 from sb3_contrib import MaskablePPO
@@ -95,3 +96,14 @@ def test_a_zip_is_not_loaded_and_the_advice_works(rstormr, tmp_path):
     assert "is a Stable-Baselines3 model" in error
     (tmp_path / "mine.py").write_text("\n".join(error.split("`")[1::2]))
     assert "16 of 16 loads" in rstormr(*flags, "--policy=mine:model")[1]
+
+
+@pytest.mark.parametrize("flat", [False, True])
+def test_a_stock_model_learns_on_compact_observations_and_is_benchmarked(flat):
+    env = make_vec_env(4, seed=0, rows=4, cols=4, observation="compact")
+    if flat:
+        env = gym.make("RStoRMR-v0", rows=4, cols=4, observation="compact")
+        env = gym.wrappers.FlattenObservation(env)
+    model = MaskablePPO("MlpPolicy", env, n_steps=64, seed=0).learn(64)
+    line = benchmark([model], Suite("test", [Case(4, 4)], 3)).summary()[0]
+    assert (line["failed"], line["illegal_actions"]) == (0, 0)

@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from .layouts import Array
+from .._rules import compress
+from .._support import Array
 
 
 def _normaliser_of(policy: Any) -> Any:
@@ -21,7 +22,8 @@ def _normaliser_of(policy: Any) -> Any:
         return normaliser
     advice = "load it with env=VecNormalize.load(...), or scale them in a predict of your own"
     last_seen = getattr(policy, "_last_obs", None)  # a saved model keeps both of these
-    if isinstance(last_seen, np.ndarray) and not 0 <= last_seen.min() <= last_seen.max() <= 1:
+    scaled = isinstance(last_seen, np.ndarray) and last_seen.dtype.kind == "f"
+    if scaled and not 0 <= np.min(last_seen) <= np.max(last_seen) <= 1:
         raise ValueError(f"this model was trained on normalised planes; {advice}")
     if last_seen is None and getattr(policy, "_last_original_obs", None) is not None:
         message = f"this model was trained under VecNormalize. If that scaled its planes, {advice}"
@@ -32,7 +34,8 @@ def _normaliser_of(policy: Any) -> Any:
 class Player:
     """A policy through one episode, or one of each yard of a batch.
 
-    Its `predict` gets whichever of SB3's arguments it takes.
+    Its `predict` gets whichever of SB3's arguments it takes. It is shown planes, or compact
+    observations if its `observation_space` is theirs.
     """
 
     def __init__(self, policy: Any, seed: int = 0) -> None:
@@ -41,7 +44,9 @@ class Player:
         takes_any = any(one.kind is one.VAR_KEYWORD for one in parameters.values())
         names = ("state", "episode_start", "deterministic", "action_masks")
         self._takes = [name for name in names if takes_any or name in parameters]
-        self._shape = getattr(getattr(policy, "observation_space", None), "shape", None) or ()
+        space = getattr(policy, "observation_space", None)
+        self._shape = getattr(space, "shape", None) or ()
+        self._compact = getattr(space, "dtype", None) == np.int16
         self._normaliser = _normaliser_of(policy)
         # SB3's own method would also reseed the user's environment and global generators.
         if hasattr(policy, "set_random_seed") and not hasattr(policy, "get_env"):
@@ -49,6 +54,8 @@ class Player:
 
     def _predict(self, observations: Array, masks: Array) -> Array:
         leading = observations.shape[:-3]
+        if self._compact:
+            observations = compress(observations)
         if self._shape == (math.prod(observations.shape[-3:]),):  # from FlattenObservation
             observations = observations.reshape(*leading, -1)
         if self._normaliser is not None:
