@@ -115,8 +115,12 @@ def _count_or_all(context: Any, option: Any, value: Any) -> int | str | None:
     "--learner",
     help="Retrieval: maskable, or per-load, which is the default for free moves with no imitation.",
 )
-@click.option("--width", type=int, help="The network's channels. [default: 32; maskable: 24]")
-@click.option("--depth", type=int, help="The network's convolutions. [default: 4; maskable: 3]")
+@click.option(
+    "--width", type=int, help="The network's channels. [default: 24; per-load, storage: 32]"
+)
+@click.option(
+    "--depth", type=int, help="The network's convolutions. [default: 3; per-load, storage: 4]"
+)
 @click.option(
     "--envs",
     type=int,
@@ -131,16 +135,18 @@ def _count_or_all(context: Any, option: Any, value: Any) -> int | str | None:
 @click.option("--batch-size", type=int, help="[default: 256]")
 @click.option("--epochs", type=int, help="Passes over each rollout. [default: 1]")
 @click.option("--learning-rate", type=float, help="It falls linearly to 0. [default: 0.002]")
-@click.option("--gamma", type=float, help="The discount. [default: 1; maskable: 0.97]")
+@click.option("--gamma", type=float, help="The discount. [default: 0.97; per-load, storage: 1]")
 @click.option("--gae-lambda", type=float, help="[default: 0.4; per-load: 0.1; storage: 0.8]")
 @click.option("--clip-range", type=float, help="[default: 0.2]")
 @click.option(
     "--entropy",
     type=float,
-    help="The entropy bonus. [default: 0.1; maskable: 0.003]",
+    help="The entropy bonus. [default: 0.003; per-load, storage: 0.1]",
 )
 @click.option(
-    "--value-weight", type=float, help="The value loss's weight. [default: 1; maskable: 0.5]"
+    "--value-weight",
+    type=float,
+    help="The value loss's weight. [default: 0.5; per-load, storage: 1]",
 )
 @click.option("--reward-clip", type=float, help="The most that the learner sees a step cost.")
 @click.option("--imitation", type=float, help="Share of the budget that first imitates ImpRPlus.")

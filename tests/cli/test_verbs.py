@@ -28,8 +28,12 @@ def test_train_has_a_flag_for_every_setting_and_states_its_default():
     for name, default in vars(Recipe(steps=1)).items():
         if type(default) in (int, float) and name not in ("steps", "imitation"):
             assert re.search(rf"\[default: {default:g}[];]", flags[name])
-            if (other := getattr(Recipe(steps=1, task="storage"), name)) != default:
-                assert f"; storage: {other:g}]" in flags[name]
+            for kind, settings in (
+                ("storage", {"task": "storage"}),
+                ("per-load", {"moves": "free"}),
+            ):
+                if (other := getattr(Recipe(steps=1, **settings), name)) != default:
+                    assert re.search(rf"{kind}(, storage)?: {other:g}[];]", flags[name])
         assert name in flags
 
 
