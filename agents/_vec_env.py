@@ -151,17 +151,16 @@ def make_vec_env(
     *,
     task: str = "retrieval",
     render_mode: str | None = None,
+    threads: int = 1,
     **arguments: Any,
 ) -> VecEnv:
     """A Stable-Baselines3 `VecEnv`, with masks, that steps all its yards in one kernel call.
 
     `arguments` are those of `RStoRMREnv`, or with `task="storage"` of `RStoRMRStorageEnv`.
-    `render_mode` may be "rgb_array". Yard i is seeded with seed + i.
+    `render_mode` may be "rgb_array", and `threads` share a step. Yard i is seeded with seed + i.
     """
-    env = YardVecEnv(
-        [new_batch(settings_for(task, **arguments), whole_number("num_envs", num_envs, 1))],
-        render_mode,
-    )
+    size = whole_number("num_envs", num_envs, 1)
+    env = YardVecEnv([new_batch(settings_for(task, **arguments), size, threads)], render_mode)
     if seed is not None:
         env.seed(whole_number("seed", seed, 0))
     return env

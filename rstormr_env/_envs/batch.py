@@ -1,5 +1,6 @@
 """A batch of yards. Every adapter, for one environment or many, runs on one."""
 
+import functools
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, ClassVar
@@ -10,7 +11,18 @@ from .._drawing import Scene
 from .._records import Move
 from .._requests import check_bounded, draw_orders, log_of
 from .._rules import YARD, new_workspace, new_yards, totals_in
-from .._support import Array, OwnsArrays, check_memory, one_of, order_of_loads, skip, streams
+from .._support import (
+    MAX_THREADS,
+    Array,
+    OwnsArrays,
+    check_memory,
+    one_of,
+    order_of_loads,
+    run_together,
+    skip,
+    streams,
+    whole_number,
+)
 from .player import Player
 from .views import NEXT_STEP, NO_RESET, SAME_STEP, Outcomes, Views, show_masks
 
@@ -23,14 +35,17 @@ class Batch(OwnsArrays, ABC):
     options: ClassVar[tuple[str, ...]]
     instances: Array
 
-    def __init__(self, settings: Any, size: int, other_bytes: int, with_what: str = "") -> None:
+    def __init__(
+        self, settings: Any, size: int, threads: int, other_bytes: int, with_what: str = ""
+    ) -> None:
         self.settings = settings
         # A step's views, the last views and the caller's previous ones are alive together.
         planes, dtype = settings.form
         per_yard = YARD.itemsize + 3 * settings.cells * (np.dtype(dtype).itemsize * planes + 1)
         check_memory(f"a batch of {size:,}{with_what}", size * per_yard + other_bytes)
         self.yards = new_yards(size, **settings.terms())
-        self.workspace = new_workspace(*settings.shape)
+        self.threads = min(whole_number("threads", threads, 1, MAX_THREADS), size)
+        self.workspace = new_workspace(*settings.shape, self.threads)
         self._last_views: Views | None = None
         self._outdated: set[int] = set()  # yards whose episodes began under earlier settings
 
@@ -46,9 +61,8 @@ class Batch(OwnsArrays, ABC):
     def _show(self, views: Views) -> None: ...
 
     @abstractmethod
-    def _step(
-        self, actions: Array, autoreset: int, outcomes: Outcomes, views: Views, last: Views
-    ) -> None: ...
+    def _step_share(self, thread: int, own: slice, *step: Any) -> None:
+        """Step these yards with that thread's scratch. `step` is `_step`'s arguments for them."""
 
     @abstractmethod
     def _resets_in_python(self) -> bool: ...
@@ -162,6 +176,20 @@ class Batch(OwnsArrays, ABC):
         last = self._last_views or views
         self._step(actions, autoreset, outcomes, views, last)
         return outcomes, views, last
+
+    def _step(
+        self, actions: Array, autoreset: int, outcomes: Outcomes, views: Views, last: Views
+    ) -> None:
+        if self.threads == 1:
+            self._step_share(0, slice(None), actions, autoreset, outcomes, views, last)
+            return
+        size, jobs = len(self.yards), []
+        for thread in range(self.threads):
+            own = slice(size * thread // self.threads, size * (thread + 1) // self.threads)
+            written = (one._make([rows[own] for rows in one]) for one in (outcomes, views, last))
+            step = actions[own], autoreset, *written
+            jobs.append(functools.partial(self._step_share, thread, own, *step))
+        run_together(jobs)
 
     def _step_and_reset_in_python(
         self, actions: Array, autoreset: int, outcomes: Outcomes, views: Views

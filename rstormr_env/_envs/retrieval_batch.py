@@ -25,7 +25,7 @@ from .batch import Batch, Given
 from .instances import INSTANCE, Sources, draw_instance, new_sources, start_episode
 from .retrieval_steps import resume_all, retrieve_open, show_all, step_all
 from .settings import RetrievalSettings
-from .views import Outcomes, Views
+from .views import Views
 
 
 class RetrievalBatch(Batch):
@@ -34,9 +34,10 @@ class RetrievalBatch(Batch):
     options = ("arrivals", "arrangement", "requests", "observation")
     settings: RetrievalSettings
 
-    def __init__(self, settings: RetrievalSettings, size: int) -> None:
-        super().__init__(settings, size, *_pool_memory(settings))
+    def __init__(self, settings: RetrievalSettings, size: int, threads: int = 1) -> None:
+        super().__init__(settings, size, threads, *_pool_memory(settings))
         self.instances = np.zeros(1, INSTANCE)  # that of the yard that was reset last
+        self._drawing = np.zeros(self.threads, INSTANCE)  # for the resets within a step
         self._adopt(settings)
 
     def change(self, settings: RetrievalSettings) -> None:
@@ -152,16 +153,13 @@ class RetrievalBatch(Batch):
         )
         return scene
 
-    def _state(self) -> tuple[Array, Array, Array, Array, Sources]:
-        return self.yards, *self.workspace, self.instances, self._sources
-
     def _show(self, views: Views) -> None:
         show_all(self.yards, *self.workspace, views)
 
-    def _step(
-        self, actions: Array, autoreset: int, outcomes: Outcomes, views: Views, last: Views
-    ) -> None:
-        step_all(*self._state(), actions, autoreset, outcomes, views, last)
+    def _step_share(self, thread: int, own: slice, *step: Any) -> None:
+        shapes, scratches = self.workspace
+        room = scratches[thread:], self._drawing[thread:]
+        step_all(self.yards[own], shapes, *room, self._sources, *step)
 
     def _resets_in_python(self) -> bool:
         return self._stores_in_python or self._samples_in_python

@@ -34,12 +34,12 @@ class StorageBatch(Batch):
     options = ("arrivals", "requests")
     settings: StorageSettings
 
-    def __init__(self, settings: StorageSettings, size: int) -> None:
-        super().__init__(settings, size, size * INSTANCE.itemsize)
+    def __init__(self, settings: StorageSettings, size: int, threads: int = 1) -> None:
+        super().__init__(settings, size, threads, size * INSTANCE.itemsize)
         self.instances = np.zeros(size, INSTANCE)
         self._adopt(settings)
         rule = code_of(settings.retrieval, RULES)
-        self._emptier = Emptier(rule, new_yards(1), np.zeros(1, ROUTE))
+        self._emptier = Emptier(rule, new_yards(self.threads), np.zeros(self.threads, ROUTE))
         self._taken: list[int] = []  # by the user's policy, in the first of the yards emptied last
 
     def _adopt(self, settings: StorageSettings) -> None:
@@ -100,11 +100,16 @@ class StorageBatch(Batch):
     def _show(self, views: Views) -> None:
         show_all_storing(*self._state(), self.settings.visible, views)
 
+    def _step_share(self, thread: int, own: slice, *step: Any) -> None:
+        (shapes, scratches), (rule, spares, routes) = self.workspace, self._emptier
+        state = self.yards[own], shapes, scratches[thread:], self.instances[own]
+        emptier = Emptier(rule, spares[thread:], routes[thread:])
+        step_all_storing(*state, self._sources, emptier, self.settings.visible, *step)
+
     def _step(
         self, actions: Array, autoreset: int, outcomes: Outcomes, views: Views, last: Views
     ) -> None:
-        fixed = self._sources, self._emptier, self.settings.visible
-        step_all_storing(*self._state(), *fixed, actions, autoreset, outcomes, views, last)
+        super()._step(actions, autoreset, outcomes, views, last)
         if self._emptier.rule == IN_PYTHON:
             all_in = self.yards["stored"] == self.yards["terms"]["loads"]
             filled = np.flatnonzero(all_in & ~self.over())

@@ -16,8 +16,8 @@ def settings_for(task: str, **arguments: Any) -> Settings:
     return _SETTINGS[one_of("task", task, _SETTINGS)](**arguments)
 
 
-def new_batch(settings: Any, size: int) -> Batch:
+def new_batch(settings: Any, size: int, threads: int = 1) -> Batch:
     """Yards of the settings' task."""
     if isinstance(settings, StorageSettings):
-        return StorageBatch(settings, size)
-    return RetrievalBatch(settings, size)
+        return StorageBatch(settings, size, threads)
+    return RetrievalBatch(settings, size, threads)

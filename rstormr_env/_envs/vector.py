@@ -49,6 +49,7 @@ class _ManyYards(VectorEnv):
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         render_mode: str | None = None,
         max_episode_steps: int | None = None,
+        threads: int = 1,
         **arguments: Any,
     ) -> None:
         if not isinstance(autoreset_mode, AutoresetMode):
@@ -59,7 +60,7 @@ class _ManyYards(VectorEnv):
         self.render_mode = render_mode
         self.num_envs = whole_number("num_envs", num_envs, 1)
         settings = settings_for(self._task, **arguments)
-        self._batch = new_batch(settings, self.num_envs)
+        self._batch = new_batch(settings, self.num_envs, threads)
         self.single_observation_space = settings.observation_space()
         self.single_action_space = gym.spaces.Discrete(settings.cells)
         self.observation_space = settings.observation_space(self.num_envs)
@@ -74,6 +75,11 @@ class _ManyYards(VectorEnv):
     def max_episode_steps(self) -> int | None:
         """The steps after which an episode is cut, if there is such a limit."""
         return None if self._limit is None else self._limit.steps
+
+    @property
+    def threads(self) -> int:
+        """How many share a step: at most one for each yard."""
+        return self._batch.threads
 
     @property
     def _settings(self) -> Settings:
@@ -225,6 +231,7 @@ class RStoRMRVectorEnv(_ManyYards):
         autoreset_mode: A `gymnasium.vector.AutoresetMode`, or its value.
         render_mode: `"ansi"` or `"rgb_array"`.
         max_episode_steps: Cut episodes after this many steps, as `TimeLimit` does.
+        threads: How many share a step. The episodes don't depend on it.
         **arguments: Those of `RStoRMREnv`.
     """
 

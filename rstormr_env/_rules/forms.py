@@ -64,7 +64,9 @@ def _expand_storage(
     for index in range(len(given)):
         visible = yard.requests[: restore_storage_compact(yard, shape, scratch, given[index])]
         observe_storage_compact(yard, shape, scratch, visible, written, mask)
-        if not (_are_equal(given[index], written) and _can_be_filled(yard, shape, scratch, visible)):
+        if not (
+            _are_equal(given[index], written) and _can_be_filled(yard, shape, scratch, visible)
+        ):
             return index
         observe_storage(yard, shape, scratch, visible, planes[index], mask)
     return len(given)

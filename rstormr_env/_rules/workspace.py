@@ -59,15 +59,15 @@ SHAPE, SCRATCH = dtype_of(Shape), dtype_of(Scratch)
 
 
 class Workspace(NamedTuple):
-    """Records cross from Python as arrays, so each is an array of one. Pass it as `*workspace`."""
+    """Records cross from Python as arrays, and kernels use the first. Pass it as `*workspace`."""
 
     shapes: Array
     scratches: Array
 
 
-def new_workspace(rows: int, cols: int) -> Workspace:
-    """For yards of this shape."""
-    shapes, scratches = np.zeros(1, SHAPE), np.zeros(1, SCRATCH)
+def new_workspace(rows: int, cols: int, threads: int = 1) -> Workspace:
+    """For yards of this shape, with a scratch for each thread."""
+    shapes, scratches = np.zeros(1, SHAPE), np.zeros(threads, SCRATCH)
     shape, cells = shapes[0], (rows + 1) * cols
     shape["rows"], shape["cols"], shape["height"], shape["cells"] = rows, cols, rows + 1, cells
     shape["whole_row"] = -1 if cols == MAX_SIDE else (1 << cols) - 1

@@ -27,6 +27,7 @@ from .jit import IN_PYTHON, allocating, by_kind, entry, inlined, kernel
 from .layouts import MAX_CELLS, MAX_SIDE, Array, PerCell, dtype_of
 from .rng import RNG, Rng, below, fork, skip, stream, streams, unit
 from .solvers import interruptibly
+from .threads import MAX_THREADS, run_together
 from .text import csv_text, decode_text
 
 __all__ = [
@@ -42,6 +43,8 @@ __all__ = [
     "amount",
     "below",
     "by_kind",
+    "MAX_THREADS",
+    "run_together",
     "check_format",
     "check_memory",
     "check_simulated",
