@@ -15,6 +15,7 @@ from .network import Network, sample
 from .storage_network import StorageNetwork
 from .tensor_file import checksum
 
+_CLOSE = 2e-4  # in logits: some tens of times what rounding moves them
 AnyNetwork = Network | AdvisedNetwork | StorageNetwork
 
 
@@ -51,12 +52,27 @@ class Agent(Policy):
         masks = observations[:, MASK].reshape(len(observations), -1)
         actions, open_choice = masks.argmax(1), masks.sum(1) > 1
         if open_choice.any():
-            logits = self._logits(observations[open_choice])
-            picks = (
-                logits.argmax(1) if deterministic else sample(logits.softmax(1), self._generator)
-            )
-            actions[open_choice] = picks.numpy()
+            choose = self._likeliest if deterministic else self._sampled
+            actions[open_choice] = choose(observations[open_choice]).numpy()
         return actions
+
+    def _sampled(self, observations: Array) -> torch.Tensor:
+        return sample(self._logits(observations).softmax(1), self._generator)
+
+    @torch.inference_mode()
+    def _likeliest(self, observations: Array) -> torch.Tensor:
+        """Rounding depends on the batch, and actions must not. So a close call is made alone."""
+        network = self._network
+        if len(observations) == 1:
+            return self._logits(observations).argmax(1)
+        if isinstance(network, Network) and network.stem.weight.is_cpu:
+            best, actions = network.quick_logits(torch.from_numpy(observations)).topk(2)
+        else:
+            best, actions = self._logits(observations).topk(2)
+        close = best[:, 0] - best[:, 1] < _CLOSE * (1 + best[:, 0].abs())
+        for index in close.nonzero()[:, 0].tolist():
+            actions[index, 0] = self._logits(observations[index : index + 1]).argmax()
+        return actions[:, 0]
 
     def _logits(self, observations: Array) -> torch.Tensor:
         inputs = torch.from_numpy(observations).to(self._network.stem.weight.device)
