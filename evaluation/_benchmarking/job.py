@@ -1,8 +1,11 @@
-"""One instance, played by every policy: the benchmark's unit of work."""
+"""Instances of one case, played by every policy: the benchmark's unit of work."""
 
+import dataclasses
 import time
 import warnings
 import zlib
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,13 +13,17 @@ import numpy as np
 
 from rstormr_baselines import Policy
 from rstormr_env import RStoRMREnv
-from rstormr_env._envs import Player
+from rstormr_env._envs import Player, PolicyStorage, RetrievalSettings
 from rstormr_env._requests import usual_forecast
+from rstormr_env._storage import COMPILED_METHODS
 
 from .._bounds import hindsight_bound
-from .._playing import blaming, play
+from .._playing import blaming, play, play_together
 from .._reports import Row
 from .suites import Case, Suite, name_of
+
+Task = tuple[int, Sequence[int]]  # a case's number, and indices of its instances
+_TOGETHER = 32
 
 
 def least_distance(cols: int, loads: int) -> int:
@@ -27,6 +34,16 @@ def least_distance(cols: int, loads: int) -> int:
 def _plays_any_size(policy: Any) -> bool:
     """Ours do. Of anyone else's, we can't know."""
     return isinstance(policy, Policy) and policy.act.__module__.startswith("rstormr_")
+
+
+def _plays_together(policy: Any) -> bool:
+    """Whether its action for a yard is known not to depend on the others in a batch."""
+    ours = type(policy).__module__.startswith("rstormr_") and _plays_any_size(policy)
+    return ours and (hasattr(policy, "checksum") or not hasattr(policy, "set_random_seed"))
+
+
+def _stores_together(case: Case) -> bool:
+    return isinstance(case.storage, PolicyStorage) and _plays_together(case.storage.policy)
 
 
 @dataclass
@@ -48,27 +65,74 @@ class Job:
                     play(env, Player(policy), options=instance)
         self._warm = True
 
-    def run(self, number: int, index: int) -> list[Row]:
-        """A row for each policy, on instance `index` of case `number`."""
+    def tasks(self, instances: Iterable[tuple[int, int]]) -> Iterator[Task]:
+        """Group instances, each a case's number and an index. Episodes don't depend on how."""
+        sizes, waiting = list(map(self._task_size, self.suite.cases)), defaultdict[int, Any](list)
+        for number, index in instances:
+            waiting[number].append(index)
+            if len(waiting[number]) == sizes[number]:
+                yield number, waiting.pop(number)
+        yield from waiting.items()
+
+    def _task_size(self, case: Case) -> int:
+        """Slow instances stay apart, so that workers share them, and an interruption loses few."""
+        policies = self.policies.values()
+        if self.bound_seconds is not None:
+            return 1
+        if _stores_together(case):
+            return _TOGETHER
+        has_agent = any(_plays_together(one) and hasattr(one, "checksum") for one in policies)
+        gains = has_agent or all(map(_plays_together, policies))
+        return _TOGETHER if gains and case.storage in COMPILED_METHODS else 1
+
+    def _instances(self, case: Case, indices: Sequence[int]) -> list[dict[str, Any]]:
+        if not _stores_together(case):
+            return [self.suite.instance(case, index) for index in indices]
+        method: Any = case.storage
+        instances = self._instances(dataclasses.replace(case, storage="bases"), indices)
+        arrivals = [instance["arrivals"] for instance in instances]
+        grids = method.store_together(arrivals, case.rows, case.cols, case.k).tolist()
+        return [one | {"arrangement": grid} for one, grid in zip(instances, grids, strict=True)]
+
+    def _play(self, name: str, case: Case, instances: dict[int, dict[str, Any]]) -> list[Row]:
+        policy, where = self.policies[name], f"of {case.label} in {self.suite.name}"
+        if _plays_together(policy) and len(instances) > 1:
+            with blaming(name, f"instances {min(instances)} to {max(instances)} {where}"):
+                return play_together(RetrievalSettings(**vars(case)), policy, [*instances.values()])
+        env, rows = RStoRMREnv(**vars(case)), []
+        for index, instance in instances.items():
+            seed = zlib.crc32(f"{self.suite.name}/{case.label}/{index}".encode())
+            with blaming(name, f"instance {index} {where}"):
+                rows.append(play(env, Player(policy, seed), options=instance))
+        return rows
+
+    def _bound(self, instance: dict[str, Any]) -> Row:
+        if self.bound_seconds is None:
+            return {}
+        bound = hindsight_bound(
+            instance["arrangement"], instance["requests"], time_limit=self.bound_seconds
+        )
+        return {"bound": bound.relocations, "bound_proved": bound.proved}
+
+    def run(self, number: int, indices: Sequence[int]) -> list[list[Row]]:
+        """For each of these instances of case `number`, a row for each policy."""
         if not self._warm:
             self._warm_up()
         case, began = self.suite.cases[number], time.perf_counter()
-        instance = self.suite.instance(case, index)
-        shared = {"storage_seconds": time.perf_counter() - began}
-        if self.bound_seconds is not None:
-            bound = hindsight_bound(
-                instance["arrangement"], instance["requests"], time_limit=self.bound_seconds
-            )
-            shared |= {"bound": bound.relocations, "bound_proved": bound.proved}
+        instances = dict(zip(indices, self._instances(case, indices), strict=True))
+        stored = {"storage_seconds": (time.perf_counter() - began) / len(indices)}
+        shared = {index: stored | self._bound(one) for index, one in instances.items()}
         names = {"storage": name_of(case.storage), "perturbation": name_of(case.perturbation)}
         names["forecast"] = name_of(case.forecast or usual_forecast(case.perturbation))
-        where = {"case": case.label, **vars(case), **names, "instance": index}
-        env, least = RStoRMREnv(**vars(case)), least_distance(case.cols, case.loads or 0)
-        seed = zlib.crc32(f"{self.suite.name}/{case.label}/{index}".encode())
-        rows = []
-        for name, policy in self.policies.items():
-            with blaming(name, f"instance {index} of {case.label} in {self.suite.name}"):
-                row = play(env, Player(policy, seed), options=instance)
-            row["distance_suboptimality"] = row["distance"] - least
-            rows.append({"policy": name, **where, **row, **shared})
-        return rows
+        where, least = (
+            {"case": case.label, **vars(case), **names},
+            least_distance(case.cols, case.loads or 0),
+        )
+        rows: dict[int, list[Row]] = {index: [] for index in indices}
+        for name in self.policies:
+            for index, row in zip(indices, self._play(name, case, instances), strict=True):
+                row["distance_suboptimality"] = row["distance"] - least
+                rows[index].append(
+                    {"policy": name, **where, "instance": index, **row, **shared[index]}
+                )
+        return list(rows.values())

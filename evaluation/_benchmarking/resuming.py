@@ -66,10 +66,10 @@ def check_replays(job: Job, finished: dict[Task, list[Row]], folder: Path) -> No
         ):
             continue
         cases_seen.add(task[0])
-        then, now = _outcomes(finished[task]), _outcomes(job.run(*task))
+        then, now = _outcomes(finished[task]), _outcomes(job.run(task[0], task[1:])[0])
         changed = {name for name in now if now[name] != then[name]} - unrepeatable
         for _ in range(_TRIES if changed else 0):
-            again = _outcomes(job.run(*task))
+            again = _outcomes(job.run(task[0], task[1:])[0])
             unrepeatable |= {name for name in changed if again[name] != now[name]}
         if changed := changed - unrepeatable:
             yards = "impr" in changed or "impr-plus" in changed

@@ -64,7 +64,9 @@ def _collect(
     job: Job, journal: Journal | None, jobs: int, ray: str | None, show: bool
 ) -> list[Row]:
     suite, labels = job.suite, [case.label for case in job.suite.cases]
-    tasks = [(number, index) for index in range(suite.episodes) for number in range(len(labels))]
+    instances = [
+        (number, index) for index in range(suite.episodes) for number in range(len(labels))
+    ]
     finished = {}
 
     def keep(rows: list[Row]) -> None:
@@ -75,15 +77,16 @@ def _collect(
     if journal:
         check_replays(job, finished, journal.folder)
         journal.begin()
-    left = [task for task in tasks if task not in finished]
+    done = sum(one in finished for one in instances)
+    left = job.tasks([one for one in instances if one not in finished])
     if ray is not None:
         arriving = run_on_ray(job, left, ray)
     else:
         arriving = run_in_processes(job, left, jobs) if jobs > 1 else run_here(job, left)
     bar = tqdm(
         desc=suite.name,
-        total=len(tasks),
-        initial=len(tasks) - len(left),
+        total=len(instances),
+        initial=done,
         unit="yard",
         delay=1,
         disable=not show,
@@ -94,7 +97,7 @@ def _collect(
             if journal:
                 journal.add(rows)
             bar.update()
-    return [row for task in sorted(tasks) for row in finished[task]]
+    return [row for one in sorted(instances) for row in finished[one]]
 
 
 def benchmark(

@@ -19,9 +19,9 @@ from rstormr_env._support import import_extra
 
 from .._playing import PolicyError
 from .._reports import Row
-from .job import Job
+from .job import Job, Task
 
-Tasks = Iterable[tuple[int, int]]
+Tasks = Iterable[Task]
 Finished = Generator[list[Row], None, None]
 
 _RAY_RETRIES = 5
@@ -31,7 +31,7 @@ _job_of_this_process: list[Job] = []
 def run_here(job: Job, tasks: Tasks) -> Finished:
     """In this process."""
     for task in tasks:
-        yield job.run(*task)
+        yield from job.run(*task)
 
 
 def _pack(job: Job) -> bytes:
@@ -62,7 +62,7 @@ def _adopt(packed: bytes, driver: int) -> None:
     _job_of_this_process.append(_unpack(packed))
 
 
-def _run_adopted(task: tuple[int, int]) -> list[Row]:
+def _run_adopted(task: Task) -> list[list[Row]]:
     return _job_of_this_process[0].run(*task)
 
 
@@ -77,14 +77,14 @@ def run_in_processes(job: Job, tasks: Tasks, jobs: int) -> Finished:
             if not running:
                 return
             done, running = concurrent.futures.wait(running, return_when="FIRST_COMPLETED")
-            yield from (future.result() for future in done)
+            yield from (rows for future in done for rows in future.result())
     except loky.BrokenProcessPool as error:
         raise ChildProcessError(f"a worker died: {str(error).splitlines()[0]}") from error
     finally:
         pool.shutdown(kill_workers=True)
 
 
-def _run_packed(packed: bytes, task: tuple[int, int]) -> list[Row] | Exception:
+def _run_packed(packed: bytes, task: Task) -> list[list[Row]] | Exception:
     try:
         return _unpack(packed).run(*task)
     except (PolicyError, ValueError, ImportError) as error:
@@ -116,7 +116,7 @@ def run_on_ray(job: Job, tasks: Tasks, address: str) -> Finished:
             done, running = ray.wait(running)
             if isinstance(rows := ray.get(done[0]), Exception):
                 raise rows
-            yield rows
+            yield from rows
     except ray.exceptions.WorkerCrashedError as error:
         raise ChildProcessError(f"one task killed {_RAY_RETRIES + 1} Ray workers") from error
     except ray.exceptions.RayError as error:

@@ -4,6 +4,7 @@ from .dataset import write_dataset
 from .episode import PolicyError, blaming, instance_of, play
 from .estimates import simulated_totals
 from .policies import find_policy, find_storage, import_named
+from .together import play_together
 
 __all__ = [
     "PolicyError",
@@ -13,6 +14,7 @@ __all__ = [
     "import_named",
     "instance_of",
     "play",
+    "play_together",
     "simulated_totals",
     "write_dataset",
 ]

@@ -2,7 +2,7 @@
 
 from .batch import Batch
 from .player import Player, check_policy, one_torch_thread, warn_of_other_moves
-from .policy_storage import as_storage
+from .policy_storage import PolicyStorage, as_storage
 from .retrieval_batch import RetrievalBatch
 from .retrieval_env import RStoRMREnv
 from .settings import WEIGHTS, RetrievalSettings, Settings, StorageSettings
@@ -20,6 +20,7 @@ __all__ = [
     "Batch",
     "NearestLegalAction",
     "Player",
+    "PolicyStorage",
     "RStoRMREnv",
     "RStoRMRStorageEnv",
     "RStoRMRStorageVectorEnv",

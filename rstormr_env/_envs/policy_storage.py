@@ -1,5 +1,6 @@
 """A storage policy as a storage method."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,10 +9,11 @@ from .._storage import Method
 from .._support import Array, check_simulated
 from .player import Player, check_policy, one_torch_thread
 from .settings import StorageSettings
+from .storage_batch import StorageBatch
 from .storage_env import RStoRMRStorageEnv
 
 
-class _PolicyStorage:
+class PolicyStorage:
     """`f(arrivals, rows, cols, k, rng) -> grid`, by playing the storage environment."""
 
     def __init__(self, policy: Any, lookahead: int | None, name: str) -> None:
@@ -42,6 +44,16 @@ class _PolicyStorage:
                 grid.flat[cell] = load
         return grid[1:]
 
+    def store_together(self, arrivals: Sequence[Any], rows: int, cols: int, k: int) -> Array:
+        """A grid for each order of arrivals. For a policy that is never illegal, nor random."""
+        settings = StorageSettings(rows, cols, k, len(arrivals[0]), lookahead=self.lookahead)
+        batch = StorageBatch(settings, len(arrivals))
+        for index, own in enumerate(arrivals):
+            batch.reset(index, batch.check_options({"arrivals": own}))
+        with one_torch_thread():
+            batch.finish(self.policy)
+        return batch.planes(batch.yards["grid"][:, : settings.cells])[:, 1:]
+
 
 def as_storage(policy: Any, lookahead: Any = ..., name: str | None = None) -> Method:
     """Make a storage method of a storage policy, for `store`, `storage=` or a `Case`.
@@ -56,6 +68,6 @@ def as_storage(policy: Any, lookahead: Any = ..., name: str | None = None) -> Me
     seen = StorageSettings(
         lookahead=getattr(policy, "lookahead", 0) if lookahead is ... else lookahead
     )
-    return _PolicyStorage(
+    return PolicyStorage(
         policy, seen.lookahead, str(name or getattr(policy, "name", type(policy).__name__))
     )

@@ -9,8 +9,10 @@ from scipy import stats
 from support import untimed
 
 from rstormr_baselines import BaseR, ImpR
+from rstormr_env import as_storage
 from rstormr_eval import SUITES, Case, PolicyError, Suite, benchmark, load_results
 from rstormr_eval._paper import compare, success_rates
+from rstormr_eval._playing import find_policy, find_storage
 
 SMALL = Suite("small", [Case(4, 4), Case(3, 5, storage="bases")], 12)
 
@@ -175,3 +177,34 @@ def test_the_printed_table_fits_100_columns_and_shows_failures():
     assert "2 of 2 episodes failed; 288 illegal actions" in table
     assert "No episode failed" not in table
     assert "No episode failed" in benchmark([], SMALL).table()
+
+
+class OneAtATime:
+    """The same policy, as someone else's would be played."""
+
+    def __init__(self, policy):
+        self.policy = policy
+
+    def predict(self, observation, state):
+        assert observation.ndim == 3
+        return self.policy.predict(observation, state)
+
+
+@pytest.mark.parametrize(
+    ("name", "moves"), [("ppo", "guided"), ("ppo-free", "free"), ("baser", "guided")]
+)
+def test_playing_together_changes_no_episode(name, moves):
+    cases = [Case(6, 7, 12, storage="bases", moves=moves), Case(2, 12, 9, loads=20, moves=moves)]
+    suite = Suite("test", cases, 34)
+    together = benchmark({"it": find_policy(name)}, suite)
+    assert untimed(together) == untimed(benchmark({"it": OneAtATime(find_policy(name))}, suite))
+    assert all(row["seconds"] > 0 for row in together.episodes)
+
+
+def test_storing_together_changes_no_yard():
+    agent = find_storage("ppo-storage").policy
+    together, apart = (
+        benchmark([], Suite("test", [Case(5, 6, loads=27, storage=as_storage(one, name="it"))], 9))
+        for one in (agent, OneAtATime(agent))
+    )
+    assert untimed(together) == untimed(apart)
