@@ -83,7 +83,9 @@ def _count_or_all(context: Any, option: Any, value: Any) -> int | str | None:
 @click.option("--steps", type=int, help="The budget in steps, which makes a run repeatable.")
 @click.option("--seed", type=int, help="[default: 0]")
 @click.option("--device", help="A torch device. [default: cpu]")
-@click.option("--threads", type=int, help="torch's threads. [default: torch's choice]")
+@click.option(
+    "--threads", type=int, help="torch's threads. [default: the free cores; with --steps, all]"
+)
 @click.option(
     "--bfloat16/--float32", default=None, help="Precision in training. [default: float32]"
 )

@@ -17,6 +17,7 @@ from rstormr_env._support import sole_writer
 
 from .._models import BEST, Agent, agent_of, load, save_agent
 from . import run_folder as disk
+from .cores import FreeCores
 from .load_learner import LoadLearner
 from .recipe import Recipe, yard_mixes
 from .retrieval_learner import RetrievalLearner
@@ -56,6 +57,8 @@ def _patient_signals() -> Iterator[list[int]]:
 class _Run:
     def __init__(self, folder: Path, recipe: Recipe) -> None:
         self.folder, self.recipe = folder, recipe
+        # Sums depend on the number of threads, and a budget in steps promises the same weights.
+        self._cores = FreeCores() if recipe.threads is None and recipe.steps is None else None
         tensors, self.progress = disk.read_checkpoint(folder)
         self.logger = Logger(None, [TensorBoardOutputFormat(str(folder / disk.LOGS))])
         learner, validation = _PARTS[recipe.learner]
@@ -83,6 +86,8 @@ class _Run:
         progress, learner, parts = self.progress, self.learner, self.recipe.validations
         began, env_began = time.perf_counter(), learner.env_seconds
         before, seconds = progress.share_of(self.recipe), progress.seconds
+        if self._cores:
+            self._cores.adapt()
         progress.steps += learner.update(progress.updates, before)
         progress.updates += 1
         progress.env_seconds += learner.env_seconds - env_began
