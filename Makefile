@@ -3,11 +3,13 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := -m pip install --quiet
 OUT ?= runs/$(shell date +%Y%m%d-%H%M%S)
+# Where the processor has no bfloat16 of its own, it is far slower than float32.
+PRECISION ?= $(shell grep -qsE 'avx512_bf16|amx_bf16' /proc/cpuinfo && echo --bfloat16)
 
 .PHONY: run test test-slow test-oldest test-package lint speed
 
 run: .venv/.installed
-	$(BIN)/python train.py --minutes 2.9 --out $(OUT)
+	$(BIN)/python train.py --minutes 2.9 $(PRECISION) --out $(OUT)
 
 test: .venv/.dev
 	$(BIN)/pytest -n 2 -m "not slow and not rllib"
