@@ -34,8 +34,8 @@ lint: .venv/.dev
 	cd build/typed && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache \
 		rstormr_env rstormr_baselines rstormr_agents rstormr_eval rstormr_cli ../../train.py
 
-speed: .venv/.dev
-	$(BIN)/python benchmarks/speed.py
+speed: .venv/.dev .venv-envpool/.installed
+	$(BIN)/python benchmarks/speed.py .venv-envpool/bin/python
 
 .venv/.installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
@@ -44,6 +44,11 @@ speed: .venv/.dev
 
 .venv/.dev: .venv/.installed
 	$(BIN)/python $(PIP) -c constraints.txt -e ".[dev]"
+	touch $@
+
+.venv-envpool/.installed:
+	$(PYTHON) -m venv --clear .venv-envpool
+	.venv-envpool/bin/python $(PIP) envpool==1.2.5
 	touch $@
 
 .venv-oldest/.installed: pyproject.toml .ci/lower_bounds.py

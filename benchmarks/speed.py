@@ -1,114 +1,67 @@
-"""Speed and memory, beside MiniGrid and CartPole. Usage: python benchmarks/speed.py
+"""Speed and memory, beside MiniGrid, EnvPool and CartPole. Run it on an idle machine.
 
-Run it on an idle machine. Every loop picks random legal actions, and pays for observations, masks
-and resets. The cases take turns in short rounds, so that they all meet the same noise.
+Usage: python benchmarks/speed.py PYTHON, where PYTHON is one that has EnvPool
 """
 
 import os
-import random
 import statistics
 import subprocess
 import sys
 import tempfile
 import time
+from pathlib import Path
 
-import gymnasium as gym
 import minigrid  # noqa: F401
-import numba
-import numpy as np
 import psutil
+from loops import rng, single, vector, yards
 from tabulate import tabulate
+from turns import Processes, ratio, rounds
 
 import rstormr_env
 
-ROUNDS, SECONDS, BATCH = 9, 0.3, 256
+HERE, FORMS = Path(__file__).parent, ("planes", "compact")
+MINIGRID, ENVPOOL = "MiniGrid-Empty-8x8-v0", "EnvPool's, vector of 256"
 FIRST_STEP = "import gymnasium as g; e = g.make('rstormr_env:RStoRMR-v0'); e.reset(); e.step(0)"
-rng = np.random.default_rng(0)
 
 
-@numba.njit
-def random_legal(masks, draws):
-    """A uniform legal action for each row. NumPy would take longer than the step."""
-    actions = np.empty(len(masks), np.int64)
-    for row in range(len(masks)):
-        legal = 0
-        for cell in range(masks.shape[1]):
-            legal += masks[row, cell]
-        skip, cell = int(draws[row] * legal), 0
-        while skip >= masks[row, cell]:
-            skip -= masks[row, cell]
-            cell += 1
-        actions[row] = cell
-    return actions
-
-
-def single(name, **arguments):
-    """Yields the steps taken, one at a time."""
-    env = gym.make(name, **arguments)
-    _, info = env.reset(seed=0)
-    anything = np.arange(env.action_space.n)
-    while True:
-        legal = info["action_mask"].nonzero()[0] if "action_mask" in info else anything
-        _, _, terminated, truncated, info = env.step(legal[int(random.random() * len(legal))])
-        if terminated or truncated:
-            _, info = env.reset()
-        yield 1
-
-
-def vector(name, **arguments):
-    """Resets happen in the step that ends an episode, so every step counted is a real one."""
-    envs = gym.make_vec(name, BATCH, **arguments)
-    _, info = envs.reset(seed=0)
-    while True:
-        if "action_mask" in info:
-            actions = random_legal(info["action_mask"], rng.random(BATCH))
-        else:
-            actions = rng.integers(2, size=BATCH)
-        info = envs.step(actions)[-1]
-        yield BATCH
-
-
-def yards(side, **arguments):
-    return vector("RStoRMR-v0", rows=side, cols=side, autoreset_mode="SameStep", **arguments)
-
-
-def rate(loop):
-    steps, began = 0, time.perf_counter()
-    while (seconds := time.perf_counter() - began) < SECONDS:
-        steps += sum(next(loop) for _ in range(20))
-    return steps / seconds
-
-
-def rounds(loops):
-    for loop in loops.values():
-        for _ in range(300):  # compile, and let the yards of a batch fall out of step
-            next(loop)
-    rates = [{name: rate(loop) for name, loop in loops.items()} for _ in range(ROUNDS)]
-    return {name: np.array([one[name] for one in rates]) for name in loops}
+def envpool(size, threads):
+    return Processes([sys.argv[1], HERE / "envpool_loop.py", str(size), str(threads)])
 
 
 def throughput():
-    rates = rounds(
-        {
-            "MiniGrid-Empty-8x8-v0": single("MiniGrid-Empty-8x8-v0"),
-            "CartPole-v1, vector of 256": vector("CartPole-v1"),
-            "Vector of 256, 9×9, `pool=1000`": yards(9, pool=1000),
-            "Vector of 256, 21×21, `pool=100`": yards(21, pool=100),
-            "Vector of 256, 9×9, `pool=1000`, on `flights`": yards(
-                9, pool=1000, perturbation="flights"
-            ),
-            "Vector of 256, 9×9, storage": vector("RStoRMR-Storage-v0", autoreset_mode="SameStep"),
-            "`gym.make`, 9×9, `pool=1000`": single("RStoRMR-v0", pool=1000),
-            "`gym.make`, 9×9, no pool": single("RStoRMR-v0"),
-            "`gym.make`, 21×21, no pool": single("RStoRMR-RobustS-21x21-v0"),
-        }
-    )
-    rows = []
-    for name, own in rates.items():
-        ratios = own / rates["MiniGrid-Empty-8x8-v0"]
-        spread = f"{ratios.min():.3g} to {ratios.max():.3g}"
-        rows.append([name, f"{np.median(own):,.0f}", f"{np.median(ratios):.3g}×", spread])
-    return rows, ["case", "steps a second", "× MiniGrid", "over the rounds"]
+    cases = {MINIGRID: single(MINIGRID), ENVPOOL: envpool(256, 1)}
+    cases["CartPole-v1, vector of 256"] = vector("CartPole-v1")
+    for form in FORMS:
+        cases[f"Vector, 9×9, {form}"] = yards(9, pool=1000, observation=form)
+        cases[f"Vector, 21×21, {form}"] = yards(21, pool=100, observation=form)
+        cases[f"Vector, 9×9, storage, {form}"] = yards(9, "RStoRMR-Storage-v0", observation=form)
+    cases["Vector, 9×9, planes, on `flights`"] = yards(9, pool=1000, perturbation="flights")
+    cases["`gym.make`, 9×9"] = single("RStoRMR-v0", pool=1000)
+    cases["`gym.make`, 9×9, no pool"] = single("RStoRMR-v0")
+    cases["`gym.make`, 21×21, no pool"] = single("RStoRMR-RobustS-21x21-v0")
+    rates = rounds(cases)
+    rows = [
+        [name, per_second(own), ratio(own, rates[MINIGRID]), ratio(own, rates[ENVPOOL])]
+        for name, own in rates.items()
+    ]
+    return rows, ["case", "steps a second", "× MiniGrid", "× EnvPool"]
+
+
+def two_cores():
+    cases = {"peer": envpool(4096, 2)}
+    for form in FORMS:
+        cases[form] = yards(9, size=4096, threads=2, pool=1000, observation=form)
+        cases[form, "apart"] = Processes(*[[sys.executable, HERE / "loops.py", "2048", form]] * 2)
+    rates = rounds(cases)
+    rows = [["EnvPool's MiniGrid", per_second(rates["peer"]), "", ""]]
+    for form in FORMS:
+        peers = ratio(rates[form], rates[form, "apart"]), ratio(rates[form], rates["peer"])
+        rows.append([f"9×9, {form}", per_second(rates[form]), *peers])
+    return rows, ["4,096 on two threads", "steps a second", "× two processes", "× EnvPool"]
+
+
+def per_second(rates):
+    return f"{statistics.median(rates):,.0f}"
 
 
 def megabytes():
@@ -120,13 +73,14 @@ def growth():
     rstormr_env.store([1])  # compile
     rates = rounds({side: yards(side, storage="bases", pool=20) for side in sides})
     for side in sides:
-        micros, cells = 1e6 / np.median(rates[side]), (side + 1) * side
+        micros, cells = 1e6 / statistics.median(rates[side]), (side + 1) * side
         times = []
         for _ in range(3):
             began = time.perf_counter()
             rstormr_env.store(rng.permutation(side * side) + 1, side, side, side)
             times.append(time.perf_counter() - began)
-        memory = float(subprocess.check_output([sys.executable, __file__, str(side)], text=True))
+        alone = [sys.executable, "-c", f"import speed; print(speed.batch_memory({side}))"]
+        memory = float(subprocess.check_output(alone, cwd=HERE, text=True))
         figures = micros, 1000 * micros / cells, memory, 1000 * max(times)
         rows.append([f"{side}×{side}", *(f"{value:,.1f}" for value in figures)])
     return rows, ["yard", "µs a step", "ns a cell", "MiB for 256 yards", "RobustS, ms (worst of 3)"]
@@ -142,7 +96,7 @@ def batch_memory(side):
 def long_run():
     loop, rows = yards(9, pool=1000), []
     for millions in range(1, 11):
-        for _ in range(10**6 // BATCH + 1):
+        for _ in range(10**6 // 256 + 1):
             next(loop)
         rows += [[f"{millions} million", f"{megabytes():.1f}"]] * (millions in (1, 10))
     return rows, ["steps", "MiB in use"]
@@ -170,8 +124,7 @@ def start_up():
 
 
 if __name__ == "__main__":
-    if sys.argv[1:]:
-        print(batch_memory(int(sys.argv[1])))
-    else:
-        for report in (throughput, growth, long_run, start_up):
-            print(tabulate(*report(), "github", disable_numparse=True), end="\n\n", flush=True)
+    if len(sys.argv) != 2:
+        sys.exit(__doc__)
+    for report in (throughput, two_cores, growth, long_run, start_up):
+        print(tabulate(*report(), "github", disable_numparse=True), end="\n\n", flush=True)
