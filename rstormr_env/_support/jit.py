@@ -15,6 +15,8 @@ import numba
 from numba.core import event
 from numba.extending import overload
 
+from .linking import EntryCompiler, InnerCompiler
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 IN_PYTHON = -1  # as the code of a method, sampler or rule: kernels leave that part to the caller
@@ -90,7 +92,7 @@ def _compile(function: Function, **options: Any) -> Function:
 
 def entry(function: Function) -> Function:
     """Compile a kernel that Python calls. It is serial, so that forked workers survive."""
-    return _compile(function, nogil=True)
+    return _compile(function, nogil=True, pipeline_class=EntryCompiler)
 
 
 def _widen(kind: Any) -> Any:
@@ -98,7 +100,9 @@ def _widen(kind: Any) -> Any:
 
 
 def _inner(function: Function, **options: Any) -> Function:
-    compiled: Any = _compile(function, no_cpython_wrapper=True, **options)
+    compiled: Any = _compile(
+        function, no_cpython_wrapper=True, pipeline_class=InnerCompiler, **options
+    )
     if resolve := getattr(compiled, "get_call_template", None):
         # Left alone, Numba compiles a kernel again for each width and constant of an integer.
         compiled.get_call_template = lambda args, named: resolve(tuple(map(_widen, args)), named)
@@ -129,7 +133,10 @@ def by_kind(place: int, floats: Function, whole: Function) -> Function:
     def either(*arguments: Any) -> Any:
         return (floats if arguments[place].dtype.kind == "f" else whole)(*arguments)
 
-    @overload(either, jit_options={"_nrt": False, "forceinline": True}, strict=False)
+    options = {"_nrt": False, "forceinline": True, "pipeline_class": InnerCompiler}
+    options |= {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+
+    @overload(either, jit_options=options, strict=False)
     def choose(*arguments: Any) -> Any:
         chosen = floats if isinstance(arguments[place].dtype, numba.types.Float) else whole
         return lambda *arguments: chosen(*arguments)
