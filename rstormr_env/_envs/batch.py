@@ -140,7 +140,7 @@ class Batch(OwnsArrays, ABC):
     def masks(self) -> Array:
         """Every yard's legal actions, as booleans."""
         masks = np.empty((len(self.yards), self.settings.cells), np.int8)
-        show_masks(self.yards, self.workspace.shapes, masks)
+        show_masks(self.yards, *self.workspace, masks)
         return masks.view(np.bool_)
 
     def planes(self, observations: Array) -> Array:

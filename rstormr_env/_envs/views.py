@@ -45,7 +45,7 @@ def show_totals(yard: Yard, views: Views, index: int) -> None:
 
 
 @entry
-def show_masks(yards: Array, shapes: Array, masks: Array) -> None:
+def show_masks(yards: Array, shapes: Array, scratches: Array, masks: Array) -> None:
     """Write every yard's mask."""
     for index in range(len(yards)):
-        write_mask(yards[index], shapes[0], masks[index])
+        write_mask(yards[index], shapes[0], scratches[0], masks[index])

@@ -31,7 +31,7 @@ def _write_guided(
     for index in range(len(observations)):
         restore(yard, shape, scratch, observations[index])
         _mark_guided(yard, shape, scratch)
-        write_mask(yard, shape, masks[index])
+        write_mask(yard, shape, scratch, masks[index])
 
 
 def guided_masks(observations: Array) -> Array:

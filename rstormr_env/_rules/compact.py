@@ -1,10 +1,8 @@
 """Compact observations: a few planes of whole numbers, from which the usual planes follow."""
 
-import numpy as np
-
-from .._support import Array, by_kind, entry, inlined, kernel
+from .._support import Array, by_kind, entry, inlined, kernel, lanes
 from . import bits
-from .planes import observe, write_mask
+from .planes import observe, smallest_label, spread_mask
 from .routes import survey
 from .state import NOWHERE, Yard
 from .storage_planes import observe_storage
@@ -25,10 +23,18 @@ def _within(value: int, most: int) -> int:
 
 
 @inlined
-def _write_marks_and_k(yard: Yard, shape: Shape, compact: Array, mask: Array) -> None:
-    write_mask(yard, shape, mask)
-    for cell in range(shape.cells):
-        compact[_MARKS, cell], compact[_FACTS, cell] = mask[cell], 0
+def _write_cells(
+    yard: Yard, shape: Shape, scratch: Scratch, gone: int, compact: Array, mask: Array
+) -> None:
+    """The labels less `gone`, the legal actions, and k as the only fact."""
+    spread_mask(yard, shape, scratch)
+    for start in range(0, shape.cells, lanes.WIDTH):
+        at = lanes.within(start, shape.cells)
+        labels, allowed = lanes.load(yard.grid, at), lanes.load(scratch.allowed, at)
+        lanes.store(compact[_LABEL], at, lanes.most(labels - gone, 0))
+        lanes.store(compact[_MARKS], at, allowed)
+        lanes.store(compact[_FACTS], at, lanes.all_of(0))
+        lanes.store(mask, at, allowed)
     compact[_FACTS, shape.cols + _K] = yard.terms.k
 
 
@@ -37,18 +43,13 @@ def observe_compact(
     yard: Yard, shape: Shape, scratch: Scratch, compact: Array, mask: Array
 ) -> None:
     """As `observe`. The smallest label is written as 1."""
-    grid, gone = yard.grid, np.uint16(0xFFFF)
-    for cell in range(shape.cells):
-        gone = min(gone, np.uint16(grid[cell] - 1))  # an empty cell wraps round to the top
-    for cell in range(shape.cells):
-        compact[_LABEL, cell] = np.int16(grid[cell] - gone) if grid[cell] != 0 else np.int16(0)
-    _write_marks_and_k(yard, shape, compact, mask)
+    _write_cells(yard, shape, scratch, smallest_label(yard, shape, 0) - 1, compact, mask)
     if yard.target != NOWHERE:
         compact[_MARKS, yard.target] |= _TARGET
     if yard.lifted != NOWHERE:
         compact[_MARKS, yard.lifted] |= _LIFTED
     for cell in range(shape.cols if yard.parked else 0):
-        compact[_FACTS, cell] = yard.home[cell] if grid[cell] != 0 else 0
+        compact[_FACTS, cell] = yard.home[cell] if yard.grid[cell] != 0 else 0
     compact[_FACTS, shape.cols + _FREE] = yard.terms.free
 
 
@@ -58,8 +59,8 @@ def observe_storage_compact(
 ) -> None:
     """As `observe_storage`."""
     for cell in range(shape.cells):
-        compact[_LABEL, cell], compact[_QUEUE, cell] = yard.grid[cell], 0
-    _write_marks_and_k(yard, shape, compact, mask)
+        compact[_QUEUE, cell] = 0
+    _write_cells(yard, shape, scratch, 0, compact, mask)
     compact[_FACTS, shape.cols + _LOADS] = yard.terms.loads
     compact[_FACTS, shape.cols + _ARRIVING] = visible[0] if len(visible) else 0
     for place in range(1, len(visible)):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._support import Array, inlined, kernel
+from .._support import Array, inlined, kernel, lanes
 from . import bits
 from .routes import survey
 from .state import FAR, NOWHERE, Yard
@@ -47,13 +47,8 @@ PLANES = tuple(PLANE_MEANINGS)
     AFTER_LIFTED,
 ) = range(len(PLANES))
 
-_ZERO, _HALF, _ONE = np.float32(0), np.float32(0.5), np.float32(1)
-
-
-@inlined
-def _clip(value: np.float32) -> np.float32:
-    value = value if value > _ZERO else _ZERO
-    return value if value < _ONE else _ONE
+Lanes = lanes.Lanes
+_REACHED = FAR + 1  # in `scratch.padded`, where other empty cells are FAR and loads their labels
 
 
 @inlined
@@ -63,118 +58,114 @@ def fill(plane: Array, value: np.float32) -> None:
         plane[cell] = value
 
 
-@kernel
-def write_mask(yard: Yard, shape: Shape, mask: Array) -> None:
-    """Write the legal actions, a byte a cell."""
-    for cell in range(shape.cells):
-        mask[cell] = 0
+@inlined
+def spread_mask(yard: Yard, shape: Shape, scratch: Scratch) -> None:
+    """Make `scratch.allowed` 1 on the legal actions, and 0 on the other cells."""
     for row in range(shape.height):
-        legal = yard.legal[row]
-        while legal:
-            mask[row * shape.cols + bits.lowest_bit(legal)] = 1
-            legal &= legal - 1
-
-
-@inlined
-def _least_around(shape: Shape, scratch: Scratch, least: Array) -> None:
-    """For each cell, the smallest of its neighbours' values in `scratch.padded`."""
-    front, back = scratch.padded, scratch.padded[2 * shape.cols :]
-    left, right = scratch.padded[shape.cols - 1 :], scratch.padded[shape.cols + 1 :]
-    for cell in range(shape.cells):
-        sides = min(
-            max(left[cell], shape.wall_left[cell]), max(right[cell], shape.wall_right[cell])
-        )
-        least[cell] = min(sides, min(front[cell], back[cell]))
-
-
-@inlined
-def _write_ramp(
-    plane: Array, grid: Array, label: int, level: np.float32, slope: np.float32
-) -> None:
-    """On loads, a clipped straight line that is at `level` for this label."""
-    for cell in range(len(plane)):
-        value = _clip(level + (np.float32(grid[cell]) - np.float32(label)) * slope)
-        plane[cell] = value if grid[cell] != 0 else _ZERO
+        for col in range(0, shape.cols, lanes.WIDTH):
+            lanes.store(
+                scratch.allowed, row * shape.cols + col, lanes.of_bits(yard.legal[row] >> col)
+            )
 
 
 @kernel
-def _write_moment(yard: Yard, shape: Shape, planes: Array, mask: Array) -> None:
-    if yard.target != NOWHERE:
-        planes[TARGET, yard.target] = 1
-    if yard.lifted != NOWHERE:
-        planes[LIFTED, yard.lifted] = 1
-        fill(planes[PLACING], _ONE)
-    if yard.terms.free:
-        fill(planes[FREE_MOVES], _ONE)
-    fill(planes[K], np.float32(yard.terms.k / (shape.rows * shape.cols)))
-    fill(planes[IO_ROW, : shape.cols], _ONE)
-    for cell in range(shape.cols if yard.parked else 0):
-        planes[HOME, cell] = yard.home[cell] / shape.cells if yard.grid[cell] != 0 else 0
-    write_mask(yard, shape, mask)
-    for cell in range(shape.cells):
-        planes[MASK, cell] = np.float32(mask[cell])
-
-
-@kernel
-def _write_access(yard: Yard, shape: Shape, scratch: Scratch, planes: Array) -> None:
-    depths, nearest = scratch.padded[shape.cols :], scratch.labels
-    for cell in range(shape.cells):
-        depths[cell] = yard.depth[cell]
-    _least_around(shape, scratch, nearest)
-    for cell in range(shape.cells):
-        planes[OCCUPIED, cell] = _ONE if yard.grid[cell] != 0 else _ZERO
-    for cell in range(shape.cells):
-        planes[REACHABLE, cell] = _ONE if yard.depth[cell] < FAR else _ZERO
-    for cell in range(shape.cells):
-        planes[EXPOSED, cell] = _ONE if (yard.grid[cell] != 0) & (nearest[cell] < FAR) else _ZERO
+def write_mask(yard: Yard, shape: Shape, scratch: Scratch, mask: Array) -> None:
+    """Write the legal actions, a byte a cell."""
+    spread_mask(yard, shape, scratch)
+    for start in range(0, shape.cells, lanes.WIDTH):
+        at = lanes.within(start, shape.cells)
+        lanes.store(mask, at, lanes.load(scratch.allowed, at))
 
 
 @inlined
-def _least(labels: Array, count: int) -> int:
-    least = np.int16(FAR)
-    for cell in range(count):
-        least = min(least, labels[cell])
-    return int(least)
+def smallest_label(yard: Yard, shape: Shape, but: int) -> int:
+    """That of all loads but one, or FAR if there is none."""
+    smallest = lanes.all_of(FAR)
+    for start in range(0, shape.cells, lanes.WIDTH):
+        labels = lanes.load(yard.grid, lanes.within(start, shape.cells))
+        counted = labels * ((labels < but) + (labels > but))
+        smallest = lanes.least(smallest, lanes.where(counted, labels, FAR))
+    return int(lanes.least_lane(smallest))
 
 
-@kernel
-def _write_labels(yard: Yard, shape: Shape, scratch: Scratch, planes: Array) -> None:
-    grid, labels, neighbour = yard.grid, scratch.padded[shape.cols :], scratch.labels
-    for cell in range(shape.cells):
-        labels[cell] = FAR if grid[cell] == 0 else grid[cell]
-    _least_around(shape, scratch, neighbour)
-    target = FAR
-    if yard.target != NOWHERE:
-        target, labels[yard.target] = labels[yard.target], FAR
-    next_due = _least(labels, shape.cells)
-    smallest, last_due = min(next_due, target), np.int16(min(next_due + yard.terms.k, FAR - 1))
-    per_cell, scale = (
-        np.float32(1 / (shape.rows * shape.cols)),
-        np.float32(0.25 / (yard.terms.k + 1)),
+@inlined
+def _ramp(loads: Lanes, difference: Lanes, level: float, slope: np.float32) -> Lanes:
+    """On loads, a clipped straight line that is at `level` where the difference is 0."""
+    return lanes.where(loads, lanes.least(lanes.most(level + difference * slope, 0), 1), 0)
+
+
+@inlined
+def _around(shape: Shape, scratch: Scratch, at: int) -> tuple[Lanes, Lanes]:
+    """The least and the most of each cell's neighbours in `scratch.padded`."""
+    padded, own = scratch.padded, at + shape.cols
+    left = lanes.where(lanes.load(shape.wall_left, at), FAR, lanes.load(padded, own - 1))
+    right = lanes.where(lanes.load(shape.wall_right, at), FAR, lanes.load(padded, own + 1))
+    front, back = lanes.load(padded, at), lanes.load(padded, own + shape.cols)
+    return (
+        lanes.least(lanes.least(left, right), lanes.least(front, back)),
+        lanes.most(lanes.most(left, right), lanes.most(front, back)),
     )
 
-    _write_ramp(planes[LABEL], grid, smallest, _ZERO, per_cell)
-    _write_ramp(planes[DUE], grid, next_due, _ONE, -scale)
+
+@inlined
+def _pad(yard: Yard, shape: Shape, scratch: Scratch) -> None:
+    inside = scratch.padded[shape.cols : shape.cols + shape.cells]
+    for start in range(0, shape.cells, lanes.WIDTH):
+        at = lanes.within(start, shape.cells)
+        labels, reached = lanes.load(yard.grid, at), lanes.load(yard.depth, at) < FAR
+        lanes.store(inside, at, lanes.where(labels, labels, lanes.where(reached, _REACHED, FAR)))
+
+
+@inlined
+def _write_single_cells(yard: Yard, shape: Shape, planes: Array) -> None:
+    if yard.target != NOWHERE:
+        planes[TARGET, yard.target], planes[WINDOW, yard.target] = 1, 0
     if yard.lifted != NOWHERE:
-        _write_ramp(planes[AFTER_LIFTED], grid, grid[yard.lifted], _HALF, scale)
-    for cell in range(shape.cells):
-        planes[WINDOW, cell] = _ONE if labels[cell] <= last_due else _ZERO
-    for cell in range(shape.cells):
-        after = _clip(_HALF + (np.float32(grid[cell]) - np.float32(neighbour[cell])) * scale)
-        planes[AFTER_NEIGHBOURS, cell] = after if grid[cell] != 0 else _ZERO
+        planes[LIFTED, yard.lifted] = 1
+    for cell in range(shape.cols if yard.parked else 0):
+        planes[HOME, cell] = yard.home[cell] / shape.cells if yard.grid[cell] != 0 else 0
 
 
 @kernel
 def observe(yard: Yard, shape: Shape, scratch: Scratch, planes: Array, mask: Array) -> None:
-    """Write the observation to `planes`, (planes, cells), and the legal actions to `mask`.
-
-    Each plane has a loop of its own, with no branch in it, so that the compiler vectorises it.
-    """
-    for index in range(planes.size):
-        planes.flat[index] = 0  # one long fill brings the memory into cache quickest
-    _write_moment(yard, shape, planes, mask)
-    _write_access(yard, shape, scratch, planes)
-    _write_labels(yard, shape, scratch, planes)
+    """Write the observation to `planes`, (planes, cells), and the legal actions to `mask`."""
+    spread_mask(yard, shape, scratch)
+    _pad(yard, shape, scratch)
+    target = FAR if yard.target == NOWHERE else yard.grid[yard.target]
+    lifted = 0 if yard.lifted == NOWHERE else yard.grid[yard.lifted]
+    next_due, k, storage = (
+        smallest_label(yard, shape, target),
+        yard.terms.k,
+        shape.rows * shape.cols,
+    )
+    per_cell, scale, nothing = np.float32(1 / storage), np.float32(0.25 / (k + 1)), lanes.all_of(0)
+    share_of_k, free, placing = (
+        lanes.all_of(k / storage),
+        lanes.all_of(yard.terms.free),
+        lanes.all_of(lifted) > 0,
+    )
+    for start in range(0, shape.cells, lanes.WIDTH):
+        at = lanes.within(start, shape.cells)
+        labels, allowed = lanes.load(yard.grid, at), lanes.load(scratch.allowed, at)
+        neighbour, way_out = _around(shape, scratch, at)
+        lanes.store(mask, at, allowed)
+        lanes.store(planes[OCCUPIED], at, labels > 0)
+        lanes.store(planes[LABEL], at, _ramp(labels, labels - min(next_due, target), 0.0, per_cell))
+        lanes.store(planes[TARGET], at, nothing)
+        lanes.store(planes[LIFTED], at, nothing)
+        lanes.store(planes[HOME], at, nothing)
+        lanes.store(planes[MASK], at, allowed)
+        lanes.store(planes[K], at, share_of_k)
+        lanes.store(planes[FREE_MOVES], at, free)
+        lanes.store(planes[PLACING], at, placing)
+        lanes.store(planes[IO_ROW], at, lanes.load(shape.row_of, at) < 1)
+        lanes.store(planes[REACHABLE], at, lanes.load(yard.depth, at) < FAR)
+        lanes.store(planes[EXPOSED], at, lanes.where(labels, way_out > FAR, 0))
+        lanes.store(planes[WINDOW], at, lanes.where(labels, labels < next_due + k + 1, 0))
+        lanes.store(planes[DUE], at, _ramp(labels, next_due - labels, 1.0, scale))
+        lanes.store(planes[AFTER_NEIGHBOURS], at, _ramp(labels, labels - neighbour, 0.5, scale))
+        lanes.store(planes[AFTER_LIFTED], at, _ramp(labels * placing, labels - lifted, 0.5, scale))
+    _write_single_cells(yard, shape, planes)
 
 
 @kernel

@@ -82,9 +82,11 @@ def _is_stored(yard: Yard, load: int) -> bool:
 
 
 @kernel
-def _write_exact(yard: Yard, shape: Shape, visible: Array, planes: Array, mask: Array) -> None:
+def _write_exact(
+    yard: Yard, shape: Shape, scratch: Scratch, visible: Array, planes: Array, mask: Array
+) -> None:
     storage = shape.rows * shape.cols
-    write_mask(yard, shape, mask)
+    write_mask(yard, shape, scratch, mask)
     for cell in range(shape.cells):
         planes[_OCCUPIED, cell] = yard.grid[cell] != 0
         planes[_LABEL, cell] = yard.grid[cell] / storage
@@ -163,7 +165,7 @@ def observe_storage(
     """
     for index in range(planes.size):
         planes.flat[index] = 0
-    _write_exact(yard, shape, visible, planes, mask)
+    _write_exact(yard, shape, scratch, visible, planes, mask)
     if len(visible) == 0:
         return
     arriving, span, cols = visible[0], yard.terms.k + 1, shape.cols

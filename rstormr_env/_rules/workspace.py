@@ -22,14 +22,17 @@ class Shape:
     col_of: PerCell
     # Front, left, right, back: ascending cell numbers. Past an edge it is the cell itself.
     around: Annotated[Array, np.int16, (MAX_CELLS, 4)]
-    wall_left: PerCell  # FAR in the first column, else 0
+    wall_left: PerCell  # 1 in the first column, else 0
     wall_right: PerCell
 
 
 class Scratch:
     """Room to work in. Nothing in it outlives a kernel's call, and each thread needs its own."""
 
-    padded: Annotated[Array, np.int16, (MAX_CELLS + 2 * MAX_SIDE,)]  # by cell, between rows of FAR
+    padded: Annotated[
+        Array, np.float32, (MAX_CELLS + 3 * MAX_SIDE,)
+    ]  # by cell, between rows of FAR
+    allowed: Annotated[Array, np.float32, (MAX_CELLS + MAX_SIDE,)]  # the mask
     queue: PerCell
     steps_to: PerCell
     cut_off: PerCell
@@ -74,8 +77,8 @@ def new_workspace(rows: int, cols: int, threads: int = 1) -> Workspace:
     cell = np.arange(cells)
     row, col = np.divmod(cell, cols)
     shape["row_of"][:cells], shape["col_of"][:cells] = row, col
-    shape["wall_left"][:cells] = FAR * (col == 0)
-    shape["wall_right"][:cells] = FAR * (col == cols - 1)
+    shape["wall_left"][:cells] = col == 0
+    shape["wall_right"][:cells] = col == cols - 1
     sides = [cell - cols * (row > 0), cell - (col > 0), cell + (col < cols - 1)]
     shape["around"][:cells] = np.column_stack([*sides, cell + cols * (row < rows)])
     scratches["padded"] = FAR

@@ -1,5 +1,6 @@
 """What every room needs: argument checks, atomic files, compiling and the random generator."""
 
+from . import lanes
 from .arguments import (
     amount,
     check_memory,
@@ -27,13 +28,14 @@ from .jit import IN_PYTHON, allocating, by_kind, entry, inlined, kernel
 from .layouts import MAX_CELLS, MAX_SIDE, Array, PerCell, dtype_of
 from .rng import RNG, Rng, below, fork, skip, stream, streams, unit
 from .solvers import interruptibly
-from .threads import MAX_THREADS, run_together
 from .text import csv_text, decode_text
+from .threads import MAX_THREADS, run_together
 
 __all__ = [
     "IN_PYTHON",
     "MAX_CELLS",
     "MAX_SIDE",
+    "MAX_THREADS",
     "RNG",
     "Array",
     "OwnsArrays",
@@ -43,8 +45,6 @@ __all__ = [
     "amount",
     "below",
     "by_kind",
-    "MAX_THREADS",
-    "run_together",
     "check_format",
     "check_memory",
     "check_simulated",
@@ -59,10 +59,12 @@ __all__ = [
     "inlined",
     "interruptibly",
     "kernel",
+    "lanes",
     "one_of",
     "order_of_loads",
     "read_json",
     "refuse_existing",
+    "run_together",
     "save_figure",
     "simulated_shape",
     "skip",
