@@ -8,8 +8,6 @@ from numba.extending import intrinsic
 from .._support import Array, inlined, kernel
 from .workspace import Shape
 
-_BUT_THE_SIGN = 0x7FFF_FFFF_FFFF_FFFF
-
 
 @intrinsic
 def _popcount(context: Any, word: Any) -> Any:
@@ -17,8 +15,9 @@ def _popcount(context: Any, word: Any) -> Any:
 
 
 @intrinsic
-def _mirror(context: Any, word: Any) -> Any:
-    return types.int64(types.int64), lambda _, builder, __, args: builder.bitreverse(args[0])
+def _shifted_down(context: Any, word: Any, places: Any) -> Any:
+    """Unlike `>>`, it brings in zeros, whatever the last column holds."""
+    return types.int64(types.int64, types.int64), lambda _, builder, __, args: builder.lshr(*args)
 
 
 @inlined
@@ -78,7 +77,7 @@ def size(cells: Array, shape: Shape) -> int:
 def beside(cells: Array, shape: Shape, row: int) -> int:
     """The cells of `row` that have a neighbour in the set."""
     word = cells[row]
-    sideways = (word << 1) | ((word >> 1) & _BUT_THE_SIGN)
+    sideways = (word << 1) | _shifted_down(word, 1)
     return (sideways | cells[row - 1] | cells[row + 1]) & shape.whole_row
 
 
@@ -91,8 +90,13 @@ def run_rightwards(seeds: int, passable: int) -> int:
 @inlined
 def run_through(seeds: int, passable: int) -> int:
     """The stretches of `passable`, one row's word, that hold a seed."""
-    leftwards = _mirror(run_rightwards(_mirror(seeds), _mirror(passable)))
-    return run_rightwards(seeds, passable) | leftwards
+    rightwards = run_rightwards(seeds, passable)
+    for doubling in range(6):  # leftwards no carry helps, so each round runs twice as far
+        if doubling == 4 and passable == 0:
+            break
+        seeds |= _shifted_down(seeds, 1 << doubling) & passable
+        passable &= _shifted_down(passable, 1 << doubling)
+    return seeds | rightwards
 
 
 @inlined
@@ -103,11 +107,13 @@ def grow_row(cells: Array, shape: Shape, passable: Array, row: int) -> None:
 
 
 @kernel
-def flood(cells: Array, shape: Shape, passable: Array) -> None:
-    """Grow the set through `passable` as far as it goes."""
-    row = 0
-    while row < shape.height:
+def flood(cells: Array, shape: Shape, passable: Array, first: int, last: int) -> None:
+    """Grow a set that lies in rows `first` to `last` through `passable`, as far as it goes."""
+    row, height = max(first - 1, 0), shape.height
+    while row < height:
         grow_row(cells, shape, passable, row)
+        if cells[row] == 0 and row > last:
+            return
         row += -1 if cells[row] & passable[row - 1] & ~cells[row - 1] else 1
 
 
@@ -132,7 +138,7 @@ def flood_from_cell(cells: Array, shape: Shape, passable: Array, start: int) -> 
     """Make the set `start` and all that it can reach."""
     clear(cells, shape)
     add(cells, shape, start)
-    flood(cells, shape, passable)
+    flood(cells, shape, passable, shape.row_of[start], shape.row_of[start])
 
 
 @inlined
@@ -140,7 +146,7 @@ def flood_from_io_row(cells: Array, shape: Shape, passable: Array) -> None:
     """Make the set all that can be reached from the I/O row."""
     clear(cells, shape)
     cells[0] = passable[0]
-    flood(cells, shape, passable)
+    flood(cells, shape, passable, 0, 0)
 
 
 @inlined

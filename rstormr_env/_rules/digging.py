@@ -95,7 +95,7 @@ def _top_has_room(shape: Shape, scratch: Scratch, blockers: int) -> bool:
         reach = scratch.regions[rank]
         bits.assign(reach, shape, scratch.regions[rank - 1])
         bits.add(reach, shape, cell)
-        bits.flood(reach, shape, scratch.open)
+        bits.flood(reach, shape, scratch.open, 0, shape.rows)
         bits.clear(scratch.wave, shape)
         for side in range(4):
             bits.add(scratch.wave, shape, shape.around[cell, side])

@@ -24,6 +24,16 @@ def _mark_movable_loads(yard: Yard, shape: Shape, scratch: Scratch) -> None:
     yard.legal[0] = bits.beside(yard.empty, shape, 0) & ~yard.empty[0]
 
 
+@inlined
+def _mark_reachable_places(yard: Yard, shape: Shape) -> None:
+    first = last = shape.row_of[yard.lifted]
+    bits.add(yard.legal, shape, yard.lifted)
+    if yard.parked == (last == 0):  # it can get all along the I/O row, so one sweep does
+        first, yard.legal[0] = 0, shape.whole_row
+    bits.flood(yard.legal, shape, yard.empty, first, last)
+    bits.discard(yard.legal, shape, yard.lifted)
+
+
 @kernel
 def mark_legal(yard: Yard, shape: Shape, scratch: Scratch) -> None:
     """Bring `yard.legal` up to date."""
@@ -31,8 +41,7 @@ def mark_legal(yard: Yard, shape: Shape, scratch: Scratch) -> None:
     if is_over(yard):
         yard.legal[0] = 1
     elif yard.lifted != NOWHERE:
-        bits.flood_from_cell(yard.legal, shape, yard.empty, yard.lifted)
-        bits.discard(yard.legal, shape, yard.lifted)
+        _mark_reachable_places(yard, shape)
         if yard.terms.free:
             return
         if yard.target == NOWHERE:

@@ -58,6 +58,9 @@ def mark_places_with_room(places: Array, yard: Yard, shape: Shape, scratch: Scra
 def mark_parked(yard: Yard, shape: Shape, scratch: Scratch) -> None:
     """Make `yard.legal` the parked loads that have somewhere to go."""
     places = scratch.wave
+    if yard.parked == 1:  # it can get to any gap in the front row, and needs no more
+        yard.legal[0] = shape.whole_row & ~yard.empty[0] if yard.empty[1] else 0
+        return
     for cell in range(shape.cols):
         if yard.grid[cell] != 0:
             bits.flood_from_cell(places, shape, yard.empty, cell)
