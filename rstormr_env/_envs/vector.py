@@ -169,7 +169,9 @@ class _ManyYards(VectorEnv):
         for index, observation in zip(np.flatnonzero(ended).tolist(), planes, strict=True):
             final[index] = observation
         masks, *totals = last[1:]
-        last = Views(final, masks * ended[:, None], *(values * ended for values in totals))
+        last = Views(
+            final, masks * ended[:, None].view(np.int8), *(values * ended for values in totals)
+        )
         info["final_obs"], info["_final_obs"] = final, ended
         info["final_info"], info["_final_info"] = _info(last, ended), ended.copy()
 

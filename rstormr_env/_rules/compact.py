@@ -1,8 +1,10 @@
 """Compact observations: a few planes of whole numbers, from which the usual planes follow."""
 
-from .._support import Array, by_kind, entry, inlined, kernel, lanes
+import numpy as np
+
+from .._support import Array, by_kind, entry, inlined, kernel
 from . import bits
-from .planes import observe, smallest_label, spread_mask
+from .planes import observe, smallest_label, write_mask
 from .routes import survey
 from .state import NOWHERE, Yard
 from .storage_planes import observe_storage
@@ -27,14 +29,10 @@ def _write_cells(
     yard: Yard, shape: Shape, scratch: Scratch, gone: int, compact: Array, mask: Array
 ) -> None:
     """The labels less `gone`, the legal actions, and k as the only fact."""
-    spread_mask(yard, shape, scratch)
-    for start in range(0, shape.cells, lanes.WIDTH):
-        at = lanes.within(start, shape.cells)
-        labels, allowed = lanes.load(yard.grid, at), lanes.load(scratch.allowed, at)
-        lanes.store(compact[_LABEL], at, lanes.most(labels - gone, 0))
-        lanes.store(compact[_MARKS], at, allowed)
-        lanes.store(compact[_FACTS], at, lanes.all_of(0))
-        lanes.store(mask, at, allowed)
+    write_mask(yard, shape, scratch, mask)
+    for cell in range(shape.cells):
+        compact[_LABEL, cell] = max(np.int16(yard.grid[cell] - gone), np.int16(0))
+        compact[_MARKS, cell], compact[_FACTS, cell] = scratch.allowed[cell], 0
     compact[_FACTS, shape.cols + _K] = yard.terms.k
 
 
@@ -43,7 +41,7 @@ def observe_compact(
     yard: Yard, shape: Shape, scratch: Scratch, compact: Array, mask: Array
 ) -> None:
     """As `observe`. The smallest label is written as 1."""
-    _write_cells(yard, shape, scratch, smallest_label(yard, shape, 0) - 1, compact, mask)
+    _write_cells(yard, shape, scratch, smallest_label(yard, shape) - 1, compact, mask)
     if yard.target != NOWHERE:
         compact[_MARKS, yard.target] |= _TARGET
     if yard.lifted != NOWHERE:

@@ -61,31 +61,35 @@ def fill(plane: Array, value: np.float32) -> None:
 @inlined
 def spread_mask(yard: Yard, shape: Shape, scratch: Scratch) -> None:
     """Make `scratch.allowed` 1 on the legal actions, and 0 on the other cells."""
+    cols = shape.cols
     for row in range(shape.height):
-        for col in range(0, shape.cols, lanes.WIDTH):
-            lanes.store(
-                scratch.allowed, row * shape.cols + col, lanes.of_bits(yard.legal[row] >> col)
-            )
+        lanes.store_bits(scratch.allowed, row * cols, yard.legal[row])
+        if cols > 32:
+            lanes.store_bits(scratch.allowed, row * cols + 32, yard.legal[row] >> 32)
 
 
 @kernel
 def write_mask(yard: Yard, shape: Shape, scratch: Scratch, mask: Array) -> None:
     """Write the legal actions, a byte a cell."""
     spread_mask(yard, shape, scratch)
-    for start in range(0, shape.cells, lanes.WIDTH):
-        at = lanes.within(start, shape.cells)
-        lanes.store(mask, at, lanes.load(scratch.allowed, at))
+    for cell in range(shape.cells):
+        mask[cell] = scratch.allowed[cell]
 
 
 @inlined
-def smallest_label(yard: Yard, shape: Shape, but: int) -> int:
-    """That of all loads but one, or FAR if there is none."""
-    smallest = lanes.all_of(FAR)
-    for start in range(0, shape.cells, lanes.WIDTH):
-        labels = lanes.load(yard.grid, lanes.within(start, shape.cells))
-        counted = labels * ((labels < but) + (labels > but))
-        smallest = lanes.least(smallest, lanes.where(counted, labels, FAR))
-    return int(lanes.least_lane(smallest))
+def _label_after(yard: Yard, shape: Shape, label: int) -> int:
+    for load in range(label + 1, shape.cells):
+        if yard.grid[yard.cell_of[load]] == load:
+            return load
+    return FAR
+
+
+@inlined
+def smallest_label(yard: Yard, shape: Shape) -> int:
+    """In retrieval. It is FAR if the yard is empty."""
+    smallest = _label_after(yard, shape, yard.gone)
+    yard.gone = smallest - 1
+    return smallest
 
 
 @inlined
@@ -117,7 +121,10 @@ def _pad(yard: Yard, shape: Shape, scratch: Scratch) -> None:
 
 
 @inlined
-def _write_single_cells(yard: Yard, shape: Shape, planes: Array) -> None:
+def _write_the_rest(yard: Yard, shape: Shape, planes: Array) -> None:
+    fill(planes[IO_ROW, : shape.cols], np.float32(1))
+    if yard.terms.free:
+        fill(planes[FREE_MOVES], np.float32(1))
     if yard.target != NOWHERE:
         planes[TARGET, yard.target], planes[WINDOW, yard.target] = 1, 0
     if yard.lifted != NOWHERE:
@@ -129,43 +136,33 @@ def _write_single_cells(yard: Yard, shape: Shape, planes: Array) -> None:
 @kernel
 def observe(yard: Yard, shape: Shape, scratch: Scratch, planes: Array, mask: Array) -> None:
     """Write the observation to `planes`, (planes, cells), and the legal actions to `mask`."""
-    spread_mask(yard, shape, scratch)
+    for index in range(planes.size):
+        planes.flat[index] = 0  # one long fill brings the memory into cache quickest
+    write_mask(yard, shape, scratch, mask)
     _pad(yard, shape, scratch)
-    target = FAR if yard.target == NOWHERE else yard.grid[yard.target]
+    smallest = next_due = smallest_label(yard, shape)
+    if yard.target != NOWHERE and yard.grid[yard.target] == smallest:
+        next_due = _label_after(yard, shape, smallest)
     lifted = 0 if yard.lifted == NOWHERE else yard.grid[yard.lifted]
-    next_due, k, storage = (
-        smallest_label(yard, shape, target),
-        yard.terms.k,
-        shape.rows * shape.cols,
-    )
-    per_cell, scale, nothing = np.float32(1 / storage), np.float32(0.25 / (k + 1)), lanes.all_of(0)
-    share_of_k, free, placing = (
-        lanes.all_of(k / storage),
-        lanes.all_of(yard.terms.free),
-        lanes.all_of(lifted) > 0,
-    )
-    for start in range(0, shape.cells, lanes.WIDTH):
-        at = lanes.within(start, shape.cells)
-        labels, allowed = lanes.load(yard.grid, at), lanes.load(scratch.allowed, at)
+    k, storage, cells = yard.terms.k, shape.rows * shape.cols, shape.cells
+    per_cell, scale = np.float32(1 / storage), np.float32(0.25 / (k + 1))
+    for start in range(0, cells, lanes.WIDTH):
+        at = lanes.within(start, cells)
+        labels = lanes.load(yard.grid, at)
         neighbour, way_out = _around(shape, scratch, at)
-        lanes.store(mask, at, allowed)
         lanes.store(planes[OCCUPIED], at, labels > 0)
-        lanes.store(planes[LABEL], at, _ramp(labels, labels - min(next_due, target), 0.0, per_cell))
-        lanes.store(planes[TARGET], at, nothing)
-        lanes.store(planes[LIFTED], at, nothing)
-        lanes.store(planes[HOME], at, nothing)
-        lanes.store(planes[MASK], at, allowed)
-        lanes.store(planes[K], at, share_of_k)
-        lanes.store(planes[FREE_MOVES], at, free)
-        lanes.store(planes[PLACING], at, placing)
-        lanes.store(planes[IO_ROW], at, lanes.load(shape.row_of, at) < 1)
+        lanes.store(planes[LABEL], at, _ramp(labels, labels - smallest, 0.0, per_cell))
+        lanes.store(planes[MASK], at, lanes.load(scratch.allowed, at))
+        lanes.store(planes[K], at, lanes.all_of(k / storage))
         lanes.store(planes[REACHABLE], at, lanes.load(yard.depth, at) < FAR)
         lanes.store(planes[EXPOSED], at, lanes.where(labels, way_out > FAR, 0))
         lanes.store(planes[WINDOW], at, lanes.where(labels, labels < next_due + k + 1, 0))
         lanes.store(planes[DUE], at, _ramp(labels, next_due - labels, 1.0, scale))
         lanes.store(planes[AFTER_NEIGHBOURS], at, _ramp(labels, labels - neighbour, 0.5, scale))
-        lanes.store(planes[AFTER_LIFTED], at, _ramp(labels * placing, labels - lifted, 0.5, scale))
-    _write_single_cells(yard, shape, planes)
+        if lifted:
+            lanes.store(planes[PLACING], at, lanes.all_of(1))
+            lanes.store(planes[AFTER_LIFTED], at, _ramp(labels, labels - lifted, 0.5, scale))
+    _write_the_rest(yard, shape, planes)
 
 
 @kernel

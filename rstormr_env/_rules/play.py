@@ -4,7 +4,15 @@ from .._support import Array, inlined, kernel
 from . import bits
 from .digging import mark_blockers, mark_places_off_route
 from .returning import mark_parked, mark_places_with_room
-from .routes import lay_out, occupy, rows_plus_cols, steps_between, steps_out, vacate
+from .routes import (
+    lay_out,
+    occupy,
+    rows_plus_cols,
+    steps_between,
+    steps_out,
+    vacate,
+    vacate_at_depth,
+)
 from .state import FAR, NOWHERE, Yard
 from .workspace import Scratch, Shape
 
@@ -71,11 +79,11 @@ def nearest_legal(yard: Yard, shape: Shape, cell: int) -> int:
     return best
 
 
-@kernel
-def _retrieve(yard: Yard, shape: Shape, scratch: Scratch) -> None:
+@inlined
+def _retrieve(yard: Yard, shape: Shape, scratch: Scratch, steps: int) -> None:
     yard.io_usage += yard.parked > 0
-    yard.distance += steps_out(yard, shape, yard.target)
-    vacate(yard, shape, scratch, yard.target)
+    yard.distance += steps
+    vacate_at_depth(yard, shape, scratch, yard.target, steps)
     yard.target = NOWHERE
     yard.left -= 1
 
@@ -103,7 +111,7 @@ def move(yard: Yard, shape: Shape, scratch: Scratch, cell: int) -> None:
     if yard.lifted != NOWHERE:
         _place(yard, shape, scratch, cell)
     elif cell == yard.target:
-        _retrieve(yard, shape, scratch)
+        _retrieve(yard, shape, scratch, steps_out(yard, shape, cell))
     else:
         yard.lifted = cell
 
@@ -118,9 +126,10 @@ def serve_requests(yard: Yard, shape: Shape, scratch: Scratch, keep: int) -> Non
             yard.target = yard.cell_of[yard.requests[yard.revealed]]
             yard.revealed += 1
             yard.steps = 0
-        if yard.terms.free or yard.left == keep or steps_out(yard, shape, yard.target) >= FAR:
+        steps = steps_out(yard, shape, yard.target)
+        if yard.terms.free or yard.left == keep or steps >= FAR:
             return
-        _retrieve(yard, shape, scratch)
+        _retrieve(yard, shape, scratch, steps)
 
 
 @kernel

@@ -77,7 +77,7 @@ def survey(yard: Yard, shape: Shape, scratch: Scratch) -> None:
             empty |= (load == 0) << col
         yard.empty[row] = empty
         left += shape.cols - bits.count_bits(empty)
-    yard.left = left
+    yard.left, yard.gone = left, 0
     yard.parked = shape.cols - bits.count_bits(yard.empty[0])
     _measure_depth(yard, shape, scratch)
 
@@ -103,12 +103,22 @@ def _lower_depth(yard: Yard, shape: Shape, scratch: Scratch, cell: int) -> None:
         _spread_depth(yard, shape, scratch, 1)
 
 
+@inlined
+def vacate_at_depth(yard: Yard, shape: Shape, scratch: Scratch, cell: int, depth: int) -> None:
+    """As `vacate`, for a caller that knows the steps out from there."""
+    yard.grid[cell] = 0
+    bits.add(yard.empty, shape, cell)
+    if depth < FAR:
+        yard.depth[cell], scratch.queue[0] = depth, cell
+        _spread_depth(yard, shape, scratch, 1)
+
+
 @kernel
 def vacate(yard: Yard, shape: Shape, scratch: Scratch, cell: int) -> None:
     """Take the load off `cell`."""
-    yard.grid[cell] = 0
-    bits.add(yard.empty, shape, cell)
-    _lower_depth(yard, shape, scratch, cell)
+    vacate_at_depth(
+        yard, shape, scratch, cell, 0 if cell < shape.cols else steps_out(yard, shape, cell)
+    )
 
 
 @kernel

@@ -36,6 +36,7 @@ class Yard:
     target: int  # a cell, or NOWHERE
     lifted: int  # a cell, or NOWHERE; the load stays in `grid` until it is placed
     parked: int
+    gone: int  # labels up to this one have all left. It may lag behind
     steps: int  # spent on this request, or this arrival
     relocations: int
     io_usage: int

@@ -32,7 +32,7 @@ class Scratch:
     padded: Annotated[
         Array, np.float32, (MAX_CELLS + 3 * MAX_SIDE,)
     ]  # by cell, between rows of FAR
-    allowed: Annotated[Array, np.float32, (MAX_CELLS + MAX_SIDE,)]  # the mask
+    allowed: Annotated[Array, np.int8, (MAX_CELLS + MAX_SIDE,)]  # the mask
     queue: PerCell
     steps_to: PerCell
     cut_off: PerCell

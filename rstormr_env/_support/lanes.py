@@ -96,32 +96,6 @@ def where(context: Any, test: Any, one: Any, other: Any) -> Any:
     return _LANES(test, one, other), choose
 
 
-@intrinsic
-def least_lane(context: Any, lanes: Any) -> Any:
-    """The smallest of the eight."""
-
-    def fold(builder: Any, lanes: Any) -> Any:
-        for step in (4, 2, 1):
-            order = ir.VectorType(_INDEX, WIDTH)([lane ^ step for lane in range(WIDTH)])
-            other = builder.shuffle_vector(lanes, lanes, order)
-            lanes = builder.select(_less(builder, lanes, other), lanes, other)
-        return builder.extract_element(lanes, _INDEX(0))
-
-    return numba.float32(lanes), _on_lanes(fold)
-
-
-@intrinsic
-def of_bits(context: Any, word: Any) -> Any:
-    """A word's lowest eight bits, each as 1 or 0."""
-
-    def generate(_: Any, builder: Any, __: Any, values: Any) -> Any:
-        places = ir.VectorType(_INDEX, WIDTH)([1 << lane for lane in range(WIDTH)])
-        chosen = builder.and_(_repeated(builder, builder.trunc(values[0], _INDEX)), places)
-        return builder.uitofp(builder.icmp_signed("==", chosen, places), _FLOATS)
-
-    return _LANES(numba.int64), generate
-
-
 def _address(context: Any, builder: Any, kind: Any, array: Any, at: Any) -> tuple[Any, Any]:
     """Of eight numbers in a row, and the array's length."""
     array = context.make_array(kind)(context, builder, array)
@@ -159,6 +133,19 @@ def store(context: Any, array: Any, at: Any, lanes: Any) -> Any:
                 builder.store(numbers, address, align=1)
 
     return numba.void(array, numba.int64, _LANES), generate
+
+
+@intrinsic
+def store_bits(context: Any, array: Any, at: Any, word: Any) -> Any:
+    """Write a word's lowest 32 bits as bytes, from `at` on. The array must have room for all."""
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        flags = builder.bitcast(builder.trunc(values[2], _INDEX), ir.VectorType(ir.IntType(1), 32))
+        ones = builder.zext(flags, ir.VectorType(ir.IntType(8), 32))
+        address = _address(context, builder, array, *values[:2])[0]
+        builder.store(ones, builder.bitcast(address, ones.type.as_pointer()), align=1)
+
+    return numba.void(array, numba.int64, numba.int64), generate
 
 
 @inlined
