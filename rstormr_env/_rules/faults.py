@@ -26,10 +26,10 @@ SOUND, OUT_OF_RANGE, INCONSISTENT, FINISHED, BAD_LABELS, IMPOSSIBLE = range(len(
 def vet_values(shape: Shape, planes: Array, io_row: int) -> tuple[int, int]:
     """The fault and its plane, if the values were scaled. Plane `io_row` never changes."""
     for plane in range(len(planes)):
-        inside = True
+        inside = 0
         for cell in range(shape.cells):
-            inside &= (planes[plane, cell] >= 0) & (planes[plane, cell] <= 1)
-        if not inside:
+            inside += (planes[plane, cell] >= 0) & (planes[plane, cell] <= 1)
+        if inside < shape.cells:
             return OUT_OF_RANGE, plane
     for cell in range(shape.cells):
         if planes[io_row, cell] != (cell < shape.cols):
@@ -38,26 +38,31 @@ def vet_values(shape: Shape, planes: Array, io_row: int) -> tuple[int, int]:
 
 
 @kernel
+def are_equal(one: Array, other: Array) -> bool:
+    """For contiguous arrays of one shape."""
+    differences = 0
+    for index in range(one.size):
+        differences += one.flat[index] != other.flat[index]
+    return differences == 0
+
+
+@kernel
 def compare_planes(planes: Array, written: Array, mask: int) -> tuple[int, int]:
     """The fault and its plane, if they differ. A finished episode allows cell 0 alone."""
     for plane in range(len(planes)):
-        same = True
-        for cell in range(planes.shape[1]):
-            same &= planes[plane, cell] == written[plane, cell]
-        if not same:
-            return FINISHED if plane == mask and allows_only_cell_0(
-                planes[mask]
-            ) else INCONSISTENT, plane
+        if not are_equal(planes[plane], written[plane]):
+            finished = plane == mask and allows_only_cell_0(planes[mask])
+            return FINISHED if finished else INCONSISTENT, plane
     return SOUND, 0
 
 
 @kernel
 def allows_only_cell_0(mask: Array) -> bool:
     """As a finished episode's mask does."""
-    others = False
-    for cell in range(1, len(mask)):
-        others |= mask[cell] != 0
-    return mask[0] == 1 and not others
+    allowed = 0
+    for cell in range(len(mask)):
+        allowed += mask[cell] != 0
+    return mask[0] == 1 and allowed == 1
 
 
 @kernel

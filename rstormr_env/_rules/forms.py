@@ -15,6 +15,7 @@ from .compact import (
     restore_compact,
     restore_storage_compact,
 )
+from .faults import are_equal
 from .filling import count_cells_behind
 from .planes import MASK, PLANES, flat_planes, observe, read_mask, restore
 from .state import Yard
@@ -26,14 +27,6 @@ _EXPANDED = {len(COMPACT_PLANES): len(PLANES), len(COMPACT_STORAGE_PLANES): len(
 _COMPRESSED = {planes: compact for compact, planes in _EXPANDED.items()}
 
 
-@kernel
-def _are_equal(compact: Array, written: Array) -> bool:
-    same = True
-    for index in range(compact.size):
-        same &= compact.flat[index] == written.flat[index]
-    return same
-
-
 @entry
 def _expand(yards: Array, shapes: Array, scratches: Array, given: Array, planes: Array) -> int:
     """Returns how many were sound, before the first that is not."""
@@ -42,7 +35,7 @@ def _expand(yards: Array, shapes: Array, scratches: Array, given: Array, planes:
     for index in range(len(given)):
         restore_compact(yard, shape, scratch, given[index])
         observe_compact(yard, shape, scratch, written, mask)
-        if not _are_equal(given[index], written):
+        if not are_equal(given[index], written):
             return index
         observe(yard, shape, scratch, planes[index], mask)
     return len(given)
@@ -64,9 +57,7 @@ def _expand_storage(
     for index in range(len(given)):
         visible = yard.requests[: restore_storage_compact(yard, shape, scratch, given[index])]
         observe_storage_compact(yard, shape, scratch, visible, written, mask)
-        if not (
-            _are_equal(given[index], written) and _can_be_filled(yard, shape, scratch, visible)
-        ):
+        if not (are_equal(given[index], written) and _can_be_filled(yard, shape, scratch, visible)):
             return index
         observe_storage(yard, shape, scratch, visible, planes[index], mask)
     return len(given)

@@ -3,7 +3,6 @@
 import numpy as np
 
 from .._support import Array, inlined, kernel, lanes
-from . import bits
 from .routes import survey
 from .state import FAR, NOWHERE, Yard
 from .workspace import Scratch, Shape
@@ -165,7 +164,7 @@ def observe(yard: Yard, shape: Shape, scratch: Scratch, planes: Array, mask: Arr
     _write_the_rest(yard, shape, planes)
 
 
-@kernel
+@inlined
 def unscale(value: float, scale: int, most: int) -> int:
     """Undo a plane's scaling. Clamped, since kernels check no index and anyone can pass planes."""
     return max(0, min(int(value * scale + 0.5), most)) if value > 0 else 0
@@ -174,10 +173,12 @@ def unscale(value: float, scale: int, most: int) -> int:
 @inlined
 def read_mask(yard: Yard, shape: Shape, plane: Array) -> None:
     """Make `yard.legal` the cells that are above 0."""
-    bits.clear(yard.legal, shape)
-    for cell in range(shape.cells):
-        if plane[cell] > 0:
-            bits.add(yard.legal, shape, cell)
+    cols = shape.cols
+    for row in range(shape.height):
+        legal, own = 0, plane[row * cols :]
+        for col in range(cols):
+            legal |= (own[col] > 0) << col
+        yard.legal[row] = legal
 
 
 @kernel
@@ -190,11 +191,12 @@ def restore(yard: Yard, shape: Shape, scratch: Scratch, planes: Array) -> None:
     yard.truncated = False
     read_mask(yard, shape, planes[MASK])
     for cell in range(shape.cells):
-        occupied = planes[OCCUPIED, cell] > 0
-        yard.grid[cell] = unscale(planes[LABEL, cell], storage, storage - 1) + 1 if occupied else 0
-        if occupied and planes[TARGET, cell] > 0:
+        label = unscale(planes[LABEL, cell], storage, storage - 1) + 1
+        yard.grid[cell] = label * (planes[OCCUPIED, cell] > 0)
+    for cell in range(shape.cells):
+        if planes[TARGET, cell] > 0 and yard.grid[cell] != 0:
             yard.target = cell
-        if occupied and planes[LIFTED, cell] > 0:
+        if planes[LIFTED, cell] > 0 and yard.grid[cell] != 0:
             yard.lifted = cell
     for cell in range(shape.cols):
         yard.home[cell] = unscale(planes[HOME, cell], shape.cells, shape.cells - 1)

@@ -54,7 +54,8 @@ def _first_fault(
 ) -> tuple[int, int, int]:
     """The index, fault and plane. If there is none, the first yard is the last observation's."""
     written, mask = np.empty_like(observations[0]), np.empty(shapes[0].cells, np.int8)
-    for index, planes in enumerate(observations):
+    for index in range(len(observations)):
+        planes = observations[index]  # iterating would hide that it is contiguous
         if not _is_passed_over(planes, in_play, index):
             fault, plane = vet(yards[0], shapes[0], scratches[0], planes, written, mask)
             if fault != SOUND:
@@ -68,7 +69,8 @@ def _first_storage_fault(
 ) -> tuple[int, int, int]:
     """Apart from `_first_fault`, so that retrieval never waits for it to compile."""
     written, mask = np.empty_like(observations[0]), np.empty(shapes[0].cells, np.int8)
-    for index, planes in enumerate(observations):
+    for index in range(len(observations)):
+        planes = observations[index]
         if not _is_passed_over(planes, in_play, index):
             fault, plane = vet_storage(yards[0], shapes[0], scratches[0], planes, written, mask)
             if fault != SOUND:
