@@ -68,9 +68,9 @@ class Workspace(NamedTuple):
     scratches: Array
 
 
-def new_workspace(rows: int, cols: int, threads: int = 1) -> Workspace:
-    """For yards of this shape, with a scratch for each thread."""
-    shapes, scratches = np.zeros(1, SHAPE), np.zeros(threads, SCRATCH)
+@functools.lru_cache(16)
+def _tables(rows: int, cols: int) -> Array:
+    shapes = np.zeros(1, SHAPE)
     shape, cells = shapes[0], (rows + 1) * cols
     shape["rows"], shape["cols"], shape["height"], shape["cells"] = rows, cols, rows + 1, cells
     shape["whole_row"] = -1 if cols == MAX_SIDE else (1 << cols) - 1
@@ -81,8 +81,14 @@ def new_workspace(rows: int, cols: int, threads: int = 1) -> Workspace:
     shape["wall_right"][:cells] = col == cols - 1
     sides = [cell - cols * (row > 0), cell - (col > 0), cell + (col < cols - 1)]
     shape["around"][:cells] = np.column_stack([*sides, cell + cols * (row < rows)])
+    return shapes
+
+
+def new_workspace(rows: int, cols: int, threads: int = 1) -> Workspace:
+    """For yards of this shape, with a scratch for each thread."""
+    scratches = np.zeros(threads, SCRATCH)
     scratches["padded"] = FAR
-    return Workspace(shapes, scratches)
+    return Workspace(_tables(rows, cols), scratches)
 
 
 class _Spares(threading.local):
