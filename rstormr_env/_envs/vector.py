@@ -162,16 +162,13 @@ class _ManyYards(VectorEnv):
         return self._batch.planes(views.observations), *outcomes, info
 
     def _add_final(self, info: dict[str, Any], last: Views, ended: Array) -> None:
-        if not ended.any():
+        if len(indices := ended.nonzero()[0]) == 0:
             return
-        final = np.full(self.num_envs, None)
-        planes = self._batch.planes(last.observations[ended])
-        for index, observation in zip(np.flatnonzero(ended).tolist(), planes, strict=True):
-            final[index] = observation
-        masks, *totals = last[1:]
-        last = Views(
-            final, masks * ended[:, None].view(np.int8), *(values * ended for values in totals)
-        )
+        final, masks = np.empty(self.num_envs, object), np.zeros(last.action_mask.shape, np.int8)
+        planes = self._batch.planes(last.observations.take(indices, 0))
+        final[indices] = np.fromiter(planes, object, len(planes))
+        masks[indices] = last.action_mask.take(indices, 0)
+        last = Views(final, masks, *(values * ended for values in last[2:]))
         info["final_obs"], info["_final_obs"] = final, ended
         info["final_info"], info["_final_info"] = _info(last, ended), ended.copy()
 
