@@ -37,7 +37,7 @@ def test_a_warm_start_is_silent():
 @pytest.mark.slow
 def test_with_bounds_checks():
     chosen = "replay or legal or any_point or tuned_methods or annealed_is_valid or keep_the_bound"
-    chosen += " or refused or any_moment"
+    chosen += " or refused or any_moment or advice"
     env = os.environ | {"NUMBA_BOUNDSCHECK": "1"}
     done = python(
         "-m", "pytest", "-qx", "-m", "not slow", "-k", f"({chosen}) and not cli", cwd=ROOT, env=env
