@@ -16,9 +16,8 @@ _TRIED = (0, 61) <= numba.version_info.short <= (0, 68)
 class _WithOwnLibrary(Compiler):
     def define_pipelines(self) -> Any:
         if _TRIED:
-            library = self.state.targetctx.codegen().create_library(
-                self.state.func_id.func_qualname
-            )
+            name = self.state.func_id.func_qualname
+            library = self.state.targetctx.codegen().create_library(name)
             library.enable_object_caching()
             usual = library._optimize_final_module
             library._optimize_final_module = lambda: self._optimise(library, usual)
