@@ -42,16 +42,16 @@ class FreeAgent(Agent):
             tried = memories[index].tried if memories[index].loads == loads else ()
             here = zlib.crc32(batch[index, :_POSITION].data)
             if (here, actions[index]) in tried:
-                actions[index] = self._least_tried(
-                    batch[index], [a for at, a in tried if at == here]
-                )
+                taken = [action for position, action in tried if position == here]
+                actions[index] = self._least_tried(batch[index], taken)
             memories[index] = _Memory(loads, (*tried, (here, int(actions[index]))))
         return actions.reshape(planes.shape[:-3]), tuple(memories)
 
     def _least_tried(self, planes: Array, taken: list[int]) -> int:
         legal = np.flatnonzero(planes[MASK])
         times = np.bincount(taken, minlength=planes[MASK].size)[legal]
-        return int(legal[np.lexsort((-self._logits(planes[None])[0].numpy()[legal], times))[0]])
+        logits = self._logits(planes[None])[0].numpy()[legal]
+        return int(legal[np.lexsort((-logits, times))[0]])
 
 
 def _memories_in(state: Any, episode_start: Any, size: int) -> list[_Memory]:

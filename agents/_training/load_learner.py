@@ -1,12 +1,8 @@
-"""PPO that prices each load apart, for free moves.
-
-A return is mostly the luck of later requests. So each cost is charged to the load that was moved,
-and an action answers at length for its own load, and only briefly for the others.
-"""
+"""PPO that prices each load apart, for free moves."""
 
 import functools
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,21 +14,13 @@ from rstormr_env._envs import NO_RESET, RetrievalBatch
 from rstormr_env._support import Array
 
 from .._models import AdvisedNetwork, sample
+from .load_credit import Outcome, credit_loads
 from .muon import Muon
 from .ppo import Descent, Stopwatch, clipped_loss, fresh_seeds, log_probs_of, mean_entropy, stacked
 from .recipe import Recipe, yard_mixes
 
-_OWN_LAMBDA, _PRICE_LAMBDA = 0.95, 0.6
+_WHOLE_WEIGHT = 0.3  # of the error in the prices' sum, beside those in each
 _SHOWN = 0.05  # of the requests that need no relocation, and would otherwise be most of a rollout
-
-
-class _Outcome(NamedTuple):
-    """A step of each yard."""
-
-    charged: Any  # the cell of the load that was acted on
-    costs: Any
-    finished: Any
-    truncated: Any
 
 
 class _Rollout(NamedTuple):
@@ -41,29 +29,6 @@ class _Rollout(NamedTuple):
     log_probs: Tensor
     advantages: Tensor
     prices: Tensor
-
-
-def _assign_credit(
-    grids: Tensor, prices: Tensor, outcome: _Outcome, recipe: Recipe
-) -> tuple[Tensor, Tensor]:
-    """The advantages, and the prices' targets. All are by step and yard, with one more look."""
-    by_load = torch.zeros_like(prices).scatter_add_(2, grids, prices)
-    acted_on = grids[:-1].gather(2, outcome.charged[..., None])
-    going_on = recipe.gamma * ~(outcome.finished | outcome.truncated)[..., None]
-    errors = going_on * by_load[1:] - by_load[:-1]
-    errors.scatter_add_(2, acted_on, outcome.costs[..., None])
-    errors[outcome.truncated] = 0  # the penalty would swamp all else, and stalling costs anyway
-
-    def discounted(factor: float) -> Tensor:
-        sums = errors.clone()
-        for step in range(len(sums) - 2, -1, -1):
-            sums[step] += factor * going_on[step] * sums[step + 1]
-        return sums
-
-    soon = discounted(recipe.gae_lambda)
-    blame = soon.sum(2) + (discounted(_OWN_LAMBDA) - soon).gather(2, acted_on)[..., 0]
-    targets = (by_load[:-1] + discounted(_PRICE_LAMBDA)).gather(2, grids[:-1])
-    return (blame.mean() - blame) / (blame.std(correction=0) + 1e-8), targets
 
 
 class LoadLearner:
@@ -87,14 +52,15 @@ class LoadLearner:
         return self._in_environment.seconds
 
     def _make_batches(self, mix: list[Any], names: Iterator[str]) -> list[RetrievalBatch]:
-        batches = []
-        for settings, share in zip(
-            mix, np.array_split(range(self._recipe.envs), len(mix)), strict=True
-        ):
-            batches.append(batch := RetrievalBatch(settings, size := len(share)))
+        sizes = [len(share) for share in np.array_split(range(self._recipe.envs), len(mix))]
+        batches = list(map(RetrievalBatch, mix, sizes))
+        for batch, size in zip(batches, sizes, strict=True):
             batch.seed(range(size), itertools.islice(names, size), "training")
             batch.reset_many(np.arange(size))
         return batches
+
+    def _tensor(self, parts: Sequence[Array]) -> Tensor:
+        return torch.as_tensor(np.concatenate(parts), device=self._recipe.device)
 
     def _judge(self, inputs: Tensor) -> tuple[Tensor, Tensor]:
         with torch.autocast(inputs.device.type, torch.bfloat16, enabled=self._recipe.bfloat16):
@@ -104,12 +70,10 @@ class LoadLearner:
         """The network's inputs, and the load on each cell."""
         with self._in_environment:
             observations = np.concatenate([one.planes(one.show().observations) for one in batches])
-            grids = np.concatenate([one.yards["grid"][:, : one.settings.cells] for one in batches])
-        return self.network.inputs(observations), torch.tensor(
-            grids, device=self._recipe.device
-        ).long()
+            grids = [one.yards["grid"][:, : one.settings.cells] for one in batches]
+        return self.network.inputs(observations), self._tensor(grids).long()
 
-    def _step(self, batch: RetrievalBatch, actions: Array) -> _Outcome:
+    def _step(self, batch: RetrievalBatch, actions: Array) -> Outcome:
         yards = batch.yards
         charged = np.where(yards["lifted"] >= 0, yards["lifted"], actions)
         left, outcomes = yards["left"].copy(), batch.step(actions, NO_RESET)[0]
@@ -117,7 +81,7 @@ class LoadLearner:
         costs = np.minimum(-outcomes.rewards, self._recipe.reward_clip or np.inf)
         costs += batch.retrieve_open_targets(unshown)
         batch.reset_many(np.flatnonzero(batch.over()))
-        return _Outcome(charged, costs.astype(np.float32), outcomes.terminated, outcomes.truncated)
+        return Outcome(charged, costs.astype(np.float32), outcomes.terminated, outcomes.truncated)
 
     @torch.no_grad()
     def _collect(self, batches: list[RetrievalBatch]) -> _Rollout:
@@ -131,18 +95,11 @@ class LoadLearner:
                 cells = sample(log_probs.exp())
                 with self._in_environment:
                     outcomes = list(map(self._step, batches, np.split(cells.cpu().numpy(), cuts)))
-                parts = (
-                    torch.tensor(np.concatenate(part), device=cells.device)
-                    for part in zip(*outcomes, strict=True)
-                )
+                parts = map(self._tensor, zip(*outcomes, strict=True))
                 steps.append((cells, log_probs_of(log_probs, cells), *parts))
         (inputs, grids, prices), (cells, chosen, *outcome) = stacked(seen), stacked(steps)
-        columns = (
-            inputs[:-1],
-            cells,
-            chosen,
-            *_assign_credit(grids, prices, _Outcome(*outcome), self._recipe),
-        )
+        credit = credit_loads(grids, prices, Outcome(*outcome), self._recipe)
+        columns = inputs[:-1], cells, chosen, *credit
         return _Rollout(*(column.flatten(0, 1) for column in columns))
 
     def _losses(self, rollout: _Rollout, picked: Tensor) -> tuple[Tensor, ...]:
@@ -150,13 +107,11 @@ class LoadLearner:
         inputs, cells, before, advantages, targets = (part[picked] for part in rollout)
         log_probs, prices = self._judge(inputs)
         errors = prices - targets
-        whole = errors.sum(1)
-        value = (errors**2).sum(1).mean() + 0.3 * nn.functional.smooth_l1_loss(
-            whole, torch.zeros_like(whole)
-        )
-        policy = clipped_loss(
-            log_probs_of(log_probs, cells) - before, advantages, self._recipe.clip_range
-        )
+        sums = errors.sum(1)
+        value = (errors**2).sum(1).mean()
+        value += _WHOLE_WEIGHT * nn.functional.smooth_l1_loss(sums, torch.zeros_like(sums))
+        log_ratios = log_probs_of(log_probs, cells) - before
+        policy = clipped_loss(log_ratios, advantages, self._recipe.clip_range)
         return policy, value, mean_entropy(log_probs)
 
     def update(self, number: int, progress: float) -> int:
