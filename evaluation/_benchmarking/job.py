@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from rstormr_baselines import Policy
+from rstormr_baselines import BaseR, ImpR, ImpRPlus, Policy
 from rstormr_env import RStoRMREnv
 from rstormr_env._envs import Player, PolicyStorage, RetrievalSettings
 from rstormr_env._requests import usual_forecast
@@ -36,14 +36,17 @@ def _plays_any_size(policy: Any) -> bool:
     return isinstance(policy, Policy) and policy.act.__module__.startswith("rstormr_")
 
 
+def _is_agent(policy: Any) -> bool:
+    return type(policy).__module__.startswith("rstormr_agents.") and _plays_any_size(policy)
+
+
 def _plays_together(policy: Any) -> bool:
     """Whether its action for a yard is known not to depend on the others in a batch."""
-    ours = type(policy).__module__.startswith("rstormr_") and _plays_any_size(policy)
-    return ours and (hasattr(policy, "checksum") or not hasattr(policy, "set_random_seed"))
+    return type(policy) in (BaseR, ImpR, ImpRPlus) or _is_agent(policy)
 
 
 def _stores_together(case: Case) -> bool:
-    return isinstance(case.storage, PolicyStorage) and _plays_together(case.storage.policy)
+    return isinstance(case.storage, PolicyStorage) and _is_agent(case.storage.policy)
 
 
 @dataclass
@@ -81,8 +84,7 @@ class Job:
             return 1
         if _stores_together(case):
             return _TOGETHER
-        has_agent = any(_plays_together(one) and hasattr(one, "checksum") for one in policies)
-        gains = has_agent or all(map(_plays_together, policies))
+        gains = any(map(_is_agent, policies)) or all(map(_plays_together, policies))
         return _TOGETHER if gains and case.storage in COMPILED_METHODS else 1
 
     def _instances(self, case: Case, indices: Sequence[int]) -> list[dict[str, Any]]:
@@ -124,15 +126,12 @@ class Job:
         shared = {index: stored | self._bound(one) for index, one in instances.items()}
         names = {"storage": name_of(case.storage), "perturbation": name_of(case.perturbation)}
         names["forecast"] = name_of(case.forecast or usual_forecast(case.perturbation))
-        where, least = (
-            {"case": case.label, **vars(case), **names},
-            least_distance(case.cols, case.loads or 0),
-        )
+        where = {"case": case.label, **vars(case), **names}
+        least = least_distance(case.cols, case.loads or 0)
         rows: dict[int, list[Row]] = {index: [] for index in indices}
         for name in self.policies:
             for index, row in zip(indices, self._play(name, case, instances), strict=True):
                 row["distance_suboptimality"] = row["distance"] - least
-                rows[index].append(
-                    {"policy": name, **where, "instance": index, **row, **shared[index]}
-                )
+                who = {"policy": name, **where, "instance": index}
+                rows[index].append(who | row | shared[index])
         return list(rows.values())
