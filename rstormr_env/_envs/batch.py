@@ -29,6 +29,10 @@ from .views import NEXT_STEP, NO_RESET, SAME_STEP, Outcomes, Views, show_masks
 Given = Mapping[str, Array]  # the options of `reset`, checked
 
 
+def _rows(arrays: Any, own: slice) -> Any:
+    return arrays._make([array[own] for array in arrays])
+
+
 class Batch(OwnsArrays, ABC):
     """Yards with the same settings, each with its own random stream."""
 
@@ -45,7 +49,7 @@ class Batch(OwnsArrays, ABC):
         check_memory(f"a batch of {size:,}{with_what}", size * per_yard + other_bytes)
         self.yards = new_yards(size, **settings.terms())
         self.threads = min(whole_number("threads", threads, 1, MAX_THREADS), size)
-        self.workspace = new_workspace(*settings.shape, self.threads)
+        self.workspace = new_workspace(settings.rows, settings.cols, self.threads)
         self._last_views: Views | None = None
         self._outdated: set[int] = set()  # yards whose episodes began under earlier settings
 
@@ -186,8 +190,7 @@ class Batch(OwnsArrays, ABC):
         size, jobs = len(self.yards), []
         for thread in range(self.threads):
             own = slice(size * thread // self.threads, size * (thread + 1) // self.threads)
-            written = (one._make([rows[own] for rows in one]) for one in (outcomes, views, last))
-            step = actions[own], autoreset, *written
+            step = actions[own], autoreset, *(_rows(one, own) for one in (outcomes, views, last))
             jobs.append(functools.partial(self._step_share, thread, own, *step))
         run_together(jobs)
 

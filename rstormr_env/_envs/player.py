@@ -22,8 +22,8 @@ def _normaliser_of(policy: Any) -> Any:
         return normaliser
     advice = "load it with env=VecNormalize.load(...), or scale them in a predict of your own"
     last_seen = getattr(policy, "_last_obs", None)  # a saved model keeps both of these
-    scaled = isinstance(last_seen, np.ndarray) and last_seen.dtype.kind == "f"
-    if scaled and not 0 <= np.min(last_seen) <= np.max(last_seen) <= 1:
+    floats = last_seen if isinstance(last_seen, np.ndarray) and last_seen.dtype.kind == "f" else 0
+    if not 0 <= np.min(floats) <= np.max(floats) <= 1:
         raise ValueError(f"this model was trained on normalised planes; {advice}")
     if last_seen is None and getattr(policy, "_last_original_obs", None) is not None:
         message = f"this model was trained under VecNormalize. If that scaled its planes, {advice}"

@@ -118,8 +118,8 @@ class StorageBatch(Batch):
                 self._show(views)
 
     def _start_emptying(self, filled: Array) -> tuple[RetrievalBatch, Array]:
-        settings = RetrievalSettings(**self.settings.shared() | {"observation": "planes"})
-        batch = RetrievalBatch(settings, len(filled))
+        shared: dict[str, Any] = self.settings.shared() | {"observation": "planes"}
+        batch = RetrievalBatch(RetrievalSettings(**shared), len(filled))
         batch.yards = self.yards[filled]
         return batch, start_emptying_all(batch.yards, *batch.workspace)
 

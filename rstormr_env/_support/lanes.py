@@ -96,8 +96,8 @@ def where(context: Any, test: Any, one: Any, other: Any) -> Any:
     return _LANES(test, one, other), choose
 
 
-def _address(context: Any, builder: Any, kind: Any, array: Any, at: Any) -> tuple[Any, Any]:
-    """Of eight numbers in a row, and the array's length."""
+def _address(context: Any, builder: Any, kind: Any, array: Any, at: Any) -> tuple[Any, ...]:
+    """Of eight numbers in a row, with their type and the array's length."""
     array = context.make_array(kind)(context, builder, array)
     vector = ir.VectorType(context.get_data_type(kind.dtype), WIDTH)
     return builder.bitcast(builder.gep(array.data, [at]), vector.as_pointer()), vector, array.nitems
