@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-POLICIES = "random, baser, impr, impr-plus, rollout, ppo, a run's folder, or module:name"
+POLICIES = "random, baser, impr, impr-plus, rollout, ppo, ppo-free, a run's folder, or module:name"
 METHODS = "bases, robusts, blocks, annealed, fitted, exact"
 SAMPLERS = "window, uniform, flights or flights-later"
 STORAGE = f"{METHODS}, random, greedy, ppo-storage, a run's folder, or module:name"

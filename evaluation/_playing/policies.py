@@ -18,7 +18,7 @@ SCRIPTED = {
     "rollout": Rollout,
 }
 _STORAGE_POLICIES = {"random": RandomLegal, "greedy": Greedy}
-_AGENTS = ("ppo", "ppo-storage")  # named here too, so that torch loads only for them
+_AGENTS = ("ppo", "ppo-free", "ppo-storage")  # named here too, so that torch loads only for them
 
 
 def import_named(name: str) -> Any:
@@ -61,7 +61,7 @@ def find_policy(policy: Any) -> Any:
         if ":" not in str(policy):
             raise ValueError(
                 f"unknown policy {str(policy)!r}; choose from {', '.join(SCRIPTED)}, ppo, "
-                "a run's folder, or module:name"
+                "ppo-free, a run's folder, or module:name"
             )
         found = import_named(str(policy))
     found = _made(policy, found)
