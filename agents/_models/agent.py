@@ -16,6 +16,7 @@ from .storage_network import StorageNetwork
 from .tensor_file import checksum
 
 _CLOSE = 2e-4  # in logits: some tens of times what rounding moves them
+_CELLS = 3000  # in one pass. More would spill out of the processor's cache
 AnyNetwork = Network | AdvisedNetwork | StorageNetwork
 
 
@@ -62,17 +63,21 @@ class Agent(Policy):
     @torch.inference_mode()
     def _likeliest(self, observations: Array) -> torch.Tensor:
         """Rounding depends on the batch, and actions must not. So a close call is made alone."""
-        network = self._network
         if len(observations) == 1:
             return self._logits(observations).argmax(1)
-        if isinstance(network, Network) and network.stem.weight.is_cpu:
-            best, actions = network.quick_logits(torch.from_numpy(observations)).topk(2)
-        else:
-            best, actions = self._logits(observations).topk(2)
+        best, actions = self._batch_logits(observations).topk(2)
         close = best[:, 0] - best[:, 1] < _CLOSE * (1 + best[:, 0].abs())
         for index in close.nonzero()[:, 0].tolist():
             actions[index, 0] = self._logits(observations[index : index + 1]).argmax()
         return actions[:, 0]
+
+    def _batch_logits(self, observations: Array) -> torch.Tensor:
+        network = self._network
+        if not network.stem.weight.is_cpu:
+            return self._logits(observations)
+        judge = network.quick_logits if isinstance(network, Network) else network.logits
+        parts = torch.from_numpy(observations).split(max(1, _CELLS // observations[0, 0].size))
+        return torch.cat([judge(part) for part in parts])
 
     def _logits(self, observations: Array) -> torch.Tensor:
         inputs = torch.from_numpy(observations).to(self._network.stem.weight.device)
