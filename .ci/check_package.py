@@ -52,6 +52,7 @@ def _check(kind: str, scratch: Path) -> None:
     _run(python, "-c", USE, cwd=work)
     _run(command, "train", "--steps=4096", "--test-episodes=5", "--out=run", cwd=work)
     _run(command, "benchmark", "--policy=ppo", "--policy=run", "--k=9", "--episodes=5", cwd=work)
+    _run(command, "run", "--policy=ppo-free", "--moves=free", cwd=work)
     _run(command, "benchmark", "--suite=real", "--storage=ppo-storage", "--episodes=2", cwd=work)
     print(f"The {kind} install works.")
 

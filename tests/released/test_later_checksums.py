@@ -1,4 +1,4 @@
-"""What the storage environment, `fitted` and the logs produce. A change needs a new name."""
+"""What the parts that 3f77cdf lacks produce. A change needs a new name."""
 
 import gymnasium as gym
 import numpy as np
@@ -59,7 +59,20 @@ def test_fitted(forecast, expected):
     assert checksum([plan.grid.tolist() for plan in plans]) == expected
 
 
-def test_the_shipped_storage_agent():
+@pytest.mark.parametrize(
+    ("name", "expected"), [("ppo-storage", "9574836517ec"), ("ppo-free", "a27d984583b4")]
+)
+def test_the_shipped_agents(name, expected):
     from rstormr_agents import load
 
-    assert load("ppo-storage").checksum[:12] == "9574836517ec"
+    assert load(name).checksum[:12] == expected
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [("RStoRMR-Free-v0", "766157ef1038"), ("RStoRMR-Storage-v0", "dfdc65312b79")],
+)
+def test_compact_observations(name, expected):
+    env, seen = gym.make(name, rows=4, cols=5, observation="compact"), []
+    play(env, RandomLegal(1), lambda observation, _: seen.append(observation.tolist()), seed=0)
+    assert checksum(seen) == expected
