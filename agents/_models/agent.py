@@ -16,7 +16,7 @@ from .storage_network import StorageNetwork
 from .tensor_file import checksum
 
 _CLOSE = 2e-4  # in logits: some tens of times what rounding moves them
-_CELLS = 3000  # in one pass. More would spill out of the processor's cache
+_CELLS = 2**14  # in one pass. More would take more memory, and no less time
 AnyNetwork = Network | AdvisedNetwork | StorageNetwork
 
 
