@@ -2,25 +2,10 @@
 
 import numpy as np
 
-from .._support import Array, entry, kernel
-from . import bits
+from .._support import Array, entry
 from .planes import flat_planes, restore, write_mask
-from .play import mark_legal
-from .state import NOWHERE, Yard
-from .workspace import Scratch, Shape, spare_yards
-
-
-@kernel
-def _mark_guided(yard: Yard, shape: Shape, scratch: Scratch) -> None:
-    lifted, yard.lifted, yard.terms.free = yard.lifted, NOWHERE, False
-    mark_legal(yard, shape, scratch)
-    if lifted == NOWHERE:
-        return
-    yard.lifted = lifted
-    if lifted != yard.target and bits.has(yard.legal, shape, lifted):
-        mark_legal(yard, shape, scratch)
-    else:
-        bits.clear(yard.legal, shape)
+from .play import mark_legal_if_liftable
+from .workspace import spare_yards
 
 
 @entry
@@ -30,7 +15,8 @@ def _write_guided(
     yard, shape, scratch = yards[0], shapes[0], scratches[0]
     for index in range(len(observations)):
         restore(yard, shape, scratch, observations[index])
-        _mark_guided(yard, shape, scratch)
+        yard.terms.free = False
+        mark_legal_if_liftable(yard, shape, scratch)
         write_mask(yard, shape, scratch, masks[index])
 
 

@@ -7,7 +7,7 @@ rules rely on, and then by writing the observation again, which must give the sa
 from .._support import Array, kernel
 from . import bits
 from .planes import IO_ROW, MASK, observe, restore
-from .play import mark_legal
+from .play import mark_legal_if_liftable
 from .state import NOWHERE, Yard
 from .workspace import Scratch, Shape
 
@@ -77,19 +77,12 @@ def has_distinct_labels(yard: Yard, shape: Shape) -> bool:
 @kernel
 def _can_occur(yard: Yard, shape: Shape, scratch: Scratch) -> bool:
     """Whether the rules can go on from a restored yard. It marks the legal actions."""
-    lifted = yard.lifted
     if yard.parked == 0 if yard.target == NOWHERE else yard.target < shape.cols:
         return False
     for cell in range(shape.cols):
         if yard.grid[cell] != 0 and yard.home[cell] < shape.cols:
             return False
-    yard.lifted = NOWHERE
-    mark_legal(yard, shape, scratch)
-    if lifted != NOWHERE:
-        if lifted == yard.target or not bits.has(yard.legal, shape, lifted):
-            return False
-        yard.lifted = lifted
-        mark_legal(yard, shape, scratch)
+    mark_legal_if_liftable(yard, shape, scratch)
     return bits.size(yard.legal, shape) > 0
 
 

@@ -67,6 +67,20 @@ def mark_legal(yard: Yard, shape: Shape, scratch: Scratch) -> None:
 
 
 @kernel
+def mark_legal_if_liftable(yard: Yard, shape: Shape, scratch: Scratch) -> None:
+    """For a restored yard. Nothing is legal if its lifted load could not have been lifted."""
+    lifted, yard.lifted = yard.lifted, NOWHERE
+    mark_legal(yard, shape, scratch)
+    if lifted == NOWHERE:
+        return
+    yard.lifted = lifted
+    if lifted != yard.target and bits.has(yard.legal, shape, lifted):
+        mark_legal(yard, shape, scratch)
+    else:
+        bits.clear(yard.legal, shape)
+
+
+@kernel
 def nearest_legal(yard: Yard, shape: Shape, cell: int) -> int:
     """The legal cell that is fewest rows plus columns from `cell`, the lowest among equals."""
     if bits.has(yard.legal, shape, cell):
