@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._support import Array, inlined, kernel, lanes
-from .routes import survey
+from .routes import holds, survey
 from .state import FAR, NOWHERE, Yard
 from .workspace import Scratch, Shape
 
@@ -57,20 +57,14 @@ def fill(plane: Array, value: np.float32) -> None:
         plane[cell] = value
 
 
-@inlined
-def spread_mask(yard: Yard, shape: Shape, scratch: Scratch) -> None:
-    """Make `scratch.allowed` 1 on the legal actions, and 0 on the other cells."""
+@kernel
+def write_mask(yard: Yard, shape: Shape, scratch: Scratch, mask: Array) -> None:
+    """Write the legal actions, a byte a cell. `scratch.allowed` gets them too."""
     cols = shape.cols
     for row in range(shape.height):
         lanes.store_bits(scratch.allowed, row * cols, yard.legal[row])
         if cols > 32:
             lanes.store_bits(scratch.allowed, row * cols + 32, yard.legal[row] >> 32)
-
-
-@kernel
-def write_mask(yard: Yard, shape: Shape, scratch: Scratch, mask: Array) -> None:
-    """Write the legal actions, a byte a cell."""
-    spread_mask(yard, shape, scratch)
     for cell in range(shape.cells):
         mask[cell] = scratch.allowed[cell]
 
@@ -78,7 +72,7 @@ def write_mask(yard: Yard, shape: Shape, scratch: Scratch, mask: Array) -> None:
 @inlined
 def _label_after(yard: Yard, shape: Shape, label: int) -> int:
     for load in range(label + 1, shape.cells):
-        if yard.grid[yard.cell_of[load]] == load:
+        if holds(yard, load):
             return load
     return FAR
 

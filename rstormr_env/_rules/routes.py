@@ -19,6 +19,12 @@ def steps_out(yard: Yard, shape: Shape, cell: int) -> int:
 
 
 @inlined
+def holds(yard: Yard, load: int) -> bool:
+    """Whether the load is in the yard. `cell_of` keeps old cells for those that are not."""
+    return yard.grid[yard.cell_of[load]] == load
+
+
+@inlined
 def rows_plus_cols(shape: Shape, one: int, other: int) -> int:
     """The steps between two cells of an empty yard."""
     return abs(shape.row_of[one] - shape.row_of[other]) + abs(
@@ -95,8 +101,7 @@ def lay_out(yard: Yard, shape: Shape, scratch: Scratch, arrangement: Array) -> N
 
 
 @inlined
-def _lower_depth(yard: Yard, shape: Shape, scratch: Scratch, cell: int) -> None:
-    depth = 0 if cell < shape.cols else steps_out(yard, shape, cell)
+def _lower_depth(yard: Yard, shape: Shape, scratch: Scratch, cell: int, depth: int) -> None:
     if depth < yard.depth[cell]:
         yard.depth[cell] = depth
         scratch.queue[0] = cell
@@ -108,17 +113,14 @@ def vacate_at_depth(yard: Yard, shape: Shape, scratch: Scratch, cell: int, depth
     """As `vacate`, for a caller that knows the steps out from there."""
     yard.grid[cell] = 0
     bits.add(yard.empty, shape, cell)
-    if depth < FAR:
-        yard.depth[cell], scratch.queue[0] = depth, cell
-        _spread_depth(yard, shape, scratch, 1)
+    _lower_depth(yard, shape, scratch, cell, depth)
 
 
 @kernel
 def vacate(yard: Yard, shape: Shape, scratch: Scratch, cell: int) -> None:
     """Take the load off `cell`."""
-    vacate_at_depth(
-        yard, shape, scratch, cell, 0 if cell < shape.cols else steps_out(yard, shape, cell)
-    )
+    depth = 0 if cell < shape.cols else steps_out(yard, shape, cell)
+    vacate_at_depth(yard, shape, scratch, cell, depth)
 
 
 @kernel
@@ -139,7 +141,7 @@ def occupy(yard: Yard, shape: Shape, scratch: Scratch, cell: int, load: int) -> 
                 count += 1
         done += 1
     for index in range(1, count):
-        _lower_depth(yard, shape, scratch, cut_off[index])
+        _lower_depth(yard, shape, scratch, cut_off[index], steps_out(yard, shape, cut_off[index]))
 
 
 @kernel

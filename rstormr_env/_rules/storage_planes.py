@@ -21,7 +21,7 @@ from .faults import (
 )
 from .filling import count_cells_behind, mark_cells_to_store_on
 from .planes import fill, unscale, write_mask
-from .routes import survey
+from .routes import holds, survey
 from .state import FAR, Yard
 from .workspace import Scratch, Shape
 
@@ -76,11 +76,6 @@ def _after(label: float, neighbour: int, row: int, span: int) -> float:
     return 1.0 if row == 1 else 0.0 if neighbour == FAR else _ramp(label - neighbour, span)
 
 
-@inlined
-def _is_stored(yard: Yard, load: int) -> bool:
-    return yard.grid[yard.cell_of[load]] == load
-
-
 @kernel
 def _write_exact(
     yard: Yard, shape: Shape, scratch: Scratch, visible: Array, planes: Array, mask: Array
@@ -104,7 +99,7 @@ def _list_loads_to_come(yard: Yard, scratch: Scratch) -> int:
     count = 0
     for load in range(1, yard.terms.loads + 1):
         scratch.to_come_below[load], scratch.to_come[count] = count, load
-        count += not _is_stored(yard, load)
+        count += not holds(yard, load)
     return count
 
 
@@ -204,7 +199,7 @@ def has_distinct_loads(yard: Yard, shape: Shape, scratch: Scratch, visible: Arra
     """Whether no label is twice among a restored yard's loads and the visible arrivals."""
     seen, distinct = scratch.labels, has_distinct_labels(yard, shape)
     for load in range(1, yard.terms.loads + 1):
-        seen[load] = _is_stored(yard, load)
+        seen[load] = holds(yard, load)
     for load in visible:
         distinct &= seen[load] == 0
         seen[load] = 1
