@@ -9,17 +9,11 @@ import torch
 from torch import Tensor
 
 from .._models import Judgement
+from .ppo import advantages_of, discounted
 from .recipe import Recipe
 
 _NEAR_LAMBDA = 0.98  # also that of the prices' targets: with less, they lag behind the policy
 _REACH = 1.5  # cells over which blame falls by a factor of e, beyond the four neighbours
-
-
-def _discounted(errors: Tensor, factor: float) -> Tensor:
-    sums = errors.clone()
-    for step in range(len(errors) - 2, -1, -1):
-        sums[step] += factor * sums[step + 1]
-    return sums
 
 
 def _nearness(cells: Tensor, rows: int, cols: int) -> Tensor:
@@ -39,13 +33,9 @@ def assign_credit(
     prices = judged.cell_costs
     errors = costs - prices
     errors[:-1] += recipe.gamma * prices[1:]
-    near = _discounted(errors, recipe.gamma * _NEAR_LAMBDA)
-    beyond = near - _discounted(errors, recipe.gamma * recipe.gae_lambda)
+    near = discounted(errors, recipe.gamma * _NEAR_LAMBDA)
+    beyond = near - discounted(errors, recipe.gamma * recipe.gae_lambda)
     surprise = errors.sum(2)
-    blame = _discounted(surprise - judged.luck, recipe.gamma * recipe.gae_lambda)
+    blame = discounted(surprise - judged.luck, recipe.gamma * recipe.gae_lambda)
     blame += (_nearness(cells, prices.shape[2] // cols, cols) * beyond).sum(2)
-    return (
-        (blame.mean() - blame) / (blame.std(correction=0) + 1e-8),
-        (prices + near).clamp(min=0),
-        surprise,
-    )
+    return advantages_of(blame), (prices + near).clamp(min=0), surprise

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor
 
+from .ppo import advantages_of, discounted
 from .recipe import Recipe
 
 _OWN_LAMBDA, _PRICE_LAMBDA = 0.95, 0.6
@@ -36,14 +37,9 @@ def credit_loads(
     errors = going_on * by_load[1:] - by_load[:-1]
     errors.scatter_add_(2, acted_on, outcome.costs[..., None])
     errors[outcome.truncated] = 0  # the penalty would swamp all else, and stalling costs anyway
-
-    def discounted(factor: float) -> Tensor:
-        sums = errors.clone()
-        for step in range(len(sums) - 2, -1, -1):
-            sums[step] += factor * going_on[step] * sums[step + 1]
-        return sums
-
-    soon = discounted(recipe.gae_lambda)
-    blame = soon.sum(2) + (discounted(_OWN_LAMBDA) - soon).gather(2, acted_on)[..., 0]
-    targets = (by_load[:-1] + discounted(_PRICE_LAMBDA)).gather(2, grids[:-1])
-    return (blame.mean() - blame) / (blame.std(correction=0) + 1e-8), targets
+    soon, own, priced = (
+        discounted(errors, factor * going_on)
+        for factor in (recipe.gae_lambda, _OWN_LAMBDA, _PRICE_LAMBDA)
+    )
+    blame = soon.sum(2) + (own - soon).gather(2, acted_on)[..., 0]
+    return advantages_of(blame), (by_load[:-1] + priced).gather(2, grids[:-1])

@@ -37,6 +37,19 @@ def stacked(steps: Sequence[Sequence[Tensor]]) -> list[Tensor]:
     return [torch.stack(parts) for parts in zip(*steps, strict=True)]
 
 
+def discounted(errors: Tensor, factors: float | Tensor) -> Tensor:
+    """Each step's error, plus the next step's sum times one factor, or that step's own."""
+    sums = errors.clone()
+    for step in range(len(errors) - 2, -1, -1):
+        sums[step] += (factors[step] if isinstance(factors, Tensor) else factors) * sums[step + 1]
+    return sums
+
+
+def advantages_of(blame: Tensor) -> Tensor:
+    """Less blame is better. They have mean 0 and spread 1."""
+    return (blame.mean() - blame) / (blame.std(correction=0) + 1e-8)
+
+
 def log_probs_of(log_probs: Tensor, cells: Tensor) -> Tensor:
     """Those of the chosen cells."""
     return log_probs.gather(-1, cells[..., None])[..., 0]
