@@ -1,6 +1,5 @@
 """Retrieval: MaskablePPO for each yard size, all on one network."""
 
-import time
 from typing import Any
 
 import numpy as np
@@ -13,20 +12,21 @@ from rstormr_env._envs import RetrievalBatch, RetrievalSettings
 
 from .._models import Network, SharedCellPolicy
 from .._vec_env import YardVecEnv
+from .ppo import Stopwatch
 from .recipe import Recipe, yard_mixes
 
 _WANDER = 0.05  # how often imitation takes the pupil's action, to teach it how to recover
 
 
 class _TrainingVecEnv(YardVecEnv):
-    seconds = 0.0
-    least_reward = -np.inf
+    def __init__(self, batches: list[RetrievalBatch], least_reward: float) -> None:
+        super().__init__(batches)
+        self.stopwatch, self._least_reward = Stopwatch(), least_reward
 
     def step(self, actions: Any) -> Any:
-        began = time.perf_counter()
-        observations, rewards, dones, infos = super().step(actions)
-        self.seconds += time.perf_counter() - began
-        return observations, rewards.clip(self.least_reward), dones, infos
+        with self.stopwatch:
+            observations, rewards, dones, infos = super().step(actions)
+        return observations, rewards.clip(self._least_reward), dones, infos
 
 
 class RetrievalLearner:
@@ -49,10 +49,8 @@ class RetrievalLearner:
 
     def _make_env(self, mix: list[RetrievalSettings], seed: int) -> _TrainingVecEnv:
         shares = np.array_split(range(self._recipe.envs), len(mix))
-        env = _TrainingVecEnv(
-            [RetrievalBatch(one, len(share)) for one, share in zip(mix, shares, strict=True)]
-        )
-        env.least_reward = -(self._recipe.reward_clip or np.inf)
+        batches = [RetrievalBatch(one, len(share)) for one, share in zip(mix, shares, strict=True)]
+        env = _TrainingVecEnv(batches, -(self._recipe.reward_clip or np.inf))
         env.seed(seed)
         return env
 
@@ -80,7 +78,7 @@ class RetrievalLearner:
     @property
     def env_seconds(self) -> float:
         """The time spent stepping and resetting yards."""
-        return sum(env.seconds for env in self._envs)
+        return sum(env.stopwatch.seconds for env in self._envs)
 
     def update(self, number: int, progress: float) -> int:
         """Collect one rollout and learn from it. Returns the steps that it took."""

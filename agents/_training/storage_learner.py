@@ -43,10 +43,8 @@ class StorageLearner:
         self.network = StorageNetwork(recipe.width, recipe.depth, recipe.lookahead)
         self.network.to(recipe.device, memory_format=torch.channels_last)  # type: ignore[call-overload]
         self.optimizer = Muon(self.network)
-        self._descent, names = (
-            Descent(self.optimizer, recipe, logger),
-            fresh_seeds(recipe, updates_done),
-        )
+        self._descent = Descent(self.optimizer, recipe, logger)
+        names = fresh_seeds(recipe, updates_done)
         self._turns = [self._make_batches(mix, names) for mix in yard_mixes(recipe)]
         np.random.default_rng(recipe.seed).shuffle(self._turns)  # or one size has many in a row
         torch.manual_seed(np.random.SeedSequence([recipe.seed, updates_done]).generate_state(1)[0])
