@@ -24,7 +24,7 @@ from .._support import (
     whole_number,
 )
 from .player import Player
-from .views import NEXT_STEP, NO_RESET, SAME_STEP, Outcomes, Views, show_masks
+from .views import NEXT_STEP, NO_RESET, SAME_STEP, Outcomes, Views, blank_views, show_masks
 
 Given = Mapping[str, Array]  # the options of `reset`, checked
 
@@ -50,7 +50,7 @@ class Batch(OwnsArrays, ABC):
         self.yards = new_yards(size, **settings.terms())
         self.threads = min(whole_number("threads", threads, 1, MAX_THREADS), size)
         self.workspace = new_workspace(settings.rows, settings.cols, self.threads)
-        self._last_views: Views | None = None
+        self._last_observations: Array | None = None
         self._outdated: set[int] = set()  # yards whose episodes began under earlier settings
 
     @abstractmethod
@@ -120,20 +120,13 @@ class Batch(OwnsArrays, ABC):
             requests = draw_orders(labels, settings.k, settings.perturbation, rng, 1)[0]
         self.yards["requests"][index, : settings.loads] = requests
 
-    def _blank_views(self) -> Views:
-        size, cells, (planes, dtype) = len(self.yards), self.settings.cells, self.settings.form
-        return Views(
-            observations=np.empty((size, planes, cells), dtype),
-            action_mask=np.empty((size, cells), np.int8),
-            relocations=np.empty(size, np.int64),
-            io_usage=np.empty(size, np.int64),
-            distance=np.empty(size, np.int64),
-            illegal_action=np.empty(size, np.bool_),
-        )
+    def _blank_observations(self) -> Array:
+        planes, dtype = self.settings.form
+        return np.empty((len(self.yards), planes, self.settings.cells), dtype)
 
     def show(self) -> Views:
         """Fresh arrays of what every yard shows."""
-        views = self._blank_views()
+        views = blank_views(self._blank_observations())
         self._show(views)
         return views
 
@@ -160,7 +153,8 @@ class Batch(OwnsArrays, ABC):
                 f"actions must be {size} whole numbers; got {actions.dtype}, shape {actions.shape}"
             )
         actions = actions.astype(np.int64)
-        if actions.view(np.uint64).max() >= cells:
+        unsigned = actions.view(np.uint64)
+        if unsigned[unsigned.argmax()] >= cells:  # `max` takes three times as long
             stray = actions[(actions < 0) | (actions >= cells)][0]
             raise ValueError(f"an action must be a cell from 0 to {cells - 1}; got {stray}")
         return actions
@@ -168,16 +162,18 @@ class Batch(OwnsArrays, ABC):
     def step(self, actions: Any, autoreset: int) -> tuple[Outcomes, Views, Views]:
         """Step every yard. With SAME_STEP, the last result holds the ended episodes' views.
 
-        Those alone are written over by the next step, so callers copy what they keep.
+        The next step writes over its observations, so callers copy those that they keep.
+        The other yards' `info` there is 0.
         """
         actions, size = self._check_actions(actions), len(self.yards)
         outcomes = Outcomes(np.empty(size), np.empty(size, np.bool_), np.empty(size, np.bool_))
-        views = self._blank_views()
+        views = last = blank_views(self._blank_observations())
         if autoreset != NO_RESET and (self._outdated or self._resets_in_python()):
             return self._step_and_reset_in_python(actions, autoreset, outcomes, views)
-        if autoreset == SAME_STEP and self._last_views is None:
-            self._last_views = self._blank_views()
-        last = self._last_views or views
+        if autoreset == SAME_STEP:
+            if self._last_observations is None:
+                self._last_observations = self._blank_observations()
+            last = blank_views(self._last_observations)
         self._step(actions, autoreset, outcomes, views, last)
         return outcomes, views, last
 
@@ -202,8 +198,16 @@ class Batch(OwnsArrays, ABC):
         outcomes.terminated[due] = outcomes.truncated[due] = False
         if autoreset == SAME_STEP:
             due = outcomes.terminated | outcomes.truncated
+        return outcomes, *self.restart(due, views)
+
+    def restart(self, due: Array, views: Views) -> tuple[Views, Views]:
+        """Reset the flagged yards after a step without resets. Returns views as `step` does."""
+        if not due.any():
+            return views, views
         self.reset_many(np.flatnonzero(due))
-        return outcomes, self.show() if due.any() else views, views
+        for values in views[1:]:
+            values[~due] = 0
+        return self.show(), views
 
     def finish(self, policy: Any, seed: int = 0, taken: list[int] | None = None) -> Array:
         """Let a policy play every episode to its end, and return the cost of each.

@@ -23,15 +23,12 @@ class TimeLimit(OwnsArrays):
     def step(self, batch: Batch, actions: Any, autoreset: int) -> tuple[Outcomes, Views, Views]:
         """As `Batch.step`."""
         due = (batch.over() | (self._taken >= self.steps)) & (autoreset == NEXT_STEP)
-        outcomes, last, _ = batch.step(actions, NO_RESET)
+        outcomes, views, _ = batch.step(actions, NO_RESET)
         self._taken += 1
         outcomes.truncated[self._taken >= self.steps] = True
         for values in outcomes:
             values[due] = 0
         if autoreset == SAME_STEP:
             due = outcomes.terminated | outcomes.truncated
-        if not due.any():
-            return outcomes, last, last
-        batch.reset_many(np.flatnonzero(due))
         self.restart(due)
-        return outcomes, batch.show(), last
+        return outcomes, *batch.restart(due, views)

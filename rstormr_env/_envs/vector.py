@@ -18,6 +18,7 @@ from .time_limit import TimeLimit
 from .views import NEXT_STEP, NO_RESET, SAME_STEP, Views
 
 _SPACES = ("observation_space", "action_space")
+_INFO_KEYS = [(place, key, f"_{key}") for place, key in enumerate(Views._fields)][1:]
 _AUTORESET = {
     AutoresetMode.NEXT_STEP: NEXT_STEP,
     AutoresetMode.SAME_STEP: SAME_STEP,
@@ -27,8 +28,8 @@ _AUTORESET = {
 
 def _info(views: Views, present: Array) -> dict[str, Any]:
     info = {}
-    for key, values in zip(Views._fields[1:], views[1:], strict=True):
-        info[key], info[f"_{key}"] = values, present.copy()
+    for place, key, flag in _INFO_KEYS:
+        info[key], info[flag] = views[place], present.copy()
     return info
 
 
@@ -164,11 +165,9 @@ class _ManyYards(VectorEnv):
     def _add_final(self, info: dict[str, Any], last: Views, ended: Array) -> None:
         if len(indices := ended.nonzero()[0]) == 0:
             return
-        final, masks = np.empty(self.num_envs, object), np.zeros(last.action_mask.shape, np.int8)
+        final = np.empty(self.num_envs, object)
         planes = self._batch.planes(last.observations.take(indices, 0))
         final[indices] = np.fromiter(planes, object, len(planes))
-        masks[indices] = last.action_mask.take(indices, 0)
-        last = Views(final, masks, *(values * ended for values in last[2:]))
         info["final_obs"], info["_final_obs"] = final, ended
         info["final_info"], info["_final_info"] = _info(last, ended), ended.copy()
 

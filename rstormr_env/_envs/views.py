@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from .._rules import Yard, write_mask
 from .._support import Array, entry, inlined, kernel
 
@@ -25,6 +27,13 @@ class Outcomes(NamedTuple):
     rewards: Array
     terminated: Array
     truncated: Array
+
+
+def blank_views(observations: Array) -> Views:
+    """With this room for observations, (yards, planes, cells), and 0s for the rest."""
+    size, _, cells = observations.shape
+    totals = np.zeros(size, np.int64), np.zeros(size, np.int64), np.zeros(size, np.int64)
+    return Views(observations, np.zeros((size, cells), np.int8), *totals, np.zeros(size, np.bool_))
 
 
 @inlined
