@@ -91,6 +91,8 @@ def run_rightwards(seeds: int, passable: int) -> int:
 def run_through(seeds: int, passable: int) -> int:
     """The stretches of `passable`, one row's word, that hold a seed."""
     rightwards = run_rightwards(seeds, passable)
+    if _shifted_down(seeds, 1) & passable & ~rightwards == 0:
+        return rightwards
     for doubling in range(6):  # leftwards no carry helps, so each round runs twice as far
         if doubling == 4 and passable == 0:
             break
