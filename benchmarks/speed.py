@@ -110,17 +110,14 @@ def start_up():
 
     with tempfile.TemporaryDirectory() as cache:
         env = os.environ | {"NUMBA_CACHE_DIR": cache}
+        cold, *warm = (seconds("-c", FIRST_STEP) for _ in range(6))
         times = {
-            "first step, cold cache": seconds("-c", FIRST_STEP),
-            "first step, warm cache": statistics.median(
-                seconds("-c", FIRST_STEP) for _ in range(5)
-            ),
+            "first step, cold cache": cold,
+            "first step, warm cache": statistics.median(warm),
             "`rstormr --help`": seconds("-m", "rstormr_cli", "--help"),
         }
-    return [[name, f"{value:.2f}"] for name, value in times.items()], [
-        "process start to",
-        "seconds",
-    ]
+    rows = [[name, f"{value:.2f}"] for name, value in times.items()]
+    return rows, ["process start to", "seconds"]
 
 
 if __name__ == "__main__":

@@ -58,9 +58,8 @@ class AdvisedNetwork(nn.Module):
                 features = features + self.whole_yard(strongest)[..., None, None]
         logits, prices = self.head(features.permute(0, 2, 3, 1)).flatten(1, 2).float().unbind(-1)
         cells = inputs.flatten(1, 2)
-        logits = (4 * logits + _HEAD_START * cells[..., -1]).masked_fill(
-            cells[..., _MASK] == 0, ILLEGAL
-        )
+        logits = 4 * logits + _HEAD_START * cells[..., -1]
+        logits = logits.masked_fill(cells[..., _MASK] == 0, ILLEGAL)
         return logits.log_softmax(1), nn.functional.softplus(4 * prices - 2) * cells[..., _OCCUPIED]
 
     def logits(self, observations: Tensor) -> Tensor:

@@ -64,9 +64,8 @@ def _collect(
     job: Job, journal: Journal | None, jobs: int, ray: str | None, show: bool
 ) -> list[Row]:
     suite, labels = job.suite, [case.label for case in job.suite.cases]
-    instances = [
-        (number, index) for index in range(suite.episodes) for number in range(len(labels))
-    ]
+    numbers = range(len(labels))
+    instances = [(number, index) for index in range(suite.episodes) for number in numbers]
     finished = {}
 
     def keep(rows: list[Row]) -> None:

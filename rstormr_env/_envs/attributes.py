@@ -46,9 +46,8 @@ def with_attributes_of(settings: type[Settings]) -> Callable[[Class], Class]:
 
     def decorate(cls: Class) -> Class:
         for field in dataclasses.fields(settings):
-            setattr(
-                cls, field.name, (_Form if field.name == "observation" else _Setting)(field.name)
-            )
+            kind = _Form if field.name == "observation" else _Setting
+            setattr(cls, field.name, kind(field.name))
         return cls
 
     return decorate

@@ -46,9 +46,8 @@ class GameTree:
     def _show(self, node: Node) -> tuple[Array, Array]:
         self._set_up(node)
         observation = np.empty((len(PLANES), self.cells // self.cols, self.cols), np.float32)
-        show_first(
-            self._yards, *self._workspace, observation, mask := np.empty(self.cells, np.int8)
-        )
+        mask = np.empty(self.cells, np.int8)
+        show_first(self._yards, *self._workspace, observation, mask)
         return observation, mask
 
     def after(self, node: Node, action: int) -> tuple[Node, int]:

@@ -29,9 +29,8 @@ class Shape:
 class Scratch:
     """Room to work in. Nothing in it outlives a kernel's call, and each thread needs its own."""
 
-    padded: Annotated[
-        Array, np.float32, (MAX_CELLS + 3 * MAX_SIDE,)
-    ]  # by cell, between rows of FAR
+    # By cell, between rows of FAR.
+    padded: Annotated[Array, np.float32, (MAX_CELLS + 3 * MAX_SIDE,)]
     allowed: Annotated[Array, np.int8, (MAX_CELLS + MAX_SIDE,)]  # the mask
     queue: PerCell
     steps_to: PerCell
