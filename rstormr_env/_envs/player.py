@@ -103,7 +103,8 @@ def warn_of_other_moves(policy: Any, moves: str) -> None:
     """Warn if the policy says that it was trained for the other kind of moves."""
     trained = getattr(policy, "trained_moves", None)
     if trained not in (None, moves):
-        message = f"{policy!r} was trained for {trained} moves, and may fail with {moves} ones"
+        risk = "fail" if moves == "free" else "cost more"  # legal guided play always finishes
+        message = f"{policy!r} was trained for {trained} moves, and may {risk} with {moves} ones"
         warnings.warn(message, stacklevel=1)
 
 

@@ -191,7 +191,8 @@ def test_an_agent_warns_of_moves_that_it_was_not_trained_for(tmp_path):
     ):
         with warnings.catch_warnings(action="error"):
             agent.predict(known)
-        with pytest.warns(UserWarning, match=f"trained for {agent.trained_moves} moves"):
+        risk = "fail with free" if other is free else "cost more with guided"
+        with pytest.warns(UserWarning, match=f"for {agent.trained_moves} moves, and may {risk}"):
             agent.predict(other)
 
 
