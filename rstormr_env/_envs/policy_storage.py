@@ -28,10 +28,8 @@ class PolicyStorage:
         check_simulated(self.__name__, rows, cols)
         env = RStoRMRStorageEnv(rows, cols, k, loads=len(arrivals), lookahead=self.lookahead)
         observation, info = env.reset(seed=0, options={"arrivals": arrivals})
-        player, grid = (
-            Player(self.policy, int(rng.integers(2**32))),
-            np.zeros((rows + 1, cols), int),
-        )
+        player = Player(self.policy, int(rng.integers(2**32)))
+        grid = np.zeros((rows + 1, cols), int)
         with one_torch_thread():
             for load in arrivals:
                 cell = player.act(observation, info["action_mask"])
