@@ -1,8 +1,8 @@
 """A batch of yards. Every adapter, for one environment or many, runs on one."""
 
-import functools
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -16,6 +16,7 @@ from .._support import (
     Array,
     OwnsArrays,
     check_memory,
+    new_tickets,
     one_of,
     order_of_loads,
     run_together,
@@ -27,10 +28,6 @@ from .player import Player
 from .views import NEXT_STEP, NO_RESET, SAME_STEP, Outcomes, Views, blank_views, show_masks
 
 Given = Mapping[str, Array]  # the options of `reset`, checked
-
-
-def _rows(arrays: Any, own: slice) -> Any:
-    return arrays._make([array[own] for array in arrays])
 
 
 class Batch(OwnsArrays, ABC):
@@ -50,6 +47,7 @@ class Batch(OwnsArrays, ABC):
         self.yards = new_yards(size, **settings.terms())
         self.threads = min(whole_number("threads", threads, 1, MAX_THREADS), size)
         self.workspace = new_workspace(settings.rows, settings.cols, self.threads)
+        self._tickets = new_tickets(size, self.threads)
         self._last_observations: Array | None = None
         self._outdated: set[int] = set()  # yards whose episodes began under earlier settings
 
@@ -65,8 +63,8 @@ class Batch(OwnsArrays, ABC):
     def _show(self, views: Views) -> None: ...
 
     @abstractmethod
-    def _step_share(self, thread: int, own: slice, *step: Any) -> None:
-        """Step these yards with that thread's scratch. `step` is `_step`'s arguments for them."""
+    def _step_share(self, thread: int, *step: Any) -> None:
+        """Step yards with that thread's scratch. `step` is the tickets and `_step`'s arguments."""
 
     @abstractmethod
     def _resets_in_python(self) -> bool: ...
@@ -180,15 +178,12 @@ class Batch(OwnsArrays, ABC):
     def _step(
         self, actions: Array, autoreset: int, outcomes: Outcomes, views: Views, last: Views
     ) -> None:
+        self._tickets[0] = 0
+        step = self._tickets, actions, autoreset, outcomes, views, last
         if self.threads == 1:
-            self._step_share(0, slice(None), actions, autoreset, outcomes, views, last)
-            return
-        size, jobs = len(self.yards), []
-        for thread in range(self.threads):
-            own = slice(size * thread // self.threads, size * (thread + 1) // self.threads)
-            step = actions[own], autoreset, *(_rows(one, own) for one in (outcomes, views, last))
-            jobs.append(functools.partial(self._step_share, thread, own, *step))
-        run_together(jobs)
+            self._step_share(0, *step)
+        else:
+            run_together([partial(self._step_share, one, *step) for one in range(self.threads)])
 
     def _step_and_reset_in_python(
         self, actions: Array, autoreset: int, outcomes: Outcomes, views: Views

@@ -156,10 +156,10 @@ class RetrievalBatch(Batch):
     def _show(self, views: Views) -> None:
         show_all(self.yards, *self.workspace, views)
 
-    def _step_share(self, thread: int, own: slice, *step: Any) -> None:
+    def _step_share(self, thread: int, *step: Any) -> None:
         shapes, scratches = self.workspace
         room = scratches[thread:], self._drawing[thread:]
-        step_all(self.yards[own], shapes, *room, self._sources, *step)
+        step_all(self.yards, shapes, *room, self._sources, *step)
 
     def _resets_in_python(self) -> bool:
         return self._stores_in_python or self._samples_in_python

@@ -14,7 +14,7 @@ from .._rules import (
     step,
     steps_out,
 )
-from .._support import IN_PYTHON, Array, entry, fork, kernel
+from .._support import IN_PYTHON, Array, entry, fork, kernel, next_index
 from .instances import Sources, draw_arrangement, draw_requests, fork_streams, start_on
 from .views import NEXT_STEP, SAME_STEP, Outcomes, Views, note_outcome, show_totals
 
@@ -60,6 +60,7 @@ def step_all(
     scratches: Array,
     instances: Array,
     sources: Sources,
+    tickets: Array,
     actions: Array,
     autoreset: int,
     outcomes: Outcomes,
@@ -68,7 +69,8 @@ def step_all(
 ) -> None:
     """Step and reset a batch. With SAME_STEP, an ended episode's view goes to `last_views`."""
     shape, scratch, instance = shapes[0], scratches[0], instances[0]
-    for index in range(len(yards)):
+    index = next_index(tickets, -1)
+    while index < len(yards):
         yard = yards[index]
         reset = autoreset == NEXT_STEP and is_over(yard)
         note_outcome(yard, outcomes, index, step(yard, shape, scratch, actions[index]), reset)
@@ -81,6 +83,7 @@ def step_all(
             draw_requests(yard, scratch, instance, sources.sampler)
             start_on(yard, shape, scratch, instance)
         _show(yard, shape, scratch, views, index)
+        index = next_index(tickets, index)
 
 
 @kernel

@@ -100,9 +100,9 @@ class StorageBatch(Batch):
     def _show(self, views: Views) -> None:
         show_all_storing(*self._state(), self.settings.visible, views)
 
-    def _step_share(self, thread: int, own: slice, *step: Any) -> None:
+    def _step_share(self, thread: int, *step: Any) -> None:
         (shapes, scratches), (rule, spares, routes) = self.workspace, self._emptier
-        state = self.yards[own], shapes, scratches[thread:], self.instances[own]
+        state = self.yards, shapes, scratches[thread:], self.instances
         emptier = Emptier(rule, spares[thread:], routes[thread:])
         step_all_storing(*state, self._sources, emptier, self.settings.visible, *step)
 

@@ -19,7 +19,7 @@ from .._rules import (
     start_filling,
     store_step,
 )
-from .._support import IN_PYTHON, Array, entry, kernel
+from .._support import IN_PYTHON, Array, entry, kernel, next_index
 from .instances import Instance, Sources, draw_arrivals, draw_requests, fork_streams
 from .views import NEXT_STEP, SAME_STEP, Outcomes, Views, note_outcome, show_totals
 
@@ -89,6 +89,7 @@ def step_all_storing(
     sources: Sources,
     emptier: Emptier,
     seen: int,
+    tickets: Array,
     actions: Array,
     autoreset: int,
     outcomes: Outcomes,
@@ -97,7 +98,8 @@ def step_all_storing(
 ) -> None:
     """Step and reset a batch. With SAME_STEP, an ended episode's view goes to `last_views`."""
     shape, scratch = shapes[0], scratches[0]
-    for index in range(len(yards)):
+    index = next_index(tickets, -1)
+    while index < len(yards):
         yard, instance = yards[index], instances[index]
         reset = autoreset == NEXT_STEP and is_over(yard)
         reward = store_step(yard, shape, scratch, instance.arrivals, actions[index])
@@ -110,6 +112,7 @@ def step_all_storing(
         if reset:
             _deal(yard, shape, scratch, instance, sources)
         _show(yard, shape, scratch, instance, seen, views, index)
+        index = next_index(tickets, index)
 
 
 @entry

@@ -29,7 +29,7 @@ from .layouts import MAX_CELLS, MAX_SIDE, Array, PerCell, dtype_of
 from .rng import RNG, Rng, below, fork, skip, stream, streams, unit
 from .solvers import interruptibly
 from .text import csv_text, decode_text
-from .threads import MAX_THREADS, run_together
+from .threads import MAX_THREADS, new_tickets, next_index, run_together
 
 __all__ = [
     "IN_PYTHON",
@@ -60,6 +60,8 @@ __all__ = [
     "interruptibly",
     "kernel",
     "lanes",
+    "new_tickets",
+    "next_index",
     "one_of",
     "order_of_loads",
     "read_json",

@@ -7,8 +7,17 @@ import functools
 import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
+from typing import Any
+
+import numba
+import numpy as np
+from numba.extending import intrinsic
+
+from .jit import inlined
+from .layouts import Array
 
 MAX_THREADS = 256
+_LONGEST_RUN, _RUNS_A_THREAD = 64, 16
 
 
 @functools.cache
@@ -31,3 +40,31 @@ def run_together(jobs: Sequence[Callable[[], None]]) -> None:
     except BaseException:
         wait(others)
         raise
+
+
+def new_tickets(size: int, threads: int) -> Array:
+    """They deal out indices in runs, so that a slow or late thread just does less.
+
+    The first number is where the next run starts: set it to 0 before each round. The second is
+    the length of a run, a power of two.
+    """
+    run = size if threads == 1 else min(size // (threads * _RUNS_A_THREAD), _LONGEST_RUN)
+    return np.array([0, 1 << max(run - 1, 0).bit_length()], np.int64)
+
+
+@intrinsic
+def _add_atomically(context: Any, tickets: Any, amount: Any) -> Any:
+    """Add to the first number, and return what it was."""
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        address = context.make_array(tickets)(context, builder, values[0]).data
+        return builder.atomic_rmw("add", address, values[1], "monotonic")
+
+    return numba.int64(tickets, numba.int64), generate
+
+
+@inlined
+def next_index(tickets: Array, last: int) -> int:
+    """One that no other thread gets, given this thread's last or -1. Stop at the size or above."""
+    run = tickets[1]
+    return last + 1 if (last + 1) & (run - 1) else _add_atomically(tickets, run)

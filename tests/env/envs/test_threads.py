@@ -1,15 +1,17 @@
 """Threads change how soon a batch's step ends, and nothing else."""
 
 import copy
+import functools
 import multiprocessing
 import threading
 
 import gymnasium as gym
+import numba
 import numpy as np
 import pytest
 
 from rstormr_baselines import ImpR, RandomLegal
-from rstormr_env._support import run_together
+from rstormr_env._support import new_tickets, next_index, run_together
 
 YARD = {"rows": 4, "cols": 5, "k": 9}
 
@@ -61,6 +63,22 @@ def test_a_forked_child_and_a_copy_still_step():
     child.join(60)
     assert child.exitcode == 0
     assert history(copy.deepcopy(envs)) == wanted
+
+
+@numba.njit(nogil=True)
+def count_visits(tickets, visits):
+    index = next_index(tickets, -1)
+    while index < len(visits):
+        visits[index] += 1
+        index = next_index(tickets, index)
+
+
+@pytest.mark.parametrize("threads", [1, 2, 7])
+@pytest.mark.parametrize("size", [1, 37, 256, 2_000_003])
+def test_tickets_deal_each_index_once(size, threads):
+    tickets, visits = new_tickets(size, threads), np.zeros((threads, size), np.int8)
+    run_together([functools.partial(count_visits, tickets, own) for own in visits])
+    assert (visits.sum(0) == 1).all()
 
 
 def test_the_jobs_run_at_once_and_all_end_before_an_error_is_raised():
