@@ -25,12 +25,9 @@ def _expectation(arrangement: ArrayLike, k: int, decide: Decide, keep_homes: boo
     if grid.size > MOST_CELLS:
         raise ValueError(f"exact costs need at most {MOST_CELLS} cells; got {grid.size}")
     rows, cols = grid.shape
-    tree, no_homes = (
-        GameTree(
-            *simulated_shape(rows, cols), min(whole_number("k", k, 0), int(np.count_nonzero(grid)))
-        ),
-        (0,) * cols,
-    )
+    shape = simulated_shape(rows, cols)
+    tree = GameTree(*shape, min(whole_number("k", k, 0), int(np.count_nonzero(grid))))
+    no_homes = (0,) * cols
 
     @functools.cache
     def before_request(cells: tuple[int, ...]) -> float:

@@ -52,10 +52,8 @@ def _scenes_by_arrival(record: Any, title: str, lookahead: int | None) -> list[l
     replay, arrivals, story = Replay(record), record["arrivals"] or [], []
     for index, load in enumerate(arrivals[: len(replay.moves)]):
         replay.play(index)
-        route, seen = (
-            replay.cells_of(replay.moves[index]),
-            None if lookahead is None else lookahead + 1,
-        )
+        route = replay.cells_of(replay.moves[index])
+        seen = None if lookahead is None else lookahead + 1
         scene = Scene(replay.grid(), replay.k, dict(replay.totals), route=route, title=title)
         scene.loads, scene.arrivals, scene.moving = replay.loads, arrivals[index:][:seen], load
         scene.travelled = len(route) - 1

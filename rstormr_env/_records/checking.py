@@ -24,18 +24,14 @@ _KEYS = ("rows", "cols", "k", "arrivals", "arrangement", "requests", "moves", *T
 def _storage_phase(record: Mapping[str, Any], shape: tuple[int, int]) -> tuple[Array, list[int]]:
     """The arrangement and the arrivals. With `loads`, they hold only those stored so far."""
     if "loads" not in record:
-        grid, arrivals = (
-            grid_of_loads("arrangement", record["arrangement"], shape),
-            record["arrivals"],
-        )
+        grid = grid_of_loads("arrangement", record["arrangement"], shape)
+        arrivals = record["arrivals"]
         if arrivals is None:
             return grid, []
         return grid, order_of_loads("arrivals", arrivals, int(np.count_nonzero(grid))).tolist()
     loads = whole_number("loads", record["loads"], 1, shape[0] * shape[1])
-    grid, arrivals = (
-        grid_of_numbers("arrangement", record["arrangement"], shape),
-        record["arrivals"],
-    )
+    grid = grid_of_numbers("arrangement", record["arrangement"], shape)
+    arrivals = record["arrivals"]
     if not isinstance(arrivals, list) or record["requests"] != []:
         raise ValueError("a record with 'loads' ends in storage: it has arrivals, and no requests")
     arrived = sorted({whole_number("an arrival", load, 1, loads) for load in arrivals})
