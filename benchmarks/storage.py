@@ -2,13 +2,11 @@
 
 python benchmarks/storage.py samplers [METHOD...]   on window and on real orders, side by side
 python benchmarks/storage.py paper|effort|mismatch|exact
-python benchmarks/storage.py ladder OUT.png RUN     a storage run's cost against its time
 """
 
 import itertools
 import sys
 import time
-from pathlib import Path
 
 import numpy as np
 from tabulate import tabulate
@@ -16,10 +14,9 @@ from tabulate import tabulate
 from rstormr_env import store
 from rstormr_env._retrieval import IMPR, IMPR_PLUS
 from rstormr_env._storage import check_reachable
-from rstormr_env._support import save_figure
 from rstormr_eval import SUITES, Case, Suite
 from rstormr_eval._playing import find_storage, simulated_totals
-from rstormr_eval._reports import COLOURS, estimate, ratio, shown
+from rstormr_eval._reports import estimate, ratio, shown
 
 
 def arrivals_of(side, count):
@@ -57,33 +54,6 @@ def samplers(*methods):
             rows[-1] += [shown(estimate(plus[:, 2] + storing), ".0f")]
     each = ["ImpR", "ImpRPlus", "against RobustS", "distance"]
     return rows, ["storage", f"window: {each[0]}", *each[1:], f"flights: {each[0]}", *each[1:]]
-
-
-def ladder(picture, run):
-    """The lines are on the run's own validation yards."""
-    from matplotlib.figure import Figure
-
-    from rstormr_agents._training import StorageValidation, read_checkpoint, read_recipe, yard_mixes
-
-    recipe, progress = read_recipe(Path(run)), read_checkpoint(Path(run))[1]
-    validation = StorageValidation(yard_mixes(recipe)[0], recipe.validation_episodes)
-    rungs = progress.baselines | {"annealed": validation.method_cost("annealed")}
-    minutes, costs = np.transpose([(p["seconds"] / 60, p["cost"]) for p in progress.curve])
-    figure = Figure(figsize=(6.4, 3.4), layout="constrained")
-    axes = figure.subplots()
-    axes.plot(minutes, costs, color=COLOURS[0], marker=".", label="PPO, seeing one arrival")
-    for place, (name, cost) in enumerate(sorted(rungs.items(), key=lambda rung: rung[1])):
-        axes.axhline(cost, color="0.45", linewidth=1, linestyle="--")
-        side = "bottom" if place == len(rungs) - 1 else "top"
-        axes.text(1.01, cost, name, va=side, transform=axes.get_yaxis_transform())
-    axes.set(xlabel="minutes of training", ylabel="cost at 9×9, k = 9", xlim=(0, None))
-    axes.set_ylim(0, 1.6 * max(rungs.values()))
-    axes.legend(frameon=False)
-    save_figure(Path(picture), figure)
-    points = [
-        [f"PPO, {60 * at:.0f} s", f"{cost:.2f}"] for at, cost in zip(minutes, costs, strict=True)
-    ]
-    return [[name, f"{cost:.2f}"] for name, cost in rungs.items()] + points, ["storage", "cost"]
 
 
 def paper():
@@ -165,7 +135,7 @@ def exact():
 
 
 if __name__ == "__main__":
-    reports = {one.__name__: one for one in (samplers, paper, effort, mismatch, exact, ladder)}
+    reports = {one.__name__: one for one in (samplers, paper, effort, mismatch, exact)}
     if not set(sys.argv[1:2]) & set(reports):
         sys.exit(__doc__)
     print(tabulate(*reports[sys.argv[1]](*sys.argv[2:]), "github", disable_numparse=True))

@@ -4,11 +4,9 @@ from .loop import resume, train
 from .recipe import Recipe, yard_mixes
 from .recipe_file import read_toml, recipe_from
 from .run_folder import check_same_settings, draw_curves, read_checkpoint, read_recipe
-from .validation import StorageValidation
 
 __all__ = [
     "Recipe",
-    "StorageValidation",
     "check_same_settings",
     "draw_curves",
     "read_checkpoint",

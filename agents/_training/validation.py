@@ -66,7 +66,7 @@ class StorageValidation(Validation):
             lambda batch: lambda _: policy.predict(batch.planes(batch.show().observations))[0]
         )
 
-    def method_cost(self, method: Method) -> float:
+    def _method_cost(self, method: Method) -> float:
         """The same for a storage method, which sees every arrival."""
 
         def follow_plans(batch: StorageBatch) -> Callable[[int], Array]:
@@ -82,5 +82,5 @@ class StorageValidation(Validation):
 
     def baselines(self) -> dict[str, float]:
         """Their mean costs by name. The second is the one to beat."""
-        methods = {"BaseS": self.method_cost("bases"), "RobustS": self.method_cost("robusts")}
+        methods = {"BaseS": self._method_cost("bases"), "RobustS": self._method_cost("robusts")}
         return methods | {"Greedy": self.mean_cost(Greedy())}
