@@ -1,5 +1,6 @@
 """`--history`, and the options that say how to read a user's file."""
 
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -52,4 +53,8 @@ def split_log(path: Path, hints: Any, loads: int) -> tuple[Any, Any]:
     except ValueError as error:
         raise ValueError(error if str(path) in str(error) else f"{path}, {error}") from error
     tell(account, notes)
-    return history.split(loads)
+    with warnings.catch_warnings(record=True, action="always") as by_group:
+        parts = history.split(loads)
+    how = "The log is split by time: its earlier part is learnt from, and the rest reported on."
+    click.echo(f"rstormr: note: {by_group[0].message}" if by_group else how, err=True)
+    return parts

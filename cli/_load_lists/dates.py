@@ -2,7 +2,10 @@
 
 import datetime
 import itertools
+from collections.abc import Sequence
 from typing import Any, NamedTuple
+
+from rstormr_env._requests import at_clock_change
 
 from .cells import Column, quoted
 from .positions import order_of
@@ -20,6 +23,7 @@ class Times(NamedTuple):
     keys: list[Any]
     kind: str
     zoned: bool = False
+    at_clock_change: Sequence[int] = ()  # the indices of times that their zone repeats or skips
 
     def shown(self, index: int) -> str:
         """One value as it was understood."""
@@ -94,7 +98,7 @@ def moments_in(column: Column, clocks: Column | None, notes: list[str]) -> list[
     return moments
 
 
-def _key(moment: Moment, date_order: str) -> datetime.datetime:
+def _local_time(moment: Moment, date_order: str) -> datetime.datetime:
     year, month, day = moment.date or (None, 1, 1)
     if fields := moment.fields:
         if date_order == "year":
@@ -105,24 +109,22 @@ def _key(moment: Moment, date_order: str) -> datetime.datetime:
     if year and moment.weekday not in (None, key.weekday()):
         raise ValueError
     key += datetime.timedelta(seconds=moment.seconds or 0)
-    if moment.zone:
-        return key - (
-            key.replace(tzinfo=zone_named(moment.zone)).utcoffset() or datetime.timedelta()
-        )
-    return key
+    return key.replace(tzinfo=zone_named(moment.zone)) if moment.zone else key
 
 
 def dates_in(column: Column, moments: list[Moment], date_order: str) -> Times:
     """The column, if every date exists with the "day", the "month" or the "year" first."""
-    keys = []
+    keys, doubtful = [], []
     for index, moment in enumerate(moments):
         try:
-            keys.append(_key(moment, date_order))
+            local = _local_time(moment, date_order)
+            keys.append(local.replace(tzinfo=None) - (local.utcoffset() or datetime.timedelta()))
+            doubtful += [index] * bool(moment.zone and at_clock_change(local))
         except (ValueError, OverflowError):
             how = f" with the {date_order} first" * bool(moment.fields)
             how += ", or not on that weekday" * (moment.weekday is not None)
             raise ValueError(f"{column.about(index)} is not a date{how}") from None
-    return Times(column, keys, *_parts(moments[0])[:2])
+    return Times(column, keys, *_parts(moments[0])[:2], doubtful)
 
 
 def doubts_about(times: Times, moments: list[Moment]) -> list[str]:
@@ -139,6 +141,11 @@ def doubts_about(times: Times, moments: list[Moment]) -> list[str]:
                 f"{quoted(column.cells[order[-1]].text)}; "
                 f"if the list runs past {turn}, add {lacks}s"
             )
+    if times.at_clock_change:
+        doubts.append(
+            f"{column.about(times.at_clock_change[0])} is in an hour that its zone repeats or "
+            "skips, and is read as before the clocks changed; write its offset, such as +01:00"
+        )
     timed_days = {key.date() for key, moment in zip(keys, moments, strict=True) if moment.seconds}
     bare = (
         at for at, m in enumerate(moments) if m.seconds is None and keys[at].date() in timed_days

@@ -1,6 +1,7 @@
 """Samplers: the order in which loads are requested."""
 
 from .history import History, log_from_json, log_to_json
+from .log_columns import at_clock_change
 from .perturbing import Source, perturb
 from .samplers import (
     SAMPLERS,
@@ -21,6 +22,7 @@ __all__ = [
     "History",
     "Sampler",
     "Source",
+    "at_clock_change",
     "check_bounded",
     "check_sampler",
     "draw_orders",

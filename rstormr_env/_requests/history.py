@@ -2,13 +2,14 @@
 
 import functools
 import hashlib
+import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .._support import MAX_SIDE, Array, OwnsArrays, whole_number
-from .log_columns import DATES, ZONED_DATES, groups_of, times_of
+from .log_columns import calendar_days, groups_of, times_of, warn_of_midnight
 from .perturbing import FROM_LOG, Source
 
 FLIGHTS = ("flights", "flights-later")
@@ -45,12 +46,14 @@ class History(OwnsArrays):
             raise ValueError(f"planned holds {kind}, and actual {real_kind}; give one kind")
         if not isinstance(name, str) or not name.strip():
             raise ValueError(f"name must be some text; got {name!r}")
+        warn_of_midnight(plan, real, kind)
         self.__name__, due = name, _ranks(plan)
         listed = np.lexsort([due, group])  # by group, then as planned
         self._left, self._sizes = _ranks(real)[listed], np.bincount(group)
         self._group, self._due = group[listed], due[listed]
         interleaved = np.count_nonzero(np.diff(group[np.argsort(due)])) >= len(self._sizes)
-        if interleaved and kind not in (DATES, ZONED_DATES):  # each group starts the clock again
+        self._restarts = bool(interleaved) and calendar_days(plan, kind) is None
+        if self._restarts:  # each group is taken to start the clock again
             self._due = np.arange(len(due))
 
     def __repr__(self) -> str:
@@ -77,9 +80,18 @@ class History(OwnsArrays):
     def split(self, loads: int = 1) -> tuple["History", "History"]:
         """The earlier two thirds, to learn from, and the rest, to report on.
 
-        The cut moves if it must, so that both parts have orders of this many loads. Groups whose
-        times have no dates and overlap count as following one another, in the log's order.
+        The cut moves if it must, so that both parts have orders of this many loads. Dates, and
+        numbers of 10⁹ or more, are clock times, and the cut is at one time for all groups. Other
+        times may start again each day. If groups overlap in those, they count as following one
+        another in the log's order, and a warning says so.
         """
+        if self._restarts:
+            warnings.warn(
+                f"the log {self.__name__!r} is split by group, in the log's order: its groups "
+                "overlap in time and have no dates, so they are taken to be days. If they are "
+                "sites, give dates or Unix times, and it will be split by time",
+                stacklevel=2,
+            )
         source = source_of_log(self, whole_number("loads", loads, 1, MAX_SIDE**2))
         starts = source.starts[: source.runs[loads]]
         soonest, latest = self._due[starts + loads - 1].min() + 1, self._due[starts].max()

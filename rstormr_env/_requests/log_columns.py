@@ -3,6 +3,7 @@
 import datetime
 import numbers
 import reprlib
+import warnings
 from decimal import Decimal
 from typing import Any
 
@@ -12,7 +13,10 @@ from .._support import Array
 
 MOST_DEPARTURES = 10**7
 NUMBERS, DATES, ZONED_DATES = "numbers", "dates", "dates with a time zone"
-_KINDS = {"i": NUMBERS, "u": NUMBERS, "f": NUMBERS, "M": DATES, "m": "durations"}
+DURATIONS, TIMES_OF_DAY = "durations", "times of day"
+_KINDS = {"i": NUMBERS, "u": NUMBERS, "f": NUMBERS, "M": DATES, "m": DURATIONS}
+_LEAST_CLOCK_TIME = 10**9  # as Unix seconds, this is in 2001
+_DAY = 86_400  # seconds
 
 
 def _column(name: str, values: Any) -> Array:
@@ -50,7 +54,7 @@ def _kind_of(value: Any) -> str | None:
     if isinstance(value, datetime.date):
         return ZONED_DATES if getattr(value, "tzinfo", None) else DATES
     if isinstance(value, datetime.time | datetime.timedelta):
-        return "durations" if isinstance(value, datetime.timedelta) else "times of day"
+        return DURATIONS if isinstance(value, datetime.timedelta) else TIMES_OF_DAY
     real = isinstance(value, numbers.Real | Decimal) and not isinstance(value, bool)
     return NUMBERS if real else None
 
@@ -58,6 +62,22 @@ def _kind_of(value: Any) -> str | None:
 def _in_utc(moment: datetime.datetime) -> datetime.datetime:
     """Two times of one zone compare by their clocks, which go back in autumn."""
     return moment.astimezone(datetime.UTC).replace(tzinfo=None)
+
+
+def at_clock_change(moment: datetime.datetime) -> bool:
+    """Whether the zone's clocks show this time twice, as they do in autumn, or skip it."""
+    return moment.replace(fold=0).utcoffset() != moment.replace(fold=1).utcoffset()
+
+
+def _warn_of_clock_changes(name: str, moments: Array) -> None:
+    """`fold=1` marks the second of two equal times. A column with no such mark may lack them."""
+    doubtful = [index for index, moment in enumerate(moments) if at_clock_change(moment)]
+    if doubtful and not any(moments[index].fold for index in doubtful):
+        warnings.warn(
+            f"{name}[{doubtful[0]}] is in an hour that its zone repeats or skips, and is read as "
+            "before the clocks changed; set fold=1 on the later times, or give them all in UTC",
+            stacklevel=4,
+        )
 
 
 def times_of(name: str, values: Any) -> tuple[Array, str]:
@@ -73,12 +93,44 @@ def times_of(name: str, values: Any) -> tuple[Array, str]:
         if kind != kinds[0]:
             raise ValueError(f"{name} mixes {kinds[0]} with {kind}, first at {name}[{index}]")
     if kinds[0] == ZONED_DATES:
+        _warn_of_clock_changes(name, column)
         column = np.array([_in_utc(moment) for moment in column])
     if kinds[0] in (DATES, ZONED_DATES) and column.dtype == object:
         column = column.astype("datetime64[us]")
     if kinds[0] == NUMBERS and (endless := np.isinf(column.astype(float))).any():
         raise ValueError(f"{name}[{endless.argmax()}] is infinite; times must be finite")
     return column, str(kinds[0])
+
+
+def calendar_days(times: Array, kind: str) -> Array | None:
+    """Each time's day, or None unless the times are on a clock that never starts again."""
+    if kind in (DATES, ZONED_DATES):
+        return times.astype("datetime64[D]").astype(np.int64)
+    if kind != NUMBERS or times.min() < _LEAST_CLOCK_TIME:
+        return None
+    ticks_a_second = 1000.0 ** (np.log10(float(times.min()) / _LEAST_CLOCK_TIME) // 3)
+    return (times.astype(float) / ticks_a_second // _DAY).astype(np.int64)
+
+
+def _seconds(times: Array, kind: str) -> Array:
+    if kind == TIMES_OF_DAY:
+        return np.array([3600 * time.hour + 60 * time.minute + time.second for time in times])
+    return times.astype("timedelta64[s]").astype(np.int64)
+
+
+def warn_of_midnight(planned: Array, actual: Array, kind: str) -> None:
+    """Warn if times with no date put a departure over half a day from its plan."""
+    if kind not in (TIMES_OF_DAY, DURATIONS):
+        return
+    plan, real = _seconds(planned, kind), _seconds(actual, kind)
+    doubtful = np.flatnonzero(abs(real - plan) > _DAY / 2)
+    if len(doubtful) and max(plan.max(), real.max()) < _DAY:
+        first = doubtful[0]
+        warnings.warn(
+            f"departure {first + 1} was planned for {planned[first]} and left at {actual[first]}, "
+            "which is read as the same day; if midnight came between, give dates with the times",
+            stacklevel=3,
+        )
 
 
 def groups_of(values: Any) -> Array:

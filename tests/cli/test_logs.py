@@ -110,3 +110,19 @@ def test_the_real_suite():
         "9x9 k=9 robusts flights-later",
         "13x13 k=13 robusts flights-later",
     ]
+
+
+@pytest.mark.parametrize(("start", "how"), [(1_800_000_000, "by time"), (0, "by group")])
+def test_the_command_says_how_it_split_a_log(rstormr, tmp_path, start, how):
+    lines = [f"{start + 60 * n},{start + 60 * n},{'ABC'[n % 3]}" for n in range(90)]
+    (tmp_path / "log.csv").write_text("\n".join(["planned,actual,group", *lines]))
+    said = rstormr("benchmark", "--rows=3", "--cols=3", "--episodes=2", "--history=log.csv")[2]
+    assert re.findall(r"is split (by \w+)", said) == [how]
+
+
+@pytest.mark.parametrize(("hour", "noted"), [("02:30", True), ("03:30", False)])
+def test_the_repeated_autumn_hour_is_noted(tmp_path, hour, noted):
+    times = (f"2027-10-31 {clock} Europe/Paris" for clock in ("01:30", hour))
+    (tmp_path / "log.csv").write_text(f"planned,actual\n{','.join(times)}")
+    notes = read_log(tmp_path / "log.csv", Hints()).notes
+    assert ["line 2" in note and "zone repeats" in note for note in notes] == [True] * noted

@@ -100,3 +100,49 @@ def test_futures_come_from_the_forecast():
         ]
 
     assert returns(perturbation="flights-later") == returns(forecast="flights") != returns()
+
+
+def three_sites(times):
+    """Every site is on plan for two thirds of the time, and then backwards."""
+    turn = np.arange(270)
+    left = np.where(turn < 180, turn, 449 - turn)
+    return History(times(turn), times(left), turn % 3)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "times",
+    [
+        lambda turn: np.datetime64("2027-01-04T06:00") + turn,
+        lambda turn: 1_800_000_000 + 60 * turn,
+        lambda turn: (1.8e12 + 60_000 * turn).tolist(),
+    ],
+)
+def test_sites_on_one_clock_are_split_by_time(times):
+    earlier, later = three_sites(times).split(10)
+    assert sample_requests(60, 0, earlier).tolist() == list(range(1, 61))
+    assert sample_requests(30, 0, later).tolist() == list(range(30, 0, -1))
+
+
+def test_small_numbers_may_restart_so_they_are_split_by_group_with_a_warning():
+    with pytest.warns(UserWarning, match="split by group"):
+        _, later = three_sites(lambda turn: turn).split(10)
+    assert sample_requests(90, 0, later).tolist() == [*range(1, 61), *range(90, 60, -1)]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("time", [datetime.time, lambda h, m: datetime.timedelta(0, 0, 0, 0, m, h)])
+def test_a_departure_that_may_have_crossed_midnight_gets_a_warning(time):
+    History([time(23, 40), time(23, 50)], [time(23, 41), time(23, 59)])
+    for planned, actual in ((time(23, 50), time(0, 5)), (time(0, 5), time(23, 50))):
+        with pytest.warns(UserWarning, match="departure 2 was planned .* if midnight came"):
+            History([time(23, 40), planned], [time(23, 41), actual])
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_repeated_autumn_hour_gets_a_warning_unless_it_is_marked():
+    paris = DAY.replace(tzinfo=zoneinfo.ZoneInfo("Europe/Paris"))
+    planned, twice = [paris.replace(hour=1)] * 2, paris.replace(hour=2, minute=30)
+    History(planned, [twice, twice.replace(fold=1)])
+    with pytest.warns(UserWarning, match=r"actual\[1\] is in an hour that its zone repeats"):
+        History(planned, [planned[0], twice])
