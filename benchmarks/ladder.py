@@ -20,7 +20,7 @@ from rstormr_agents import load
 from rstormr_env import as_storage, store
 from rstormr_env._retrieval import IMPR_PLUS
 from rstormr_env._support import save_figure
-from rstormr_eval._playing import find_storage, simulated_totals
+from rstormr_eval._playing import find_storage, simulate_orders
 from rstormr_eval._reports import COLOURS, estimate, shown
 
 TRAIN = [sys.executable, Path(__file__).parents[1] / "train.py", "--task=storage", "--minutes=5"]
@@ -47,7 +47,7 @@ def train(folder):
 def costs_of(grids):
     """Each yard's mean cost under ImpRPlus, on the same orders for every method."""
     totals = [
-        simulated_totals([grid], 9, ORDERS, index, rule=IMPR_PLUS)[0]
+        simulate_orders([grid], 9, ORDERS, index, rule=IMPR_PLUS).totals[0]
         for index, grid in enumerate(grids)
     ]
     return np.array(totals)[:, :2].sum(1).mean(1)

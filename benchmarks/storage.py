@@ -15,8 +15,8 @@ from rstormr_env import store
 from rstormr_env._retrieval import IMPR, IMPR_PLUS
 from rstormr_env._storage import check_reachable
 from rstormr_eval import SUITES, Case, Suite
-from rstormr_eval._playing import find_storage, simulated_totals
-from rstormr_eval._reports import estimate, ratio, shown
+from rstormr_eval._playing import find_storage, simulate_orders
+from rstormr_eval._reports import Estimate, by_stretch, estimate, ratio, shown
 
 
 def arrivals_of(side, count):
@@ -25,7 +25,29 @@ def arrivals_of(side, count):
 
 
 def relocations(grid, k, orders, seed, sampler="window"):
-    return simulated_totals([grid], k, orders, seed, sampler)[0, 0].mean()
+    return simulate_orders([grid], k, orders, seed, sampler).totals[0, 0].mean()
+
+
+def emptied(grids, sampler, rule):
+    """The cost, the distance and the stretch of the log, if any, by yard and then by order."""
+    runs = [simulate_orders([grid], 9, 20, i, sampler, rule=rule) for i, grid in enumerate(grids)]
+    totals = np.array([run.totals[0] for run in runs])
+    stretches = None if runs[0].stretches is None else np.array([run.stretches for run in runs])
+    return totals[:, :2].sum(1), totals[:, 2], stretches
+
+
+def two_way(values, stretches):
+    """The interval is over yards. On a log, the one over its stretches is added in quadrature."""
+    mean, margin = estimate(values.mean(1))
+    if stretches is not None:
+        margin = np.hypot(margin, estimate(by_stretch(values.ravel(), stretches.ravel())).margin)
+    return Estimate(mean, margin)
+
+
+def percent_change(values, mark, stretches):
+    times = values.mean() / mark.mean()
+    residuals = 100 * (values - times * mark) / mark.mean()  # the delta method
+    return Estimate(100 * (times - 1), two_way(residuals, stretches).margin)
 
 
 def samplers(*methods):
@@ -37,21 +59,13 @@ def samplers(*methods):
         for sampler, forecast in (("window", "window"), ("flights-later", "flights")):
             if grids is None or name == "fitted":
                 grids = [store(a, method=method, forecast=forecast).grid for a in yards]
-            impr, plus = (
-                np.array(
-                    [
-                        simulated_totals([g], 9, 20, i, sampler, rule=rule)[0]
-                        for i, g in enumerate(grids)
-                    ]
-                ).mean(2)
-                for rule in (IMPR, IMPR_PLUS)
-            )
-            cost = plus[:, :2].sum(1)
+            under_impr = emptied(grids, sampler, IMPR)[0]
+            cost, distance, stretches = emptied(grids, sampler, IMPR_PLUS)
             mark = robusts.setdefault(sampler, cost)
-            storing = [check_reachable(name, *pair) for pair in zip(grids, yards, strict=True)]
-            rows[-1] += [shown(estimate(impr[:, :2].sum(1))), shown(estimate(cost))]
-            rows[-1] += [shown(ratio(100 * (cost - mark), mark), "+.1f") + "%"]
-            rows[-1] += [shown(estimate(plus[:, 2] + storing), ".0f")]
+            storing = [[check_reachable(name, *pair)] for pair in zip(grids, yards, strict=True)]
+            rows[-1] += [shown(two_way(one, stretches)) for one in (under_impr, cost)]
+            rows[-1] += [shown(percent_change(cost, mark, stretches), "+.1f") + "%"]
+            rows[-1] += [shown(two_way(distance + storing, stretches), ".0f")]
     each = ["ImpR", "ImpRPlus", "against RobustS", "distance"]
     return rows, ["storage", f"window: {each[0]}", *each[1:], f"flights: {each[0]}", *each[1:]]
 
@@ -66,7 +80,7 @@ def paper():
     def means(case, index, method):
         arrivals = suite.instance(case, index)["arrivals"]
         grid = store(arrivals, case.rows, case.cols, case.k, method).grid
-        return simulated_totals([grid], case.k, 200, index)[0, :2].mean(1)
+        return simulate_orders([grid], case.k, 200, index).totals[0, :2].mean(1)
 
     def row(name, values):
         """`values` is by yard, method, then relocations and I/O usage."""

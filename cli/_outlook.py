@@ -9,8 +9,8 @@ from rstormr_env import Plan
 from rstormr_env._retrieval import IMPR, simulate
 from rstormr_env._rules import RouteFinder
 from rstormr_env._support import Array
-from rstormr_eval._playing import simulated_totals
-from rstormr_eval._reports import estimate, shown
+from rstormr_eval._playing import simulate_orders
+from rstormr_eval._reports import about_stretches, shown
 
 _ORDERS, _SECONDS = 1000, 10.0
 
@@ -35,10 +35,11 @@ def _as_planned(grid: Array) -> str:
 def outlook(plans: dict[str, Plan], k: int, seed: int, log: Any) -> str:
     """The first plan's extra moves, then a table of all. Requests follow the log, if any."""
     grids, (first, *_) = [plan.grid for plan in plans.values()], plans.values()
-    totals = simulated_totals(grids, k, _ORDERS, seed, log or "window", seconds=_SECONDS)
-    rows = []
+    simulation = simulate_orders(grids, k, _ORDERS, seed, log or "window", seconds=_SECONDS)
+    (totals, stretches), rows = simulation, []
     for name, grid, own in zip(plans, grids, totals, strict=True):
-        means = [shown(estimate(values)) if own.min() >= 0 else "unknown" for values in own[:2]]
+        means = [shown(simulation.estimate(one)) for one in own[:2]]
+        means = means if own.min() >= 0 else ["unknown"] * 2
         rows.append([name, means[0], _as_planned(grid), means[1]])
     how = f"up to {k} place{'s' * (k != 1)} out of order"
     how = "as they did in the later part of the log" if log else how
@@ -52,5 +53,8 @@ def outlook(plans: dict[str, Plan], k: int, seed: int, log: Any) -> str:
     lines += ["", tabulate(rows, headers, disable_numparse=True, colalign=["left"] + ["right"] * 3)]
     lines += ["An extra move takes a load out of another's way, or back from the I/O row."]
     if any(own.min() >= 0 for own in totals):
-        lines += [f"Means of {totals.shape[2]:,} simulated orders under ImpR, ± a 95% interval."]
+        counts = [] if stretches is None else [len(set(stretches))]
+        interval = "" if counts == [1] else ", ± a 95% interval"
+        lines += [f"Means of {totals.shape[2]:,} simulated orders under ImpR{interval}."]
+        lines += [about_stretches(counts)] * len(counts)
     return "\n".join(lines)

@@ -1,10 +1,12 @@
 """A benchmark's results, and their files."""
 
 import json
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from rstormr_env._requests import BOUNDED
 from rstormr_env._support import (
     check_format,
     csv_text,
@@ -15,7 +17,7 @@ from rstormr_env._support import (
     write_atomically,
 )
 
-from .._reports import STYLES, Row, plot_summary, render, summarise
+from .._reports import STYLES, Row, about_stretches, plot_summary, render, summarise
 
 FORMAT = 1
 _TABLES = {".txt": "text", ".md": "markdown", ".tex": "latex"}
@@ -36,7 +38,8 @@ class Results:
 
         Measured values are (mean, margin) named tuples: the 95% interval is mean ± margin. Where a
         case differs from another only in not being stored by RobustS, its lines also have
-        `cost_vs_robusts` and the like.
+        `cost_vs_robusts` and the like. On a log, `stretches` says how many separate stretches of
+        it the intervals are taken over.
         """
         return summarise(self.episodes)
 
@@ -50,7 +53,17 @@ class Results:
         }
         if loose := list(proved.values()).count(False):
             caption += f" {loose} of {len(proved)} bounds met their time limit, and may be loose."
-        return render(summary, caption, style)
+        return render(summary, " ".join([caption, *self._notes(summary)]).strip(), style)
+
+    def _notes(self, summary: list[dict[str, Any]]) -> Iterator[str]:
+        if counts := [line["stretches"] for line in summary if "stretches" in line]:
+            yield about_stretches(counts)
+        unplaced = {row["perturbation"] for row in self.episodes if "stretch" not in row}
+        for name in sorted(unplaced - set(BOUNDED)):
+            yield (
+                f"If {name} is a log, its intervals are too narrow: these results don't say which "
+                "stretch of it each order came from. Resume the run to correct them."
+            )
 
     def save(self, path: str | Path, *, overwrite: bool = False) -> None:
         """Write the episodes (.json, .csv), the table (.txt, .md, .tex) or a plot.
@@ -68,8 +81,7 @@ class Results:
         elif ending == ".csv":
             about["versions"] = " ".join(f"{name}=={v}" for name, v in self.versions.items())
             rows = [row | about for row in self.episodes]
-            # A journal of an earlier release has fewer columns than the rows that finish it.
-            keys = max(rows, key=len).keys()
+            keys = dict.fromkeys(key for row in self.episodes for key in row) | about  # rows differ
             write_atomically(path, csv_text([keys, *(map(row.get, keys) for row in rows)]))
         elif ending in _TABLES:
             write_atomically(path, self.table(_TABLES[ending]))

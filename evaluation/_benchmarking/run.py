@@ -26,7 +26,7 @@ from .job import Job
 from .journal import JOURNAL, Journal
 from .results import Results
 from .resuming import check_replays, checksums
-from .suites import Suite, find_suite
+from .suites import Suite, find_suite, stretch_columns
 from .workers import run_here, run_in_processes, run_on_ray
 
 OUTPUTS = ("results.json", "results.csv", "table.md", "table.tex", "plot.png")
@@ -96,7 +96,8 @@ def _collect(
             if journal:
                 journal.add(rows)
             bar.update()
-    return [row for one in sorted(instances) for row in finished[one]]
+    stretches = [stretch_columns(suite, case) for case in suite.cases]
+    return [row | stretches[n][i] for n, i in sorted(instances) for row in finished[n, i]]
 
 
 def benchmark(

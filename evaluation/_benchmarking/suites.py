@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from rstormr_env._envs import RetrievalBatch, RetrievalSettings
-from rstormr_env._requests import Sampler, usual_forecast
+from rstormr_env._requests import BOUNDED, Sampler, log_of, stretches_of, usual_forecast
 from rstormr_env._storage import Method
 from rstormr_env._support import one_of, whole_number
 
@@ -77,10 +77,27 @@ class Suite:
         Cases that differ only in storage, forecast or moves get the same arrivals and requests.
         """
         batch = RetrievalBatch(RetrievalSettings(**vars(case)), 1)
+        self._draw(batch, case, index)
+        return batch.instance(0)
+
+    def _draw(self, batch: RetrievalBatch, case: Case, index: int) -> None:
         seed = f"{self.name}/{case.rows}/{case.cols}/{case.k}/{case.loads}/{index}"
         batch.seed([0], [seed], "suite")
         batch.reset(0)
-        return batch.instance(0)
+
+
+def stretch_columns(suite: Suite, case: Case) -> list[dict[str, int | None]]:
+    """What each instance's rows say of the stretch of a log that its requests come from."""
+    if (log := log_of(case.perturbation)) is None:
+        return [{} if case.perturbation in tuple(BOUNDED) else {"stretch": None}] * suite.episodes
+    # Cases on one log share their stretches, so that their sum can be taken over those too.
+    most = max(one.loads or 0 for one in suite.cases if log_of(one.perturbation) == log)
+    batch = RetrievalBatch(RetrievalSettings(**vars(case) | {"storage": "bases"}), 1)
+    stretches, columns = stretches_of(log, most), []
+    for index in range(suite.episodes):
+        suite._draw(batch, case, index)
+        columns.append({"stretch": stretches[batch.instances["log_start"][0]].item()})
+    return columns
 
 
 def _on_both_storages(name: str, episodes: int, cases: list[Case]) -> Suite:

@@ -2,7 +2,7 @@
 
 from .dataset import write_dataset
 from .episode import PolicyError, blaming, instance_of, play
-from .estimates import simulated_totals
+from .estimates import simulate_orders
 from .policies import find_policy, find_storage, import_named
 from .together import play_together
 
@@ -15,6 +15,6 @@ __all__ = [
     "instance_of",
     "play",
     "play_together",
-    "simulated_totals",
+    "simulate_orders",
     "write_dataset",
 ]

@@ -3,29 +3,45 @@
 import math
 import time
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from tqdm import tqdm
 
 from rstormr_env._envs import RetrievalBatch, RetrievalSettings
-from rstormr_env._requests import Sampler
+from rstormr_env._requests import Sampler, log_of, stretches_of
 from rstormr_env._retrieval import IMPR, simulate
 from rstormr_env._support import Array
+
+from .._reports import Estimate, by_stretch, estimate
 
 _FEWEST_ORDERS = 3
 
 
-def fresh_orders(loads: int, k: int, sampler: Sampler, seed: int, count: int) -> Iterator[Array]:
-    """Request orders from a stream that no storage method draws on."""
+class Simulation(NamedTuple):
+    """The result of emptying arrangements on the same request orders."""
+
+    totals: Array  # by arrangement, then relocations, I/O usage and distance, then order
+    stretches: Array | None  # by order: the stretch of the log that it came from, if any
+
+    def estimate(self, values: Array) -> Estimate:
+        """The mean of a value for each order. On a log, the interval is over its stretches."""
+        return estimate(values if self.stretches is None else by_stretch(values, self.stretches))
+
+
+def _fresh_orders(
+    loads: int, k: int, sampler: Sampler, seed: int, count: int
+) -> Iterator[tuple[Array, int]]:
+    """Orders from a stream that no storage method draws on, and where each begins in a log."""
     side = max(3, math.isqrt(loads - 1) + 1)  # requests don't depend on the yard's shape
     batch = RetrievalBatch(RetrievalSettings(side, side, k, loads, sampler, storage="bases"), 1)
     for index in range(count):
         batch.seed([0], [f"{seed}/{index}"], "forecast")
         batch.reset(0)
-        yield batch.yards["requests"][0, :loads].copy()
+        yield batch.yards["requests"][0, :loads].copy(), batch.instances["log_start"][0]
 
 
-def simulated_totals(
+def simulate_orders(
     grids: Sequence[Array],
     k: int,
     orders: int,
@@ -34,17 +50,20 @@ def simulated_totals(
     *,
     rule: int = IMPR,
     seconds: float | None = None,
-) -> Array:
-    """By arrangement, total and order: `simulate` on the same fresh orders for each.
+) -> Simulation:
+    """Empty each arrangement by a rule, on the same fresh orders.
 
     Given `seconds`, it shows its progress, and stops short of `orders` when they have passed.
     """
-    loads, totals, began = int(np.count_nonzero(grids[0])), [], math.inf
-    drawn = fresh_orders(loads, k, sampler, seed, orders)
+    loads, totals, starts, began = int(np.count_nonzero(grids[0])), [], [], math.inf
+    drawn = _fresh_orders(loads, k, sampler, seed, orders)
     with tqdm(drawn, "estimate", orders, delay=1, leave=False, disable=seconds is None) as bar:
-        for order in bar:
+        for order, start in bar:
             totals.append([simulate(grid, order[None], rule)[:, 0] for grid in grids])
+            starts.append(start)
             began = min(began, time.monotonic())  # the first may have had to compile
             if len(totals) >= _FEWEST_ORDERS and time.monotonic() - began > (seconds or math.inf):
                 break
-    return np.moveaxis(np.array(totals), 0, -1)
+    log = log_of(sampler)
+    stretches = None if log is None else stretches_of(log, loads)[starts]
+    return Simulation(np.moveaxis(np.array(totals), 0, -1), stretches)

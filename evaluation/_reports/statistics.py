@@ -1,6 +1,7 @@
 """Means with 95% intervals, and paired differences."""
 
 from collections import defaultdict
+from collections.abc import Collection
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,11 +14,12 @@ Row = dict[str, Any]
 TOTAL = "total"
 REFERENCES = ("impr", "impr-plus")
 _ALL_BUT_STORAGE = ("rows", "cols", "k", "loads", "perturbation", "moves")
+_FAULTS = ("failed", "illegal_actions")
 METRICS = ("relocations", "io_usage", "cost", "distance_suboptimality")
 
 
 class Estimate(NamedTuple):
-    """A mean, and half the width of its 95% interval: NaN for a single episode."""
+    """A mean, and half the width of its 95% interval: NaN for a single episode or stretch."""
 
     mean: float
     margin: float
@@ -40,17 +42,60 @@ def ratio(above: Array, below: Array) -> Estimate:
     return Estimate(float(value), estimate((above - value * below) / below.mean()).margin)
 
 
+def by_stretch(values: Array, stretches: Array, among: Array | None = None) -> Array:
+    """Replace values from a log by one for each stretch, for `estimate` and `ratio` to take.
+
+    These are the jackknife's pseudo-values. They keep the mean, and their spread shows how far it
+    moves when a stretch is left out. `among` lists the stretches, if some have no value here.
+    """
+    inside = stretches == (np.unique(stretches) if among is None else among)[:, None]
+    if inside.all(1).any():
+        return np.array([values.mean()])
+    without = ~inside @ values.astype(float) / (~inside).sum(1)
+    return values.mean() + (len(inside) - 1) * (without.mean() - without)
+
+
+def about_stretches(counts: Collection[int]) -> str:
+    """Say what intervals on a log are taken over, given how many stretches each one has."""
+    enough = sorted({count for count in counts if count > 1})
+    words = []
+    if enough:
+        span = " to ".join(map(str, dict.fromkeys([enough[0], enough[-1]])))
+        words += [f"On a log, the interval is over {span} separate stretches of it."]
+    if min(counts, default=2) < 2:
+        words += ["Where the orders come from a single stretch of a log, there is no interval."]
+    return " ".join(words)
+
+
+def _stretches(groups: list[list[Row]]) -> list[Array] | None:
+    """For each case, its episodes' stretches on one common scale. None if no case is on a log."""
+    own = [[row.get("stretch") for row in rows] for rows in groups]
+    counts = [max(one) + 1 for one in own if None not in one]
+    if not counts:
+        return None
+    # Joining stretches, or independent episodes, keeps them apart from the others.
+    return [
+        np.arange(len(one)) % min(counts)
+        if None in one
+        else np.array(one) * min(counts) // (max(one) + 1)
+        for one in own
+    ]
+
+
 def _columns(groups: list[list[Row]]) -> dict[str, Array]:
-    """Each number of the rows by instance, summed over the groups.
+    """Each number of the rows, summed over the groups: by instance, or on a log by stretch.
 
     Cases can share arrivals and requests, but instances never do, so these sums are independent.
     """
-    names = [*METRICS, "seconds", "decisions", "failed", "illegal_actions", "bound"]
-    return {
-        name: np.sum([[row[name] for row in rows] for rows in groups], 0, dtype=float)
-        for name in names
-        if name in groups[0][0]
-    }
+    stretches, columns = _stretches(groups), {}
+    for name in {*METRICS, "seconds", "decisions", "bound"} & groups[0][0].keys():
+        cases = [np.array([row[name] for row in rows], float) for rows in groups]
+        if stretches is not None:
+            among = np.unique(stretches)
+            cases = [by_stretch(*pair, among) for pair in zip(cases, stretches, strict=True)]
+        whole = len(set(map(len, cases))) == 1  # one case with no interval leaves the sum none
+        columns[name] = np.sum(cases if whole else [[one.mean()] for one in cases], 0)
+    return columns
 
 
 def _differences(own: dict[str, Array], other: dict[str, Array], key: str) -> dict[str, Estimate]:
@@ -69,7 +114,6 @@ def _robusts_twins(episodes: list[Row]) -> dict[str, str]:
 def _line(own: dict[str, Array], references: dict[str, dict[str, Array]]) -> dict[str, Any]:
     line: dict[str, Any] = {name: estimate(own[name]) for name in METRICS}
     line["ms_per_decision"] = ratio(1000 * own["seconds"], own["decisions"])
-    line |= {name: int(own[name].sum()) for name in ("failed", "illegal_actions")}
     for name, other in references.items():
         line |= _differences(own, other, name.replace("-", "_"))
     if "bound" in own:
@@ -95,7 +139,11 @@ def summarise(episodes: list[Row]) -> list[dict[str, Any]]:
         columns = {p: _columns([groups[case][p] for case in cases]) for p in groups[cases[0]]}
         references = {name: columns[name] for name in REFERENCES}
         for policy, own in columns.items():
-            where = {"case": scope, "policy": policy, "episodes": len(own["cost"]) * len(cases)}
+            rows = [row for case in cases for row in groups[case][policy]]
+            where = {"case": scope, "policy": policy, "episodes": len(rows)}
+            if any(row.get("stretch") is not None for row in rows):
+                where["stretches"] = len(own["cost"])
+            where |= {name: sum(row[name] for row in rows) for name in _FAULTS}
             lines.append(where | _line(own, references))
             if all(case in twins for case in cases):
                 on_robusts = _columns([groups[twins[case]][policy] for case in cases])

@@ -21,6 +21,7 @@ class Instance:
     storage_rng: Rng
     requests_rng: Rng
     storage_distance: int
+    log_start: int  # if the requests are from a log: the departure at which they begin
     arrivals: PerCell
     arrangement: PerCell  # without the I/O row
 
@@ -82,7 +83,8 @@ def draw_requests(yard: Yard, scratch: Scratch, instance: Instance, sampler: Sou
     requests = yard.requests[: yard.terms.loads]
     for place in range(len(requests)):
         requests[place] = place + 1
-    perturb(requests, yard.terms.k, sampler, instance.requests_rng, scratch.labels)
+    rng = instance.requests_rng
+    instance.log_start = perturb(requests, yard.terms.k, sampler, rng, scratch.labels)
 
 
 @kernel

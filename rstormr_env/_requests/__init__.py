@@ -1,9 +1,10 @@
 """Samplers: the order in which loads are requested."""
 
-from .history import History, log_from_json, log_to_json
+from .history import History, log_from_json, log_to_json, stretches_of
 from .log_columns import at_clock_change
 from .perturbing import Source, perturb
 from .samplers import (
+    BOUNDED,
     SAMPLERS,
     Sampler,
     check_bounded,
@@ -18,6 +19,7 @@ from .samplers import (
 )
 
 __all__ = [
+    "BOUNDED",
     "SAMPLERS",
     "History",
     "Sampler",
@@ -34,5 +36,6 @@ __all__ = [
     "perturb",
     "sample_requests",
     "source_of",
+    "stretches_of",
     "usual_forecast",
 ]

@@ -14,6 +14,7 @@ from .perturbing import FROM_LOG, Source
 
 FLIGHTS = ("flights", "flights-later")
 _EARLIER = 2 / 3  # of a log that is split
+_MOST_STRETCHES = 12  # more would narrow an interval by a tenth at most, and miss slow changes
 
 
 def _ranks(values: Array) -> Array:
@@ -52,9 +53,12 @@ class History(OwnsArrays):
         self._left, self._sizes = _ranks(real)[listed], np.bincount(group)
         self._group, self._due = group[listed], due[listed]
         interleaved = np.count_nonzero(np.diff(group[np.argsort(due)])) >= len(self._sizes)
-        self._restarts = bool(interleaved) and calendar_days(plan, kind) is None
+        days = calendar_days(plan, kind)
+        self._restarts = bool(interleaved) and days is None
         if self._restarts:  # each group is taken to start the clock again
             self._due = np.arange(len(due))
+        in_turn = len(self._sizes) > 1 and not interleaved  # such groups are days, or shifts
+        self._day = self._group if days is None or in_turn else (days - days.min())[listed]
 
     def __repr__(self) -> str:
         return f"<History {self.__name__!r} of {len(self._left):,} departures>"
@@ -106,7 +110,7 @@ class History(OwnsArrays):
     def _part(self, kept: Array, which: str) -> "History":
         name = f"{self.__name__}-{which}"
         part = History(np.flatnonzero(kept), self._left[kept], self._group[kept], name)
-        part._due = _ranks(self._due[kept])
+        part._due, part._day = _ranks(self._due[kept]), self._day[kept]
         return part
 
     @functools.cached_property
@@ -127,16 +131,38 @@ def source_of_log(history: History, loads: int) -> Source:
     return history._source
 
 
+def stretches_of(history: History, loads: int) -> Array:
+    """Cut the log into stretches of time, and return the stretch of each departure.
+
+    Orders overlap, and delays cluster by day, so only stretches count as separate evidence.
+    """
+    source = source_of_log(history, loads)
+    starts = source.starts[: source.runs[loads]]
+    starts = starts[np.argsort(history._due[starts])]
+    # Longer logs get longer stretches as well as more. benchmarks/log_intervals.py tests the rule.
+    wanted = int(np.cbrt(len(history._left)) / 2 + 0.25)
+    count = max(1, min(wanted, len(starts) // loads, _MOST_STRETCHES))
+    cuts = np.arange(1, count) * len(starts) // count
+    if len(mornings := np.flatnonzero(np.diff(history._day[starts])) + 1):
+        nearest = mornings[abs(mornings - cuts[:, None]).argmin(1)]
+        cuts = np.unique(np.where(abs(nearest - cuts) < len(starts) / count, nearest, cuts))
+    return np.searchsorted(history._due[starts[cuts]], history._due, "right")
+
+
 def log_to_json(history: History) -> dict[str, Any]:
-    """All that its orders depend on. It holds no time."""
-    sizes, ranks = history._sizes.tolist(), history._left.tolist()
-    return {"name": history.__name__, "groups": sizes, "ranks": ranks}
+    """All that its orders and its stretches depend on. It holds no time."""
+    columns = {"groups": history._sizes, "ranks": history._left}
+    columns |= {"planned_ranks": history._due, "days": history._day}
+    return {"name": history.__name__} | {name: one.tolist() for name, one in columns.items()}
 
 
 def log_from_json(saved: dict[str, Any]) -> History:
     """The reverse of `log_to_json`."""
     groups = np.repeat(np.arange(len(saved["groups"])), saved["groups"])
-    return History(np.arange(len(groups)), np.array(saved["ranks"]), groups, saved["name"])
+    log = History(np.arange(len(groups)), np.array(saved["ranks"]), groups, saved["name"])
+    if "days" in saved:  # without these, groups are taken to follow one another
+        log._due, log._day = (np.reshape(saved[k], len(groups)) for k in ("planned_ranks", "days"))
+    return log
 
 
 @functools.cache
@@ -146,4 +172,7 @@ def flights(name: str) -> History:
         moved = [file[key] for key in sorted(file) if key.partition(".")[0] == name]
     planned = np.concatenate([np.arange(len(places)) for places in moved])
     groups = np.repeat(np.arange(len(moved)), [len(places) for places in moved])
-    return History(planned, planned + np.concatenate(moved), groups, name)
+    log = History(planned, planned + np.concatenate(moved), groups, name)
+    # The airports share their weather, so a stretch must hold the same weeks of all three.
+    log._due, log._day = _ranks(planned / log._sizes[groups]), np.zeros_like(groups)
+    return log

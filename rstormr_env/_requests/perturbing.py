@@ -55,27 +55,31 @@ def _reinsert(order: Array, place: int, k: int, rng: Rng) -> None:
 
 
 @inlined
-def _draw_from_log(order: Array, source: Source, rng: Rng) -> None:
+def _draw_from_log(order: Array, source: Source, rng: Rng) -> int:
     """Sort the loads as a run of the log left. Insertion suits a nearly sorted order."""
     runs = source.runs[order[len(order) - 1] - order[0] + 1]
-    offset = source.starts[below(rng, runs)] - order[0]
+    start = source.starts[below(rng, runs)]
+    offset = start - order[0]
     for end in range(1, len(order)):
         place, load = end, order[end]
         while place > 0 and source.left[offset + order[place - 1]] > source.left[offset + load]:
             order[place] = order[place - 1]
             place -= 1
         order[place] = load
+    return start
 
 
 @kernel
-def perturb(order: Array, k: int, source: Source, rng: Rng, scratch: Array) -> None:
-    """Turn `order`, a rising list of labels, into a sample. `scratch` is indexed by label."""
+def perturb(order: Array, k: int, source: Source, rng: Rng, scratch: Array) -> int:
+    """Turn `order`, a rising list of labels, into a sample. `scratch` is indexed by label.
+
+    Returns the departure of the log at which the sample begins, or 0 if there is no log.
+    """
     count = len(order)
     if count == 0:
-        return
+        return 0
     if source.code == FROM_LOG:
-        _draw_from_log(order, source, rng)
-        return
+        return _draw_from_log(order, source, rng)
     any_order_will_do = order[count - 1] - order[0] <= k
     for label in range(order[count - 1] + 1):
         scratch[label] = 0
@@ -83,6 +87,7 @@ def perturb(order: Array, k: int, source: Source, rng: Rng, scratch: Array) -> N
     if source.code == UNIFORM and not any_order_will_do:
         for _ in range(SWEEPS * count):
             _reinsert(order, below(rng, count), k, rng)
+    return 0
 
 
 @entry

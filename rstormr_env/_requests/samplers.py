@@ -9,8 +9,8 @@ from .._support import IN_PYTHON, MAX_SIDE, Array, one_of, order_of_loads, strea
 from .history import FLIGHTS, History, flights, source_of_log
 from .perturbing import UNIFORM, WINDOW, Source, perturb_each
 
-_BOUNDED = {"window": WINDOW, "uniform": UNIFORM}
-SAMPLERS = (*_BOUNDED, *FLIGHTS)
+BOUNDED = {"window": WINDOW, "uniform": UNIFORM}
+SAMPLERS = (*BOUNDED, *FLIGHTS)
 Sampler = str | Callable[[int, int, np.random.Generator], ArrayLike]
 
 
@@ -33,7 +33,7 @@ def source_of(sampler: Sampler, loads: int) -> Source:
     """The sampler as kernels read it, for orders of up to this many loads."""
     if (log := log_of(sampler)) is not None:
         return source_of_log(log, loads)
-    return Source(_BOUNDED[sampler] if isinstance(sampler, str) else IN_PYTHON)
+    return Source(BOUNDED[sampler] if isinstance(sampler, str) else IN_PYTHON)
 
 
 def usual_forecast(sampler: Sampler) -> Sampler:

@@ -14,7 +14,7 @@ from support import ROOT
 
 from rstormr_cli._load_lists import Hints, read_load_list
 from rstormr_env import satisfies_arrivals
-from rstormr_eval._playing import simulated_totals
+from rstormr_eval._playing import simulate_orders
 
 CLEAN = "load,arrival,departure\nCafé,2,10\n007,1,9\nGröße,3,9\n"
 EXPECTED = ["007", "Größe", "Café"], [1, 3, 2]
@@ -293,4 +293,4 @@ def test_the_summary_leads_with_the_extra_moves(rstormr):
 
 def test_the_estimate_keeps_to_its_time():
     grid = np.arange(1, 7).reshape(2, 3)
-    assert simulated_totals([grid], 3, 1000, 0, seconds=1e-9).shape == (1, 3, 3)
+    assert simulate_orders([grid], 3, 1000, 0, seconds=1e-9).totals.shape == (1, 3, 3)

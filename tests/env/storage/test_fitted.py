@@ -11,7 +11,7 @@ from support import SEEDS, play, shuffled, yards
 from rstormr_baselines import ImpR, ImpRPlus
 from rstormr_env import History, store
 from rstormr_env._retrieval import IMPR, IMPR_PLUS, simulate
-from rstormr_eval._playing import simulated_totals
+from rstormr_eval._playing import simulate_orders
 
 
 def backwards_in_blocks(n, k, rng):
@@ -19,7 +19,7 @@ def backwards_in_blocks(n, k, rng):
 
 
 def costs(grids, k, sampler):
-    return simulated_totals(grids, k, 300, 0, sampler, rule=IMPR_PLUS)[:, :2].sum(1).mean(1)
+    return simulate_orders(grids, k, 300, 0, sampler, rule=IMPR_PLUS).totals[:, :2].sum(1).mean(1)
 
 
 @settings(max_examples=25)

@@ -13,7 +13,7 @@ from support import SEEDS, play, shuffled
 
 from rstormr_baselines import ImpR
 from rstormr_env import check_record, store, worst_case_arrivals
-from rstormr_eval._playing import simulated_totals
+from rstormr_eval._playing import simulate_orders
 
 
 @settings(max_examples=60)
@@ -37,7 +37,7 @@ def test_annealed_is_repeatable():
 @pytest.mark.parametrize("loads", [169, 150])
 def test_annealed_needs_far_fewer_relocations(loads):
     plans = [store(shuffled(loads, 1), 13, 13, 11, m, effort=0.2) for m in ("robusts", "annealed")]
-    before, after = simulated_totals([plan.grid for plan in plans], 11, 100, 0).mean(2)
+    before, after = simulate_orders([plan.grid for plan in plans], 11, 100, 0).totals.mean(2)
     assert after[0] < before[0] / 3
     assert after[1] < before[1]
 

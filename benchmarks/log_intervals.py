@@ -1,0 +1,85 @@
+"""How often a 95% interval on a log holds the truth, over simulated depots.
+
+Usage: python benchmarks/log_intervals.py [DEPOTS]
+
+A depot's loads leave late by an exponential time, whose mean is four times the gap between two
+planned departures. With good and bad days, each day's mean is multiplied by exp(Normal(0, 0.5)).
+The truth is the cost on a log of a million departures from the same depot.
+"""
+
+import sys
+
+import numpy as np
+from tabulate import tabulate
+
+from rstormr_env import History, store
+from rstormr_env._requests import draw_orders
+from rstormr_env._retrieval import IMPR, simulate
+from rstormr_env._support import stream
+from rstormr_eval import Case, Suite, benchmark
+from rstormr_eval._playing import simulate_orders
+
+DAYS = {  # the departures in a day, how much days differ, and whether the log has them as groups
+    "all alike": (10**7, 0, False),
+    "good and bad, of 100, as groups": (100, 0.5, True),
+    "good and bad, of 200, as groups": (200, 0.5, True),
+    "good and bad, of 100, unmarked": (100, 0.5, False),
+    "good and bad, of 200, unmarked": (200, 0.5, False),
+}
+CASES = [((5, 6), days, [300, 1200, 3000]) for days in list(DAYS)[:2]]
+CASES += [((5, 6), days, [1200, 3000]) for days in list(DAYS)[2:]]
+CASES += [((9, 9), days, [1200, 3000]) for days in list(DAYS)[:3:2]]
+
+
+def depot(length, days, rng):
+    day_length, spread, marked = DAYS[days]
+    planned = np.arange(length)
+    day = planned // day_length
+    delays = 4 * np.exp(rng.normal(0, spread, day[-1] + 1))
+    return History(planned, planned + rng.exponential(delays[day]), day if marked else None)
+
+
+def benchmarked(shape, log, name, episodes):
+    """ImpR's cost, and ImpRPlus's paired difference from it. `train` closes with such a table."""
+    suite = Suite(name, [Case(*shape, perturbation=log)], episodes)
+    impr, plus = benchmark([], suite).summary()
+    return impr["cost"], plus["cost_vs_impr"]
+
+
+def planned(grid, log, seed):
+    """The extra moves that `plan` expects."""
+    simulation = simulate_orders([grid], 0, 1000, seed, log)
+    return simulation.estimate(simulation.totals[0, 0])
+
+
+def verdict(estimates, truth):
+    """The coverage, and the mean margin over the one that would hold 95% of the true errors."""
+    means, margins = np.transpose(estimates)
+    if np.isnan(margins).all():
+        return "no interval"
+    errors = abs(means - truth)
+    return f"{np.mean(errors <= margins):.1%}, {margins.mean() / np.quantile(errors, 0.95):.2f}"
+
+
+def rows_for(shape, days, lengths, depots):
+    rng, loads = np.random.default_rng(0), shape[0] * shape[1]
+    endless, grid = depot(10**6, days, rng), store(rng.permutation(loads) + 1, *shape).grid
+    orders = draw_orders(np.arange(1, loads + 1), 0, endless, stream("truth", 0), 10**5)
+    truths = [simulate(grid, orders, IMPR)[0].mean()]
+    truths += [one.mean for one in benchmarked(shape, endless, "truth", 20_000)]
+    for length in lengths:
+        logs = [depot(length, days, rng).split(loads)[1] for _ in range(depots)]
+        found = [
+            (planned(grid, log, number), *benchmarked(shape, log, f"depot-{number}", 100))
+            for number, log in enumerate(logs)
+        ]
+        verdicts = map(verdict, zip(*found, strict=True), truths)
+        yield ["{}×{}".format(*shape), days, f"{length:,}", *verdicts]
+
+
+if __name__ == "__main__":
+    depots = int(sys.argv[1]) if sys.argv[1:] else 500
+    rows = [row for case in CASES for row in rows_for(*case, depots)]
+    headers = ["yard", "days", "departures", "plan", "benchmark: cost", "paired difference"]
+    print("Each cell has the coverage, and how many times too wide the interval is on average.")
+    print(tabulate(rows, headers, "github", disable_numparse=True))
