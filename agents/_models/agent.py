@@ -8,7 +8,7 @@ from rstormr_baselines import Policy
 from rstormr_env import decode
 from rstormr_env._envs import warn_of_other_moves
 from rstormr_env._rules import FREE_MOVES, MASK
-from rstormr_env._support import Array
+from rstormr_env._support import Array, one_torch_thread
 
 from .advised_network import AdvisedNetwork
 from .network import Network, sample
@@ -22,6 +22,8 @@ AnyNetwork = Network | AdvisedNetwork | StorageNetwork
 
 class Agent(Policy):
     """A learned policy that plays any yard size. Get one from `load` or `train`."""
+
+    _plays_together = True
 
     def __init__(
         self, network: AnyNetwork, name: str = "this agent", moves: str | None = None
@@ -54,7 +56,8 @@ class Agent(Policy):
         actions, open_choice = masks.argmax(1), masks.sum(1) > 1
         if open_choice.any():
             choose = self._likeliest if deterministic else self._sampled
-            actions[open_choice] = choose(observations[open_choice]).numpy()
+            with one_torch_thread():
+                actions[open_choice] = choose(observations[open_choice]).numpy()
         return actions
 
     def _sampled(self, observations: Array) -> torch.Tensor:

@@ -7,8 +7,9 @@ from typing import Any
 
 from rstormr_baselines import ImpR
 from rstormr_env import RStoRMREnv
-from rstormr_env._envs import Player, one_torch_thread
+from rstormr_env._envs import Player
 from rstormr_env._rules import totals_in
+from rstormr_env._support import one_torch_thread
 
 from .._reports import Row
 

@@ -30,6 +30,7 @@ from .rng import RNG, Rng, below, fork, skip, stream, streams, unit
 from .solvers import interruptibly
 from .text import csv_text, decode_text
 from .threads import MAX_THREADS, new_tickets, next_index, run_together
+from .torch_threads import one_torch_thread
 
 __all__ = [
     "IN_PYTHON",
@@ -63,6 +64,7 @@ __all__ = [
     "new_tickets",
     "next_index",
     "one_of",
+    "one_torch_thread",
     "order_of_loads",
     "read_json",
     "refuse_existing",

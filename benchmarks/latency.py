@@ -1,0 +1,53 @@
+"""How long an agent takes for one action at 9×9, with torch's default threads and with one.
+
+Usage: python benchmarks/latency.py. It measures an idle machine, and then makes every core busy.
+"""
+
+import os
+import statistics
+import subprocess
+import sys
+import time
+
+import gymnasium as gym
+import torch
+from tabulate import tabulate
+
+from rstormr_agents import load
+
+AGENTS = {"ppo": "RStoRMR-v0", "ppo-free": "RStoRMR-Free-v0", "ppo-storage": "RStoRMR-Storage-v0"}
+DEFAULT_THREADS = torch.get_num_threads()
+
+
+def milliseconds(agent, env, threads):
+    """The mean over 200 positions that have a choice."""
+    torch.set_num_threads(threads)
+    (observation, info), times = env.reset(seed=0), []
+    while len(times) < 200:
+        began = time.perf_counter()
+        action = agent.predict(observation)[0]
+        times += [time.perf_counter() - began] * int(info["action_mask"].sum() > 1)
+        observation, _, terminated, truncated, info = env.step(action)
+        if terminated or truncated:
+            observation, info = env.reset()
+    return 1000 * statistics.mean(times)
+
+
+def rows(machine):
+    for name, env_id in AGENTS.items():
+        agent, env = load(name), gym.make(env_id)
+        rounds = [[milliseconds(agent, env, n) for n in (DEFAULT_THREADS, 1)] for _ in range(7)]
+        times = [statistics.median(column) for column in zip(*rounds, strict=True)]
+        yield [machine, name, *times, statistics.median(default / one for default, one in rounds)]
+
+
+if __name__ == "__main__":
+    table, spin = list(rows("idle")), [sys.executable, "-c", "while True: pass"]
+    others = [subprocess.Popen(spin) for _ in range(os.cpu_count())]
+    try:
+        table += rows("busy")
+    finally:
+        for process in others:
+            process.kill()
+    headers = ["machine", "agent", "ms, default threads", "ms, one thread", "ratio"]
+    print(tabulate(table, headers, "github", floatfmt=".2f"))
