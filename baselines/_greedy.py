@@ -48,10 +48,13 @@ class Greedy(Policy):
     """Store each load on the legal cell with the best weighted sum of eight features.
 
     Mainly, the cell's depth should match the load's label, and cells that early loads will want
-    stay free. It ignores the queue.
+    stay free.
     """
 
     tasks = ("storage",)
+    lookahead = 0
+    """It ignores the later arrivals."""
+
     _weights: Sequence[float] = _WEIGHTS
 
     def act(self, observations: Array, deterministic: bool) -> Array:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rstormr_env._rules import as_planes, check_observations, task_of
+from rstormr_env._rules import as_planes, check_observations, refuse_stack, task_of
 from rstormr_env._support import Array
 
 
@@ -34,12 +34,14 @@ class Policy(ABC):
 
         `action_masks` is accepted for sb3-contrib's sake; the observation already holds the mask.
         An array that is not a yard's observation, such as a normalised one, raises `ValueError`.
+        A stack of frames looks just like a batch, so it is refused only if a mask comes with it.
         """
         planes = as_planes(observation)
         if (task := task_of(planes)) not in self.tasks:
             raise ValueError(
                 f"{self!r} is a {self.tasks[0]} policy, and this is a {task} observation"
             )
+        refuse_stack(planes, action_masks)
         batch = planes.reshape(-1, *planes.shape[-3:])
         asked = np.empty(len(batch), np.bool_)
         check_observations(batch, asked)

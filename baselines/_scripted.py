@@ -15,6 +15,7 @@ class BaseR(Policy):
     """The paper's baseline: park every blocker, retrieve the target, and put them all back."""
 
     tasks = ("retrieval",)
+    _plays_together = True
 
     def act(self, observations: Array, deterministic: bool) -> Array:
         """BaseR's action for each observation."""
@@ -28,6 +29,7 @@ class ImpR(Policy):
     """
 
     tasks = ("retrieval",)
+    _plays_together = True
 
     def act(self, observations: Array, deterministic: bool) -> Array:
         """ImpR's action for each observation."""
@@ -38,6 +40,7 @@ class ImpRPlus(Policy):
     """ImpR, except that a blocker may travel along the I/O row, as the problem's rules allow."""
 
     tasks = ("retrieval",)
+    _plays_together = True
 
     def act(self, observations: Array, deterministic: bool) -> Array:
         """ImpRPlus's action for each observation."""
@@ -57,6 +60,9 @@ class Seeded(Policy):
 
 class RandomLegal(Seeded):
     """A uniform choice among the legal actions, whatever `deterministic` says."""
+
+    lookahead = 0
+    """In storage, it ignores the later arrivals."""
 
     _acts_when_finished = True  # a seed promises one draw for each observation
 

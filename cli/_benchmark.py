@@ -18,6 +18,7 @@ def _suite(
     from rstormr_eval import Case, Suite
     from rstormr_eval._benchmarking import find_suite
 
+    lookahead = yard.pop("lookahead")
     shape = {key: yard.pop(key) for key in ("rows", "cols", "k", "loads") if key in yard}
     if shape and name:
         raise click.UsageError(f"--suite fixes the yards, so it can't go with --{min(shape)}")
@@ -28,8 +29,8 @@ def _suite(
     choices = {key: [value] for key, value in yard.items()}
     if storage and suite.name in _ABOUT_STORAGE:
         storage = tuple(dict.fromkeys(["robusts", *storage]))
-    if storage:
-        choices["storage"] = [options.storage_method(method) for method in storage]
+    if methods := options.storage_methods(storage, lookahead):
+        choices["storage"] = methods
     return suite.varied(**choices)
 
 
@@ -40,6 +41,7 @@ def _suite(
 @options.shape
 @options.bounds
 @options.mix("--storage", click.STRING, f"{options.STORAGE}.")
+@options.lookahead
 @options.requests_and_moves
 @history_options
 @click.option("--bound", is_flag=True, help="Add each policy's gap to the hindsight bound.")
@@ -67,7 +69,7 @@ def benchmark(
     log, hints = take_history(others)
     names = ("rows", "cols", "k", "loads", "perturbation", "forecast", "moves")
     yard = options.env_arguments({key: others.pop(key) for key in names})
-    chosen = _suite(suite, storage, yard, log, hints)
+    chosen = _suite(suite, storage, yard | {"lookahead": others.pop("lookahead")}, log, hints)
     if out is None and not others["resume"]:
         out = options.new_folder(chosen.name)
     try:

@@ -1,7 +1,7 @@
 """Options that several verbs share."""
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -45,19 +45,36 @@ bounds = together(
     click.option("--k", type=int, help="The bound on the perturbation. [default: cols]"),
     click.option("--loads", type=int, help="How many loads. [default: a full yard]"),
 )
+
+
+def count_or_all(context: Any, option: Any, value: Any) -> int | str | None:
+    """Check the value of `--lookahead`."""
+    return value if value in (None, "all") else click.IntRange(0).convert(value, option, context)
+
+
+lookahead = click.option(
+    "--lookahead",
+    callback=count_or_all,
+    help="How many later arrivals a storage policy sees, or all. [default: as it was trained]",
+)
 yard = together(
     shape,
     bounds,
     click.option("--storage", help=f"{STORAGE}. [default: robusts]"),
+    lookahead,
     requests_and_moves,
 )
 
 
-def storage_method(name: str) -> Any:
-    """What `--storage` names."""
+def storage_methods(names: Iterable[str], lookahead: int | str | None) -> list[Any]:
+    """What `--storage` names, with `--lookahead` applied to the policies among them."""
     from rstormr_eval._playing import find_storage
 
-    return find_storage(name)
+    seen = {None: ..., "all": None}.get(lookahead, lookahead)  # type: ignore[arg-type]
+    methods = [find_storage(name, seen) for name in names]
+    if lookahead is not None and not any(hasattr(one, "lookahead") for one in methods):
+        raise click.UsageError("--lookahead is for a storage policy, and --storage names none")
+    return methods
 
 
 def _sampler(name: str) -> Any:
@@ -73,12 +90,13 @@ def given(options: dict[str, Any]) -> dict[str, Any]:
 
 def env_arguments(options: dict[str, Any]) -> dict[str, Any]:
     """The environment's arguments for the options of `yard`."""
-    find: dict[str, Any] = {
-        "storage": storage_method,
-        "perturbation": _sampler,
-        "forecast": _sampler,
-    }
-    return {name: find[name](v) if name in find else v for name, v in given(options).items()}
+    arguments = given(options)
+    names = [arguments["storage"]] if "storage" in arguments else []
+    for method in storage_methods(names, arguments.pop("lookahead", None)):
+        arguments["storage"] = method
+    for name in arguments.keys() & {"perturbation", "forecast"}:
+        arguments[name] = _sampler(arguments[name])
+    return arguments
 
 
 class Several(click.ParamType):  # type: ignore[type-arg, unused-ignore]

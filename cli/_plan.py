@@ -13,7 +13,7 @@ from . import _options as options
 from ._history import history_options, split_log, take_history, tell
 
 
-def _store(arrivals: list[int], storage: str, yard: dict[str, Any]) -> Any:
+def _store(arrivals: list[int], storage: Any, yard: dict[str, Any]) -> Any:
     import numpy as np
 
     from rstormr_env import store
@@ -22,7 +22,7 @@ def _store(arrivals: list[int], storage: str, yard: dict[str, Any]) -> Any:
     if storage == "fitted" and len(arrivals) <= cols * cols < rows * cols:  # it takes no deep yard
         front = store(arrivals, method=storage, **yard | {"rows": cols})
         return dataclasses.replace(front, grid=np.pad(front.grid, ((0, rows - cols), (0, 0))))
-    return store(arrivals, method=options.storage_method(storage), **yard)
+    return store(arrivals, method=storage, **yard)
 
 
 def _print(table: list[list[Any]]) -> None:
@@ -67,6 +67,7 @@ def _draw(path: Path, plan: Any, names: list[str], k: int) -> None:
     default="annealed",
     help=f"{options.STORAGE}. [default: annealed; with --history, fitted]",
 )
+@options.lookahead
 @click.option("--effort", default=1.0, show_default=True, help="Of annealed and fitted.")
 @click.option("--time-limit", default=60.0, show_default=True, help="Of exact, in seconds.")
 @click.option("--seed", type=click.IntRange(0), default=0, help="Of the search and the estimate.")
@@ -112,9 +113,9 @@ def plan(
         yard["forecast"], later = split_log(log, hints, len(names))
         if click.get_current_context().get_parameter_source("storage") is ParameterSource.DEFAULT:
             storage = "fitted"
-    plans = {
-        name: _store(arrivals, name, yard) for name in dict.fromkeys([storage, "robusts", "bases"])
-    }
+    ways = dict.fromkeys([storage, "robusts", "bases"])
+    methods = options.storage_methods(ways, yard.pop("lookahead"))
+    plans = {way: _store(arrivals, method, yard) for way, method in zip(ways, methods, strict=True)}
     chosen = plans[storage]
     cell_of = {load: (row + 1, col + 1) for (row, col), load in np.ndenumerate(chosen.grid)}
     table = [["load", "row", "column"], *([names[load - 1], *cell_of[load]] for load in arrivals)]

@@ -71,7 +71,8 @@ def run(
         paths = [record.with_stem(f"{record.stem}-{number}") for number in (1, 2)]
     if not overwrite:
         refuse_existing(*paths, gif)
-    methods = {side.storage: options.storage_method(side.storage) for side in sides}
+    names = dict.fromkeys(side.storage for side in sides)
+    methods = dict(zip(names, options.storage_methods(names, yard.pop("lookahead")), strict=True))
     policies = [find_policy(side.policy) for side in sides]
     arguments, records = options.env_arguments(yard), []
     envs = {name: RStoRMREnv(storage=method, **arguments) for name, method in methods.items()}

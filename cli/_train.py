@@ -70,10 +70,6 @@ def _report(folder: Path, agent: Any, episodes: int) -> None:
     click.echo(benchmark(lineup, suite, progress=True).table())
 
 
-def _count_or_all(context: Any, option: Any, value: Any) -> int | str | None:
-    return value if value in (None, "all") else click.IntRange(0).convert(value, option, context)
-
-
 @click.command(epilog="Example: rstormr train --minutes 3 --sizes 9,13 --out runs/first")
 @click.option("--out", type=options.FOLDER, required=True, help="The run's folder.")
 @click.option("--config", type=options.INPUT_FILE, help="A TOML file of these settings; flags win.")
@@ -105,7 +101,7 @@ def _count_or_all(context: Any, option: Any, value: Any) -> int | str | None:
 @history_options
 @click.option(
     "--lookahead",
-    callback=_count_or_all,
+    callback=options.count_or_all,
     help="Storage: how many later arrivals the agent sees, or all. [default: 0]",
 )
 @click.option("--retrieval", help="Storage: impr-plus (default), impr or baser empties the yard.")

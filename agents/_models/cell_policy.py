@@ -21,6 +21,9 @@ class CellPolicy(MaskableActorCriticPolicy):
     It plays either task. `policy_kwargs` may set `width`, `depth` and the optimiser.
     """
 
+    lookahead = 0
+    """In storage, its network ignores the later arrivals."""
+
     def __init__(
         self,
         observation_space: spaces.Space[Any],

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rstormr_env._rules import MASK, PLANES, as_planes
-from rstormr_env._support import Array
+from rstormr_env._rules import MASK, PLANES, as_planes, refuse_stack
+from rstormr_env._support import Array, one_torch_thread
 
 from .agent import Agent
 
@@ -23,6 +23,8 @@ class _Memory(NamedTuple):
 class FreeAgent(Agent):
     """In a position that it has met before, it takes the best action that it has tried least."""
 
+    _plays_together = True
+
     def predict(
         self,
         observation: Any,
@@ -33,6 +35,7 @@ class FreeAgent(Agent):
     ) -> tuple[Array, Any]:
         """An action for one observation, or for each of a batch, and the state to pass back."""
         planes = as_planes(observation)
+        refuse_stack(planes, action_masks)
         batch = planes.reshape(-1, *planes.shape[-3:])
         actions = super().predict(batch, deterministic=deterministic)[0]
         memories = _memories_in(state, episode_start, len(batch))
@@ -50,7 +53,8 @@ class FreeAgent(Agent):
     def _least_tried(self, planes: Array, taken: list[int]) -> int:
         legal = np.flatnonzero(planes[MASK])
         times = np.bincount(taken, minlength=planes[MASK].size)[legal]
-        logits = self._logits(planes[None])[0].numpy()[legal]
+        with one_torch_thread():
+            logits = self._logits(planes[None])[0].numpy()[legal]
         return int(legal[np.lexsort((-logits, times))[0]])
 
 

@@ -11,16 +11,16 @@ from typing import Any
 
 import numpy as np
 
-from rstormr_baselines import BaseR, ImpR, ImpRPlus, Policy
+from rstormr_baselines import Policy
 from rstormr_env import RStoRMREnv
-from rstormr_env._envs import Player, PolicyStorage, RetrievalSettings
+from rstormr_env._envs import Player, PolicyStorage, RetrievalSettings, plays_together
 from rstormr_env._requests import usual_forecast
 from rstormr_env._storage import COMPILED_METHODS
 
 from .._bounds import hindsight_bound
-from .._playing import blaming, play, play_together
+from .._playing import blaming, name_of, play, play_together
 from .._reports import Row
-from .suites import Case, Suite, name_of
+from .suites import Case, Suite
 
 Task = tuple[int, Sequence[int]]  # a case's number, and indices of its instances
 _TOGETHER = 32
@@ -37,12 +37,7 @@ def _plays_any_size(policy: Any) -> bool:
 
 
 def _is_agent(policy: Any) -> bool:
-    return type(policy).__module__.startswith("rstormr_agents.") and _plays_any_size(policy)
-
-
-def _plays_together(policy: Any) -> bool:
-    """Whether its action for a yard is known not to depend on the others in a batch."""
-    return type(policy) in (BaseR, ImpR, ImpRPlus) or _is_agent(policy)
+    return plays_together(policy) and hasattr(policy, "checksum")
 
 
 def _stores_together(case: Case) -> bool:
@@ -84,7 +79,7 @@ class Job:
             return 1
         if _stores_together(case):
             return _TOGETHER
-        gains = any(map(_is_agent, policies)) or all(map(_plays_together, policies))
+        gains = any(map(_is_agent, policies)) or all(map(plays_together, policies))
         return _TOGETHER if gains and case.storage in COMPILED_METHODS else 1
 
     def _instances(self, case: Case, indices: Sequence[int]) -> list[dict[str, Any]]:
@@ -98,7 +93,7 @@ class Job:
 
     def _play(self, name: str, case: Case, instances: dict[int, dict[str, Any]]) -> list[Row]:
         policy, where = self.policies[name], f"of {case.label} in {self.suite.name}"
-        if _plays_together(policy) and len(instances) > 1:
+        if plays_together(policy) and len(instances) > 1:
             with blaming(name, f"instances {min(instances)} to {max(instances)} {where}"):
                 return play_together(RetrievalSettings(**vars(case)), policy, [*instances.values()])
         env, rows = RStoRMREnv(**vars(case)), []
@@ -127,6 +122,8 @@ class Job:
         names = {"storage": name_of(case.storage), "perturbation": name_of(case.perturbation)}
         names["forecast"] = name_of(case.forecast or usual_forecast(case.perturbation))
         where = {"case": case.label, **vars(case), **names}
+        if isinstance(case.storage, PolicyStorage):
+            where["lookahead"] = "all" if case.storage.lookahead is None else case.storage.lookahead
         least = least_distance(case.cols, case.loads or 0)
         rows: dict[int, list[Row]] = {index: [] for index in indices}
         for name in self.policies:

@@ -58,6 +58,9 @@ class Results:
     def _notes(self, summary: list[dict[str, Any]]) -> Iterator[str]:
         if counts := [line["stretches"] for line in summary if "stretches" in line]:
             yield about_stretches(counts)
+        seen = {row["storage"]: row["lookahead"] for row in self.episodes if "lookahead" in row}
+        if seen:
+            yield f"Later arrivals seen: {', '.join(f'{n} by {who}' for who, n in seen.items())}."
         unplaced = {row["perturbation"] for row in self.episodes if "stretch" not in row}
         for name in sorted(unplaced - set(BOUNDED)):
             yield (

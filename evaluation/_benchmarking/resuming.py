@@ -12,6 +12,8 @@ import warnings
 from pathlib import Path
 from typing import Any
 
+from rstormr_env._envs import PolicyStorage
+
 from .._reports import Row
 from .job import Job
 
@@ -37,13 +39,17 @@ def _contents(thing: Any, levels: int = 2) -> list[bytes]:
 
 
 def checksums(job: Job) -> dict[str, str]:
-    """For each policy, storage method and sampler that holds weights or a log."""
+    """For each policy, storage method and sampler that holds weights or a log; and look-aheads."""
     things = {f"policy {name!r}": policy for name, policy in job.policies.items()}
     for case in job.suite.cases:
         for name in ("storage", "perturbation", "forecast"):
             things[f"the {name} of {case.label}"] = getattr(case, name)
     found = {name: _contents(thing) for name, thing in things.items()}
-    return {name: hashlib.sha256(b"".join(one)).hexdigest() for name, one in found.items() if one}
+    sums = {name: hashlib.sha256(b"".join(one)).hexdigest() for name, one in found.items() if one}
+    for case in job.suite.cases:
+        if isinstance(case.storage, PolicyStorage):
+            sums[f"the lookahead of {case.label}"] = str(case.storage.lookahead)
+    return sums
 
 
 def _outcomes(rows: list[Row]) -> dict[str, list[Any]]:

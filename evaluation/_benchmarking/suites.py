@@ -12,10 +12,7 @@ from rstormr_env._requests import BOUNDED, Sampler, log_of, stretches_of, usual_
 from rstormr_env._storage import Method
 from rstormr_env._support import one_of, whole_number
 
-
-def name_of(choice: object) -> str:
-    """What tables call a storage method or a sampler."""
-    return choice if isinstance(choice, str) else getattr(choice, "__name__", type(choice).__name__)
+from .._playing import name_of
 
 
 @dataclass(frozen=True)

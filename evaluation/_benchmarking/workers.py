@@ -3,6 +3,7 @@
 import concurrent.futures
 import contextlib
 import functools
+import io
 import itertools
 import os
 import signal
@@ -15,6 +16,7 @@ import cloudpickle
 import loky
 import psutil
 
+from rstormr_env._envs import is_stock_model
 from rstormr_env._support import import_extra
 
 from .._playing import PolicyError
@@ -34,11 +36,23 @@ def run_here(job: Job, tasks: Tasks) -> Finished:
         yield from job.run(*task)
 
 
+class _Packer(cloudpickle.Pickler):
+    """Leaves out what a Stable-Baselines3 model needs only to learn, as its `save` does."""
+
+    def reducer_override(self, thing: Any) -> Any:
+        if isinstance(thing, type) or not is_stock_model(type(thing)):
+            return super().reducer_override(thing)
+        left_out = set(thing._excluded_save_params()) - {"policy", "device", "_vec_normalize_env"}
+        state = {name: None if name in left_out else one for name, one in vars(thing).items()}
+        return object.__new__, (type(thing),), state
+
+
 def _pack(job: Job) -> bytes:
     try:
-        return cloudpickle.dumps(job)
+        _Packer(packed := io.BytesIO()).dump(job)
     except Exception as error:
         raise ValueError(f"the policies can't be sent to other processes: {error}") from error
+    return packed.getvalue()
 
 
 @functools.lru_cache(maxsize=1)

@@ -3,7 +3,7 @@
 from .dataset import write_dataset
 from .episode import PolicyError, blaming, instance_of, play
 from .estimates import simulate_orders
-from .policies import find_policy, find_storage, import_named
+from .policies import find_policy, find_storage, import_named, name_of
 from .together import play_together
 
 __all__ = [
@@ -13,6 +13,7 @@ __all__ = [
     "find_storage",
     "import_named",
     "instance_of",
+    "name_of",
     "play",
     "play_together",
     "simulate_orders",

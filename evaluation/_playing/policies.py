@@ -21,6 +21,11 @@ _STORAGE_POLICIES = {"random": RandomLegal, "greedy": Greedy}
 _AGENTS = ("ppo", "ppo-free", "ppo-storage")  # named here too, so that torch loads only for them
 
 
+def name_of(choice: object) -> str:
+    """What tables call a storage method or a sampler."""
+    return choice if isinstance(choice, str) else getattr(choice, "__name__", type(choice).__name__)
+
+
 def import_named(name: str) -> Any:
     """The object that `module:name` stands for."""
     module, _, path = name.partition(":")
@@ -69,16 +74,16 @@ def find_policy(policy: Any) -> Any:
     return found
 
 
-def find_storage(name: str) -> Method:
-    """A storage method, given its name or a storage policy's."""
+def find_storage(name: str, lookahead: Any = ...) -> Method:
+    """A storage method, given its name or a storage policy's. `lookahead` is for a policy."""
     if name in METHODS:
         return name
     if name in _STORAGE_POLICIES:
-        return as_storage(_STORAGE_POLICIES[name](), name=name)
+        return as_storage(_STORAGE_POLICIES[name](), lookahead, name)
     if (agent := _saved_agent(name)) is not None:
-        return as_storage(agent)
+        return as_storage(agent, lookahead)
     if ":" not in name:
         known = [*METHODS, *_STORAGE_POLICIES, "ppo-storage"]
         one_of("storage", name, known, "a run's folder, or module:name")
     found = import_named(name)
-    return as_storage(_made(name, found), name=name) if hasattr(found, "predict") else found
+    return as_storage(_made(name, found), lookahead, name) if hasattr(found, "predict") else found

@@ -1,11 +1,12 @@
 """The environments: their settings, the batch that they all run on, and wrappers."""
 
 from .batch import Batch
-from .player import Player, check_policy, one_torch_thread, warn_of_other_moves
+from .player import Player, check_policy, plays_together, warn_of_other_moves
 from .policy_storage import PolicyStorage, as_storage
 from .retrieval_batch import RetrievalBatch
 from .retrieval_env import RStoRMREnv
 from .settings import WEIGHTS, RetrievalSettings, Settings, StorageSettings
+from .stock_models import is_stock_model
 from .storage_batch import StorageBatch
 from .storage_env import RStoRMRStorageEnv
 from .tasks import new_batch, settings_for
@@ -33,8 +34,9 @@ __all__ = [
     "Views",
     "as_storage",
     "check_policy",
+    "is_stock_model",
     "new_batch",
-    "one_torch_thread",
+    "plays_together",
     "settings_for",
     "warn_of_other_moves",
 ]

@@ -1,34 +1,29 @@
 """One way of calling everyone's `predict`."""
 
-import contextlib
 import inspect
 import math
-import sys
 import warnings
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from .._rules import compress
 from .._support import Array
+from .stock_models import is_stock_model, normaliser_of
 
 
-def _normaliser_of(policy: Any) -> Any:
-    """An SB3 model's `VecNormalize`. Raises if it learnt on scaled planes, and has none."""
-    if not hasattr(policy, "get_vec_normalize_env"):
-        return None
-    if (normaliser := policy.get_vec_normalize_env()) is not None:
-        return normaliser
-    advice = "load it with env=VecNormalize.load(...), or scale them in a predict of your own"
-    last_seen = getattr(policy, "_last_obs", None)  # a saved model keeps both of these
-    floats = last_seen if isinstance(last_seen, np.ndarray) and last_seen.dtype.kind == "f" else 0
-    if not 0 <= np.min(floats) <= np.max(floats) <= 1:
-        raise ValueError(f"this model was trained on normalised planes; {advice}")
-    if last_seen is None and getattr(policy, "_last_original_obs", None) is not None:
-        message = f"this model was trained under VecNormalize. If that scaled its planes, {advice}"
-        warnings.warn(message, stacklevel=1)
-    return None
+def is_seeded(policy: Any) -> bool:
+    """Whether the policy is given a seed before each episode."""
+    # Stable-Baselines3's method would also reseed the user's environment and global generators.
+    return hasattr(policy, "set_random_seed") and not is_stock_model(policy)
+
+
+def plays_together(policy: Any) -> bool:
+    """Whether its action for a yard is known to depend on no other yard of a batch, nor on a seed.
+
+    Our classes say so themselves. A user's subclass may act in any way, so it doesn't inherit that.
+    """
+    return vars(type(policy)).get("_plays_together", False)
 
 
 class Player:
@@ -47,9 +42,8 @@ class Player:
         space = getattr(policy, "observation_space", None)
         self._shape = getattr(space, "shape", None) or ()
         self._compact = getattr(space, "dtype", None) == np.int16
-        self._normaliser = _normaliser_of(policy)
-        # SB3's own method would also reseed the user's environment and global generators.
-        if hasattr(policy, "set_random_seed") and not hasattr(policy, "get_env"):
+        self._normaliser = normaliser_of(policy)
+        if is_seeded(policy):
             policy.set_random_seed(seed)
 
     def _predict(self, observations: Array, masks: Array) -> Array:
@@ -96,7 +90,7 @@ def check_policy(name: str, policy: Any, task: str) -> None:
         raise ValueError(f"{name} must be an object with a predict method; got {policy!r}")
     if task not in (tasks := getattr(policy, "tasks", [task])):
         raise ValueError(f"{name} must play {task}, and {policy!r} is a {tasks[0]} policy")
-    _normaliser_of(policy)
+    normaliser_of(policy)
 
 
 def warn_of_other_moves(policy: Any, moves: str) -> None:
@@ -106,18 +100,3 @@ def warn_of_other_moves(policy: Any, moves: str) -> None:
         risk = "fail" if moves == "free" else "cost more"  # legal guided play always finishes
         message = f"{policy!r} was trained for {trained} moves, and may {risk} with {moves} ones"
         warnings.warn(message, stacklevel=1)
-
-
-@contextlib.contextmanager
-def one_torch_thread() -> Iterator[None]:
-    """Sums depend on the number of threads, and results must not depend on where they ran."""
-    torch = sys.modules.get("torch")
-    before = torch.get_num_threads() if torch else 1
-    if torch is None or before == 1:
-        yield
-        return
-    torch.set_num_threads(1)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(before)

@@ -1,14 +1,16 @@
 """A storage policy as a storage method."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from .._storage import Method
-from .._support import Array, check_simulated
-from .player import Player, check_policy, one_torch_thread
+from .._support import Array, check_simulated, one_torch_thread
+from .player import Player, check_policy
 from .settings import StorageSettings
+from .stock_models import trained_lookahead
 from .storage_batch import StorageBatch
 from .storage_env import RStoRMRStorageEnv
 
@@ -58,14 +60,18 @@ def as_storage(policy: Any, lookahead: Any = ..., name: str | None = None) -> Me
 
     Args:
         policy: An object with `predict`, for `RStoRMR-Storage-v0`. An illegal action raises.
-        lookahead: How many later arrivals it sees, or None for all. The default is the policy's
-            own `lookahead`, which our agents take from their training, or else 0.
+        lookahead: How many later arrivals it sees, or None for all. The default is what it was
+            trained with: its own `lookahead` attribute, or what a Stable-Baselines3 model's
+            optimiser or environment shows. If that can't be found, it is 0, with a warning.
         name: What tables call it. The default is its `name`, or its class's.
     """
     check_policy("the policy", policy, "storage")
-    seen = StorageSettings(
-        lookahead=getattr(policy, "lookahead", 0) if lookahead is ... else lookahead
-    )
-    return PolicyStorage(
-        policy, seen.lookahead, str(name or getattr(policy, "name", type(policy).__name__))
-    )
+    name = str(name or getattr(policy, "name", type(policy).__name__))
+    if lookahead is ... and (lookahead := trained_lookahead(policy)) is ...:
+        lookahead = 0
+        warnings.warn(
+            f"can't tell how many later arrivals {name} should see, so it is shown none; "
+            "give it a `lookahead` attribute, or pass lookahead to as_storage, or --lookahead",
+            stacklevel=2,
+        )
+    return PolicyStorage(policy, StorageSettings(lookahead=lookahead).lookahead, name)

@@ -88,7 +88,10 @@ class OneYard(gym.Env[Array, Any], ABC):
         except TypeError:
             cell = -1
         if not 0 <= cell < self._cells:
-            raise ValueError(f"action must be a cell from 0 to {self._cells - 1}; got {action!r}")
+            problem = f"action must be a cell from 0 to {self._cells - 1}; got {action!r}"
+            if isinstance(action, np.ndarray) and action.size > 1:
+                problem += ". If predict was given a stack of frames, give it the newest alone"
+            raise ValueError(problem)
         return cell
 
     def _check_started(self) -> None:

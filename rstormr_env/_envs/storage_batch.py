@@ -12,6 +12,7 @@ from .._rules import ROUTE, TOTALS, new_yards
 from .._support import IN_PYTHON, Array
 from .batch import Batch, Given
 from .instances import INSTANCE, code_of, new_sources
+from .player import is_seeded, plays_together
 from .retrieval_batch import RetrievalBatch
 from .settings import RetrievalSettings, StorageSettings
 from .shadow import Shadow
@@ -114,7 +115,10 @@ class StorageBatch(Batch):
             all_in = self.yards["stored"] == self.yards["terms"]["loads"]
             filled = np.flatnonzero(all_in & ~self.over())
             if len(filled):
-                self._empty_in_python(filled, outcomes)
+                policy = self.settings.retrieval
+                apart = is_seeded(policy) and not plays_together(policy)  # each has its own seed
+                for some in filled[:, None] if apart else [filled]:
+                    self._empty_in_python(some, outcomes)
                 self._show(views)
 
     def _start_emptying(self, filled: Array) -> tuple[RetrievalBatch, Array]:

@@ -15,7 +15,7 @@ from .compact import (
     show_storage,
 )
 from .filling import is_storing, start_emptying, start_filling, store_step
-from .forms import TASKS, as_planes, compress, expand, task_of
+from .forms import TASKS, as_planes, compress, expand, refuse_stack, task_of
 from .planes import (
     FREE_MOVES,
     HOME,
@@ -80,6 +80,7 @@ __all__ = [
     "new_workspace",
     "new_yards",
     "occupy",
+    "refuse_stack",
     "restore",
     "show",
     "show_first",

@@ -148,6 +148,15 @@ def as_planes(observation: Any) -> Array:
     )
 
 
+def refuse_stack(planes: Array, masks: Any) -> None:
+    """Raise if several observations come with the mask of one yard, as stacked frames do."""
+    if planes.ndim == 4 and len(planes) > 1 and np.size(masks) == planes[0, 0].size:
+        raise ValueError(
+            f"these {len(planes)} observations come with one yard's mask, so they are a stack of "
+            "frames; pass the newest alone, observation[-1], which holds the yard's whole state"
+        )
+
+
 def task_of(planes: Array) -> str:
     """Whether these are observations of "retrieval" or of "storage"."""
     return TASKS[planes.shape[-3]]

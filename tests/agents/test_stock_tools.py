@@ -4,6 +4,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from sb3_contrib import MaskablePPO
+from stable_baselines3 import DQN
 from stable_baselines3.common.logger import configure
 from stable_baselines3.common.vec_env import VecNormalize, VecVideoRecorder
 from support import untimed
@@ -39,17 +40,49 @@ def test_a_model_trained_under_vec_normalize_gets_normalised_planes(tmp_path):
     assert rows(MaskablePPO.load(tmp_path / "model", env)) == rows(model)
     with pytest.raises(ValueError, match="trained on normalised planes"):
         rows(MaskablePPO.load(tmp_path / "model"))
-    with pytest.warns(UserWarning, match="trained under VecNormalize"):
+    with pytest.raises(ValueError, match="trained on normalised planes"):
         rows(MaskablePPO.load(tmp_path / "model", make_vec_env(**YARD)))
+    with pytest.raises(ValueError, match="VecNormalize is new"):
+        rows(MaskablePPO.load(tmp_path / "model", VecNormalize(make_vec_env(**YARD))))
 
 
 def test_normalised_rewards_alone_are_no_fault(tmp_path):
     model = learnt("MlpPolicy", VecNormalize(make_vec_env(4, **YARD), norm_obs=False))
     model.save(tmp_path / "model")
-    runs = [
-        benchmark({"mine": one}, SUITE) for one in (model, MaskablePPO.load(tmp_path / "model"))
-    ]
-    assert untimed(runs[0]) == untimed(runs[1])
+    for env in (None, make_vec_env(**YARD)):
+        runs = [benchmark([one], SUITE) for one in (model, model.load(tmp_path / "model", env))]
+        assert untimed(runs[0]) == untimed(runs[1])
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_dqn_is_refused_only_if_it_was_normalised(tmp_path):
+    def reloaded(env, steps=128):
+        DQN("MlpPolicy", env, buffer_size=99, seed=0).learn(steps).save(tmp_path / "model.zip")
+        return DQN.load(tmp_path / "model.zip", make_vec_env(**YARD))
+
+    assert benchmark([reloaded(make_vec_env(**YARD))], SUITE).summary()[0]["episodes"] == 6
+    with pytest.raises(ValueError, match="trained on normalised planes"):
+        benchmark([reloaded(VecNormalize(make_vec_env(**YARD)))], SUITE)
+    with pytest.warns(UserWarning, match="can't tell whether"):  # it has made no update yet
+        benchmark([reloaded(make_vec_env(**YARD), steps=8)], SUITE)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("form", ["planes", "compact"])
+@pytest.mark.parametrize(("lookahead", "found"), [(0, 0), (3, 3), (None, 15)])
+def test_a_stock_storage_model_sees_the_queue_that_it_learnt_with(tmp_path, form, lookahead, found):
+    env = make_vec_env(2, task="storage", lookahead=lookahead, observation=form, **YARD)
+    assert as_storage(MaskablePPO("MlpPolicy", env)).lookahead == lookahead
+    learnt("MlpPolicy", env, 64).save(tmp_path / "model.zip")
+    for other_env in (None, make_vec_env(task="storage", lookahead=1, observation=form, **YARD)):
+        assert as_storage(MaskablePPO.load(tmp_path / "model.zip", other_env)).lookahead == found
+
+
+def test_a_model_that_logs_to_tensorboard_plays_in_other_processes(tmp_path):
+    env = VecNormalize(make_vec_env(4, **YARD))
+    model = MaskablePPO("MlpPolicy", env, n_steps=16, tensorboard_log=str(tmp_path)).learn(64)
+    assert untimed(benchmark([model], SUITE, jobs=2)) == untimed(benchmark([model], SUITE))
+    assert model.get_env() is env
 
 
 def test_our_agent_refuses_normalised_planes():

@@ -61,3 +61,12 @@ def test_what_is_no_observation_is_refused(name, policy):
         spoilt[2] = spoil(spoilt[2])
         with pytest.raises(ValueError, match="number 2 of the batch is not the observation"):
             policy.predict(spoilt)
+
+
+def test_a_stack_of_frames_is_named_wherever_it_can_be_told_from_a_batch():
+    env = gym.wrappers.FrameStackObservation(gym.make("RStoRMR-v0"), 4)
+    frames, info = env.reset(seed=0)
+    with pytest.raises(ValueError, match="a stack of frames"):
+        ImpR().predict(frames, action_masks=info["action_mask"])
+    with pytest.raises(ValueError, match="a stack of frames"):
+        env.step(ImpR().predict(frames)[0])

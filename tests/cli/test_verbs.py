@@ -2,13 +2,17 @@
 
 import json
 import re
+import sys
 
 import numpy as np
 import pytest
 from PIL import Image
 from support import ROOT, python
 
+from rstormr_baselines import Greedy
 from rstormr_cli._main import rstormr as verbs
+from rstormr_env import RStoRMREnv, as_storage
+from rstormr_eval import load_results
 
 
 def test_help_loads_neither_torch_nor_a_kernel():
@@ -46,6 +50,7 @@ def test_train_has_a_flag_for_every_setting_and_states_its_default():
         ("benchmark --storage best", "unknown storage 'best'"),
         ("benchmark --policy best", "unknown policy 'best'"),
         ("benchmark --suite paper --k 3", "--suite fixes the yards"),
+        ("benchmark --lookahead 2", "--storage names none"),
         ("benchmark --jobs many", "--jobs"),
         ("train --out run --sizes 2", "cols must"),
         ("train --out run --resume", "no run to resume"),
@@ -159,3 +164,42 @@ def test_dataset_loads_in_minari_and_replays(rstormr, tmp_path, monkeypatch):
             assert np.array_equal(observation, episode.observations[step + 1])
             assert reward == episode.rewards[step]
         assert episode.terminations[-1]
+
+
+PEEKING = """
+from rstormr_baselines import Greedy
+from rstormr_env import decode
+
+queues = []
+
+class Policy:
+    def predict(self, observation):
+        queues.append(len(decode(observation).queue))
+        return Greedy().predict(observation)
+"""
+
+
+@pytest.mark.parametrize(
+    ("flags", "seen"), [([], 0), (["--lookahead=2"], 2), (["--lookahead=all"], 8)]
+)
+def test_a_storage_policys_lookahead_is_given_and_recorded(rstormr, tmp_path, flags, seen):
+    (tmp_path / f"peeking{seen}.py").write_text(PEEKING)
+    yard = "--rows=3", "--cols=3", f"--storage=peeking{seen}:Policy", "--episodes=2", "--out=out"
+    _, table, said = rstormr("benchmark", *yard, *flags)
+    assert max(sys.modules[f"peeking{seen}"].queues) == seen
+    assert ("can't tell how many later arrivals" in said) == (not flags)
+    recorded = "all" if seen == 8 else seen
+    assert {row["lookahead"] for row in load_results("out").episodes} == {recorded}
+    assert f"seen: {recorded} by peeking" in " ".join(table.split())
+    assert "lookahead of" in rstormr("benchmark", *yard, "--resume", "--lookahead=1")[2]
+
+
+def test_a_dataset_on_yards_that_a_policy_stored(rstormr, tmp_path, monkeypatch):
+    import minari
+
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
+    assert rstormr("dataset", "greedy-v0", "--storage=greedy", "--episodes=1")[0] == 0
+    dataset = minari.load_dataset("greedy-v0")
+    assert json.loads(dataset.storage.metadata["rstormr_arguments"]) == {"storage": "greedy"}
+    first, _ = RStoRMREnv(storage=as_storage(Greedy())).reset(seed=0)
+    assert np.array_equal(dataset[0].observations[0], first)

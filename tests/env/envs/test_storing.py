@@ -259,3 +259,12 @@ def test_as_storage_takes_the_policys_own_lookahead_and_names_its_faults():
         store(range(1, 10), 4, 3, method=as_storage(Greedy(), name="mine"))
     with pytest.raises(ValueError, match="ImpR is a retrieval policy"):
         as_storage(ImpR())
+
+
+def test_a_random_retrieval_policy_gives_a_batch_the_single_episodes():
+    envs = gym.make_vec(ID, 6, rows=5, cols=5, retrieval=RandomLegal())
+    observations, _ = envs.reset(seed=0)
+    for _ in range(25):
+        observations, rewards, *_ = envs.step(Greedy().predict(observations)[0])
+    env = gym.make(ID, rows=5, cols=5, retrieval=RandomLegal())
+    assert rewards.tolist() == [play(env, Greedy(), seed=seed)[0] for seed in range(6)]

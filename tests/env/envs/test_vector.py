@@ -26,6 +26,7 @@ VARIANTS = [
     {"pool": 2, "perturbation": lambda n, k, rng: np.argsort(np.arange(n) + k * rng.random(n)) + 1},
     {"id": "RStoRMR-Storage-v0", "lookahead": 3, "distance_cost": 0.5},
     {"id": "RStoRMR-Storage-v0", "loads": 15, "retrieval": ImpR()},
+    {"id": "RStoRMR-Storage-v0", "k": 20, "retrieval": RandomLegal()},
     {
         "id": "RStoRMR-Storage-v0",
         "perturbation": lambda n, k, rng: np.argsort(np.arange(n) + k * rng.random(n)) + 1,

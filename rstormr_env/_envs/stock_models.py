@@ -1,0 +1,87 @@
+"""Finding out what a Stable-Baselines3 model was shown in training.
+
+A saved model has lost its environment, but it keeps its optimiser. That holds the mean squared
+gradient of each first-layer weight, which tells what values the weight's input had.
+"""
+
+import contextlib
+import math
+import warnings
+from types import EllipsisType
+from typing import Any
+
+import numpy as np
+
+from .._rules import COMPACT_STORAGE_PLANES, PLANES, STORAGE_PLANES
+from .._support import Array
+
+_ADVICE = "load it with env=VecNormalize.load(...), or scale them in a predict of your own"
+_IO_ROW = {len(names): names.index("io_row") for names in (PLANES, STORAGE_PLANES)}
+_QUEUE = {len(names): names.index("queue") for names in (STORAGE_PLANES, COMPACT_STORAGE_PLANES)}
+
+
+def is_stock_model(policy: Any) -> bool:
+    """Whether this is one of Stable-Baselines3's algorithms."""
+    return hasattr(policy, "get_vec_normalize_env")
+
+
+def _mean_squares(model: Any, plane_by_count: dict[int, int]) -> Array | None:
+    """Roughly the mean square that each cell of one plane had, if the first layer is dense."""
+    size = math.prod(model.observation_space.shape or ())
+    planes, rest = divmod(size, getattr(model.action_space, "n", size + 1))
+    if rest or planes not in plane_by_count or not hasattr(model.policy, "optimizer"):
+        return None
+    for layer in model.policy.modules():
+        if getattr(layer, "in_features", None) == size:
+            weights, bias = map(model.policy.optimizer.state.get, (layer.weight, layer.bias))
+            for name in {"exp_avg_sq", "square_avg"}.intersection(bias or ()):  # Adam, RMSprop
+                if (scale := bias[name].sum()) > 0:
+                    by_plane = (weights[name].sum(0) / scale).reshape(planes, -1)
+                    return by_plane[plane_by_count[planes]].cpu().numpy()
+    return None
+
+
+def _was_normalised(model: Any) -> bool | None:
+    """Whether a model learnt on scaled observations, or None if it doesn't show."""
+    if isinstance(last_seen := model._last_obs, np.ndarray):
+        return last_seen.dtype.kind == "f" and not 0 <= last_seen.min() <= last_seen.max() <= 1
+    if model._last_original_obs is None:
+        return False
+    if (io_row := _mean_squares(model, _IO_ROW)) is not None:
+        return bool(io_row[0] < 0.25)  # this input is always 1, and normalising makes it 0
+    # On-policy models keep `_last_original_obs` only under VecNormalize, and the others always.
+    return None if hasattr(model, "replay_buffer") else True
+
+
+def normaliser_of(policy: Any) -> Any:
+    """A model's `VecNormalize`, or None. Raises if it learnt with one, and has lost it."""
+    if not is_stock_model(policy):
+        return None
+    normaliser = policy.get_vec_normalize_env()
+    if normaliser is not None and normaliser.norm_obs:
+        if policy.num_timesteps > 0 and getattr(normaliser.obs_rms, "count", 1) < 1:
+            raise ValueError(f"this model's VecNormalize is new, with no statistics; {_ADVICE}")
+        return normaliser
+    settling = "If its planes were not scaled, load it with no env, which shows that"
+    if (normalised := _was_normalised(policy)) is None:
+        doubt = f"can't tell whether this model was trained on normalised planes. If so, {_ADVICE}"
+        warnings.warn(f"{doubt}. {settling}", stacklevel=1)
+    if normalised:
+        guess = f". {settling}" * (policy._last_obs is None)
+        raise ValueError(f"this model was trained on normalised planes; {_ADVICE}{guess}")
+    return None
+
+
+def trained_lookahead(policy: Any) -> int | EllipsisType | None:
+    """How many later arrivals a storage policy was trained to see, or `...` if it doesn't show."""
+    if hasattr(policy, "lookahead") or not is_stock_model(policy):
+        return getattr(policy, "lookahead", ...)
+    if hasattr(policy.policy, "lookahead"):
+        return policy.policy.lookahead
+    if (queue := _mean_squares(policy, _QUEUE)) is not None:
+        return int(np.count_nonzero(queue))
+    with contextlib.suppress(OSError, EOFError):  # its workers may have been closed
+        if policy.env is not None and policy.env.has_attr("lookahead"):
+            seen = set(policy.env.get_attr("lookahead"))
+            return seen.pop() if len(seen) == 1 else ...
+    return ...
