@@ -29,5 +29,5 @@ def dataset(
     from rstormr_eval._playing import write_dataset
 
     seeds = range(seed, seed + episodes)
-    path = write_dataset(dataset_id, policy, options.given(yard), seeds, root, overwrite)
+    path = write_dataset(dataset_id, policy, options.env_arguments(yard), seeds, root, overwrite)
     click.echo(f"Saved {episodes} episodes in {path}")

@@ -1,5 +1,6 @@
 """A policy's episodes as a Minari dataset."""
 
+import json
 import os
 import re
 import tempfile
@@ -16,7 +17,7 @@ from rstormr_env._envs import Player
 from rstormr_env._support import import_extra, refuse_existing, versions
 
 from .episode import blaming
-from .policies import find_policy
+from .policies import find_policy, name_of
 
 _ROOT_VARIABLE = "MINARI_DATASETS_PATH"
 
@@ -52,6 +53,9 @@ def write_dataset(
     if not overwrite:
         refuse_existing(root / name)
     env, found = gym.make("RStoRMR-v0", **yard), find_policy(policy)
+    # Minari saves the arguments as JSON, so an environment with a function can't be recovered.
+    functions = {key: name_of(value) for key, value in yard.items() if callable(value)}
+    spaces = {"observation_space": env.observation_space, "action_space": env.action_space}
     root.mkdir(parents=True, exist_ok=True)
     with (
         tempfile.TemporaryDirectory(prefix=".partial-", dir=root) as aside,
@@ -61,12 +65,14 @@ def write_dataset(
         dataset = minari.create_dataset_from_buffers(
             name,
             [],
-            env=env,
+            **(spaces if functions else {"env": env}),
             algorithm_name=policy,
             description=f"R-StoRMR episodes. infos['action_mask'] has the masks. {versions()}",
             data_format="hdf5",
         )
-        dataset.storage.update_metadata({"rstormr_format": 1})
+        dataset.storage.update_metadata(
+            {"rstormr_format": 1, "rstormr_arguments": json.dumps(yard | functions)}
+        )
         for first in tqdm(range(0, len(seeds), 20), "dataset", unit_scale=20, delay=1):
             episodes = []
             for seed in seeds[first : first + 20]:
