@@ -12,7 +12,6 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
 from numba.extending import overload
 
 from .linking import EntryCompiler, InnerCompiler
@@ -73,6 +72,26 @@ def _forgive_damage(cache: Any) -> None:
     cache.load_overload, cache.save_overload = load_if_sound, save_if_possible
 
 
+@functools.cache
+def _say_compiling() -> None:
+    later = "later runs reuse them" if _cache_folder() else "set NUMBA_CACHE_DIR to keep them"
+    with contextlib.suppress(OSError):
+        print(f"rstormr: compiling kernels, up to half a minute; {later}", file=sys.stderr)
+
+
+class _AnnouncedCompiler(EntryCompiler):
+    def define_pipelines(self) -> Any:
+        _say_compiling()
+        return super().define_pipelines()
+
+
+def _refuse_to_run(*_: Any) -> None:
+    raise RuntimeError(
+        "NUMBA_DISABLE_JIT is set, and the yard's kernels run only when compiled; "
+        "unset it, and debug a kernel of your own through its .py_func"
+    )
+
+
 def _compile(function: Function, **options: Any) -> Function:
     folder = _cache_folder()
     users_folder = numba.config.CACHE_DIR
@@ -92,7 +111,9 @@ def _compile(function: Function, **options: Any) -> Function:
 
 def entry(function: Function) -> Function:
     """Compile a kernel that Python calls. It is serial, so that forked workers survive."""
-    return _compile(function, nogil=True, pipeline_class=EntryCompiler)
+    if numba.config.DISABLE_JIT:
+        return cast(Function, _refuse_to_run)
+    return _compile(function, nogil=True, pipeline_class=_AnnouncedCompiler)
 
 
 def _widen(kind: Any) -> Any:
@@ -142,20 +163,3 @@ def by_kind(place: int, floats: Function, whole: Function) -> Function:
         return lambda *arguments: chosen(*arguments)
 
     return cast(Function, either)
-
-
-class _FirstCompileNotice(event.Listener):
-    told = False
-
-    def on_start(self, started: Any) -> None:
-        if not self.told and started.data["dispatcher"].py_func.__module__.startswith("rstormr_"):
-            self.told = True
-            kept = _cache_folder() is not None
-            later = "later runs reuse them" if kept else "set NUMBA_CACHE_DIR to keep them"
-            print(f"rstormr: compiling kernels, up to half a minute; {later}", file=sys.stderr)
-
-    def on_end(self, ended: Any) -> None:
-        pass
-
-
-event.register("numba:compile", _FirstCompileNotice())

@@ -72,3 +72,20 @@ def test_a_cut_cache_file_is_compiled_again(tmp_path, ending, kept):
     assert mended.stdout == later.stdout == first.stdout != ""
     assert "compiling" in mended.stderr
     assert later.stderr == ""
+
+
+def test_a_users_jitclass_compiles_beside_our_kernels():
+    code = """
+import numba, rstormr_env
+@numba.experimental.jitclass([("value", numba.int64)])
+class Box:
+    def __init__(self, value):
+        self.value = value
+print(Box(7).value)"""
+    done = python("-c", code)
+    assert (done.stdout, done.stderr) == ("7\n", "")
+
+
+def test_the_switch_that_turns_compiling_off_is_named():
+    done = python("-c", STEP, env=os.environ | {"NUMBA_DISABLE_JIT": "1"})
+    assert done.stderr.splitlines()[-1].startswith("RuntimeError: NUMBA_DISABLE_JIT is set")
