@@ -72,6 +72,21 @@ def _forgive_damage(cache: Any) -> None:
     cache.load_overload, cache.save_overload = load_if_sound, save_if_possible
 
 
+def _label_with_keys(files: Any) -> None:
+    """Save each kernel with its key, and load it only for that key.
+
+    Numba writes the index before the data, and reuses file names. So a save that fails, or that
+    races with another process, can leave the index pointing at the code for other argument types.
+    """
+    load, save = files.load, files.save
+
+    def load_if_own(key: Any) -> Any:
+        saved_for, data = load(key) or (None, None)
+        return data if saved_for == key else None
+
+    files.load, files.save = load_if_own, lambda key, data: save(key, (key, data))
+
+
 @functools.cache
 def _say_compiling() -> None:
     later = "later runs reuse them" if _cache_folder() else "set NUMBA_CACHE_DIR to keep them"
@@ -104,6 +119,8 @@ def _compile(function: Function, **options: Any) -> Function:
         compiled = compiler(function)
         if cache := getattr(compiled, "_cache", None):
             _forgive_damage(cache)
+            if hasattr(cache, "_cache_file"):
+                _label_with_keys(cache._cache_file)
         return cast(Function, compiled)
     finally:
         numba.config.CACHE_DIR = users_folder

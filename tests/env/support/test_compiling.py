@@ -11,7 +11,7 @@ import pytest
 from support import ROOT, python
 
 import rstormr_env
-from rstormr_env._support.jit import kernel_sources
+from rstormr_env._support import jit
 
 STEP = "import rstormr_env as r; e = r.RStoRMREnv(); e.reset(seed=0); e.step(0); print(r.__file__)"
 
@@ -46,7 +46,7 @@ def test_with_bounds_checks():
 
 
 def test_the_cache_key_covers_every_kernel_and_every_constant_that_one_reads():
-    package, keyed, kernels = Path(rstormr_env.__file__).parent, kernel_sources(), 0
+    package, keyed, kernels = Path(rstormr_env.__file__).parent, jit.kernel_sources(), 0
     text = b"".join(keyed.values()).decode()
     for path in package.glob("_*/[a-z]*.py"):
         module = importlib.import_module(f"rstormr_env.{path.parent.name}.{path.stem}")
@@ -89,3 +89,23 @@ print(Box(7).value)"""
 def test_the_switch_that_turns_compiling_off_is_named():
     done = python("-c", STEP, env=os.environ | {"NUMBA_DISABLE_JIT": "1"})
     assert done.stderr.splitlines()[-1].startswith("RuntimeError: NUMBA_DISABLE_JIT is set")
+
+
+def double(value):
+    return 2 * value
+
+
+def test_a_failed_save_never_leaves_the_index_on_another_kernel(tmp_path, monkeypatch):
+    def full_disk(*_):
+        raise OSError("no space left")
+
+    monkeypatch.setattr(jit, "_cache_folder", lambda: str(tmp_path))
+    assert jit.entry(double)(1) == 2
+    [index] = tmp_path.rglob("*.nbi")
+    index.write_bytes(b"")
+    mending = jit.entry(double)
+    monkeypatch.setattr(mending._cache._cache_file, "_save_data", full_disk)
+    assert mending(0.75) == 1.5  # the index now gives floats the integers' file
+    later, last = jit.entry(double), jit.entry(double)
+    assert later(0.75) == last(0.75) == 1.5
+    assert (len(later.stats.cache_hits), len(last.stats.cache_hits)) == (0, 1)
