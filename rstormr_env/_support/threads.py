@@ -3,10 +3,11 @@
 Numba's own threads would kill forked children, and change torch's number of threads.
 """
 
-import functools
 import os
+import queue
+import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import Future, wait
 from typing import Any
 
 import numba
@@ -20,19 +21,46 @@ MAX_THREADS = 256
 _LONGEST_RUN, _RUNS_A_THREAD = 64, 16
 
 
-@functools.cache
-def _helpers() -> ThreadPoolExecutor:
-    """One for the process, so that environments hold no thread, and can be copied."""
-    return ThreadPoolExecutor(MAX_THREADS, "rstormr")
-
-
+_idle: list[queue.SimpleQueue[Any]] = []  # the inboxes of helper threads that wait for a job
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_helpers.cache_clear)  # a child has none of the threads
+    os.register_at_fork(after_in_child=_idle.clear)  # a child has none of the threads
+
+
+def _serve(inbox: queue.SimpleQueue[Any]) -> None:
+    while True:
+        job, future = inbox.get()
+        error = None
+        try:
+            job()
+        except BaseException as raised:
+            error = raised
+        del job  # or an idle thread would keep a batch alive
+        _idle.append(inbox)
+        future.set_exception(error) if error else future.set_result(None)
+
+
+def _hand_over(job: Callable[[], None]) -> Future[None]:
+    """Give a job to a helper thread. These belong to the process, so environments can be copied.
+
+    A `ThreadPoolExecutor` would refuse all work once the main thread has returned.
+    """
+    future = Future[None]()
+    try:
+        inbox = _idle.pop()
+    except IndexError:
+        inbox = queue.SimpleQueue()
+        try:
+            threading.Thread(target=_serve, args=[inbox], name="rstormr", daemon=True).start()
+        except RuntimeError:  # the system, or a Python that is shutting down, allows no more
+            future.set_result(job())
+            return future
+    inbox.put((job, future))
+    return future
 
 
 def run_together(jobs: Sequence[Callable[[], None]]) -> None:
     """Run the first job here and each other in a thread. None outlives the call, even on Ctrl-C."""
-    others = [_helpers().submit(job) for job in jobs[1:]]
+    others = [_hand_over(job) for job in jobs[1:]]
     try:
         jobs[0]()
         for other in others:

@@ -9,6 +9,7 @@ import gymnasium as gym
 import numba
 import numpy as np
 import pytest
+from support import python
 
 from rstormr_baselines import ImpR, RandomLegal
 from rstormr_env._support import new_tickets, next_index, run_together
@@ -108,3 +109,16 @@ def test_the_number_can_be_read_and_not_assigned():
     assert envs.threads == 4
     with pytest.raises(AttributeError):
         envs.threads = 1
+
+
+def test_a_worker_thread_goes_on_after_the_main_one_has_returned():
+    code = """
+import threading, rstormr_env
+def work():
+    threading.main_thread().join()
+    envs = rstormr_env.RStoRMRVectorEnv(64, threads=2)
+    envs.reset(seed=0)
+    print(envs.step([0] * 64)[1].sum())
+threading.Thread(target=work).start()"""
+    done = python("-c", code)
+    assert done.stdout == "-64.0\n", done.stderr
