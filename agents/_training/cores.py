@@ -5,6 +5,8 @@ import time
 import psutil
 import torch
 
+from rstormr_env._support import core_quota
+
 _WINDOW = 0.5  # seconds; the system counts time in hundredths
 _NEARLY = 0.25  # of a core may be in others' use, and it still counts as free
 
@@ -18,10 +20,11 @@ def _available_seconds() -> float:
 
 
 class FreeCores:
-    """Keeps torch's threads to the cores that other programs have lately left free."""
+    """Keeps torch's threads to the cores that other programs have left free, and to any quota."""
 
     def __init__(self) -> None:
-        self._most = torch.get_num_threads()
+        self._most = int(min(torch.get_num_threads(), max(1, core_quota() + _NEARLY)))
+        torch.set_num_threads(self._most)
         self._since, self._available = time.monotonic(), _available_seconds()
 
     def adapt(self) -> None:

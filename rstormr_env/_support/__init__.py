@@ -3,7 +3,6 @@
 from . import lanes
 from .arguments import (
     amount,
-    check_memory,
     check_simulated,
     grid_of_loads,
     grid_of_numbers,
@@ -26,6 +25,7 @@ from .files import (
 )
 from .jit import IN_PYTHON, allocating, by_kind, entry, inlined, kernel
 from .layouts import MAX_CELLS, MAX_SIDE, Array, PerCell, dtype_of
+from .limits import check_memory, core_quota
 from .rng import RNG, Rng, below, fork, skip, stream, streams, unit
 from .solvers import interruptibly
 from .text import csv_text, decode_text
@@ -49,6 +49,7 @@ __all__ = [
     "check_format",
     "check_memory",
     "check_simulated",
+    "core_quota",
     "csv_text",
     "decode_text",
     "dtype_of",

@@ -123,17 +123,3 @@ def import_extra(module: str, extra: str) -> ModuleType:
             f"this needs the {extra!r} extra ({error}); "
             f'in a clone of rstormr-env, run: pip install ".[{extra}]"'
         ) from error
-
-
-def check_memory(what: str, size: int) -> None:
-    """Refuse to go on if `size` bytes are more than the machine has free."""
-    if size < 2**26:
-        return
-    import psutil
-
-    free = psutil.virtual_memory().available
-    if size > free:
-        raise ValueError(
-            f"{what} needs about {size / 2**30:,.1f} GiB of memory, "
-            f"and {free / 2**30:,.1f} GiB is free; choose a smaller one"
-        )

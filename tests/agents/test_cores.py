@@ -17,11 +17,15 @@ def test_the_threads_follow_the_free_cores(monkeypatch):
     monkeypatch.setattr(cores, "_available_seconds", lambda: clock.available)
     monkeypatch.setattr(torch, "get_num_threads", lambda: 4)
     monkeypatch.setattr(torch, "set_num_threads", chosen.append)
+    monkeypatch.setattr(cores, "core_quota", lambda: 64)
     free = cores.FreeCores()
     for seconds, available in ((1, 3.9), (0.1, 0.1), (0.9, 1.2), (2, 0.2), (1, 2.6), (1, 64)):
         clock.now, clock.available = clock.now + seconds, clock.available + available
         free.adapt()
-    assert chosen == [4, 1, 1, 2, 4]
+    assert chosen == [4, 4, 1, 1, 2, 4]
+    monkeypatch.setattr(cores, "core_quota", lambda: 2.5)
+    cores.FreeCores()
+    assert chosen[-1] == 2
 
 
 def test_the_available_time_counts_our_own():
