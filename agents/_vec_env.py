@@ -37,7 +37,10 @@ def _join(parts: Sequence[Array]) -> Array:
 class YardVecEnv(VecEnv):
     """Batches of one shape, side by side. They may differ in every other setting."""
 
-    def __init__(self, batches: Sequence[Batch], render_mode: str | None = None) -> None:
+    def __init__(
+        self, batches: Sequence[Batch], render_mode: str | None = None, nearest_legal: bool = False
+    ) -> None:
+        self._nearest_legal = nearest_legal
         self._batches, self._viewer = batches, Viewer(render_mode, ["rgb_array"])
         self.render_mode = render_mode
         self._yards = [(batch, index) for batch in batches for index in range(len(batch.yards))]
@@ -77,6 +80,7 @@ class YardVecEnv(VecEnv):
         """Step every yard, and reset those that end."""
         observations, rewards, dones, infos = [], [], [], list[dict[str, Any]]()
         for batch, actions in zip(self._batches, self._actions, strict=True):
+            actions = batch.nearest_legal(actions) if self._nearest_legal else actions
             outcomes, views, last = batch.step(actions, SAME_STEP)
             done, own = outcomes.terminated | outcomes.truncated, _infos(views)
             ended = Views(*(values[done] for values in last))
@@ -152,15 +156,18 @@ def make_vec_env(
     task: str = "retrieval",
     render_mode: str | None = None,
     threads: int = 1,
+    nearest_legal: bool = False,
     **arguments: Any,
 ) -> VecEnv:
     """A Stable-Baselines3 `VecEnv`, with masks, that steps all its yards in one kernel call.
 
     `arguments` are those of `RStoRMREnv`, or with `task="storage"` of `RStoRMRStorageEnv`.
     `render_mode` may be "rgb_array", and `threads` share a step. Yard i is seeded with seed + i.
+    `nearest_legal` does what `NearestLegalAction` does, for learners that know no masks.
     """
     size = whole_number("num_envs", num_envs, 1)
-    env = YardVecEnv([new_batch(settings_for(task, **arguments), size, threads)], render_mode)
+    batch = new_batch(settings_for(task, **arguments), size, threads)
+    env = YardVecEnv([batch], render_mode, nearest_legal)
     if seed is not None:
         env.seed(whole_number("seed", seed, 0))
     return env

@@ -8,6 +8,7 @@ from ._envs import (
     RStoRMRStorageEnv,
     RStoRMRStorageVectorEnv,
     RStoRMRVectorEnv,
+    VectorNearestLegalAction,
     as_storage,
 )
 from ._records import check_record
@@ -26,6 +27,7 @@ __all__ = [
     "RStoRMRStorageEnv",
     "RStoRMRStorageVectorEnv",
     "RStoRMRVectorEnv",
+    "VectorNearestLegalAction",
     "as_storage",
     "check_record",
     "decode",

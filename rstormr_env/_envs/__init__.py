@@ -12,7 +12,7 @@ from .storage_env import RStoRMRStorageEnv
 from .tasks import new_batch, settings_for
 from .vector import RStoRMRStorageVectorEnv, RStoRMRVectorEnv
 from .views import NO_RESET, SAME_STEP, Views
-from .wrappers import NearestLegalAction
+from .wrappers import NearestLegalAction, VectorNearestLegalAction
 
 __all__ = [
     "NO_RESET",
@@ -31,6 +31,7 @@ __all__ = [
     "Settings",
     "StorageBatch",
     "StorageSettings",
+    "VectorNearestLegalAction",
     "Views",
     "as_storage",
     "check_policy",

@@ -25,7 +25,16 @@ from .._support import (
     whole_number,
 )
 from .player import Player
-from .views import NEXT_STEP, NO_RESET, SAME_STEP, Outcomes, Views, blank_views, show_masks
+from .views import (
+    NEXT_STEP,
+    NO_RESET,
+    SAME_STEP,
+    Outcomes,
+    Views,
+    blank_views,
+    move_to_legal,
+    show_masks,
+)
 
 Given = Mapping[str, Array]  # the options of `reset`, checked
 
@@ -155,6 +164,12 @@ class Batch(OwnsArrays, ABC):
         if unsigned[unsigned.argmax()] >= cells:  # `max` takes three times as long
             stray = actions[(actions < 0) | (actions >= cells)][0]
             raise ValueError(f"an action must be a cell from 0 to {cells - 1}; got {stray}")
+        return actions
+
+    def nearest_legal(self, actions: Any) -> Array:
+        """For each yard, the legal cell that is fewest rows plus columns from its action."""
+        actions = self._check_actions(actions)
+        move_to_legal(self.yards, self.workspace.shapes, actions)
         return actions
 
     def step(self, actions: Any, autoreset: int) -> tuple[Outcomes, Views, Views]:

@@ -73,6 +73,11 @@ class _ManyYards(VectorEnv):
         self._seeded = self._started = False
 
     @property
+    def autoreset_mode(self) -> AutoresetMode:
+        """When a yard whose episode has ended is reset. TorchRL reads it here."""
+        return self.metadata["autoreset_mode"]
+
+    @property
     def max_episode_steps(self) -> int | None:
         """The steps after which an episode is cut, if there is such a limit."""
         return None if self._limit is None else self._limit.steps

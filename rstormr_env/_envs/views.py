@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._rules import Yard, write_mask
+from .._rules import Yard, nearest_legal, write_mask
 from .._support import Array, entry, inlined, kernel
 
 NO_RESET, NEXT_STEP, SAME_STEP = range(3)
@@ -58,3 +58,10 @@ def show_masks(yards: Array, shapes: Array, scratches: Array, masks: Array) -> N
     """Write every yard's mask."""
     for index in range(len(yards)):
         write_mask(yards[index], shapes[0], scratches[0], masks[index])
+
+
+@entry
+def move_to_legal(yards: Array, shapes: Array, actions: Array) -> None:
+    """Replace each yard's action by the legal one that is nearest to it."""
+    for index in range(len(yards)):
+        actions[index] = nearest_legal(yards[index], shapes[0], actions[index])

@@ -1,11 +1,11 @@
-"""Wrappers for the single environment."""
+"""Wrappers for learners that know no masks."""
 
 from typing import Any
 
 import gymnasium as gym
+from gymnasium.vector import AutoresetMode, VectorActionWrapper, VectorEnv
 
-from .._rules import nearest_legal
-from .._support import Array, entry
+from .._support import Array
 
 
 class NearestLegalAction(gym.ActionWrapper[Any, Any, Any], gym.utils.RecordConstructorArgs):
@@ -15,16 +15,34 @@ class NearestLegalAction(gym.ActionWrapper[Any, Any, Any], gym.utils.RecordConst
     """
 
     def __init__(self, env: gym.Env[Any, Any]) -> None:
+        if isinstance(env, VectorEnv):
+            raise ValueError("this is a vector environment; wrap it in VectorNearestLegalAction")
         gym.utils.RecordConstructorArgs.__init__(self)
         gym.ActionWrapper.__init__(self, env)
 
     def action(self, action: Any) -> Any:
         """The legal cell closest to `action`."""
         yard: Any = self.env.unwrapped
-        return nearest_to(yard._batch.yards, yard._batch.workspace.shapes, yard._cell(action))
+        return yard._batch.nearest_legal([yard._cell(action)]).item()
 
 
-@entry
-def nearest_to(yards: Array, shapes: Array, cell: int) -> int:
-    """The first yard's legal cell that is nearest to `cell`."""
-    return nearest_legal(yards[0], shapes[0], cell)
+class VectorNearestLegalAction(VectorActionWrapper):
+    """`NearestLegalAction` for the vector environments that `gym.make_vec` returns."""
+
+    def __init__(self, env: VectorEnv) -> None:
+        if not isinstance(env, VectorEnv) or not hasattr(env.unwrapped, "_batch"):
+            raise ValueError(
+                f"env must be one of our own vector environments; got {env!r}. "
+                "Wrap a single environment, or each of a sync vector's, in NearestLegalAction"
+            )
+        super().__init__(env)
+
+    @property
+    def autoreset_mode(self) -> AutoresetMode:
+        """When a yard whose episode has ended is reset. TorchRL reads it here."""
+        return self.metadata["autoreset_mode"]
+
+    def actions(self, actions: Any) -> Array:
+        """For each yard, the legal cell closest to its action."""
+        yards: Any = self.env.unwrapped
+        return yards._batch.nearest_legal(actions)

@@ -146,3 +146,27 @@ def test_subproc_vec_env(start):
         *_, infos = envs.step(get_action_masks(envs).argmax(1))
         assert not any(info["illegal_action"] for info in infos)
     envs.close()
+
+
+@pytest.mark.parametrize("task", ["retrieval", "storage"])
+def test_nearest_legal_actions_in_a_batch_are_those_of_single_environments(task):
+    from rstormr_agents import make_vec_env
+
+    yard = MAKE.keywords | ({"id": "RStoRMR-Storage-v0"} if task == "storage" else {})
+    mode, wrappers = {"autoreset_mode": AutoresetMode.SAME_STEP}, [rstormr_env.NearestLegalAction]
+    native = rstormr_env.VectorNearestLegalAction(gym.make_vec(**yard, num_envs=3, **mode))
+    singles = gym.make_vec(
+        **yard, num_envs=3, vectorization_mode="sync", vector_kwargs=mode, wrappers=wrappers
+    )
+    for_sb3 = make_vec_env(3, 0, task=task, rows=4, cols=5, nearest_legal=True)
+    native.reset(seed=0), singles.reset(seed=0), for_sb3.reset()
+    assert native.autoreset_mode is native.unwrapped.autoreset_mode is AutoresetMode.SAME_STEP
+    for actions in np.random.default_rng(0).integers(25, size=(100, 3)):
+        observations, *_, info = native.step(actions)
+        assert not info["illegal_action"].any()
+        assert np.array_equal(observations, singles.step(actions)[0])
+        assert np.array_equal(observations, for_sb3.step(actions)[0])
+    with pytest.raises(ValueError, match="wrap it in VectorNearestLegalAction"):
+        rstormr_env.NearestLegalAction(native)
+    with pytest.raises(ValueError, match="each of a sync vector's"):
+        rstormr_env.VectorNearestLegalAction(singles)
