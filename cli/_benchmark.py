@@ -51,6 +51,7 @@ def _suite(
 @click.option("--out", type=options.FOLDER, help="[default: a new folder in results/]")
 @click.option("--resume", is_flag=True, help="Keep the episodes in --out, and play the rest.")
 @options.overwrite
+@options.quiet
 @click.option("--format", "style", type=_STYLES, default="text", help="Of the printed table.")
 def benchmark(
     policy: tuple[str, ...],
@@ -58,6 +59,7 @@ def benchmark(
     storage: tuple[str, ...],
     out: Path | None,
     style: str,
+    quiet: bool,
     **others: Any,
 ) -> None:
     """Compare policies with ImpR and ImpRPlus on the same instances.
@@ -74,7 +76,7 @@ def benchmark(
         out = options.new_folder(chosen.name)
     try:
         results = rstormr_eval.benchmark(
-            policy or ["baser"], chosen, out=out, progress=True, **others
+            policy or ["baser"], chosen, out=out, progress=not quiet, **others
         )
     except KeyboardInterrupt:
         click.echo(f"Finished episodes are kept; add --out {out} --resume to go on.", err=True)

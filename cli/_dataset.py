@@ -16,6 +16,7 @@ from . import _options as options
 @options.yard
 @click.option("--root", type=options.FOLDER, help="[default: Minari's, or MINARI_DATASETS_PATH]")
 @options.overwrite
+@options.quiet
 def dataset(
     dataset_id: str,
     policy: str,
@@ -23,11 +24,14 @@ def dataset(
     seed: int,
     root: Path | None,
     overwrite: bool,
+    quiet: bool,
     **yard: Any,
 ) -> None:
     """Write a policy's episodes, with their masks, as a Minari dataset. Needs the minari extra."""
     from rstormr_eval._playing import write_dataset
 
     seeds = range(seed, seed + episodes)
-    path = write_dataset(dataset_id, policy, options.env_arguments(yard), seeds, root, overwrite)
+    path = write_dataset(
+        dataset_id, policy, options.env_arguments(yard), seeds, root, overwrite, not quiet
+    )
     click.echo(f"Saved {episodes} episodes in {path}")

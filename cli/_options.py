@@ -29,6 +29,7 @@ def together(*options: Decorator) -> Decorator:
 
 
 overwrite = click.option("--overwrite", is_flag=True, help="Replace output that already exists.")
+quiet = click.option("--quiet", is_flag=True, help="Show no progress.")
 seed = click.option("--seed", type=click.IntRange(0), default=0, help="Which yard. [default: 0]")
 shape = together(
     click.option("--rows", type=int, help="Storage rows. [default: 9]"),

@@ -32,10 +32,12 @@ def _as_planned(grid: Array) -> str:
     return f"{moves or 'no'} extra move{'s' * int(moves != 1)}"
 
 
-def outlook(plans: dict[str, Plan], k: int, seed: int, log: Any) -> str:
+def outlook(plans: dict[str, Plan], k: int, seed: int, log: Any, progress: bool) -> str:
     """The first plan's extra moves, then a table of all. Requests follow the log, if any."""
     grids, (first, *_) = [plan.grid for plan in plans.values()], plans.values()
-    simulation = simulate_orders(grids, k, _ORDERS, seed, log or "window", seconds=_SECONDS)
+    simulation = simulate_orders(
+        grids, k, _ORDERS, seed, log or "window", seconds=_SECONDS, progress=progress
+    )
     (totals, stretches), rows = simulation, []
     for name, grid, own in zip(plans, grids, totals, strict=True):
         means = [shown(simulation.estimate(one)) for one in own[:2]]

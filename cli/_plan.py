@@ -76,6 +76,7 @@ def _draw(path: Path, plan: Any, names: list[str], k: int) -> None:
 @history_options
 @click.option("--draw", type=options.FILE, help="Draw the yard in this PNG file.")
 @options.overwrite
+@options.quiet
 def plan(
     loads: Path,
     out: Path | None,
@@ -84,6 +85,7 @@ def plan(
     sheet: str | None,
     draw: Path | None,
     overwrite: bool,
+    quiet: bool,
     **yard: Any,
 ) -> None:
     """Choose a cell for each load of a CSV or .xlsx list with columns load, arrival and departure.
@@ -128,7 +130,7 @@ def plan(
 
     from ._outlook import outlook
 
-    click.echo(outlook(plans, k, yard["seed"], later), err=out is None)
+    click.echo(outlook(plans, k, yard["seed"], later, not quiet), err=out is None)
     if storage == "exact":
         verdict = f"is the best up to k = {k}" if chosen.proved else "is the best found in time"
         click.echo(f"k = {chosen.k} {verdict}.", err=out is None)

@@ -15,7 +15,8 @@ from . import _options as options
 @click.option("--jobs", default=1, show_default=True, help="Local processes.")
 @click.option("--resume", is_flag=True, help="Keep the episodes in --out, and play the rest.")
 @options.overwrite
-def reproduce(out: Path | None, trials: int, **run: Any) -> None:
+@options.quiet
+def reproduce(out: Path | None, trials: int, quiet: bool, **run: Any) -> None:
     """Rerun the paper's experiments, draw its Figures 5 to 8, and compare with its numbers."""
     from rstormr_env._support import refuse_existing, save_figure, write_atomically
     from rstormr_eval import benchmark
@@ -25,8 +26,8 @@ def reproduce(out: Path | None, trials: int, **run: Any) -> None:
     pictures, report = [out / f"figure{n}.png" for n in (5, 6, 7, 8)], out / "comparison.txt"
     if not (run["overwrite"] or run["resume"]):
         refuse_existing(*pictures, report)
-    results = benchmark(["baser"], "paper", out=out, progress=True, **run)
-    rates = success_rates(trials, progress=True)
+    results = benchmark(["baser"], "paper", out=out, progress=not quiet, **run)
+    rates = success_rates(trials, progress=not quiet)
     for path, figure in zip(pictures, draw_figures(results, rates), strict=True):
         save_figure(path, figure)
     text = f"{success_table(rates)}\n{comparison_table(results)}"

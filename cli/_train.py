@@ -41,7 +41,7 @@ def _recipe(config: Path | None, flags: dict[str, Any]) -> Any:
     return dataclasses.replace(recipe, perturbation=earlier, test_perturbation=later)
 
 
-def _report(folder: Path, agent: Any, episodes: int) -> None:
+def _report(folder: Path, agent: Any, episodes: int, progress: bool) -> None:
     from rstormr_agents._training import read_checkpoint, read_recipe, yard_mixes
     from rstormr_env import as_storage
     from rstormr_eval import Case, Suite, benchmark
@@ -67,7 +67,7 @@ def _report(folder: Path, agent: Any, episodes: int) -> None:
         own = as_storage(agent, name="this agent")
         suite = suite.varied(storage=["bases", "robusts", find_storage("greedy"), own])
         lineup = {recipe.retrieval: recipe.retrieval}
-    click.echo(benchmark(lineup, suite, progress=True).table())
+    click.echo(benchmark(lineup, suite, progress=progress).table())
 
 
 @click.command(epilog="Example: rstormr train --minutes 3 --sizes 9,13 --out runs/first")
@@ -75,6 +75,7 @@ def _report(folder: Path, agent: Any, episodes: int) -> None:
 @click.option("--config", type=options.INPUT_FILE, help="A TOML file of these settings; flags win.")
 @click.option("--resume", is_flag=True, help="Go on with the run in --out, with its own settings.")
 @options.overwrite
+@options.quiet
 @click.option("--minutes", type=float, help="The budget in time. [default: 3]")
 @click.option("--steps", type=int, help="The budget in steps, which makes a run repeatable.")
 @click.option("--seed", type=int, help="[default: 0]")
@@ -158,7 +159,13 @@ def _report(folder: Path, agent: Any, episodes: int) -> None:
     help="For each size in the closing table; 0 leaves it out. [default: 500]",
 )
 def train(
-    out: Path, config: Path | None, resume: bool, overwrite: bool, test_episodes: int, **flags: Any
+    out: Path,
+    config: Path | None,
+    resume: bool,
+    overwrite: bool,
+    quiet: bool,
+    test_episodes: int,
+    **flags: Any,
 ) -> None:
     """Train a PPO agent, save it, and compare it with the baselines on unseen yards.
 
@@ -174,7 +181,9 @@ def train(
     if resume:
         if config or flags:
             check_same_settings(out, _recipe(config, flags))
-        agent = rstormr_agents.resume(out)
+        agent = rstormr_agents.resume(out, progress=not quiet)
     else:
-        agent = rstormr_agents.train(_recipe(config, flags), out, overwrite=overwrite)
-    _report(out, agent, test_episodes)
+        agent = rstormr_agents.train(
+            _recipe(config, flags), out, overwrite=overwrite, progress=not quiet
+        )
+    _report(out, agent, test_episodes, not quiet)

@@ -2,7 +2,6 @@
 
 import contextlib
 import signal
-import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -11,9 +10,8 @@ from typing import Any
 
 import torch
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
-from tqdm import tqdm
 
-from rstormr_env._support import sole_writer
+from rstormr_env._support import ProgressReport, sole_writer, tell
 
 from .._models import BEST, Agent, agent_of, load, save_agent
 from . import run_folder as disk
@@ -101,19 +99,17 @@ class _Run:
 
     def finish(self, show_progress: bool) -> None:
         progress, saved = self.progress, -float("inf")
-        layout = "training {percentage:3.0f}%|{bar}| {elapsed}<{remaining}{postfix}"
-        done = min(progress.share_of(self.recipe), 1)
-        bar = tqdm(total=1, initial=done, bar_format=layout, disable=not show_progress)
-        with bar, _patient_signals() as heard:
+        report = ProgressReport("training", 1, progress.share_of(self.recipe), shown=show_progress)
+        with report, _patient_signals() as heard:
             while progress.share_of(self.recipe) < 1 and not heard:
+                before = progress.share_of(self.recipe)
                 if self._advance() or time.monotonic() > saved + _CHECKPOINT_SECONDS:
                     disk.save_checkpoint(self.folder, self.learner, progress, self.recipe.moves)
                     saved = time.monotonic()
-                bar.set_postfix_str(self._status(), refresh=False)
-                bar.update(min(progress.share_of(self.recipe), 1) - bar.n)
+                report.advance(progress.share_of(self.recipe) - before, self._status())
             disk.save_checkpoint(self.folder, self.learner, progress, self.recipe.moves)
         if heard:
-            print(f"Saved {self.folder}; go on with --resume.", file=sys.stderr)
+            tell(f"Saved {self.folder}; go on with --resume.")
             if signal.SIGTERM in heard:
                 self.logger.close()
                 signal.raise_signal(signal.SIGTERM)

@@ -7,11 +7,10 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from tqdm import tqdm
-
 from rstormr_baselines import ImpR, ImpRPlus
 from rstormr_env._envs import warn_of_other_moves
 from rstormr_env._support import (
+    ProgressReport,
     amount,
     check_memory,
     refuse_existing,
@@ -82,20 +81,13 @@ def _collect(
         arriving = run_on_ray(job, left, ray)
     else:
         arriving = run_in_processes(job, left, jobs) if jobs > 1 else run_here(job, left)
-    bar = tqdm(
-        desc=suite.name,
-        total=len(instances),
-        initial=done,
-        unit="yard",
-        delay=1,
-        disable=not show,
-    )
-    with bar, contextlib.closing(arriving):
+    report = ProgressReport(suite.name, len(instances), done, shown=show)
+    with report, contextlib.closing(arriving):
         for rows in arriving:
             keep(rows)
             if journal:
                 journal.add(rows)
-            bar.update()
+            report.advance()
     stretches = [stretch_columns(suite, case) for case in suite.cases]
     return [row | stretches[n][i] for n, i in sorted(instances) for row in finished[n, i]]
 
@@ -128,7 +120,7 @@ def benchmark(
         resume: Keep the episodes that `out` already holds, and play the rest. Some are played
             again, and a changed policy, storage method or sampler is refused.
         overwrite: Replace what `out` holds.
-        progress: Show a progress bar.
+        progress: Show a bar on a terminal, or write a line every minute to a log.
     """
     chosen = find_suite(suite)
     if episodes is not None:

@@ -7,10 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 from tabulate import tabulate
-from tqdm import tqdm
 
 from rstormr_env._storage import algorithm_1_succeeds
-from rstormr_env._support import Array
+from rstormr_env._support import Array, ProgressReport
 
 from .._benchmarking import Case, Results, Suite
 
@@ -79,19 +78,25 @@ def comparison_table(results: Results) -> str:
     return f"Figure 5: our mean ± deviation, and the paper's mean\n{table}\n{' '.join(verdicts)}\n"
 
 
+def _success_rate(side: int, k: int, trials: int) -> tuple[float, float]:
+    case = Case(side, side, k, storage="bases")
+    suite = Suite("figure8-v1", [case])
+    orders = [np.array(suite.instance(case, trial)["arrivals"]) for trial in range(trials)]
+    plain, skipping = (
+        float(np.mean([algorithm_1_succeeds(order, (side, side), k, skip) for order in orders]))
+        for skip in (False, True)
+    )
+    return plain, skipping
+
+
 def success_rates(trials: int, progress: bool) -> SuccessRates:
     """Figure 8. By side and k: how often Algorithm 1 succeeds, without and with load skipping."""
     rates: SuccessRates = {15: {}, 19: {}}
     points = [(side, k) for side in rates for k in range(1, side // 2 + 4)]
-    for side, k in tqdm(points, "figure 8", delay=1, disable=not progress):
-        case = Case(side, side, k, storage="bases")
-        suite = Suite("figure8-v1", [case])
-        orders = [np.array(suite.instance(case, trial)["arrivals"]) for trial in range(trials)]
-        plain, skipping = (
-            float(np.mean([algorithm_1_succeeds(order, (side, side), k, skip) for order in orders]))
-            for skip in (False, True)
-        )
-        rates[side][k] = plain, skipping
+    with ProgressReport("figure 8", len(points), shown=progress) as report:
+        for side, k in points:
+            rates[side][k] = _success_rate(side, k, trials)
+            report.advance()
     return rates
 
 

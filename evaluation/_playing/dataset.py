@@ -11,10 +11,9 @@ from unittest import mock
 
 import gymnasium as gym
 import numpy as np
-from tqdm import tqdm
 
 from rstormr_env._envs import Player
-from rstormr_env._support import import_extra, refuse_existing, versions
+from rstormr_env._support import ProgressReport, import_extra, refuse_existing, versions
 
 from .episode import blaming
 from .policies import find_policy, name_of
@@ -42,7 +41,13 @@ def _episode(env: gym.Env[Any, Any], player: Player, seed: int) -> dict[str, Any
 
 
 def write_dataset(
-    name: str, policy: str, yard: dict[str, Any], seeds: range, root: Path | None, overwrite: bool
+    name: str,
+    policy: str,
+    yard: dict[str, Any],
+    seeds: range,
+    root: Path | None,
+    overwrite: bool,
+    progress: bool,
 ) -> Path:
     """Build the dataset aside, move it into place whole, and return its folder."""
     minari = import_extra("minari", "minari")
@@ -61,6 +66,7 @@ def write_dataset(
         tempfile.TemporaryDirectory(prefix=".partial-", dir=root) as aside,
         mock.patch.dict(os.environ, {_ROOT_VARIABLE: str(Path(aside, "new").resolve())}),
         warnings.catch_warnings(action="ignore", category=UserWarning),  # of optional metadata
+        ProgressReport("dataset", len(seeds), shown=progress) as report,
     ):
         dataset = minari.create_dataset_from_buffers(
             name,
@@ -73,13 +79,14 @@ def write_dataset(
         dataset.storage.update_metadata(
             {"rstormr_format": 1, "rstormr_arguments": json.dumps(yard | functions)}
         )
-        for first in tqdm(range(0, len(seeds), 20), "dataset", unit_scale=20, delay=1):
+        for first in range(0, len(seeds), 20):
             episodes = []
             for seed in seeds[first : first + 20]:
                 with blaming(policy, f"seed {seed}"):
                     episodes.append(_episode(env, Player(found, seed), seed))
             buffer = minari.data_collector.EpisodeBuffer
             dataset.update_dataset_from_buffer([buffer(**episode) for episode in episodes])
+            report.advance(len(episodes))
         (root / name).parent.mkdir(parents=True, exist_ok=True)
         for namespace in Path(name).parents[:-1]:
             about = namespace / minari.namespace.NAMESPACE_METADATA_FILENAME

@@ -6,12 +6,11 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from tqdm import tqdm
 
 from rstormr_env._envs import RetrievalBatch, RetrievalSettings
 from rstormr_env._requests import Sampler, log_of, stretches_of
 from rstormr_env._retrieval import IMPR, simulate
-from rstormr_env._support import Array
+from rstormr_env._support import Array, ProgressReport
 
 from .._reports import Estimate, by_stretch, estimate
 
@@ -49,20 +48,21 @@ def simulate_orders(
     sampler: Sampler = "window",
     *,
     rule: int = IMPR,
-    seconds: float | None = None,
+    seconds: float = math.inf,
+    progress: bool = False,
 ) -> Simulation:
     """Empty each arrangement by a rule, on the same fresh orders.
 
-    Given `seconds`, it shows its progress, and stops short of `orders` when they have passed.
+    It stops short of `orders` once `seconds` have passed.
     """
     loads, totals, starts, began = int(np.count_nonzero(grids[0])), [], [], math.inf
-    drawn = _fresh_orders(loads, k, sampler, seed, orders)
-    with tqdm(drawn, "estimate", orders, delay=1, leave=False, disable=seconds is None) as bar:
-        for order, start in bar:
+    with ProgressReport("estimate", orders, shown=progress) as report:
+        for order, start in _fresh_orders(loads, k, sampler, seed, orders):
+            report.advance()
             totals.append([simulate(grid, order[None], rule)[:, 0] for grid in grids])
             starts.append(start)
             began = min(began, time.monotonic())  # the first may have had to compile
-            if len(totals) >= _FEWEST_ORDERS and time.monotonic() - began > (seconds or math.inf):
+            if len(totals) >= _FEWEST_ORDERS and time.monotonic() - began > seconds:
                 break
     log = log_of(sampler)
     stretches = None if log is None else stretches_of(log, loads)[starts]

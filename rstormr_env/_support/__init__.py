@@ -26,6 +26,7 @@ from .files import (
 from .jit import IN_PYTHON, allocating, by_kind, entry, inlined, kernel
 from .layouts import MAX_CELLS, MAX_SIDE, Array, PerCell, dtype_of
 from .limits import check_memory, core_quota
+from .progress import ProgressReport, tell
 from .rng import RNG, Rng, below, fork, skip, stream, streams, unit
 from .solvers import interruptibly
 from .text import csv_text, decode_text
@@ -41,6 +42,7 @@ __all__ = [
     "Array",
     "OwnsArrays",
     "PerCell",
+    "ProgressReport",
     "Rng",
     "allocating",
     "amount",
@@ -76,6 +78,7 @@ __all__ = [
     "sole_writer",
     "stream",
     "streams",
+    "tell",
     "unit",
     "versions",
     "whole_number",

@@ -6,7 +6,6 @@ import hashlib
 import os
 import pickle
 import re
-import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -15,6 +14,7 @@ import numba
 from numba.extending import overload
 
 from .linking import EntryCompiler, InnerCompiler
+from .progress import tell
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -90,8 +90,7 @@ def _label_with_keys(files: Any) -> None:
 @functools.cache
 def _say_compiling() -> None:
     later = "later runs reuse them" if _cache_folder() else "set NUMBA_CACHE_DIR to keep them"
-    with contextlib.suppress(OSError):
-        print(f"rstormr: compiling kernels, up to half a minute; {later}", file=sys.stderr)
+    tell(f"rstormr: compiling kernels, up to half a minute; {later}")
 
 
 class _AnnouncedCompiler(EntryCompiler):
