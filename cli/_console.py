@@ -3,12 +3,13 @@
 import codecs
 import contextlib
 import io
+import os
 import signal
 import sys
 import threading
 import warnings
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, TextIO, cast
 
 import click
 
@@ -37,14 +38,35 @@ def _show_warning(message: object, *_: object) -> None:
     say(f"warning: {message}")
 
 
+class _Remarks:
+    """stderr, for as long as anyone reads it. Ctrl-C also ends a `tee`, and we must still save."""
+
+    def __init__(self, stream: Any) -> None:
+        self._stream = stream
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+    def write(self, text: str) -> int:
+        try:
+            self._stream.write(text)
+            self._stream.flush()
+        except BrokenPipeError:
+            with open(os.devnull, "wb") as nowhere:  # noqa: PTH123
+                os.dup2(nowhere.fileno(), self._stream.fileno())  # or Python fails as it exits
+        return len(text)
+
+
 @contextlib.contextmanager
 def console() -> Iterator[None]:
     """Print on any encoding, give warnings one line each, and hear SIGTERM."""
     codecs.register_error("rstormr", _spell_out)
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper) and not stream.encoding.lower().startswith("utf"):
-            stream.reconfigure(errors="rstormr")
     with contextlib.ExitStack() as stack:
+        for stream in (sys.stdout, sys.stderr):
+            if isinstance(stream, io.TextIOWrapper) and "utf" not in stream.encoding.lower():
+                stack.callback(stream.reconfigure, errors=stream.errors)
+                stream.reconfigure(errors="rstormr")
+        stack.enter_context(contextlib.redirect_stderr(cast(TextIO, _Remarks(sys.stderr))))
         if threading.current_thread() is threading.main_thread():
             stack.callback(signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, _terminate))
         stack.enter_context(warnings.catch_warnings())

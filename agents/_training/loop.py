@@ -32,7 +32,7 @@ _PARTS: dict[str | None, tuple[Callable[..., Any], type[Validation]]] = {
 
 @contextlib.contextmanager
 def _patient_signals() -> Iterator[list[int]]:
-    """Only note the first Ctrl-C or SIGTERM, so that no update is saved half-made."""
+    """Only note the first signal to stop, so that no update is saved half-made."""
     heard: list[int] = []
     in_main = threading.current_thread() is threading.main_thread()
 
@@ -44,8 +44,13 @@ def _patient_signals() -> Iterator[list[int]]:
         heard.append(number)
         restore()
 
-    stops = (signal.SIGINT, signal.SIGTERM) if in_main else ()
-    before = {number: signal.signal(number, note) for number in stops}
+    stops = [signal.SIGINT, signal.SIGTERM]
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) is signal.SIG_DFL:
+        stops.append(signal.SIGHUP)  # a closed terminal, unless under nohup
+    # A handler that was set from outside Python could not be put back.
+    before = {
+        n: signal.signal(n, note) for n in stops if in_main and signal.getsignal(n) is not None
+    }
     try:
         yield heard
     finally:
@@ -110,9 +115,9 @@ class _Run:
             disk.save_checkpoint(self.folder, self.learner, progress, self.recipe.moves)
         if heard:
             tell(f"Saved {self.folder}; go on with --resume.")
-            if signal.SIGTERM in heard:
+            if heard[0] != signal.SIGINT:
                 self.logger.close()
-                signal.raise_signal(signal.SIGTERM)
+                signal.raise_signal(heard[0])
             raise KeyboardInterrupt
 
     def _status(self) -> str:

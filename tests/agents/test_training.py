@@ -59,13 +59,14 @@ def test_ppo_learns(tmp_path):
 def test_an_interrupted_run_resumes_with_its_optimiser(tmp_path, how):
     flags = [f"--{name.replace('_', '-')}={value}" for name, value in TINY.items()]
     command = [sys.executable, ROOT / "train.py", *flags, "--steps=25600", "--out", tmp_path]
-    with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT) as process:
         while not (tmp_path / "checkpoint.safetensors").exists():
             assert process.poll() is None
             time.sleep(0.005)
         process.send_signal(signal.SIGSTOP)
         with pytest.raises(ValueError, match="another process"):
             resume(tmp_path)
+        process.stdout.close()  # as the same signal ends a `tee`
         process.send_signal(how)
         process.send_signal(signal.SIGCONT)
     assert process.returncode == (-how if how == signal.SIGKILL else 128 + how)
