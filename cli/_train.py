@@ -21,16 +21,21 @@ _RIVALS = [
 ]
 
 
-def _recipe(config: Path | None, flags: dict[str, Any]) -> Any:
+def _overlay(settings: dict[str, Any], newer: dict[str, Any]) -> dict[str, Any]:
+    for one, other in _RIVALS + [pair[::-1] for pair in _RIVALS]:
+        if one & newer.keys():
+            settings = {name: value for name, value in settings.items() if name not in other}
+    return settings | newer
+
+
+def _recipe(saved: dict[str, Any], config: Path | None, flags: dict[str, Any]) -> Any:
+    """The flags win over the recipe file, and both win over the settings of a run."""
     from rstormr_agents._training import read_toml, recipe_from, yard_mixes
 
     settings = read_toml(config) if config else {}
     if config and "history" in settings:
         settings["history"] = config.parent / str(settings["history"])
-    for one, other in _RIVALS + [pair[::-1] for pair in _RIVALS]:
-        if one & flags.keys():
-            settings = {name: value for name, value in settings.items() if name not in other}
-    settings |= flags
+    settings = _overlay(_overlay(saved, settings), flags)
     log, hints = take_history(settings)
     recipe = recipe_from(
         settings if {"minutes", "steps"} & settings.keys() else settings | {"minutes": 3}
@@ -73,7 +78,7 @@ def _report(folder: Path, agent: Any, episodes: int, progress: bool) -> None:
 @click.command(epilog="Example: rstormr train --minutes 3 --sizes 9,13 --out runs/first")
 @click.option("--out", type=options.FOLDER, required=True, help="The run's folder.")
 @click.option("--config", type=options.INPUT_FILE, help="A TOML file of these settings; flags win.")
-@click.option("--resume", is_flag=True, help="Go on with the run in --out, with its own settings.")
+@click.option("--resume", is_flag=True, help="Go on with the run in --out; its budget may rise.")
 @options.overwrite
 @options.quiet
 @click.option("--minutes", type=float, help="The budget in time. [default: 3]")
@@ -81,7 +86,7 @@ def _report(folder: Path, agent: Any, episodes: int, progress: bool) -> None:
 @click.option("--seed", type=int, help="[default: 0]")
 @click.option("--device", help="A torch device. [default: cpu]")
 @click.option(
-    "--threads", type=int, help="torch's threads. [default: the free cores; with --steps, all]"
+    "--threads", type=int, help="torch's threads. [default: the free cores; with --steps, 1]"
 )
 @click.option(
     "--bfloat16/--float32", default=None, help="Precision in training. [default: float32]"
@@ -176,14 +181,15 @@ def train(
         raise click.UsageError("give either --resume or --overwrite, not both")
 
     import rstormr_agents
-    from rstormr_agents._training import check_same_settings
+    from rstormr_agents._training import check_same_settings, read_recipe
 
     if resume:
-        if config or flags:
-            check_same_settings(out, _recipe(config, flags))
-        agent = rstormr_agents.resume(out, progress=not quiet)
+        wanted = _recipe(vars(read_recipe(out)), config, flags)
+        check_same_settings(out, wanted)
+        budget = {"steps": wanted.steps, "minutes": wanted.minutes}
+        agent = rstormr_agents.resume(out, progress=not quiet, **budget)
     else:
         agent = rstormr_agents.train(
-            _recipe(config, flags), out, overwrite=overwrite, progress=not quiet
+            _recipe({}, config, flags), out, overwrite=overwrite, progress=not quiet
         )
     _report(out, agent, test_episodes, not quiet)

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import torch
-from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
+from stable_baselines3.common.logger import Logger
 
 from rstormr_env._support import ProgressReport, sole_writer, tell
 
@@ -17,7 +17,7 @@ from .._models import BEST, Agent, agent_of, load, save_agent
 from . import run_folder as disk
 from .cores import FreeCores
 from .load_learner import LoadLearner
-from .recipe import Recipe, yard_mixes
+from .recipe import Recipe, threads_of, yard_mixes
 from .retrieval_learner import RetrievalLearner
 from .storage_learner import StorageLearner
 from .validation import StorageValidation, Validation
@@ -60,10 +60,9 @@ def _patient_signals() -> Iterator[list[int]]:
 class _Run:
     def __init__(self, folder: Path, recipe: Recipe) -> None:
         self.folder, self.recipe = folder, recipe
-        # Sums depend on the number of threads, and a budget in steps promises the same weights.
-        self._cores = FreeCores() if recipe.threads is None and recipe.steps is None else None
+        self._cores = None if threads_of(recipe) else FreeCores()
         tensors, self.progress = disk.read_checkpoint(folder)
-        self.logger = Logger(None, [TensorBoardOutputFormat(str(folder / disk.LOGS))])
+        self.logger = Logger(None, [disk.TensorBoardLog(folder, self.progress.steps)])
         learner, validation = _PARTS[recipe.learner]
         self.learner = learner(recipe, self.logger, self.progress.updates)
         if tensors:
@@ -95,7 +94,9 @@ class _Run:
         progress.updates += 1
         progress.env_seconds += learner.env_seconds - env_began
         progress.seconds = seconds + time.perf_counter() - began
-        due = progress.share_of(self.recipe) * parts >= min(len(progress.curve) + 1, parts)
+        last = progress.curve[-1] if progress.curve else {"steps": 0, "seconds": 0}
+        validated = disk.Progress(int(last["steps"]), seconds=last["seconds"]).share_of(self.recipe)
+        due = int(progress.share_of(self.recipe) * parts) > int(validated * parts)
         if due:
             self._validate()
         progress.seconds = seconds + time.perf_counter() - began
@@ -129,7 +130,7 @@ class _Run:
 
 def _run(folder: Path, recipe: Recipe, show_progress: bool) -> Agent:
     users_threads = torch.get_num_threads()
-    torch.set_num_threads(recipe.threads or users_threads)
+    torch.set_num_threads(threads_of(recipe) or users_threads)
     try:
         run = _Run(folder, recipe)
         with contextlib.closing(run.logger):
@@ -155,9 +156,21 @@ def train(
         return _run(folder, recipe, progress)
 
 
-def resume(out: str | Path, *, progress: bool = True) -> Agent:
-    """Go on from the last checkpoint of the run in `out`, to the end of its budget."""
-    folder = Path(out)
+def resume(
+    out: str | Path,
+    *,
+    progress: bool = True,
+    steps: int | None = None,
+    minutes: float | None = None,
+) -> Agent:
+    """Go on from the last checkpoint of the run in `out`, to the end of its budget.
+
+    `steps` or `minutes`, whichever the run began with, raises the budget to that total. The
+    learning rate then follows the schedule of the longer run.
+    """
+    folder, budget = Path(out), {"steps": steps, "minutes": minutes}
     recipe = disk.read_recipe(folder)
     with sole_writer(folder):
+        if budget := {unit: value for unit, value in budget.items() if value is not None}:
+            recipe = disk.raise_budget(folder, recipe, budget)
         return _run(folder, recipe, progress)

@@ -187,7 +187,16 @@ class Recipe:
         check_memory(f"a rollout of {self.envs:,} envs × {self.rollout_steps:,} steps", buffers)
 
 
-def _shape(size: Any) -> tuple[int, int]:
+def threads_of(recipe: Recipe) -> int | None:
+    """How many threads torch trains with, or None if that follows the free cores.
+
+    Sums depend on the number, and a budget in steps promises the same weights on any cores.
+    """
+    return recipe.threads or (None if recipe.steps is None else 1)
+
+
+def shape_of(size: Any) -> tuple[int, int]:
+    """The rows and columns that a size stands for."""
     if not (match := re.fullmatch(r"(\d+)(?:[x×](\d+))?", str(size).strip().lower())):
         raise ValueError(f"a size is a side or ROWSxCOLS, such as 9 or 6x12; got {size!r}")
     return int(match[1]), int(match[2] or match[1])
@@ -201,7 +210,7 @@ def yard_mixes(recipe: Recipe) -> list[list[Any]]:
     # Nothing is reported on the training requests, so `fitted` may learn from them.
     shared["forecast"] = recipe.forecast or usual_forecast(recipe.perturbation)
     mixes: list[list[Any]] = []
-    for rows, cols in [_shape(size) for size in recipe.sizes] or [given]:
+    for rows, cols in [shape_of(size) for size in recipe.sizes] or [given]:
         cells = Settings(rows, cols).loads
         ks = recipe.k or [int(amount("k_ratio", ratio) * cols) for ratio in recipe.k_ratio or [1]]
         shares = [amount("density", share, positive=True, most=1) for share in recipe.density]

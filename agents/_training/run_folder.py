@@ -11,6 +11,8 @@ from pathlib import Path
 from typing import Any
 
 import torch
+from stable_baselines3.common.logger import TensorBoardOutputFormat
+from torch.utils.tensorboard import SummaryWriter
 
 from rstormr_env import History
 from rstormr_env._requests import log_from_json, log_to_json
@@ -25,7 +27,7 @@ from rstormr_env._support import (
 
 from .._models import BEST, FORMAT, LATEST, load_weights, read_tensors, save_agent, write_tensors
 from .load_learner import LoadLearner
-from .recipe import SAMPLER_FIELDS, Recipe
+from .recipe import SAMPLER_FIELDS, Recipe, shape_of, threads_of
 from .recipe_file import recipe_from
 from .retrieval_learner import RetrievalLearner
 from .storage_learner import StorageLearner
@@ -53,6 +55,14 @@ class Progress:
         return self.seconds / 60 / (recipe.minutes or 0)
 
 
+class TensorBoardLog(TensorBoardOutputFormat):
+    """Tells TensorBoard to drop the points that a killed run wrote after its last checkpoint."""
+
+    def __init__(self, folder: Path, steps_done: int) -> None:
+        self.writer = SummaryWriter(str(folder / LOGS), purge_step=steps_done + 1)
+        self._is_closed = False
+
+
 def check_unused(folder: Path) -> None:
     """Raise if a new run would overwrite something."""
     if folder.exists() and any(not path.name.startswith(".") for path in folder.iterdir()):
@@ -70,7 +80,11 @@ def begin_run(folder: Path, recipe: Recipe) -> None:
             folder / HISTORY, json.dumps({"kind": "history", "format": FORMAT, **logs})
         )
     named = {name: {"history": log["name"]} for name, log in logs.items()}
-    settings = {"recipe": vars(recipe) | named, "versions": versions()}
+    settings = {
+        "recipe": vars(recipe) | named,
+        "threads": threads_of(recipe),
+        "versions": versions(),
+    }
     write_json(folder / SETTINGS, {"kind": "run", "format": FORMAT, **settings})
 
 
@@ -101,13 +115,30 @@ def read_recipe(folder: Path) -> Recipe:
 
 
 def check_same_settings(folder: Path, recipe: Recipe) -> None:
-    """Raise unless the run began with this recipe."""
+    """Raise unless the run began with this recipe, whatever its budget."""
     for name, value in vars(read_recipe(folder)).items():
-        if getattr(recipe, name) != value:
+        if name == "sizes" and [*map(shape_of, value)] == [*map(shape_of, recipe.sizes)]:
+            continue  # 9, "9" and "9x9" are one size
+        if name not in ("steps", "minutes") and getattr(recipe, name) != value:
             raise ValueError(
                 f"can't resume {folder}: it began with {name}={value!r}, not "
-                f"{getattr(recipe, name)!r}; give --resume and --out alone"
+                f"{getattr(recipe, name)!r}; only its budget can change"
             )
+
+
+def raise_budget(folder: Path, recipe: Recipe, budget: dict[str, Any]) -> Recipe:
+    """Give the run a larger number of `steps` or of `minutes`, and return its new recipe."""
+    unit = "minutes" if recipe.steps is None else "steps"
+    raised = dataclasses.replace(recipe, **budget) if budget.keys() == {unit} else None
+    if raised is None or getattr(raised, unit) < getattr(recipe, unit):
+        raise ValueError(
+            f"can't resume {folder}: its budget is {unit}={getattr(recipe, unit)!r}, which can "
+            f"only be raised; got {', '.join(f'{name}={one!r}' for name, one in budget.items())}"
+        )
+    if raised != recipe:
+        settings = read_json(folder / SETTINGS)
+        write_json(folder / SETTINGS, settings | {"recipe": settings["recipe"] | budget})
+    return raised
 
 
 @contextlib.contextmanager

@@ -1,5 +1,6 @@
 """Training, its files, and surviving interruptions."""
 
+import functools
 import json
 import pickle
 import signal
@@ -18,7 +19,7 @@ from support import ROOT, play
 
 import rstormr_env
 from rstormr_agents import Recipe, load, resume, train
-from rstormr_agents._training import read_checkpoint
+from rstormr_agents._training import read_checkpoint, read_recipe
 from rstormr_eval import Case, Suite, benchmark
 
 TINY = {"sizes": 4, "envs": 16, "rollout_steps": 8, "validations": 2, "validation_episodes": 8}
@@ -217,3 +218,38 @@ def test_a_close_call_does_not_depend_on_the_batch(monkeypatch):
     envs = gym.make_vec("RStoRMR-v0", 16)
     observations = envs.step(agent.predict(envs.reset(seed=0)[0])[0])[0]
     assert agent.predict(observations)[0].tolist() == [agent.predict(o)[0] for o in observations]
+
+
+def test_tensorboards_curve_goes_forwards_after_a_kill(tmp_path):
+    from tensorboard.backend.event_processing.plugin_event_accumulator import EventAccumulator
+
+    tiny(tmp_path, steps=256)
+    checkpoint = (tmp_path / "checkpoint.safetensors").read_bytes()
+    for _ in range(2):
+        (tmp_path / "checkpoint.safetensors").write_bytes(checkpoint)
+        resume(tmp_path, steps=640, progress=False)
+    events = EventAccumulator(str(tmp_path / "tensorboard")).Reload()
+    assert [event.step for event in events.Tensors("train/loss")] == [128, 256, 384, 512, 640]
+
+
+def test_a_finished_run_takes_a_larger_budget_and_the_flags_that_it_began_with(rstormr, tmp_path):
+    tiny(tmp_path, threads=1)
+    flags = "train", "--resume", "--out", tmp_path, "--test-episodes=0"
+    assert "512 steps" in rstormr(*flags, "--threads=1", "--sizes=4")[1]
+    assert "began with threads=1, not 2" in rstormr(*flags, "--threads=2", "--steps=2048")[2]
+    assert "steps=512, which can only be raised" in rstormr(*flags, "--steps=256")[2]
+    assert "steps=512, which can only be raised" in rstormr(*flags, "--minutes=9")[2]
+    assert "2,048 steps" in rstormr(*flags, "--steps=2048")[1]
+    assert read_recipe(tmp_path).steps == 2048
+    validated_at = [point["steps"] for point in read_checkpoint(tmp_path)[1].curve]
+    assert validated_at == [256, 512, 1024, 2048]
+
+
+def test_a_budget_in_steps_gives_the_same_weights_on_any_number_of_cores(tmp_path, request):
+    request.addfinalizer(functools.partial(torch.set_num_threads, torch.get_num_threads()))
+    sums = set()
+    for cores in (1, 2):
+        torch.set_num_threads(cores)
+        sums.add(tiny(tmp_path / str(cores), sizes=9, envs=64).checksum)
+        assert json.loads((tmp_path / f"{cores}/settings.json").read_text())["threads"] == 1
+    assert len(sums) == 1
