@@ -53,6 +53,10 @@ def _run(arguments: Sequence[str] | None) -> None:
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command. Bad input gives one line on stderr; RSTORMR_DEBUG=1 gives the traceback."""
+    users_path = list(sys.path)
     sys.path.append(str(Path.cwd()))  # so that module:name finds the user's own files
-    with console():
-        _run(arguments)
+    try:
+        with console():
+            _run(arguments)
+    finally:
+        sys.path[:] = users_path

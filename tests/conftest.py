@@ -1,5 +1,4 @@
 import os
-import sys
 
 import local_ray
 import pytest
@@ -24,7 +23,6 @@ settings.load_profile("seeded")
 def rstormr(capsys, tmp_path, monkeypatch):
     """Runs the command in an empty folder, and returns its status, stdout and stderr."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sys, "path", list(sys.path))
 
     def run(*arguments):
         status = 0

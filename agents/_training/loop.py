@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import torch
 from stable_baselines3.common.logger import Logger
 
@@ -128,15 +129,25 @@ class _Run:
         return f"{progress.steps:,} steps{cost} ({name} {mark:.2f})"
 
 
-def _run(folder: Path, recipe: Recipe, show_progress: bool) -> Agent:
-    users_threads = torch.get_num_threads()
-    torch.set_num_threads(threads_of(recipe) or users_threads)
+@contextlib.contextmanager
+def _borrowing_globals(threads: int | None) -> Iterator[None]:
+    """Training sets torch's threads and seeds the global generators, so put the user's back."""
+    users_threads, numpy_state = torch.get_num_threads(), np.random.get_state()
+    gpus = range(torch.cuda.device_count() if torch.cuda.is_initialized() else 0)
+    torch.set_num_threads(threads or users_threads)
     try:
+        with torch.random.fork_rng(devices=gpus):
+            yield
+    finally:
+        torch.set_num_threads(users_threads)
+        np.random.set_state(numpy_state)
+
+
+def _run(folder: Path, recipe: Recipe, show_progress: bool) -> Agent:
+    with _borrowing_globals(threads_of(recipe)):
         run = _Run(folder, recipe)
         with contextlib.closing(run.logger):
             run.finish(show_progress)
-    finally:
-        torch.set_num_threads(users_threads)
     return load(folder)
 
 
@@ -145,8 +156,7 @@ def train(
 ) -> Agent:
     """Train a new agent into the folder `out`, and return its best weights.
 
-    It seeds torch's and NumPy's global generators, as Stable-Baselines3 does. Ctrl-C or SIGTERM
-    saves a checkpoint, and then has its usual effect.
+    Ctrl-C or SIGTERM saves a checkpoint, and then has its usual effect.
     """
     folder = Path(out)
     with sole_writer(folder):

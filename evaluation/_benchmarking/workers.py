@@ -17,7 +17,7 @@ import loky
 import psutil
 
 from rstormr_env._envs import is_stock_model
-from rstormr_env._support import import_extra
+from rstormr_env._support import environment_variable, import_extra
 
 from .._playing import PolicyError
 from .._reports import Row
@@ -114,7 +114,11 @@ def _ray_failure(error: Exception) -> str:
 
 def run_on_ray(job: Job, tasks: Tasks, address: str) -> Finished:
     """On a running cluster whose nodes have this package. Ray reruns a dead worker's task."""
-    os.environ.setdefault("RAY_USAGE_STATS_ENABLED", "0")
+    with environment_variable("RAY_USAGE_STATS_ENABLED", "0"):
+        yield from _run_on_ray(job, tasks, address)
+
+
+def _run_on_ray(job: Job, tasks: Tasks, address: str) -> Finished:
     ray, packed = import_extra("ray", "ray"), _pack(job)
     connected_here = not ray.is_initialized()
     if connected_here:

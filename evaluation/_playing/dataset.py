@@ -1,19 +1,23 @@
 """A policy's episodes as a Minari dataset."""
 
 import json
-import os
 import re
 import tempfile
 import warnings
 from pathlib import Path
 from typing import Any
-from unittest import mock
 
 import gymnasium as gym
 import numpy as np
 
 from rstormr_env._envs import Player
-from rstormr_env._support import ProgressReport, import_extra, refuse_existing, versions
+from rstormr_env._support import (
+    ProgressReport,
+    environment_variable,
+    import_extra,
+    refuse_existing,
+    versions,
+)
 
 from .episode import blaming
 from .policies import find_policy, name_of
@@ -64,7 +68,7 @@ def write_dataset(
     root.mkdir(parents=True, exist_ok=True)
     with (
         tempfile.TemporaryDirectory(prefix=".partial-", dir=root) as aside,
-        mock.patch.dict(os.environ, {_ROOT_VARIABLE: str(Path(aside, "new").resolve())}),
+        environment_variable(_ROOT_VARIABLE, str(Path(aside, "new").resolve()), force=True),
         warnings.catch_warnings(action="ignore", category=UserWarning),  # of optional metadata
         ProgressReport("dataset", len(seeds), shown=progress) as report,
     ):

@@ -1,21 +1,27 @@
 """A window that shows pictures and reports clicks and keys."""
 
-import os
 import time
 from typing import Any
 
-os.environ.setdefault("PYGAME_HIDE_SUPPORT_PROMPT", "1")
+from .._support import environment_variable
 
-import pygame
+with environment_variable("PYGAME_HIDE_SUPPORT_PROMPT", "1"):
+    import pygame
 
 CLOSE = "escape"
+
+
+def _start_display() -> None:
+    # SDL would otherwise take SIGTERM, and the process could no longer be ended with it.
+    with environment_variable("SDL_NO_SIGNAL_HANDLERS", "1"):
+        pygame.display.init()
 
 
 class Window:
     """It opens with the first picture, shrunk if that would not fit the screen."""
 
     def __init__(self, caption: str = "R-StoRMR") -> None:
-        pygame.display.init()
+        _start_display()
         pygame.display.set_caption(caption)
         self._screen: Any = None
         self._scale = 1.0
@@ -28,7 +34,7 @@ class Window:
     def show(self, image: Any) -> None:
         """Show a Pillow image."""
         if self._screen is None or not pygame.display.get_init():
-            pygame.display.init()
+            _start_display()
             width, height = pygame.display.get_desktop_sizes()[0]
             self._scale = min(1.0, 0.95 * width / image.width, 0.92 * height / image.height)
             self._screen = pygame.display.set_mode([int(self._scale * n) for n in image.size])

@@ -32,6 +32,7 @@ from .solvers import interruptibly
 from .text import csv_text, decode_text
 from .threads import MAX_THREADS, new_tickets, next_index, run_together
 from .torch_threads import one_torch_thread
+from .variables import environment_variable
 
 __all__ = [
     "IN_PYTHON",
@@ -56,6 +57,7 @@ __all__ = [
     "decode_text",
     "dtype_of",
     "entry",
+    "environment_variable",
     "fork",
     "grid_of_loads",
     "grid_of_numbers",

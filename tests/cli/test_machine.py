@@ -10,7 +10,7 @@ from unittest import mock
 
 import psutil
 import pytest
-from support import python, shuffled
+from support import ROOT, python, shuffled
 
 import rstormr_eval
 from rstormr_env import store
@@ -111,3 +111,9 @@ def test_rays_errors_are_one_line(rstormr, monkeypatch, kind):
     status, _, printed = rstormr("benchmark", "--ray=mock")
     assert (status, printed.count("\n")) == (1, 1)
     assert printed.startswith(f"rstormr: Ray failed with {kind}: ")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it reads the signal handlers from /proc")
+def test_the_process_is_left_as_it_was_found(tmp_path):
+    done = python(ROOT / "tests/guest.py", tmp_path, env=os.environ | {"OMP_NUM_THREADS": "2"})
+    assert done.returncode == 0, done.stderr
