@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from rstormr_env._retrieval import BASER, IMPR, IMPR_PLUS, follow_rule
+from rstormr_env._heuristics import BASER, IMPR, IMPR_PLUS, follow_rule
 from rstormr_env._rules import MASK
 from rstormr_env._support import Array
 

@@ -14,8 +14,8 @@ from tabulate import tabulate
 from rstormr_agents import load
 from rstormr_baselines import ImpRPlus
 from rstormr_env import decode
+from rstormr_env._heuristics import try_actions
 from rstormr_env._requests import draw_orders
-from rstormr_env._retrieval import try_actions
 from rstormr_env._rules import guided_masks
 from rstormr_env._support import stream
 from rstormr_eval._reports import estimate, shown

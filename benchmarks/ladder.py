@@ -18,7 +18,7 @@ from tabulate import tabulate
 
 from rstormr_agents import load
 from rstormr_env import as_storage, store
-from rstormr_env._retrieval import IMPR_PLUS
+from rstormr_env._heuristics import IMPR_PLUS
 from rstormr_env._support import save_figure
 from rstormr_eval._playing import find_storage, simulate_orders
 from rstormr_eval._reports import COLOURS, estimate, shown

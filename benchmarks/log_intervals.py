@@ -13,8 +13,8 @@ import numpy as np
 from tabulate import tabulate
 
 from rstormr_env import History, store
+from rstormr_env._heuristics import IMPR, simulate
 from rstormr_env._requests import draw_orders
-from rstormr_env._retrieval import IMPR, simulate
 from rstormr_env._support import stream
 from rstormr_eval import Case, Suite, benchmark
 from rstormr_eval._playing import simulate_orders

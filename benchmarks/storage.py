@@ -12,8 +12,8 @@ import numpy as np
 from tabulate import tabulate
 
 from rstormr_env import store
-from rstormr_env._retrieval import IMPR, IMPR_PLUS
-from rstormr_env._storage import check_reachable
+from rstormr_env._arranging import check_reachable
+from rstormr_env._heuristics import IMPR, IMPR_PLUS
 from rstormr_eval import SUITES, Case, Suite
 from rstormr_eval._playing import find_storage, simulate_orders
 from rstormr_eval._reports import Estimate, by_stretch, estimate, ratio, shown

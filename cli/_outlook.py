@@ -6,7 +6,7 @@ import numpy as np
 from tabulate import tabulate
 
 from rstormr_env import Plan
-from rstormr_env._retrieval import IMPR, simulate
+from rstormr_env._heuristics import IMPR, simulate
 from rstormr_env._rules import RouteFinder
 from rstormr_env._support import Array
 from rstormr_eval._playing import simulate_orders

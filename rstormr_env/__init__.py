@@ -2,6 +2,7 @@
 
 import gymnasium as _gym
 
+from ._arranging import Plan, is_robust, satisfies_arrivals, store, worst_case_arrivals
 from ._envs import (
     NearestLegalAction,
     RStoRMREnv,
@@ -14,7 +15,6 @@ from ._envs import (
 from ._records import check_record
 from ._requests import History, is_bounded_perturbation, sample_requests
 from ._rules import PLANES, STORAGE_PLANES, Position, decode, expand
-from ._storage import Plan, is_robust, satisfies_arrivals, store, worst_case_arrivals
 
 __all__ = [
     "PLANES",

@@ -8,10 +8,10 @@ from typing import Any
 import torch
 
 from rstormr_env import History
+from rstormr_env._arranging import METHODS
 from rstormr_env._envs import WEIGHTS, RetrievalSettings, Settings, StorageSettings
+from rstormr_env._heuristics import RULES
 from rstormr_env._requests import SAMPLERS, check_sampler, usual_forecast
-from rstormr_env._retrieval import RULES
-from rstormr_env._storage import METHODS
 from rstormr_env._support import amount, check_memory, one_of, whole_number
 
 from .._models import MAX_DEPTH, MAX_WIDTH

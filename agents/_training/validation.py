@@ -8,8 +8,8 @@ import numpy as np
 
 from rstormr_baselines import BaseR, Greedy, ImpR, ImpRPlus, Policy
 from rstormr_env import store
+from rstormr_env._arranging import Method
 from rstormr_env._envs import NO_RESET, Settings, StorageBatch, new_batch
-from rstormr_env._storage import Method
 from rstormr_env._support import Array
 
 _ORDERS = 16  # on which each filled yard is emptied

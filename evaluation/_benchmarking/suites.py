@@ -7,9 +7,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from rstormr_env._arranging import Method
 from rstormr_env._envs import RetrievalBatch, RetrievalSettings
 from rstormr_env._requests import BOUNDED, Sampler, log_of, stretches_of, usual_forecast
-from rstormr_env._storage import Method
 from rstormr_env._support import one_of, whole_number
 
 from .._playing import name_of

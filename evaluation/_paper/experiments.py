@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from tabulate import tabulate
 
-from rstormr_env._storage import algorithm_1_succeeds
+from rstormr_env._arranging import algorithm_1_succeeds
 from rstormr_env._support import Array, ProgressReport
 
 from .._benchmarking import Case, Results, Suite

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rstormr_env._envs import RetrievalBatch, RetrievalSettings
+from rstormr_env._heuristics import IMPR, simulate
 from rstormr_env._requests import Sampler, log_of, stretches_of
-from rstormr_env._retrieval import IMPR, simulate
 from rstormr_env._support import Array, ProgressReport
 
 from .._reports import Estimate, by_stretch, estimate

@@ -6,8 +6,8 @@ from typing import Any
 
 from rstormr_baselines import BaseR, Greedy, ImpR, ImpRPlus, RandomLegal, Rollout
 from rstormr_env import as_storage
+from rstormr_env._arranging import METHODS, Method
 from rstormr_env._envs import check_policy
-from rstormr_env._storage import METHODS, Method
 from rstormr_env._support import one_of
 
 SCRIPTED = {

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._arranging import COMPILED_METHODS, arrange, walk_arrivals
 from .._requests import Source, perturb, source_of
 from .._rules import Scratch, Shape, Yard, start
-from .._storage import COMPILED_METHODS, arrange, walk_arrivals
 from .._support import IN_PYTHON, Array, PerCell, Rng, below, dtype_of, entry, fork, kernel
 from .settings import Settings
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._storage import Method
+from .._arranging import Method
 from .._support import Array, check_simulated, one_torch_thread
 from .player import Player, check_policy
 from .settings import StorageSettings

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._arranging import check_reachable, run_method
 from .._drawing import Scene
 from .._records import Move
 from .._requests import draw_orders, source_of
@@ -19,7 +20,6 @@ from .._rules import (
     flat_planes,
     task_of,
 )
-from .._storage import check_reachable, run_method
 from .._support import IN_PYTHON, RNG, Array, check_memory, grid_of_loads
 from .batch import Batch, Given
 from .instances import INSTANCE, Sources, draw_instance, new_sources, start_episode

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from .._arranging import Method
 from .._records import Move, Recorder, write_record
 from .._requests import Sampler
 from .._rules import show_first, totals_in
-from .._storage import Method
 from .._support import Array
 from .attributes import with_attributes_of
 from .instances import start_episode

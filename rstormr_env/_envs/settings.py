@@ -7,10 +7,10 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from gymnasium import spaces
 
+from .._arranging import Method, check_method
+from .._heuristics import RULES
 from .._requests import Sampler, check_sampler, log_of, usual_forecast
-from .._retrieval import RULES
 from .._rules import COMPACT_PLANES, COMPACT_STORAGE_PLANES, MOST_MARKS, PLANES, STORAGE_PLANES
-from .._storage import Method, check_method
 from .._support import amount, one_of, simulated_shape, whole_number
 from .player import check_policy
 

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._drawing import Scene
+from .._heuristics import RULES, follow_rule
 from .._records import Move, Recorder
-from .._retrieval import RULES, follow_rule
 from .._rules import ROUTE, TOTALS, new_yards
 from .._support import IN_PYTHON, Array
 from .batch import Batch, Given

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._retrieval import play_out, step_by_rule
+from .._heuristics import play_out, step_by_rule
 from .._rules import (
     Scratch,
     Shape,

@@ -10,7 +10,7 @@ from support import SEEDS, play, shuffled, yards
 
 from rstormr_baselines import ImpR, ImpRPlus
 from rstormr_env import History, store
-from rstormr_env._retrieval import IMPR, IMPR_PLUS, simulate
+from rstormr_env._heuristics import IMPR, IMPR_PLUS, simulate
 from rstormr_eval._playing import simulate_orders
 
 

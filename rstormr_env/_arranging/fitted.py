@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
+from .._heuristics import IMPR_PLUS, simulate
 from .._requests import Sampler, draw_orders
-from .._retrieval import IMPR_PLUS, simulate
 from .._support import Array, check_simulated
 from .annealing import ORDERS, WORDS, Odds, Prices, Swaps, tabulate_orders
 from .constructions import construct, most_robust
