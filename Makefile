@@ -30,7 +30,7 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	rm -rf build
 	$(BIN)/python $(PIP) --no-deps --no-compile --target build/typed .
-	cd build/typed && ../../$(BIN)/lint-imports ../../.importlinter --no-cache --no-logo
+	cd build/typed && PYTHONPATH=../../.ci ../../$(BIN)/lint-imports ../../.importlinter --no-cache --no-logo
 	cd build/typed && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache \
 		rstormr_env rstormr_baselines rstormr_agents rstormr_eval rstormr_cli ../../train.py
 

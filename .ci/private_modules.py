@@ -1,0 +1,25 @@
+"""An import-linter contract: code outside a package imports none of the files inside it."""
+
+from importlinter import Contract, ContractCheck, fields, output
+
+
+class PrivateModules(Contract):
+    """It covers every package at every depth, so a new one needs no contract of its own."""
+
+    shared = fields.SetField(subfield=fields.StringField())
+
+    def check(self, graph, verbose):
+        """Find the imports of a file from outside its package."""
+        files = {name for name in graph.modules - self.shared if not graph.find_children(name)}
+        broken = [
+            f"{importer} imports {name}"
+            for name in sorted(files)
+            for importer in graph.find_modules_that_directly_import(name)
+            if not f"{importer}.".startswith(name.rpartition(".")[0] + ".")
+        ]
+        return ContractCheck(kept=not broken, metadata={"broken": broken})
+
+    def render_broken_contract(self, check):
+        """Name each of them."""
+        for line in check.metadata["broken"]:
+            output.print_error(line)
