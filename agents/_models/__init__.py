@@ -7,26 +7,3 @@ from .cell_policy import CellPolicy, SharedCellPolicy
 from .network import MAX_DEPTH, MAX_WIDTH, Network, sample
 from .storage_network import Inputs, Judgement, StorageNetwork
 from .tensor_file import FORMAT, read_tensors, write_tensors
-
-__all__ = [
-    "BEST",
-    "FORMAT",
-    "LATEST",
-    "MAX_DEPTH",
-    "MAX_WIDTH",
-    "AdvisedNetwork",
-    "Agent",
-    "CellPolicy",
-    "Inputs",
-    "Judgement",
-    "Network",
-    "SharedCellPolicy",
-    "StorageNetwork",
-    "agent_of",
-    "load",
-    "load_weights",
-    "read_tensors",
-    "sample",
-    "save_agent",
-    "write_tensors",
-]

@@ -4,16 +4,3 @@ from .loop import resume, train
 from .recipe import Recipe, yard_mixes
 from .recipe_file import read_toml, recipe_from
 from .run_folder import check_same_settings, draw_curves, read_checkpoint, read_recipe
-
-__all__ = [
-    "Recipe",
-    "check_same_settings",
-    "draw_curves",
-    "read_checkpoint",
-    "read_recipe",
-    "read_toml",
-    "recipe_from",
-    "resume",
-    "train",
-    "yard_mixes",
-]

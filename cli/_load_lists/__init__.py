@@ -4,5 +4,3 @@ from .cells import Hints
 from .load_list import read_load_list
 from .log import read_log
 from .writing import check_sheet_name, write_sheet
-
-__all__ = ["Hints", "check_sheet_name", "read_load_list", "read_log", "write_sheet"]

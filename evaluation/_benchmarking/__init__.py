@@ -3,15 +3,3 @@
 from .results import Results, load_results
 from .run import benchmark
 from .suites import K_RATIOS, SIDES, SUITES, Case, Suite, find_suite
-
-__all__ = [
-    "K_RATIOS",
-    "SIDES",
-    "SUITES",
-    "Case",
-    "Results",
-    "Suite",
-    "benchmark",
-    "find_suite",
-    "load_results",
-]

@@ -2,5 +2,3 @@
 
 from .hindsight import Bound, hindsight_bound
 from .optimum import expected_cost, optimal_cost
-
-__all__ = ["Bound", "expected_cost", "hindsight_bound", "optimal_cost"]

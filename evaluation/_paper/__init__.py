@@ -2,5 +2,3 @@
 
 from .experiments import compare, comparison_table, success_rates, success_table
 from .figures import draw_figures
-
-__all__ = ["compare", "comparison_table", "draw_figures", "success_rates", "success_table"]

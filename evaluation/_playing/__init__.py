@@ -5,17 +5,3 @@ from .episode import PolicyError, blaming, instance_of, play
 from .estimates import simulate_orders
 from .policies import find_policy, find_storage, import_named, name_of
 from .together import play_together
-
-__all__ = [
-    "PolicyError",
-    "blaming",
-    "find_policy",
-    "find_storage",
-    "import_named",
-    "instance_of",
-    "name_of",
-    "play",
-    "play_together",
-    "simulate_orders",
-    "write_dataset",
-]

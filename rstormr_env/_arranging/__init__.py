@@ -3,20 +3,3 @@
 from .checks import check_reachable, is_robust, satisfies_arrivals, walk_arrivals
 from .constructions import COMPILED_METHODS, algorithm_1_succeeds, arrange
 from .methods import METHODS, Method, Plan, check_method, run_method, store, worst_case_arrivals
-
-__all__ = [
-    "COMPILED_METHODS",
-    "METHODS",
-    "Method",
-    "Plan",
-    "algorithm_1_succeeds",
-    "arrange",
-    "check_method",
-    "check_reachable",
-    "is_robust",
-    "run_method",
-    "satisfies_arrivals",
-    "store",
-    "walk_arrivals",
-    "worst_case_arrivals",
-]

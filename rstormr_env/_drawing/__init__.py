@@ -14,18 +14,6 @@ if TYPE_CHECKING:
     from .picture import Canvas, draw
     from .window import CLOSE, Window
 
-__all__ = [
-    "CLOSE",
-    "Canvas",
-    "Scene",
-    "Viewer",
-    "Window",
-    "blockers_of",
-    "draw",
-    "last_scene",
-    "save_gif",
-]
-
 _LATE = {"animation": ["save_gif"], "picture": ["Canvas", "draw"], "window": ["CLOSE", "Window"]}
 
 

@@ -13,31 +13,3 @@ from .tasks import new_batch, settings_for
 from .vector import RStoRMRStorageVectorEnv, RStoRMRVectorEnv
 from .views import NO_RESET, SAME_STEP, Views
 from .wrappers import NearestLegalAction, VectorNearestLegalAction
-
-__all__ = [
-    "NO_RESET",
-    "SAME_STEP",
-    "WEIGHTS",
-    "Batch",
-    "NearestLegalAction",
-    "Player",
-    "PolicyStorage",
-    "RStoRMREnv",
-    "RStoRMRStorageEnv",
-    "RStoRMRStorageVectorEnv",
-    "RStoRMRVectorEnv",
-    "RetrievalBatch",
-    "RetrievalSettings",
-    "Settings",
-    "StorageBatch",
-    "StorageSettings",
-    "VectorNearestLegalAction",
-    "Views",
-    "as_storage",
-    "check_policy",
-    "is_stock_model",
-    "new_batch",
-    "plays_together",
-    "settings_for",
-    "warn_of_other_moves",
-]

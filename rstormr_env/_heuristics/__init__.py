@@ -6,15 +6,3 @@ Storage is judged by what retrieval then costs, so this lies below it. The polic
 
 from .decisions import BASER, IMPR, IMPR_PLUS, RULES, follow_rule
 from .playing_out import play_out, simulate, step_by_rule, try_actions
-
-__all__ = [
-    "BASER",
-    "IMPR",
-    "IMPR_PLUS",
-    "RULES",
-    "follow_rule",
-    "play_out",
-    "simulate",
-    "step_by_rule",
-    "try_actions",
-]

@@ -2,5 +2,3 @@
 
 from .checking import Replay, check_record
 from .writing import Move, Recorder, write_record
-
-__all__ = ["Move", "Recorder", "Replay", "check_record", "write_record"]

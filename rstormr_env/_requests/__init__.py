@@ -17,25 +17,3 @@ from .samplers import (
     source_of,
     usual_forecast,
 )
-
-__all__ = [
-    "BOUNDED",
-    "SAMPLERS",
-    "History",
-    "Sampler",
-    "Source",
-    "at_clock_change",
-    "check_bounded",
-    "check_sampler",
-    "draw_orders",
-    "is_bounded_perturbation",
-    "log_from_json",
-    "log_of",
-    "log_to_json",
-    "numpy_generator",
-    "perturb",
-    "sample_requests",
-    "source_of",
-    "stretches_of",
-    "usual_forecast",
-]
