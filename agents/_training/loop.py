@@ -95,7 +95,7 @@ class _Run:
         progress.updates += 1
         progress.env_seconds += learner.env_seconds - env_began
         progress.seconds = seconds + time.perf_counter() - began
-        last = progress.curve[-1] if progress.curve else {"steps": 0, "seconds": 0}
+        last = {"steps": 0, "seconds": 0} | (progress.curve or [{}])[-1]  # old runs kept no seconds
         validated = disk.Progress(int(last["steps"]), seconds=last["seconds"]).share_of(self.recipe)
         due = int(progress.share_of(self.recipe) * parts) > int(validated * parts)
         if due:
