@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rstormr_env._rules import as_planes, check_observations, refuse_stack, task_of
+from rstormr_env._envs import as_planes, check_observations, refuse_stack, task_of
 from rstormr_env._support import Array
 
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from rstormr_env import Position, decode
-from rstormr_env._heuristics import try_actions
 from rstormr_env._requests import Sampler, check_sampler, draw_orders
 from rstormr_env._support import Array, stream, whole_number
+from rstormr_env._tasks.retrieval import try_actions
 
 from ._scripted import ImpRPlus, Seeded
 

@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from rstormr_env._heuristics import BASER, IMPR, IMPR_PLUS, follow_rule
+from rstormr_env._heuristics import BASER, IMPR, IMPR_PLUS
 from rstormr_env._rules import MASK
 from rstormr_env._support import Array
+from rstormr_env._tasks.retrieval import follow_rule
 
 from ._policy import Policy
 

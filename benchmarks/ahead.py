@@ -14,10 +14,9 @@ from tabulate import tabulate
 from rstormr_agents import load
 from rstormr_baselines import ImpRPlus
 from rstormr_env import decode
-from rstormr_env._heuristics import try_actions
 from rstormr_env._requests import draw_orders
-from rstormr_env._rules import guided_masks
 from rstormr_env._support import stream
+from rstormr_env._tasks.retrieval import guided_masks, try_actions
 from rstormr_eval._reports import estimate, shown
 
 STORAGES = ("bases", "robusts")

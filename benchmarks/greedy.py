@@ -6,7 +6,8 @@ Its yards come from a random stream of their own, so no suite or seed meets them
 import numpy as np
 
 from rstormr_baselines import Greedy
-from rstormr_env._envs import StorageBatch, StorageSettings
+from rstormr_env._envs import Player, finish
+from rstormr_env._tasks.storage import StorageBatch, StorageSettings
 
 ROUNDS, TRIED, KEPT = 40, 24, 6
 YARDS = {(9, 9): 16, (13, 9): 4, (17, 17): 2}  # by side and k
@@ -19,7 +20,7 @@ def cost(weights, number):
         batch = StorageBatch(StorageSettings(side, side, k), count)
         batch.seed(range(count), [f"{number}/{index}" for index in range(count)], "greedy")
         batch.reset_many(np.arange(count))
-        batch.finish(policy)
+        finish(batch, Player(policy))
         total += batch.costs_by_cell(4).sum() / count / side
     return total
 

@@ -3,18 +3,11 @@
 import gymnasium as _gym
 
 from ._arranging import Plan, is_robust, satisfies_arrivals, store, worst_case_arrivals
-from ._envs import (
-    NearestLegalAction,
-    RStoRMREnv,
-    RStoRMRStorageEnv,
-    RStoRMRStorageVectorEnv,
-    RStoRMRVectorEnv,
-    VectorNearestLegalAction,
-    as_storage,
-)
+from ._envs import NearestLegalAction, Position, VectorNearestLegalAction, decode, expand
 from ._records import check_record
 from ._requests import History, is_bounded_perturbation, sample_requests
-from ._rules import PLANES, STORAGE_PLANES, Position, decode, expand
+from ._tasks.retrieval import PLANES, RStoRMREnv, RStoRMRVectorEnv
+from ._tasks.storage import STORAGE_PLANES, RStoRMRStorageEnv, RStoRMRStorageVectorEnv, as_storage
 
 __all__ = [
     "PLANES",

@@ -7,8 +7,8 @@ import re
 import pytest
 from support import ROOT, python
 
-from rstormr_env._rules.planes import PLANE_MEANINGS
-from rstormr_env._rules.storage_planes import STORAGE_PLANE_MEANINGS
+from rstormr_env._tasks.retrieval.observation import PLANE_MEANINGS
+from rstormr_env._tasks.storage.observation import STORAGE_PLANE_MEANINGS
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 

@@ -6,8 +6,8 @@ import torch
 from torch import Tensor, nn
 
 from rstormr_env import PLANES
-from rstormr_env._rules import K, guided_masks
 from rstormr_env._support import Array
+from rstormr_env._tasks.retrieval import K, guided_masks
 
 from .network import ILLEGAL
 

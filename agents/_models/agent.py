@@ -7,8 +7,9 @@ import torch
 from rstormr_baselines import Policy
 from rstormr_env import decode
 from rstormr_env._envs import warn_of_other_moves
-from rstormr_env._rules import FREE_MOVES, MASK
+from rstormr_env._rules import MASK
 from rstormr_env._support import Array, one_torch_thread
+from rstormr_env._tasks.retrieval import FREE_MOVES
 
 from .advised_network import AdvisedNetwork
 from .network import Network, sample

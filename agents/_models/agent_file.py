@@ -5,7 +5,7 @@ from typing import Any
 
 import torch
 
-from rstormr_env._rules import TASKS
+from rstormr_env._envs import TASKS
 from rstormr_env._support import one_of, read_json, whole_number
 
 from .advised_network import AdvisedNetwork
@@ -43,7 +43,7 @@ def load_weights(source: Path, network: torch.nn.Module, tensors: dict[str, torc
 def _network_of(path: Path, facts: dict[str, Any]) -> AnyNetwork:
     width = whole_number(f"the width in {path}", facts.get("width"), 1, MAX_WIDTH)
     depth = whole_number(f"the depth in {path}", facts.get("depth"), 1, MAX_DEPTH)
-    if one_of(f"task in {path}", facts.get("task", "retrieval"), TASKS.values()) == "retrieval":
+    if one_of(f"task in {path}", facts.get("task", "retrieval"), TASKS) == "retrieval":
         return (AdvisedNetwork if facts.get("advised") else Network)(width, depth)
     if (lookahead := facts.get("lookahead")) is not None:
         whole_number(f"the lookahead in {path}", lookahead, 0)

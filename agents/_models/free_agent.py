@@ -5,8 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rstormr_env._rules import MASK, PLANES, as_planes, refuse_stack
+from rstormr_env._envs import as_planes, refuse_stack
+from rstormr_env._rules import MASK
 from rstormr_env._support import Array, one_torch_thread
+from rstormr_env._tasks.retrieval import PLANES
 
 from .agent import Agent
 

@@ -10,8 +10,9 @@ import torch
 from stable_baselines3.common.logger import Logger
 from torch import Tensor, nn
 
-from rstormr_env._envs import NO_RESET, RetrievalBatch
+from rstormr_env._envs import NO_RESET
 from rstormr_env._support import Array
+from rstormr_env._tasks.retrieval import RetrievalBatch
 
 from .._models import AdvisedNetwork, sample
 from .load_credit import Outcome, credit_loads

@@ -9,10 +9,12 @@ import torch
 
 from rstormr_env import History
 from rstormr_env._arranging import METHODS
-from rstormr_env._envs import WEIGHTS, RetrievalSettings, Settings, StorageSettings
+from rstormr_env._envs import WEIGHTS, Settings
 from rstormr_env._heuristics import RULES
 from rstormr_env._requests import SAMPLERS, check_sampler, usual_forecast
 from rstormr_env._support import amount, check_memory, one_of, whole_number
+from rstormr_env._tasks.retrieval import RetrievalSettings
+from rstormr_env._tasks.storage import StorageSettings
 
 from .._models import MAX_DEPTH, MAX_WIDTH
 

@@ -8,7 +8,7 @@ from sb3_contrib import MaskablePPO
 from stable_baselines3.common.logger import Logger
 
 from rstormr_baselines import ImpRPlus
-from rstormr_env._envs import RetrievalBatch, RetrievalSettings
+from rstormr_env._tasks.retrieval import RetrievalBatch, RetrievalSettings
 
 from .._models import Network, SharedCellPolicy
 from .._vec_env import YardVecEnv

@@ -13,8 +13,9 @@ import torch
 from stable_baselines3.common.logger import Logger
 from torch import Tensor, nn
 
-from rstormr_env._envs import NO_RESET, StorageBatch
+from rstormr_env._envs import NO_RESET
 from rstormr_env._support import Array
+from rstormr_env._tasks.storage import StorageBatch
 
 from .._models import Inputs, Judgement, StorageNetwork, sample
 from .credit import assign_credit

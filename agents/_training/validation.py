@@ -9,8 +9,9 @@ import numpy as np
 from rstormr_baselines import BaseR, Greedy, ImpR, ImpRPlus, Policy
 from rstormr_env import store
 from rstormr_env._arranging import Method
-from rstormr_env._envs import NO_RESET, Settings, StorageBatch, new_batch
+from rstormr_env._envs import NO_RESET, Player, Settings, finish, new_batch
 from rstormr_env._support import Array
+from rstormr_env._tasks.storage import StorageBatch
 
 _ORDERS = 16  # on which each filled yard is emptied
 
@@ -24,18 +25,18 @@ class Validation:
             batch = new_batch(settings, size := math.ceil(episodes / len(mix)))
             batch.seed(range(size), (f"{number}/{index}" for index in range(size)), "validation")
             batch.reset_many(np.arange(size))
-            self._starts.append((batch, batch.yards.copy(), batch.instances.copy()))
+            self._starts.append((batch, batch.episodes.copy()))
 
     def _mean(self, play: Callable[[Any], Array]) -> float:
         costs = []
-        for batch, yards, instances in self._starts:
-            batch.yards[:], batch.instances[:] = yards, instances
+        for batch, episodes in self._starts:
+            batch.episodes[:] = episodes
             costs.append(play(batch))
         return float(np.concatenate(costs).mean())
 
     def mean_cost(self, policy: Policy) -> float:
         """Minus the policy's mean return, penalties included."""
-        return self._mean(lambda batch: batch.finish(policy))
+        return self._mean(lambda batch: finish(batch, Player(policy))["cost"])
 
     def baselines(self) -> dict[str, float]:
         """Their mean costs by name. The second is the one to beat."""
@@ -71,7 +72,7 @@ class StorageValidation(Validation):
 
         def follow_plans(batch: StorageBatch) -> Callable[[int], Array]:
             settings, cells = batch.settings, []
-            for arrivals in batch.instances["arrivals"][:, : settings.loads]:
+            for arrivals in batch.drawn["arrivals"][:, : settings.loads]:
                 grid = store(arrivals, *settings.shape, settings.k, method).grid
                 cells.append(
                     settings.cols + np.argsort(grid, None)[-settings.loads :][arrivals - 1]

@@ -14,8 +14,10 @@ import numpy as np
 from rstormr_baselines import Policy
 from rstormr_env import RStoRMREnv
 from rstormr_env._arranging import COMPILED_METHODS
-from rstormr_env._envs import Player, PolicyStorage, RetrievalSettings, plays_together
+from rstormr_env._envs import Player, plays_together
 from rstormr_env._requests import usual_forecast
+from rstormr_env._tasks.retrieval import RetrievalSettings
+from rstormr_env._tasks.storage import PolicyStorage
 
 from .._bounds import hindsight_bound
 from .._playing import blaming, name_of, play, play_together

@@ -12,7 +12,7 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from rstormr_env._envs import PolicyStorage
+from rstormr_env._tasks.storage import PolicyStorage
 
 from .._reports import Row
 from .job import Job

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from rstormr_env._arranging import Method
-from rstormr_env._envs import RetrievalBatch, RetrievalSettings
 from rstormr_env._requests import BOUNDED, Sampler, log_of, stretches_of, usual_forecast
 from rstormr_env._support import one_of, whole_number
+from rstormr_env._tasks.retrieval import RetrievalBatch, RetrievalSettings
 
 from .._playing import name_of
 
@@ -93,7 +93,7 @@ def stretch_columns(suite: Suite, case: Case) -> list[dict[str, int | None]]:
     stretches, columns = stretches_of(log, most), []
     for index in range(suite.episodes):
         suite._draw(batch, case, index)
-        columns.append({"stretch": stretches[batch.instances["log_start"][0]].item()})
+        columns.append({"stretch": stretches[batch.drawn["log_start"][0]].item()})
     return columns
 
 

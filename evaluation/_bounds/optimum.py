@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 
 from rstormr_baselines import RandomLegal
 from rstormr_env._envs import Player
-from rstormr_env._rules import NOWHERE, GameTree, Node
+from rstormr_env._rules import NOWHERE
 from rstormr_env._support import grid_of_loads, simulated_shape, whole_number
+from rstormr_env._tasks.retrieval import GameTree, Node
 
 from .._playing import find_policy
 

@@ -10,7 +10,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from rstormr_env._envs import Player
+from rstormr_env._envs import Player, transitions
 from rstormr_env._support import (
     ProgressReport,
     environment_variable,
@@ -26,21 +26,14 @@ _ROOT_VARIABLE = "MINARI_DATASETS_PATH"
 
 
 def _episode(env: gym.Env[Any, Any], player: Player, seed: int) -> dict[str, Any]:
-    observation, info = env.reset(seed=seed)
-    observations, infos, steps = [observation], [info], []
-    terminated = truncated = False
-    while not (terminated or truncated):
-        action = player.act(observation, info["action_mask"])
-        observation, reward, terminated, truncated, info = env.step(action)
-        observations.append(observation)
-        infos.append(info)
-        steps.append((action, reward, terminated, truncated))
+    first = env.reset(seed=seed)
+    actions, _, observations, *outcomes, infos = zip(*transitions(env, player, *first), strict=True)
     names = "actions", "rewards", "terminations", "truncations"
     return {
         "seed": seed,
-        "observations": np.array(observations),
-        "infos": {key: np.array([one[key] for one in infos]) for key in info},
-        **dict(zip(names, map(np.array, zip(*steps, strict=True)), strict=True)),
+        "observations": np.array([first[0], *observations]),
+        "infos": {key: np.array([one[key] for one in (first[1], *infos)]) for key in first[1]},
+        **dict(zip(names, map(np.array, (actions, *outcomes)), strict=True)),
     }
 
 

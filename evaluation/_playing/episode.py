@@ -1,13 +1,12 @@
 """One policy through one episode, and who is blamed if it raises."""
 
 import contextlib
-import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from rstormr_baselines import ImpR
 from rstormr_env import RStoRMREnv
-from rstormr_env._envs import Player
+from rstormr_env._envs import Player, Settings, finish, new_batch, transitions
 from rstormr_env._rules import totals_in
 from rstormr_env._support import one_torch_thread
 
@@ -20,20 +19,28 @@ class PolicyError(RuntimeError):
 
 def play(env: RStoRMREnv, player: Player, **reset: Any) -> Row:
     """Play to the end. With the default weights, `cost` is minus the return."""
-    observation, info = env.reset(**reset)
-    cost = seconds = 0.0
-    decisions = illegal_actions = 0
-    terminated = truncated = False
-    while not (terminated or truncated):
-        began = time.perf_counter()
-        action = player.act(observation, info["action_mask"])
-        seconds += time.perf_counter() - began
-        observation, reward, terminated, truncated, info = env.step(action)
-        cost -= reward
-        decisions += 1
-        illegal_actions += info["illegal_action"]
-    counts = {"illegal_actions": illegal_actions, "decisions": decisions, "seconds": seconds}
-    return {"cost": cost, **totals_in(info), "failed": truncated, **counts}
+    steps = list(transitions(env, player, *env.reset(**reset)))
+    return {
+        "cost": 0.0 - sum(step.reward for step in steps),
+        **totals_in(steps[-1].info),
+        "failed": steps[-1].truncated,
+        "illegal_actions": sum(step.info["illegal_action"] for step in steps),
+        "decisions": len(steps),
+        "seconds": sum(step.seconds for step in steps),
+    }
+
+
+def play_together(settings: Settings, policy: Any, instances: Sequence[Any]) -> list[Row]:
+    """Give what `play` would for each instance, but sooner. It is for our own policies."""
+    batch = new_batch(settings, len(instances))
+    for index, instance in enumerate(instances):
+        batch.reset(index, batch.check_options(instance))
+    columns = finish(batch, Player(policy))
+    return [
+        {"cost": None, **totals_in(yard), "failed": bool(yard["truncated"])}
+        | {name: values[index].item() for name, values in columns.items()}
+        for index, yard in enumerate(batch.yards)
+    ]
 
 
 @contextlib.contextmanager

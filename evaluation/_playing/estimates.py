@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rstormr_env._envs import RetrievalBatch, RetrievalSettings
 from rstormr_env._heuristics import IMPR, simulate
 from rstormr_env._requests import Sampler, log_of, stretches_of
 from rstormr_env._support import Array, ProgressReport
+from rstormr_env._tasks.retrieval import RetrievalBatch, RetrievalSettings
 
 from .._reports import Estimate, by_stretch, estimate
 
@@ -33,11 +33,13 @@ def _fresh_orders(
 ) -> Iterator[tuple[Array, int]]:
     """Orders from a stream that no storage method draws on, and where each begins in a log."""
     side = max(3, math.isqrt(loads - 1) + 1)  # requests don't depend on the yard's shape
-    batch = RetrievalBatch(RetrievalSettings(side, side, k, loads, sampler, storage="bases"), 1)
+    batch = RetrievalBatch(
+        RetrievalSettings(side, side, k, loads, perturbation=sampler, storage="bases"), 1
+    )
     for index in range(count):
         batch.seed([0], [f"{seed}/{index}"], "forecast")
         batch.reset(0)
-        yield batch.yards["requests"][0, :loads].copy(), batch.instances["log_start"][0]
+        yield batch.yards["requests"][0, :loads].copy(), batch.drawn["log_start"][0]
 
 
 def simulate_orders(

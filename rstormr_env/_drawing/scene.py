@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._records import Replay
-from .._rules import ROUTE, describe_totals, new_workspace, new_yards, trace_best_route
+from .._rules import describe_totals, new_workspace, new_yards, trace_best_route
 from .._support import Array
 
 
@@ -58,11 +58,12 @@ def blockers_of(scene: Scene) -> list[int]:
         return []
     loads, (height, cols) = scene.grid.ravel(), scene.grid.shape
     gone = {scene.lifted, scene.moving} - {scene.target}
-    yards, routes = new_yards(1), np.zeros(1, ROUTE)
+    yards, workspace = new_yards(1), new_workspace(height - 1, cols)
     yards["grid"][0, : loads.size] = np.where(np.isin(loads, list(gone)), 0, loads)
     target = int(np.argmax(loads == scene.target))
-    trace_best_route(yards, *new_workspace(height - 1, cols), routes, target)
-    return routes["blocker"][0, : routes["blockers"][0]].tolist()
+    trace_best_route(yards, *workspace, target)
+    route = workspace.scratches["route"][0]
+    return route["blocker"][: route["blockers"]].tolist()
 
 
 def as_text(scene: Scene) -> str:

@@ -1,15 +1,16 @@
-"""The environments: their settings, the batch that they all run on, and wrappers."""
+"""What all tasks share: their table, the batch, the Gymnasium adapters, and calling a policy."""
 
-from .batch import Batch
-from .player import Player, check_policy, plays_together, warn_of_other_moves
-from .policy_storage import PolicyStorage, as_storage
-from .retrieval_batch import RetrievalBatch
-from .retrieval_env import RStoRMREnv
-from .settings import WEIGHTS, RetrievalSettings, Settings, StorageSettings
-from .stock_models import is_stock_model
-from .storage_batch import StorageBatch
-from .storage_env import RStoRMRStorageEnv
-from .tasks import new_batch, settings_for
-from .vector import RStoRMRStorageVectorEnv, RStoRMRVectorEnv
+from .attributes import with_attributes_of
+from .batch import Batch, Given
+from .loops import Loops, Step
+from .observations import as_planes, check_observations, compress, expand, refuse_stack, task_of
+from .player import Player, check_policy, is_seeded, plays_together, warn_of_other_moves
+from .playing import finish, transitions
+from .position import Position, decode
+from .settings import WEIGHTS, Settings
+from .single import OneYard
+from .stock_models import is_stock_model, trained_lookahead
+from .tasks import TASK_BY_PLANES, TASKS, Task, add_task, new_batch, settings_for
+from .vector import ManyYards
 from .views import NO_RESET, SAME_STEP, Views
 from .wrappers import NearestLegalAction, VectorNearestLegalAction

@@ -9,8 +9,7 @@ import numpy as np
 
 from .._drawing import Scene
 from .._records import Move
-from .._requests import check_bounded, draw_orders, log_of
-from .._rules import YARD, new_workspace, new_yards, totals_in
+from .._rules import new_workspace, totals_in
 from .._support import (
     MAX_THREADS,
     Array,
@@ -18,23 +17,13 @@ from .._support import (
     check_memory,
     new_tickets,
     one_of,
-    order_of_loads,
     run_together,
-    skip,
     streams,
     whole_number,
 )
-from .player import Player
-from .views import (
-    NEXT_STEP,
-    NO_RESET,
-    SAME_STEP,
-    Outcomes,
-    Views,
-    blank_views,
-    move_to_legal,
-    show_masks,
-)
+from .loops import Loops, Step
+from .observations import as_planes, check_observations, task_of
+from .views import NEXT_STEP, NO_RESET, SAME_STEP, Outcomes, Views, blank_views
 
 Given = Mapping[str, Array]  # the options of `reset`, checked
 
@@ -42,54 +31,68 @@ Given = Mapping[str, Array]  # the options of `reset`, checked
 class Batch(OwnsArrays, ABC):
     """Yards with the same settings, each with its own random stream."""
 
-    options: ClassVar[tuple[str, ...]]
-    instances: Array
+    loops: ClassVar[Loops]
+    options: ClassVar[tuple[str, ...]]  # of `reset`, beside "observation"
+    _sources: Any  # what the task's `restart` kernel draws episodes from
+    _resets_in_python: bool  # if that kernel can't, because a user's function is needed
 
-    def __init__(
-        self, settings: Any, size: int, threads: int, other_bytes: int, with_what: str = ""
-    ) -> None:
+    def __init__(self, settings: Any, size: int, threads: int = 1) -> None:
         self.settings = settings
         # A step's views, the last views and the caller's previous ones are alive together.
         planes, dtype = settings.form
-        per_yard = YARD.itemsize + 3 * settings.cells * (np.dtype(dtype).itemsize * planes + 1)
-        check_memory(f"a batch of {size:,}{with_what}", size * per_yard + other_bytes)
-        self.yards = new_yards(size, **settings.terms())
+        shown = 3 * settings.cells * (np.dtype(dtype).itemsize * planes + 1)
+        check_memory(f"a batch of {size:,}", size * (self.loops.episode.itemsize + shown))
+        self.episodes = np.zeros(size, self.loops.episode)
         self.threads = min(whole_number("threads", threads, 1, MAX_THREADS), size)
         self.workspace = new_workspace(settings.rows, settings.cols, self.threads)
         self._tickets = new_tickets(size, self.threads)
         self._last_observations: Array | None = None
         self._outdated: set[int] = set()  # yards whose episodes began under earlier settings
+        self._set_terms(slice(None))
+        self._adopt(settings)
 
     @abstractmethod
-    def reset(self, index: int, given: Given | None = None) -> None:
+    def instance(self, index: int) -> dict[str, Any]:
+        """Give the episode that was reset last as options for `reset`, with all its future."""
+
+    @abstractmethod
+    def _adopt(self, settings: Any) -> None:
+        """Set `_sources` and `_resets_in_python` for these settings."""
+
+    @abstractmethod
+    def _check_options(self, options: dict[str, Any]) -> Given:
+        """Check the task's own options."""
+
+    @abstractmethod
+    def _begin(self, index: int, given: Given) -> None:
         """Start one yard's next episode, drawing whatever the checked options leave open."""
 
     @abstractmethod
-    def scene(self, index: int, moves: Sequence[Move] = ()) -> Scene:
-        """One yard as it stands, given its moves so far, if they are known."""
+    def _check_fit(self, observations: Array) -> None:
+        """Raise unless yards of these settings can show these sound observations."""
 
     @abstractmethod
-    def _show(self, views: Views) -> None: ...
+    def _resume(self, indices: Array, observations: Array) -> None:
+        """Put each of these yards at its observation, or at the only one, and draw its future."""
 
-    @abstractmethod
-    def _step_share(self, thread: int, *step: Any) -> None:
-        """Step yards with that thread's scratch. `step` is the tickets and `_step`'s arguments."""
-
-    @abstractmethod
-    def _resets_in_python(self) -> bool: ...
-
-    @abstractmethod
-    def _adopt(self, settings: Any) -> None: ...
+    @property
+    def yards(self) -> Array:
+        """Each episode's `Yard`."""
+        return self.episodes["yard"]
 
     def change(self, settings: Any) -> None:
         """Use these settings, of the same shape, from each yard's next reset on."""
         self._adopt(settings)
-        self.settings, self._outdated = settings, set(range(len(self.yards)))
+        self.settings, self._outdated = settings, set(range(len(self.episodes)))
+
+    def _set_terms(self, which: int | slice) -> None:
+        for name, value in self.settings.terms().items():
+            owner = self.episodes if name in self.loops.episode.names else self.yards["terms"]
+            owner[name][which] = value
 
     def _update_terms(self, indices: Iterable[int]) -> None:
         for index in self._outdated.intersection(indices) if self._outdated else ():
-            for name, value in self.settings.terms().items():
-                self.yards["terms"][name][index] = value
+            self._set_terms(index)
             self._outdated.remove(index)
 
     def seed(self, indices: Any, seeds: Iterable[int | str], name: str = "reset") -> None:
@@ -97,63 +100,92 @@ class Batch(OwnsArrays, ABC):
         self.yards["rng"][indices] = streams(name, seeds)
 
     def check_options(self, options: Mapping[str, Any] | None) -> Given:
-        """The options of `reset` as arrays. Raises before anything has changed."""
+        """Convert the options of `reset` to arrays. It raises before anything has changed."""
         if options is None:
             return {}
+        known = (*self.options, "observation")
         if not isinstance(options, Mapping):
-            raise ValueError(f"options must be a dict with any of {self.options}; got {options!r}")
+            raise ValueError(f"options must be a dict with any of {known}; got {options!r}")
         for name in options:
-            one_of("option", name, self.options)
-        return self._check_options({name: v for name, v in options.items() if v is not None})
+            one_of("option", name, known)
+        given = {name: value for name, value in options.items() if value is not None}
+        if "observation" not in given:
+            return self._check_options(given)
+        if others := sorted(given.keys() - {"observation"}):
+            raise ValueError(f"an observation has no past or future, so it can't go with {others}")
+        return {"observation": self._check_observation(as_planes(given["observation"]))}
 
-    def _check_options(self, options: dict[str, Any]) -> dict[str, Array]:
-        orders: list[str] = [name for name in ("arrivals", "requests") if name in options]
-        given = {name: order_of_loads(name, options[name], self.settings.loads) for name in orders}
-        if "requests" in given and log_of(self.settings.perturbation) is None:
-            check_bounded("requests", given["requests"], self.settings.k)
-        return given
+    def _check_observation(self, planes: Array) -> Array:
+        settings, size = self.settings, len(self.episodes)
+        if (task := task_of(planes)) != settings.task:
+            raise ValueError(
+                f"this is a {task} observation, and the environment's task is {settings.task}"
+            )
+        wanted = len(settings.planes), settings.rows + 1, settings.cols
+        if planes.shape not in (wanted, (size, *wanted)):
+            each = f", or {(size, *wanted)} with one for each yard" * (size > 1)
+            raise ValueError(
+                f"this environment's observation has shape {wanted}{each}; got {planes.shape}, "
+                "which is a stack, or of another yard"
+            )
+        planes = planes.reshape(-1, *wanted)
+        check_observations(planes)
+        self._check_fit(planes)
+        return planes
+
+    def _check_term(self, observations: Array, name: str) -> None:
+        """Raise unless the plane of this name, which is scaled by the area, has our value."""
+        settings, own = self.settings, self.settings.terms()[name]
+        scaled = observations[:, settings.planes.index(name), 0, 0]
+        if others := set(np.rint(scaled * settings.rows * settings.cols).astype(int)) - {own}:
+            raise ValueError(
+                f"the observation has {name}={min(others)}, and this yard {name}={own}"
+            )
+
+    def reset(self, index: int, given: Given | None = None) -> None:
+        """Start one yard's next episode, drawing whatever the checked options leave open."""
+        if given and "observation" in given:
+            self.reset_many(np.array([index]), given)
+        else:
+            self._update_terms([index])
+            self._begin(index, given or {})
 
     def reset_many(self, indices: Array, given: Given | None = None) -> None:
-        """Start the next episodes of these yards."""
-        for index in indices.tolist():
-            self.reset(index, given)
-
-    def _fill_in_requests(self, index: int, given: Given, rng: Array) -> None:
-        """Those that kernels can't draw: the options', or a function's."""
-        settings, requests = self.settings, given.get("requests")
-        if requests is None:
-            skip(rng, settings.loads)  # seeds promise the generator that a function gets here
-            labels = np.arange(1, settings.loads + 1)
-            requests = draw_orders(labels, settings.k, settings.perturbation, rng, 1)[0]
-        self.yards["requests"][index, : settings.loads] = requests
+        """Start the next episodes of these yards; at observations, in one kernel call."""
+        if not given or (planes := given.get("observation")) is None:
+            for index in indices.tolist():
+                self.reset(index, given)
+        else:
+            self._update_terms(indices.tolist())
+            self._resume(indices, planes[indices] if len(indices) < len(planes) else planes)
 
     def _blank_observations(self) -> Array:
         planes, dtype = self.settings.form
-        return np.empty((len(self.yards), planes, self.settings.cells), dtype)
+        return np.empty((len(self.episodes), planes, self.settings.cells), dtype)
 
     def show(self) -> Views:
-        """Fresh arrays of what every yard shows."""
+        """Write what every yard shows to fresh arrays."""
         views = blank_views(self._blank_observations())
-        self._show(views)
+        self.loops.show_all(self.episodes, *self.workspace, views)
         return views
 
     def over(self) -> Array:
-        """Which yards' episodes have ended."""
+        """Flag the yards whose episodes have ended."""
         return (self.yards["left"] == 0) | self.yards["truncated"]
 
     def masks(self) -> Array:
-        """Every yard's legal actions, as booleans."""
-        masks = np.empty((len(self.yards), self.settings.cells), np.int8)
-        show_masks(self.yards, *self.workspace, masks)
+        """Give every yard's legal actions, as booleans."""
+        masks = np.empty((len(self.episodes), self.settings.cells), np.int8)
+        self.loops.write_masks(self.episodes, *self.workspace, masks)
         return masks.view(np.bool_)
 
     def planes(self, observations: Array) -> Array:
-        """The kernels' flat observations in the shape of the space."""
+        """Put the kernels' flat observations in the shape of the space."""
         rows, cols = self.settings.shape
         return observations.reshape(*observations.shape[:-1], rows + 1, cols)
 
     def _check_actions(self, actions: Any) -> Array:
-        cells, size = self.settings.cells, len(self.yards)
+        cells, size = self.settings.cells, len(self.episodes)
         actions = np.asarray(actions)
         if actions.shape != (size,) or actions.dtype.kind not in "iu":
             raise ValueError(
@@ -167,9 +199,9 @@ class Batch(OwnsArrays, ABC):
         return actions
 
     def nearest_legal(self, actions: Any) -> Array:
-        """For each yard, the legal cell that is fewest rows plus columns from its action."""
+        """Find for each yard the legal cell that is fewest rows plus columns from its action."""
         actions = self._check_actions(actions)
-        move_to_legal(self.yards, self.workspace.shapes, actions)
+        self.loops.move_to_legal(self.episodes, self.workspace.shapes, actions)
         return actions
 
     def step(self, actions: Any, autoreset: int) -> tuple[Outcomes, Views, Views]:
@@ -178,37 +210,43 @@ class Batch(OwnsArrays, ABC):
         The next step writes over its observations, so callers copy those that they keep.
         The other yards' `info` there is 0.
         """
-        actions, size = self._check_actions(actions), len(self.yards)
+        actions, size = self._check_actions(actions), len(self.episodes)
         outcomes = Outcomes(np.empty(size), np.empty(size, np.bool_), np.empty(size, np.bool_))
         views = last = blank_views(self._blank_observations())
-        if autoreset != NO_RESET and (self._outdated or self._resets_in_python()):
-            return self._step_and_reset_in_python(actions, autoreset, outcomes, views)
+        if autoreset != NO_RESET and (self._outdated or self._resets_in_python):
+            step = Step(self._tickets, actions, autoreset, outcomes, views, views)
+            return self._step_and_reset_in_python(step)
         if autoreset == SAME_STEP:
             if self._last_observations is None:
                 self._last_observations = self._blank_observations()
             last = blank_views(self._last_observations)
-        self._step(actions, autoreset, outcomes, views, last)
+        self._step(Step(self._tickets, actions, autoreset, outcomes, views, last))
         return outcomes, views, last
 
-    def _step(
-        self, actions: Array, autoreset: int, outcomes: Outcomes, views: Views, last: Views
-    ) -> None:
-        self._tickets[0] = 0
-        step = self._tickets, actions, autoreset, outcomes, views, last
-        if self.threads == 1:
-            self._step_share(0, *step)
-        else:
-            run_together([partial(self._step_share, one, *step) for one in range(self.threads)])
+    def step_one(self, action: int, observation: Array, mask: Array) -> tuple[Any, ...]:
+        """Step a batch of one yard, without the arrays that would take longer than its rules.
 
-    def _step_and_reset_in_python(
-        self, actions: Array, autoreset: int, outcomes: Outcomes, views: Views
-    ) -> tuple[Outcomes, Views, Views]:
-        due = self.over() & (autoreset == NEXT_STEP)
-        self._step(actions, NO_RESET, outcomes, views, views)
+        It fills in the observation and the mask, and returns the reward, terminated, truncated,
+        the totals, and whether the action was illegal and was made. NOWHERE only shows the yard.
+        """
+        shapes, scratches = self.workspace
+        return self.loops.step_first(self.episodes, shapes, scratches, action, observation, mask)
+
+    def _step(self, step: Step) -> None:
+        self._tickets[0] = 0
+        share = partial(self.loops.step_all, self.episodes, *self.workspace, self._sources)
+        if self.threads == 1:
+            share(0, step)
+        else:
+            run_together([partial(share, thread, step) for thread in range(self.threads)])
+
+    def _step_and_reset_in_python(self, step: Step) -> tuple[Outcomes, Views, Views]:
+        due, outcomes = self.over() & (step.autoreset == NEXT_STEP), step.outcomes
+        self._step(step._replace(autoreset=NO_RESET))
         outcomes.terminated[due] = outcomes.truncated[due] = False
-        if autoreset == SAME_STEP:
+        if step.autoreset == SAME_STEP:
             due = outcomes.terminated | outcomes.truncated
-        return outcomes, *self.restart(due, views)
+        return outcomes, *self.restart(due, step.views)
 
     def restart(self, due: Array, views: Views) -> tuple[Views, Views]:
         """Reset the flagged yards after a step without resets. Returns views as `step` does."""
@@ -219,27 +257,18 @@ class Batch(OwnsArrays, ABC):
             values[~due] = 0
         return self.show(), views
 
-    def finish(self, policy: Any, seed: int = 0, taken: list[int] | None = None) -> Array:
-        """Let a policy play every episode to its end, and return the cost of each.
-
-        The first yard's legal actions are added to `taken`.
-        """
-        player, views, costs = Player(policy, seed), self.show(), np.zeros(len(self.yards))
-        while (playing := ~self.over()).any():
-            observations = self.planes(views.observations)
-            actions = player.act_on_batch(observations, views.action_mask, playing)
-            outcomes, views, _ = self.step(actions, NO_RESET)
-            costs -= outcomes.rewards
-            if taken is not None and playing[0] and not views.illegal_action[0]:
-                taken.append(int(actions[0]))
-        return costs
-
-    def _plain_scene(self, index: int, moves: Sequence[Move]) -> Scene:
+    def scene(self, index: int, moves: Sequence[Move] = ()) -> Scene:
+        """Describe one yard as it stands, given its moves so far, if they are known."""
         yard = self.yards[index]
+        target, lifted = (
+            int(yard["grid"][yard[name]]) if yard[name] >= 0 else 0 for name in ("target", "lifted")
+        )
         return Scene(
             self.planes(yard["grid"][: self.settings.cells]).copy(),
             int(yard["terms"]["k"]) if index in self._outdated else self.settings.k,
             totals_in(yard),
+            target,
+            lifted,
             legal=[] if self.over()[index] else np.flatnonzero(self.masks()[index]).tolist(),
             route=moves[-1].route if moves else [],
             note="Out of steps" if yard["truncated"] else "",

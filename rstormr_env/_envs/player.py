@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .._rules import compress
 from .._support import Array
+from .observations import compress
 from .stock_models import is_stock_model, normaliser_of
 
 

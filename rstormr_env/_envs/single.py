@@ -1,40 +1,40 @@
-"""What the two single environments share."""
+"""The single environment of every task."""
 
 import operator
-from abc import ABC, abstractmethod
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
 from .._drawing import Viewer
-from .._records import Move
+from .._rules import NOWHERE
 from .._support import Array
-from .batch import Batch, Given
+from .batch import Batch
 from .settings import Settings
-from .tasks import new_batch
+from .tasks import TASKS, Recording, new_batch
+
+_WHOLE = (int, np.int64)  # the usual types of an action, which need no converting
 
 
-class OneYard(gym.Env[Array, Any], ABC):
-    """A batch of one yard, as a Gymnasium environment."""
+class OneYard(gym.Env[Array, Any]):
+    """A batch of one yard, as a Gymnasium environment. A task's subclass names its arguments."""
 
     metadata: dict[str, Any] = {  # noqa: RUF012
         "render_modes": ["ansi", "rgb_array", "human"],
         "render_fps": 2,
     }
 
-    def __init__(self, batch: Batch, render_mode: str | None) -> None:
+    def __init__(self, settings: Settings, render_mode: str | None) -> None:
         self._viewer = Viewer(render_mode, self.metadata["render_modes"])
         self.render_mode = render_mode
-        self.observation_space = batch.settings.observation_space()
-        self.action_space = gym.spaces.Discrete(batch.settings.cells)
-        self._batch: Any = batch
-        self._settings = batch.settings  # those of the next episode
-        self._cells = batch.settings.cells
-        self._seeded = self._started = False
-
-    @abstractmethod
-    def _moves(self) -> list[Move]: ...
+        self.observation_space = settings.observation_space()
+        self.action_space = gym.spaces.Discrete(settings.cells)
+        self._batch: Batch = new_batch(settings, 1)
+        self._settings = settings  # those of the next episode
+        self._cells, self._form = settings.cells, (self.observation_space.shape, settings.form[1])
+        self._actions: list[int] = []  # the episode's legal ones
+        self._recording: Recording | None = None
+        self._seeded = self._started = self._midway = False
 
     @property
     def np_random(self) -> np.random.Generator:
@@ -48,7 +48,16 @@ class OneYard(gym.Env[Array, Any], ABC):
     def _change(self, settings: Settings) -> None:
         self._settings = settings
 
-    def _start(self, seed: int | None, options: dict[str, Any] | None) -> Given:
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Array, dict[str, Any]]:
+        """Start an episode, and return its first observation and `info`.
+
+        Args:
+            seed: Fixes this episode and those that follow it.
+            options: Parts of the episode to use in place of drawn ones, as the class describes.
+                Or an `observation`, from which the episode goes on with a future of its own.
+        """
         batch = self._batch
         if batch.settings is not self._settings:
             batch = new_batch(self._settings, 1)
@@ -62,8 +71,56 @@ class OneYard(gym.Env[Array, Any], ABC):
             self._seeded = True
         self._started = False  # a user's function may raise, and leave half an instance
         batch.reset(0, given)
-        self._started = True
-        return given
+        self._started, self._midway = True, "observation" in given
+        self._actions, self._recording = [], None
+        if self._midway:
+            self._record_keeper()  # it must see the yard as it stands now
+        observation, *_, info = self._step(NOWHERE)
+        return observation, info
+
+    def step(self, action: Any) -> tuple[Array, float, bool, bool, dict[str, Any]]:
+        """Act on a cell. Returns the observation, reward, terminated, truncated and `info`.
+
+        Args:
+            action: A cell's number. One that the mask forbids is charged, and changes nothing.
+        """
+        if not (self._started and type(action) in _WHOLE and 0 <= action < self._cells):
+            self._check_started()
+            action = self._cell(action)
+        return self._step(int(action))
+
+    def _step(self, cell: int) -> tuple[Array, float, bool, bool, dict[str, Any]]:
+        observation, mask = np.empty(*self._form), np.empty(self._cells, np.int8)
+        reward, terminated, truncated, relocations, io_usage, distance, illegal, moved = (
+            self._batch.step_one(cell, observation, mask)
+        )
+        if moved and cell != NOWHERE:
+            self._actions.append(cell)
+        if self.render_mode == "human":
+            self.render()
+        info = {
+            "action_mask": mask,
+            "relocations": relocations,
+            "io_usage": io_usage,
+            "distance": distance,
+            "illegal_action": illegal,
+        }
+        return observation, reward, terminated, truncated, info
+
+    def record(self) -> dict[str, Any]:
+        """Return the episode so far, with every move and its route, ready for `json.dump`."""
+        self._check_started()
+        if self._midway:
+            raise ValueError(
+                "this episode has no beginning to record: it was reset to an observation"
+            )
+        return self._record_keeper().record(self._actions)
+
+    def _record_keeper(self) -> Recording:
+        """Steps keep only the actions, so that they stay quick. This catches up with them."""
+        if self._recording is None:
+            self._recording = TASKS[self._settings.task].recording(self._batch, self._midway)
+        return self._recording
 
     def action_masks(self) -> Array:
         """The legal actions as booleans, for sb3-contrib."""
@@ -75,7 +132,7 @@ class OneYard(gym.Env[Array, Any], ABC):
         if self.render_mode is None:
             return None
         self._check_started()
-        moves = [] if self.render_mode == "ansi" else self._moves()
+        moves = [] if self.render_mode == "ansi" else self._record_keeper().moves(self._actions)
         return self._viewer.show(self._batch.scene(0, moves), self.metadata["render_fps"])
 
     def close(self) -> None:

@@ -12,12 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from .._rules import COMPACT_STORAGE_PLANES, PLANES, STORAGE_PLANES
 from .._support import Array
+from .tasks import TASKS
 
 _ADVICE = "load it with env=VecNormalize.load(...), or scale them in a predict of your own"
-_IO_ROW = {len(names): names.index("io_row") for names in (PLANES, STORAGE_PLANES)}
-_QUEUE = {len(names): names.index("queue") for names in (STORAGE_PLANES, COMPACT_STORAGE_PLANES)}
 
 
 def is_stock_model(policy: Any) -> bool:
@@ -25,8 +23,14 @@ def is_stock_model(policy: Any) -> bool:
     return hasattr(policy, "get_vec_normalize_env")
 
 
-def _mean_squares(model: Any, plane_by_count: dict[int, int]) -> Array | None:
+def _mean_squares(model: Any, plane: str) -> Array | None:
     """Roughly the mean square that each cell of one plane had, if the first layer is dense."""
+    forms = [
+        names
+        for task in TASKS.values()
+        for names in (task.settings.planes, task.settings.compact_planes)
+    ]
+    plane_by_count = {len(names): names.index(plane) for names in forms if plane in names}
     size = math.prod(model.observation_space.shape or ())
     planes, rest = divmod(size, getattr(model.action_space, "n", size + 1))
     if rest or planes not in plane_by_count or not hasattr(model.policy, "optimizer"):
@@ -47,7 +51,7 @@ def _was_normalised(model: Any) -> bool | None:
         return last_seen.dtype.kind == "f" and not 0 <= last_seen.min() <= last_seen.max() <= 1
     if model._last_original_obs is None:
         return False
-    if (io_row := _mean_squares(model, _IO_ROW)) is not None:
+    if (io_row := _mean_squares(model, "io_row")) is not None:
         return bool(io_row[0] < 0.25)  # this input is always 1, and normalising makes it 0
     # On-policy models keep `_last_original_obs` only under VecNormalize, and the others always.
     return None if hasattr(model, "replay_buffer") else True
@@ -78,7 +82,7 @@ def trained_lookahead(policy: Any) -> int | EllipsisType | None:
         return getattr(policy, "lookahead", ...)
     if hasattr(policy.policy, "lookahead"):
         return policy.policy.lookahead
-    if (queue := _mean_squares(policy, _QUEUE)) is not None:
+    if (queue := _mean_squares(policy, "queue")) is not None:
         return int(np.count_nonzero(queue))
     with contextlib.suppress(OSError, EOFError):  # its workers may have been closed
         if policy.env is not None and policy.env.has_attr("lookahead"):

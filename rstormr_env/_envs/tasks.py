@@ -1,23 +1,60 @@
-"""Each task's settings and batch."""
+"""What differs between tasks, and the table in which shared code looks a task up."""
 
-from typing import Any
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Protocol
 
+from .._records import Move
+from .._rules import MASK
 from .._support import one_of
-from .batch import Batch
-from .retrieval_batch import RetrievalBatch
-from .settings import RetrievalSettings, Settings, StorageSettings
-from .storage_batch import StorageBatch
+from .settings import Settings
 
-_SETTINGS = {"retrieval": RetrievalSettings, "storage": StorageSettings}
+if TYPE_CHECKING:
+    from .batch import Batch
 
 
-def settings_for(task: str, **arguments: Any) -> Settings:
-    """The checked arguments of that task's environment."""
-    return _SETTINGS[one_of("task", task, _SETTINGS)](**arguments)
+class Recording(Protocol):
+    """Works out a single environment's moves from its legal actions, when they are wanted."""
+
+    def moves(self, actions: list[int]) -> list[Move]:
+        """List the moves that pictures show."""
+
+    def record(self, actions: list[int]) -> dict[str, Any]:
+        """Write the episode's record."""
 
 
-def new_batch(settings: Any, size: int, threads: int = 1) -> Batch:
-    """Yards of the settings' task."""
-    if isinstance(settings, StorageSettings):
-        return StorageBatch(settings, size, threads)
-    return RetrievalBatch(settings, size, threads)
+@dataclass(frozen=True)
+class Task:
+    """The parts of one task. Each comes from the file of that name in the task's folder."""
+
+    settings: type[Settings]
+    batch: type["Batch"]
+    recording: Callable[[Any, bool], Recording]  # given the batch, and whether it began midway
+    position: Callable[[Any], dict[str, Any]]  # a restored episode's own fields of `Position`
+    environment: type
+
+
+TASKS: dict[str, Task] = {}
+TASK_BY_PLANES: dict[int, Task] = {}
+TASK_BY_COMPACT_PLANES: dict[int, Task] = {}
+
+
+def add_task(task: Task) -> None:
+    """Enter a task in the table. An observation's number of planes must say which task it is of."""
+    name, planes, compact = task.settings.task, task.settings.planes, task.settings.compact_planes
+    counts = {len(planes), len(compact), *TASK_BY_PLANES, *TASK_BY_COMPACT_PLANES}
+    if name in TASKS or len(counts) < 2 * len(TASKS) + 2:
+        raise ValueError(f"task {name!r} has the name or the number of planes of another")
+    if planes[MASK] != "mask":
+        raise ValueError(f"plane {MASK} of task {name!r} must be its mask")
+    TASKS[name] = TASK_BY_PLANES[len(planes)] = TASK_BY_COMPACT_PLANES[len(compact)] = task
+
+
+def settings_for(task: str, **arguments: Any) -> Any:
+    """Check the arguments of that task's environment."""
+    return TASKS[one_of("task", task, TASKS)].settings(**arguments)
+
+
+def new_batch(settings: Settings, size: int, threads: int = 1) -> Any:
+    """Make a batch of yards of the settings' task."""
+    return TASKS[settings.task].batch(settings, size, threads)

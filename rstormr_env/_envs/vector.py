@@ -1,4 +1,4 @@
-"""The native Gymnasium vector environments."""
+"""The native vector environment of every task."""
 
 import inspect
 from collections.abc import Sequence
@@ -11,8 +11,7 @@ from gymnasium.vector.utils import batch_space
 
 from .._drawing import Viewer
 from .._support import Array, one_of, whole_number
-from .attributes import with_attributes_of
-from .settings import RetrievalSettings, Settings, StorageSettings
+from .settings import Settings
 from .tasks import new_batch, settings_for
 from .time_limit import TimeLimit
 from .views import NEXT_STEP, NO_RESET, SAME_STEP, Views
@@ -33,8 +32,8 @@ def _info(views: Views, present: Array) -> dict[str, Any]:
     return info
 
 
-class _ManyYards(VectorEnv):
-    """A batch as a Gymnasium vector environment."""
+class ManyYards(VectorEnv):
+    """A batch as a Gymnasium vector environment. A task's subclass sets `_task`."""
 
     _task: str
     metadata: dict[str, Any] = {  # noqa: RUF012
@@ -221,32 +220,3 @@ class _ManyYards(VectorEnv):
     def _check_started(self) -> None:
         if not self._started:
             raise gym.error.ResetNeeded("there are no episodes yet; reset every yard first")
-
-
-@with_attributes_of(RetrievalSettings)
-class RStoRMRVectorEnv(_ManyYards):
-    """Many yards, stepped and reset in one kernel call. It is what `gym.make_vec` returns.
-
-    Yard i plays exactly what `RStoRMREnv` plays with seed + i.
-
-    Args:
-        num_envs: How many yards.
-        autoreset_mode: A `gymnasium.vector.AutoresetMode`, or its value.
-        render_mode: `"ansi"` or `"rgb_array"`.
-        max_episode_steps: Cut episodes after this many steps, as `TimeLimit` does.
-        threads: How many share a step. The episodes don't depend on it.
-        **arguments: Those of `RStoRMREnv`.
-    """
-
-    _task = "retrieval"
-
-
-@with_attributes_of(StorageSettings)
-class RStoRMRStorageVectorEnv(_ManyYards):
-    """Many yards to fill, stepped and reset in one kernel call.
-
-    Yard i plays exactly what `RStoRMRStorageEnv` plays with seed + i. The arguments are that
-    environment's, and those that `RStoRMRVectorEnv` adds.
-    """
-
-    _task = "storage"

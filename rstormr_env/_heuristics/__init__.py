@@ -4,5 +4,5 @@ Storage is judged by what retrieval then costs, so this lies below it. The polic
 `rstormr_baselines`.
 """
 
-from .decisions import BASER, IMPR, IMPR_PLUS, RULES, follow_rule
-from .playing_out import play_out, simulate, step_by_rule, try_actions
+from .decisions import BASER, IMPR, IMPR_PLUS, RULES, wanted_cell
+from .playing_out import play_out, simulate, step_by_rule

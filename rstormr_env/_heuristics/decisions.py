@@ -1,24 +1,7 @@
 """One decision of BaseR, ImpR or ImpRPlus."""
 
-import numpy as np
-
-from .._rules import (
-    NOWHERE,
-    ROUTE,
-    Route,
-    Scratch,
-    Shape,
-    Yard,
-    bits,
-    find_route,
-    flat_planes,
-    nearest_legal,
-    occupy,
-    restore,
-    spare_yards,
-    vacate,
-)
-from .._support import Array, entry, kernel
+from .._rules import NOWHERE, Route, Scratch, Shape, Yard, bits, find_route, occupy, vacate
+from .._support import kernel
 from .places import parking_cell, storage_cell
 
 RULES = ("baser", "impr", "impr-plus")
@@ -64,8 +47,9 @@ def _place_for_blocker(yard: Yard, shape: Shape, scratch: Scratch, route: Route,
 
 
 @kernel
-def wanted_cell(yard: Yard, shape: Shape, scratch: Scratch, route: Route, rule: int) -> int:
+def wanted_cell(yard: Yard, shape: Shape, scratch: Scratch, rule: int) -> int:
     """What the rule asks for. It is legal in the policy's own episodes, but not in all others."""
+    route = scratch.route
     if yard.target == NOWHERE:
         if yard.lifted == NOWHERE:
             return _deepest_home_first(yard, shape, scratch)
@@ -74,29 +58,3 @@ def wanted_cell(yard: Yard, shape: Shape, scratch: Scratch, route: Route, rule: 
         return _place_for_blocker(yard, shape, scratch, route, rule)
     find_route(yard, shape, scratch, route)
     return route.blocker[route.blockers - 1] if route.blockers else yard.target
-
-
-@entry
-def _decide(
-    yards: Array,
-    shapes: Array,
-    scratches: Array,
-    routes: Array,
-    observations: Array,
-    rule: int,
-    fall_back: bool,
-) -> Array:
-    """An action for each observation; with `fall_back`, the legal one nearest to the rule's."""
-    yard, shape, scratch = yards[0], shapes[0], scratches[0]
-    actions = np.empty(len(observations), np.int64)
-    for index in range(len(observations)):
-        restore(yard, shape, scratch, observations[index])
-        cell = wanted_cell(yard, shape, scratch, routes[0], rule)
-        actions[index] = nearest_legal(yard, shape, cell) if fall_back else cell
-    return actions
-
-
-def follow_rule(rule: int, observations: Array, fall_back: bool = True) -> Array:
-    """A rule's action for each of a batch of observations."""
-    spare, planes = spare_yards(observations), flat_planes(observations)
-    return _decide(*spare, np.empty(1, ROUTE), planes, rule, fall_back)

@@ -3,80 +3,39 @@
 import numpy as np
 
 from .._rules import (
-    ROUTE,
-    Route,
     Scratch,
     Shape,
     Yard,
-    flat_planes,
     is_over,
     nearest_legal,
     new_workspace,
     new_yards,
-    restore,
-    spare_yards,
     start,
     step,
 )
 from .._support import Array, entry, kernel
-from .decisions import IMPR_PLUS, wanted_cell
+from .decisions import wanted_cell
 
 
 @kernel
-def step_by_rule(yard: Yard, shape: Shape, scratch: Scratch, route: Route, rule: int) -> float:
+def step_by_rule(yard: Yard, shape: Shape, scratch: Scratch, rule: int) -> float:
     """Take the rule's action, and return its weighted cost."""
-    cell = nearest_legal(yard, shape, wanted_cell(yard, shape, scratch, route, rule))
+    cell = nearest_legal(yard, shape, wanted_cell(yard, shape, scratch, rule))
     return -step(yard, shape, scratch, cell)
 
 
 @kernel
-def play_out(yard: Yard, shape: Shape, scratch: Scratch, route: Route, rule: int) -> float:
+def play_out(yard: Yard, shape: Shape, scratch: Scratch, rule: int) -> float:
     """Play to the end of the episode, and return the weighted cost."""
     cost = 0.0
     while not is_over(yard):
-        cost += step_by_rule(yard, shape, scratch, route, rule)
+        cost += step_by_rule(yard, shape, scratch, rule)
     return cost
 
 
 @entry
-def _try_actions(
-    yards: Array,
-    shapes: Array,
-    scratches: Array,
-    routes: Array,
-    planes: Array,
-    actions: Array,
-    futures: Array,
-) -> Array:
-    root, shape, scratch = yards[0], shapes[0], scratches[0]
-    restore(root, shape, scratch, planes)
-    root.revealed = root.steps = 0
-    costs = np.zeros((len(actions), len(futures)))
-    for sample in range(len(futures)):
-        for place in range(futures.shape[1]):
-            root.requests[place] = futures[sample, place]
-        for index in range(len(actions)):
-            yards[1] = root
-            costs[index, sample] = -step(yards[1], shape, scratch, actions[index])
-            costs[index, sample] += play_out(yards[1], shape, scratch, routes[0], IMPR_PLUS)
-    return costs
-
-
-def try_actions(observation: Array, actions: Array, futures: Array) -> Array:
-    """The cost of each action under each future order, if ImpRPlus plays the rest."""
-    spare, planes = spare_yards(observation), flat_planes(observation)
-    return _try_actions(*spare, np.empty(1, ROUTE), planes, actions, futures)
-
-
-@entry
 def _empty_each(
-    yards: Array,
-    shapes: Array,
-    scratches: Array,
-    routes: Array,
-    arrangement: Array,
-    orders: Array,
-    rule: int,
+    yards: Array, shapes: Array, scratches: Array, arrangement: Array, orders: Array, rule: int
 ) -> Array:
     yard, shape, scratch = yards[0], shapes[0], scratches[0]
     totals = np.empty((3, len(orders)), np.int64)
@@ -84,7 +43,7 @@ def _empty_each(
         for place in range(orders.shape[1]):
             yard.requests[place] = orders[sample, place]
         start(yard, shape, scratch, arrangement, 0)
-        play_out(yard, shape, scratch, routes[0], rule)
+        play_out(yard, shape, scratch, rule)
         totals[0, sample], totals[1, sample] = yard.relocations, yard.io_usage
         totals[2, sample] = yard.distance
         if yard.truncated:
@@ -97,5 +56,5 @@ def simulate(grid: Array, orders: Array, rule: int) -> Array:
 
     In a yard deeper than it is wide, the I/O row may not hold a target's blockers. That gives -1s.
     """
-    state = new_yards(1), *new_workspace(*grid.shape), np.empty(1, ROUTE)
+    state = new_yards(1), *new_workspace(*grid.shape)
     return _empty_each(*state, grid.ravel().astype(np.int16), orders, rule)

@@ -1,37 +1,48 @@
-"""The rules: a yard's state, routes, legal moves, a step, and observations.
+"""What holds in every yard: its state, routes, legal moves, and what a move costs.
 
-Nothing here knows of Gymnasium, or of where an arrangement or a request order comes from.
+Nothing here knows of Gymnasium, of a task, or of where an arrangement or a request comes from.
 """
 
 from . import bits
-from .advice import guided_masks
-from .best_route import ROUTE, Route, find_route, trace_best_route
-from .compact import (
-    COMPACT_PLANES,
-    COMPACT_STORAGE_PLANES,
-    MOST_MARKS,
-    show,
-    show_first,
-    show_storage,
+from .best_route import find_route, trace_best_route
+from .cutting_off import count_cells_behind
+from .emptying import start, step
+from .faults import (
+    BAD_LABELS,
+    FAULTS,
+    FINISHED,
+    IMPOSSIBLE,
+    SOUND,
+    allows_only_cell_0,
+    are_equal,
+    check_values,
+    compare_planes,
+    has_distinct_labels,
 )
-from .filling import is_storing, start_emptying, start_filling, store_step
-from .forms import TASKS, as_planes, compress, expand, refuse_stack, task_of
-from .planes import (
-    FREE_MOVES,
-    HOME,
-    LABEL,
+from .observing import (
+    FACTS,
     MASK,
-    PLANES,
-    K,
+    MOST_MARKS,
+    clamp,
+    fill,
     flat_planes,
-    restore,
+    read_compact_cells,
+    read_mask,
+    unscale,
+    write_compact_cells,
     write_mask,
 )
-from .play import is_over, nearest_legal, start, start_midway, step
-from .position import Position, check_observations, decode
+from .play import (
+    illegal_cost,
+    is_out_of_steps,
+    is_over,
+    mark_legal,
+    mark_legal_if_liftable,
+    move,
+    nearest_legal,
+    truncation_penalty,
+)
 from .route_finder import RouteFinder
-from .routes import lay_out, measure_steps, occupy, steps_out, vacate
-from .state import FAR, NOWHERE, TOTALS, YARD, Yard, describe_totals, new_yards, totals_in
-from .storage_planes import STORAGE_PLANES
-from .tree import GameTree, Node
-from .workspace import Scratch, Shape, Workspace, new_workspace, spare_yards
+from .routes import holds, lay_out, measure_steps, occupy, steps_out, survey, vacate
+from .state import FAR, NOWHERE, TOTALS, Yard, describe_totals, new_yards, totals_in
+from .workspace import Route, Scratch, Shape, Workspace, new_workspace

@@ -1,11 +1,10 @@
-"""An episode: which actions are legal, what each does, and what it costs."""
+"""A move: which actions are legal, what each does, and what it costs."""
 
-from .._support import Array, inlined, kernel
+from .._support import inlined, kernel
 from . import bits
 from .digging import mark_blockers, mark_places_off_route
 from .returning import mark_parked, mark_places_with_room
 from .routes import (
-    lay_out,
     occupy,
     rows_plus_cols,
     steps_between,
@@ -94,7 +93,8 @@ def nearest_legal(yard: Yard, shape: Shape, cell: int) -> int:
 
 
 @inlined
-def _retrieve(yard: Yard, shape: Shape, scratch: Scratch, steps: int) -> None:
+def retrieve(yard: Yard, shape: Shape, scratch: Scratch, steps: int) -> None:
+    """Take the target out by an open route of this many steps."""
     yard.io_usage += yard.parked > 0
     yard.distance += steps
     vacate_at_depth(yard, shape, scratch, yard.target, steps)
@@ -125,59 +125,13 @@ def move(yard: Yard, shape: Shape, scratch: Scratch, cell: int) -> None:
     if yard.lifted != NOWHERE:
         _place(yard, shape, scratch, cell)
     elif cell == yard.target:
-        _retrieve(yard, shape, scratch, steps_out(yard, shape, cell))
+        retrieve(yard, shape, scratch, steps_out(yard, shape, cell))
     else:
         yard.lifted = cell
 
 
 @kernel
-def serve_requests(yard: Yard, shape: Shape, scratch: Scratch, keep: int) -> None:
-    """Reveal requests and, with guided moves, retrieve unblocked targets while over `keep` stay."""
-    while yard.left > 0 and yard.lifted == NOWHERE:
-        if yard.target == NOWHERE:
-            if yard.parked > 0:
-                return
-            yard.target = yard.cell_of[yard.requests[yard.revealed]]
-            yard.revealed += 1
-            yard.steps = 0
-        steps = steps_out(yard, shape, yard.target)
-        if yard.terms.free or yard.left == keep or steps >= FAR:
-            return
-        _retrieve(yard, shape, scratch, steps)
-
-
-@kernel
-def start(
-    yard: Yard, shape: Shape, scratch: Scratch, arrangement: Array, storage_distance: int
-) -> None:
-    """Begin an episode on the arrangement and `yard.requests`."""
-    lay_out(yard, shape, scratch, arrangement)
-    yard.revealed = yard.relocations = yard.io_usage = 0
-    yard.distance = storage_distance
-    yard.illegal = yard.truncated = False
-    serve_requests(yard, shape, scratch, 1)  # a reset can't end the episode, so the last load waits
-    mark_legal(yard, shape, scratch)
-
-
-@kernel
-def start_midway(yard: Yard, shape: Shape, scratch: Scratch) -> None:
-    """Begin an episode where a restored yard stands. The requests are the target, then rising."""
-    yard.revealed = yard.steps = yard.relocations = yard.io_usage = yard.distance = 0
-    yard.illegal = False
-    if yard.target != NOWHERE:
-        yard.requests[0] = yard.grid[yard.target]
-        yard.revealed = 1
-    listed = yard.revealed
-    for load in range(1, shape.cells):
-        cell = yard.cell_of[load]
-        if yard.grid[cell] == load and cell != yard.target:
-            yard.requests[listed] = load
-            listed += 1
-    mark_legal(yard, shape, scratch)
-
-
-@kernel
-def _weighted_cost(yard: Yard, relocations: int, io_usage: int, distance: int) -> float:
+def weighted_cost(yard: Yard, relocations: int, io_usage: int, distance: int) -> float:
     """What the totals have gained, weighted, since they stood at the given values."""
     return (
         yard.terms.relocation_cost * (yard.relocations - relocations)
@@ -207,24 +161,3 @@ def truncation_penalty(yard: Yard, shape: Shape) -> float:
     moves = 2 * (shape.rows - 1)
     longest = (moves + 1) * shape.cells * yard.terms.distance_cost
     return yard.left * (moves * (yard.terms.relocation_cost + yard.terms.io_cost) + longest)
-
-
-@kernel
-def step(yard: Yard, shape: Shape, scratch: Scratch, cell: int) -> float:
-    """Take any action of the space, and return its reward. A finished episode stays as it is."""
-    yard.illegal = not is_over(yard) and not bits.has(yard.legal, shape, cell)
-    if is_over(yard):
-        return 0.0
-    yard.steps += 1
-    if yard.illegal:
-        cost = illegal_cost(yard)
-    else:
-        relocations, io_usage, distance = yard.relocations, yard.io_usage, yard.distance
-        move(yard, shape, scratch, cell)
-        serve_requests(yard, shape, scratch, 0)
-        cost = _weighted_cost(yard, relocations, io_usage, distance)
-    if yard.left > 0 and is_out_of_steps(yard, shape):
-        yard.truncated = True
-        cost += truncation_penalty(yard, shape)
-    mark_legal(yard, shape, scratch)
-    return 0.0 - cost

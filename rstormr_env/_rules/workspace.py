@@ -1,13 +1,12 @@
 """What kernels need beside a yard: the tables of its shape, and scratch space."""
 
 import functools
-import threading
 from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from .._support import MAX_CELLS, MAX_SIDE, Array, PerCell, dtype_of
-from .state import FAR, CellSet, CellSets, new_yards
+from .state import FAR, CellSet, CellSets
 
 
 class Shape:
@@ -26,8 +25,19 @@ class Shape:
     wall_right: PerCell
 
 
+class Route:
+    """The path that the target will take."""
+
+    exit: int  # its cell of the I/O row
+    blockers: int
+    blocker: PerCell  # innermost first
+    cells: CellSet
+    unblocked: CellSet  # the paper's set U
+    cost: Annotated[Array, np.int32, (MAX_CELLS,)]  # of the best way out from each cell
+
+
 class Scratch:
-    """Room to work in. Nothing in it outlives a kernel's call, and each thread needs its own."""
+    """Working memory. Nothing in it outlives a kernel's call, and each thread needs its own."""
 
     # By cell, between rows of FAR.
     padded: Annotated[Array, np.float32, (MAX_CELLS + 3 * MAX_SIDE,)]
@@ -43,6 +53,7 @@ class Scratch:
     doubtful: CellSet
     layers: CellSets
     regions: CellSets
+    route: Route
     # The blockers that the search for room has yet to try.
     stack_size: int
     stack_cell: PerCell
@@ -88,20 +99,3 @@ def new_workspace(rows: int, cols: int, threads: int = 1) -> Workspace:
     scratches = np.zeros(threads, SCRATCH)
     scratches["padded"] = FAR
     return Workspace(_tables(rows, cols), scratches)
-
-
-class _Spares(threading.local):
-    def __init__(self) -> None:
-        self.of_shape = functools.lru_cache(16)(self._make)
-
-    @staticmethod
-    def _make(height: int, cols: int) -> tuple[Array, Array, Array]:
-        return new_yards(2, relocation_cost=1, io_cost=1), *new_workspace(height - 1, cols)
-
-
-_spares = _Spares()
-
-
-def spare_yards(observations: Array) -> tuple[Array, Array, Array]:
-    """This thread's two spare yards, and their workspace, for observations of this shape."""
-    return _spares.of_shape(*observations.shape[-2:])

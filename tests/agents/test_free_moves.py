@@ -13,8 +13,8 @@ from rstormr_agents._models import AdvisedNetwork, agent_of
 from rstormr_agents._training import read_checkpoint, read_recipe, read_toml
 from rstormr_baselines import RandomLegal
 from rstormr_env import PLANES
-from rstormr_env._envs import NO_RESET, RetrievalBatch, RetrievalSettings
-from rstormr_env._rules import guided_masks
+from rstormr_env._envs import NO_RESET
+from rstormr_env._tasks.retrieval import RetrievalBatch, RetrievalSettings, guided_masks
 from rstormr_eval import Case, Suite, benchmark
 
 TINY = {"moves": "free", "sizes": 4, "envs": 16, "rollout_steps": 8, "validations": 1}

@@ -6,7 +6,7 @@ import pytest
 from support import cost, play
 
 from rstormr_baselines import BaseR, ImpR, ImpRPlus, RandomLegal, Rollout
-from rstormr_env._rules import GameTree, Node
+from rstormr_env._tasks.retrieval import GameTree, Node
 from rstormr_eval import Case, Suite, benchmark
 
 

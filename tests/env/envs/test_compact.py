@@ -10,7 +10,7 @@ from support import play
 
 from rstormr_baselines import Greedy, ImpRPlus, RandomLegal
 from rstormr_env import RStoRMREnv, as_storage, decode, expand, store
-from rstormr_env._rules import compress
+from rstormr_env._envs import compress
 from rstormr_eval import Case, Suite, benchmark
 
 NAMES = ("RStoRMR-v0", "RStoRMR-Free-v0", "RStoRMR-Storage-v0")

@@ -6,7 +6,8 @@ from hypothesis import strategies as st
 from support import SEEDS, play, yards
 
 from rstormr_baselines import BaseR, ImpR, ImpRPlus, RandomLegal
-from rstormr_env._heuristics import BASER, IMPR, IMPR_PLUS, follow_rule
+from rstormr_env._heuristics import BASER, IMPR, IMPR_PLUS
+from rstormr_env._tasks.retrieval import follow_rule
 
 MOVES = st.sampled_from(["guided", "free"])
 SCRIPTED = {BaseR: BASER, ImpR: IMPR, ImpRPlus: IMPR_PLUS}

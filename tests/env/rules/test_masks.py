@@ -11,7 +11,7 @@ from plain_rules import Rules, parked
 from support import SEEDS, plane, play, yards
 
 from rstormr_baselines import BaseR, RandomLegal
-from rstormr_env._rules import GameTree, Node
+from rstormr_env._tasks.retrieval import GameTree, Node
 
 
 def kernel_legal(tree, loads, target, lifted):

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from rstormr_env._envs import RetrievalBatch, RetrievalSettings
-from rstormr_env._rules import show_first
+from rstormr_env._rules import NOWHERE
+from rstormr_env._tasks.retrieval import RetrievalBatch, RetrievalSettings
 
 MARGIN, UNTOUCHED = 64, 77
 
@@ -19,7 +19,7 @@ def test_every_cell_is_written_and_nothing_beyond(rows, cols, form):
     kinds = (np.prod(space.shape), space.dtype), (settings.cells, np.int8)
     framed = [np.full(size + 2 * MARGIN, UNTOUCHED, dtype) for size, dtype in kinds]
     observation, mask = (one[MARGIN:-MARGIN] for one in framed)
-    show_first(batch.yards, *batch.workspace, observation.reshape(space.shape), mask)
+    batch.step_one(NOWHERE, observation.reshape(space.shape), mask)
     views = batch.show()
     assert np.array_equal(observation, views.observations.ravel())
     assert np.array_equal(mask, views.action_mask[0])

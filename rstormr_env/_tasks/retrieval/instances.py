@@ -7,11 +7,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arranging import COMPILED_METHODS, arrange, walk_arrivals
-from .._requests import Source, perturb, source_of
-from .._rules import Scratch, Shape, Yard, start
-from .._support import IN_PYTHON, Array, PerCell, Rng, below, dtype_of, entry, fork, kernel
-from .settings import Settings
+from ..._arranging import COMPILED_METHODS, arrange, walk_arrivals
+from ..._requests import Source, check_bounded, draw_orders, log_of, perturb
+from ..._rules import Scratch, Shape, Yard
+from ..._support import (
+    IN_PYTHON,
+    Array,
+    PerCell,
+    Rng,
+    below,
+    dtype_of,
+    fork,
+    kernel,
+    order_of_loads,
+    skip,
+)
 
 
 class Instance:
@@ -37,6 +47,7 @@ class Sources(NamedTuple):
     pool_arrivals: Array
     pool_arrangements: Array
     pool_distances: Array
+    instances: Array  # to draw into: one for each thread, and last one for resets from Python
 
 
 @kernel
@@ -87,60 +98,24 @@ def draw_requests(yard: Yard, scratch: Scratch, instance: Instance, sampler: Sou
     instance.log_start = perturb(requests, yard.terms.k, sampler, rng, scratch.labels)
 
 
-@kernel
-def start_on(yard: Yard, shape: Shape, scratch: Scratch, instance: Instance) -> None:
-    """Begin retrieval on the instance."""
-    start(
-        yard,
-        shape,
-        scratch,
-        instance.arrangement[: shape.rows * shape.cols],
-        instance.storage_distance,
-    )
+def check_orders(options: dict[str, Any], settings: Any) -> dict[str, Array]:
+    """Check the options `arrivals` and `requests`."""
+    names = [name for name in ("arrivals", "requests") if name in options]
+    given = {name: order_of_loads(name, options[name], settings.loads) for name in names}
+    if "requests" in given and log_of(settings.perturbation) is None:
+        check_bounded("requests", given["requests"], settings.k)
+    return given
 
 
-@entry
-def draw_instance(
-    yards: Array,
-    shapes: Array,
-    scratches: Array,
-    instances: Array,
-    sources: Sources,
-    with_arrangement: bool,
-    with_requests: bool,
-    then_start: bool,
-) -> None:
-    """Start the streams of the first yard's next instance, and draw the parts that are wanted.
-
-    `then_start` saves a call of `start_episode`, where Python has nothing to add.
-    """
-    yard, scratch, instance = yards[0], scratches[0], instances[0]
-    fork_streams(yard, instance)
-    if with_arrangement:
-        draw_arrangement(yard, shapes[0], scratch, instance, sources)
-    if with_requests:
-        draw_requests(yard, scratch, instance, sources.sampler)
-    if then_start:
-        start_on(yard, shapes[0], scratch, instance)
+def requests_in_python(settings: Any, given: Any, rng: Array) -> Array:
+    """Get the requests that kernels can't draw: the options', or those of a user's function."""
+    if "requests" in given:
+        return given["requests"]
+    skip(rng, settings.loads)  # seeds promise the generator that a function gets here
+    labels = np.arange(1, settings.loads + 1)
+    return draw_orders(labels, settings.k, settings.perturbation, rng, 1)[0]
 
 
-@entry
-def start_episode(yards: Array, shapes: Array, scratches: Array, instances: Array) -> None:
-    """Begin the first yard's episode on the instance."""
-    start_on(yards[0], shapes[0], scratches[0], instances[0])
-
-
-def code_of(choice: object, compiled: tuple[str, ...]) -> int:
-    """What kernels call a storage method or a retrieval rule."""
+def code_of(choice: object, compiled: tuple[str, ...] = COMPILED_METHODS) -> int:
+    """Give the number by which kernels know a storage method or a retrieval rule."""
     return compiled.index(choice) if choice in compiled else IN_PYTHON
-
-
-def new_sources(settings: Settings, method: Any = None, pool: int = 0) -> Sources:
-    """With room for a pool of this size."""
-    return Sources(
-        code_of(method, COMPILED_METHODS),
-        source_of(settings.perturbation, settings.loads),
-        np.empty((pool, settings.loads), np.int16),
-        np.empty((pool, settings.rows * settings.cols), np.int16),
-        np.empty(pool, np.int64),
-    )

@@ -4,13 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._support import Array, entry
-from .compact import show_first
-from .planes import PLANES
-from .play import mark_legal, move
-from .routes import survey
-from .state import new_yards
-from .workspace import new_workspace
+from ..._rules import NOWHERE, mark_legal, move, survey
+from ..._support import Array, entry
+from .batch import RetrievalBatch
+from .observation import PLANES
+from .settings import RetrievalSettings
 
 
 class Node(NamedTuple):
@@ -27,13 +25,13 @@ class GameTree:
 
     def __init__(self, rows: int, cols: int, k: int = 0) -> None:
         self.cols, self.cells = cols, (rows + 1) * cols
-        self._yards, self._workspace = new_yards(1, k=k), new_workspace(rows, cols)
-        self._grid = self._yards["grid"][0, : self.cells]
-        self._home = self._yards["home"][0, :cols]
+        self._batch = batch = RetrievalBatch(RetrievalSettings(rows, cols, k), 1)
+        self._state = batch.episodes, *batch.workspace
+        self._grid, self._home = batch.yards["grid"][0, : self.cells], batch.yards["home"][0, :cols]
 
     def _set_up(self, node: Node) -> None:
         self._grid[:], self._home[:] = node.grid, node.home
-        _set_up_yard(self._yards, *self._workspace, node.target, node.lifted)
+        _set_up_yard(*self._state, node.target, node.lifted)
 
     def observe(self, node: Node) -> Array:
         """What a policy would see."""
@@ -47,21 +45,23 @@ class GameTree:
         self._set_up(node)
         observation = np.empty((len(PLANES), self.cells // self.cols, self.cols), np.float32)
         mask = np.empty(self.cells, np.int8)
-        show_first(self._yards, *self._workspace, observation, mask)
+        self._batch.step_one(NOWHERE, observation, mask)
         return observation, mask
 
     def after(self, node: Node, action: int) -> tuple[Node, int]:
         """Where a legal action leads, before any new request, and its relocations + I/O usage."""
         self._set_up(node)
-        target, lifted, cost = _move_once(self._yards, *self._workspace, action)
+        target, lifted, cost = _move_once(*self._state, action)
         home = np.where(self._grid[: self.cols], self._home, 0)
         return Node(tuple(self._grid.tolist()), target, lifted, tuple(home.tolist())), cost
 
 
 @entry
-def _set_up_yard(yards: Array, shapes: Array, scratches: Array, target: int, lifted: int) -> None:
+def _set_up_yard(
+    episodes: Array, shapes: Array, scratches: Array, target: int, lifted: int
+) -> None:
     """Make the first yard's grid a position to play from."""
-    yard = yards[0]
+    yard = episodes[0].yard
     yard.target, yard.lifted = target, lifted
     yard.relocations = yard.io_usage = 0
     survey(yard, shapes[0], scratches[0])
@@ -69,8 +69,10 @@ def _set_up_yard(yards: Array, shapes: Array, scratches: Array, target: int, lif
 
 
 @entry
-def _move_once(yards: Array, shapes: Array, scratches: Array, action: int) -> tuple[int, int, int]:
+def _move_once(
+    episodes: Array, shapes: Array, scratches: Array, action: int
+) -> tuple[int, int, int]:
     """Take a legal action and reveal nothing. Returns the target, the lifted cell and the cost."""
-    yard = yards[0]
+    yard = episodes[0].yard
     move(yard, shapes[0], scratches[0], action)
     return yard.target, yard.lifted, yard.relocations + yard.io_usage

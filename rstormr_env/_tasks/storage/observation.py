@@ -4,26 +4,36 @@ The first eight planes hold all that is known. The rest follow from them, on sca
 same at every size.
 """
 
+from typing import Any
+
 import numpy as np
 
-from .._support import Array, inlined, kernel
-from . import bits
-from .faults import (
+from ..._rules import (
     BAD_LABELS,
+    FACTS,
+    FAR,
     FINISHED,
     IMPOSSIBLE,
-    INCONSISTENT,
+    NOWHERE,
     SOUND,
-    allows_only_cell_0,
-    compare_planes,
+    Scratch,
+    Shape,
+    Yard,
+    bits,
+    clamp,
+    count_cells_behind,
+    fill,
     has_distinct_labels,
-    vet_values,
+    holds,
+    read_compact_cells,
+    read_mask,
+    survey,
+    unscale,
+    write_compact_cells,
+    write_mask,
 )
-from .filling import count_cells_behind, mark_cells_to_store_on
-from .planes import fill, unscale, write_mask
-from .routes import holds, survey
-from .state import FAR, Yard
-from .workspace import Scratch, Shape
+from ..._support import Array, inlined, kernel
+from .rules import Episode, mark_cells_to_store_on
 
 # S is rows × cols, K is min(k, n) + 1, x is the arriving load, and M loads are to come, x among
 # them. ramp(d, c) is ½ + d / 2(|d| + c). A cell's *due* is its load's label or, if it is open, the
@@ -60,10 +70,20 @@ STORAGE_PLANE_MEANINGS = {
     "arriving_after_neighbours": "On open cells: `after_neighbours`, if x were there.",
 }
 STORAGE_PLANES = tuple(STORAGE_PLANE_MEANINGS)
-_OCCUPIED, _LABEL, _ARRIVING, _QUEUE, _LOADS, _MASK, _K, _IO_ROW = range(8)
+_OCCUPIED, _LABEL, _ARRIVING, _QUEUE, _LOADS, _MASK, _K, IO_ROW = range(8)
 _TO_COME, _ENDING, _SPREAD, _SPARE, _DEPTH, _FRONT, _EARLY, _LATE_FOR_ROW = range(8, 16)
 _AFTER_NEIGHBOURS, _RANK, _WELL_BEFORE, _BEHIND, _DETOUR = range(16, 21)
 _X_EARLY, _X_RANK, _X_AFTER_DUE, _X_LATE_FOR_ROW, _X_AFTER_NEIGHBOURS = range(21, 26)
+COMPACT_STORAGE_PLANES = ("label", "marks", "facts", "queue")
+_COMPACT_QUEUE = 3
+_FACT_LOADS, _FACT_ARRIVING = 1, 2  # the facts after k
+
+
+@inlined
+def _visible(episode: Episode) -> slice:
+    """Which arrivals are seen: the arriving load, and some after it. No others may be read."""
+    stored = episode.yard.stored
+    return slice(stored, min(stored + episode.visible, episode.yard.terms.loads))
 
 
 @inlined
@@ -91,7 +111,7 @@ def _write_exact(
     fill(planes[_ARRIVING], np.float32(visible[0] / storage if len(visible) else 0))
     fill(planes[_LOADS], np.float32(yard.terms.loads / storage))
     fill(planes[_K], np.float32(yard.terms.k / storage))
-    fill(planes[_IO_ROW, : shape.cols], np.float32(1))
+    fill(planes[IO_ROW, : shape.cols], np.float32(1))
 
 
 @kernel
@@ -151,13 +171,9 @@ def _write_cells(
 
 
 @kernel
-def observe_storage(
-    yard: Yard, shape: Shape, scratch: Scratch, visible: Array, planes: Array, mask: Array
-) -> None:
-    """Write the observation and the mask. `visible` is the arriving load and those seen after it.
-
-    It is given no other arrival, and reads no request.
-    """
+def observe(episode: Episode, shape: Shape, scratch: Scratch, planes: Array, mask: Array) -> None:
+    """Write the observation to `planes`, (planes, cells), and the legal actions to `mask`."""
+    yard, visible = episode.yard, episode.instance.arrivals[_visible(episode)]
     for index in range(planes.size):
         planes.flat[index] = 0
     _write_exact(yard, shape, scratch, visible, planes, mask)
@@ -176,55 +192,95 @@ def observe_storage(
 
 
 @kernel
-def restore_storage(yard: Yard, shape: Shape, scratch: Scratch, planes: Array) -> int:
-    """Rebuild a yard, with the visible arrivals as its `requests`. Returns how many they are."""
-    storage = shape.rows * shape.cols
+def observe_compact(
+    episode: Episode, shape: Shape, scratch: Scratch, compact: Array, mask: Array
+) -> None:
+    """Write the compact observation, and the legal actions."""
+    visible = episode.instance.arrivals[_visible(episode)]
+    for cell in range(shape.cells):
+        compact[_COMPACT_QUEUE, cell] = 0
+    write_compact_cells(episode.yard, shape, scratch, 0, compact, mask)
+    compact[FACTS, shape.cols + _FACT_LOADS] = episode.yard.terms.loads
+    compact[FACTS, shape.cols + _FACT_ARRIVING] = visible[0] if len(visible) else 0
+    for place in range(1, len(visible)):
+        compact[_COMPACT_QUEUE, place - 1] = visible[place]
+
+
+@kernel
+def _read_arrivals(episode: Episode, arriving: float, queue: Array, scale: int) -> None:
+    """Make these a surveyed yard's visible arrivals, and set `episode.visible` to their number."""
+    yard, loads = episode.yard, episode.yard.terms.loads
+    yard.stored, yard.truncated, count = yard.left, False, 0
+    load = unscale(arriving, scale, loads)
+    while load != 0 and yard.stored + count < loads:
+        episode.instance.arrivals[yard.stored + count] = load
+        load = unscale(queue[count], scale, loads)
+        count += 1
+    episode.visible = count
+
+
+@kernel
+def restore(episode: Episode, shape: Shape, scratch: Scratch, planes: Array) -> None:
+    """Rebuild a yard and its visible arrivals from its observation."""
+    yard, storage = episode.yard, shape.rows * shape.cols
     yard.terms.loads = unscale(planes[_LOADS, 0], storage, storage)
     yard.terms.k = unscale(planes[_K, 0], storage, yard.terms.loads)
+    yard.target = yard.lifted = NOWHERE
+    read_mask(yard, shape, planes[_MASK])
     for cell in range(shape.cells):
         label = unscale(planes[_LABEL, cell], storage, yard.terms.loads)
         yard.grid[cell] = label if cell >= shape.cols else 0
     survey(yard, shape, scratch)
-    yard.stored, yard.truncated, count = yard.left, False, 0
-    load = unscale(planes[_ARRIVING, 0], storage, yard.terms.loads)
-    while load != 0 and count < storage:
-        yard.requests[count] = load
-        load = unscale(planes[_QUEUE, count], storage, yard.terms.loads)
-        count += 1
-    return count
+    _read_arrivals(episode, planes[_ARRIVING, 0], planes[_QUEUE], storage)
 
 
 @kernel
-def has_distinct_loads(yard: Yard, shape: Shape, scratch: Scratch, visible: Array) -> bool:
+def _has_distinct_loads(episode: Episode, shape: Shape, scratch: Scratch) -> bool:
     """Whether no label is twice among a restored yard's loads and the visible arrivals."""
+    yard = episode.yard
     seen, distinct = scratch.labels, has_distinct_labels(yard, shape)
     for load in range(1, yard.terms.loads + 1):
         seen[load] = holds(yard, load)
-    for load in visible:
+    for load in episode.instance.arrivals[_visible(episode)]:
         distinct &= seen[load] == 0
         seen[load] = 1
     return distinct
 
 
 @kernel
-def vet_storage(
-    yard: Yard, shape: Shape, scratch: Scratch, planes: Array, written: Array, mask: Array
-) -> tuple[int, int]:
-    """Restore a storage observation into `yard`. Returns its fault, and the plane at fault.
+def restore_compact(episode: Episode, shape: Shape, scratch: Scratch, compact: Array) -> bool:
+    """Rebuild a yard from its compact observation, and say whether it can be filled."""
+    yard, facts = episode.yard, compact[FACTS, shape.cols :]
+    yard.terms.loads = clamp(facts[_FACT_LOADS], shape.rows * shape.cols)
+    read_compact_cells(yard, shape, scratch, compact, yard.terms.loads)
+    yard.target = yard.lifted = NOWHERE
+    _read_arrivals(episode, facts[_FACT_ARRIVING], compact[_COMPACT_QUEUE], 1)
+    if yard.parked > 0 or not _has_distinct_loads(episode, shape, scratch):
+        return False
+    return count_cells_behind(yard, shape, scratch) >= yard.terms.loads - yard.stored
 
-    `yard.revealed` of `yard.requests` are then the visible arrivals.
-    """
-    fault, plane = vet_values(shape, planes, _IO_ROW)
-    if fault != SOUND:
-        return fault, plane
-    yard.revealed = restore_storage(yard, shape, scratch, planes)
-    visible = yard.requests[: yard.revealed]
-    if len(visible) == 0:
-        return FINISHED if allows_only_cell_0(planes[_MASK]) else INCONSISTENT, _ARRIVING
-    if not has_distinct_loads(yard, shape, scratch, visible):
-        return BAD_LABELS, 0
+
+@kernel
+def find_fault(episode: Episode, shape: Shape, scratch: Scratch) -> int:
+    """Say why the rules can't go on from a restored yard, or mark its legal actions."""
+    yard = episode.yard
+    if episode.visible == 0:
+        return FINISHED if yard.legal[0] == 1 else IMPOSSIBLE
+    if not _has_distinct_loads(episode, shape, scratch):
+        return BAD_LABELS
     mark_cells_to_store_on(yard, shape, scratch)
-    if bits.size(yard.legal, shape) == 0:
-        return IMPOSSIBLE, 0
-    observe_storage(yard, shape, scratch, visible, written, mask)
-    return compare_planes(planes, written, _MASK)
+    return SOUND if bits.size(yard.legal, shape) > 0 else IMPOSSIBLE
+
+
+def visible_arrivals(episode: Any) -> list[int]:
+    """List the arriving load, and those that are seen after it."""
+    yard = episode["yard"]
+    to_come = episode["instance"]["arrivals"][yard["stored"] : yard["terms"]["loads"]]
+    return to_come[: episode["visible"]].tolist()
+
+
+def position(episode: Any) -> dict[str, Any]:
+    """Give the fields of `Position` that only storage has."""
+    arriving, *queue = visible_arrivals(episode)
+    loads = int(episode["yard"]["terms"]["loads"])
+    return {"arriving": arriving, "queue": tuple(queue), "loads": loads}

@@ -6,13 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from .._arranging import Method
-from .._support import Array, check_simulated, one_torch_thread
-from .player import Player, check_policy
+from ..._arranging import Method
+from ..._envs import Player, check_policy, finish, trained_lookahead, transitions
+from ..._support import Array, check_simulated, one_torch_thread
+from .batch import StorageBatch
+from .environments import RStoRMRStorageEnv
 from .settings import StorageSettings
-from .stock_models import trained_lookahead
-from .storage_batch import StorageBatch
-from .storage_env import RStoRMRStorageEnv
 
 
 class PolicyStorage:
@@ -29,19 +28,17 @@ class PolicyStorage:
     ) -> Array:
         check_simulated(self.__name__, rows, cols)
         env = RStoRMRStorageEnv(rows, cols, k, loads=len(arrivals), lookahead=self.lookahead)
-        observation, info = env.reset(seed=0, options={"arrivals": arrivals})
-        player = Player(self.policy, int(rng.integers(2**32)))
+        first = env.reset(seed=0, options={"arrivals": arrivals})
+        steps = transitions(env, Player(self.policy, int(rng.integers(2**32))), *first)
         grid = np.zeros((rows + 1, cols), int)
         with one_torch_thread():
-            for load in arrivals:
-                cell = player.act(observation, info["action_mask"])
-                observation, *_, info = env.step(cell)
-                if info["illegal_action"]:
+            for load, step in zip(arrivals, steps, strict=True):
+                if step.info["illegal_action"]:
                     raise ValueError(
-                        f"storage policy {self.__name__!r} put load {load} on cell {cell}, "
+                        f"storage policy {self.__name__!r} put load {load} on cell {step.action}, "
                         "which the mask doesn't allow"
                     )
-                grid.flat[cell] = load
+                grid.flat[step.action] = load
         return grid[1:]
 
     def store_together(self, arrivals: Sequence[Any], rows: int, cols: int, k: int) -> Array:
@@ -51,7 +48,7 @@ class PolicyStorage:
         for index, own in enumerate(arrivals):
             batch.reset(index, batch.check_options({"arrivals": own}))
         with one_torch_thread():
-            batch.finish(self.policy)
+            finish(batch, Player(self.policy))
         return batch.planes(batch.yards["grid"][:, : settings.cells])[:, 1:]
 
 

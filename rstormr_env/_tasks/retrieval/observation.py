@@ -1,11 +1,34 @@
-"""The observation: what each plane means, and how a yard is written to it and read back."""
+"""The retrieval observation: what each plane means, and how a yard is written and read back."""
+
+from typing import Any
 
 import numpy as np
 
-from .._support import Array, inlined, kernel, lanes
-from .routes import holds, survey
-from .state import FAR, NOWHERE, Yard
-from .workspace import Scratch, Shape
+from ..._rules import (
+    BAD_LABELS,
+    FACTS,
+    FAR,
+    FINISHED,
+    IMPOSSIBLE,
+    NOWHERE,
+    SOUND,
+    Scratch,
+    Shape,
+    Yard,
+    bits,
+    fill,
+    has_distinct_labels,
+    holds,
+    mark_legal_if_liftable,
+    read_compact_cells,
+    read_mask,
+    survey,
+    unscale,
+    write_compact_cells,
+    write_mask,
+)
+from ..._support import Array, inlined, kernel, lanes
+from .rules import Episode
 
 # S is rows × cols, K is min(k, n) + 1, and m is the smallest label that is yet to be requested.
 PLANE_MEANINGS = {
@@ -27,46 +50,13 @@ PLANE_MEANINGS = {
     "after_lifted": "On loads, while one is lifted: ½ + (label − its label) / 4K, clipped.",
 }
 PLANES = tuple(PLANE_MEANINGS)
-(
-    OCCUPIED,
-    LABEL,
-    TARGET,
-    LIFTED,
-    HOME,
-    MASK,
-    K,
-    FREE_MOVES,
-    PLACING,
-    IO_ROW,
-    REACHABLE,
-    EXPOSED,
-    WINDOW,
-    DUE,
-    AFTER_NEIGHBOURS,
-    AFTER_LIFTED,
-) = range(len(PLANES))
+OCCUPIED, LABEL, TARGET, LIFTED, HOME, MASK, K, FREE_MOVES = range(8)
+PLACING, IO_ROW, REACHABLE, EXPOSED, WINDOW, DUE, AFTER_NEIGHBOURS, AFTER_LIFTED = range(8, 16)
+COMPACT_PLANES = ("label", "marks", "facts")
+_FREE = 1  # the fact after k
 
 Lanes = lanes.Lanes
 _REACHED = FAR + 1  # in `scratch.padded`, where other empty cells are FAR and loads their labels
-
-
-@inlined
-def fill(plane: Array, value: np.float32) -> None:
-    """Give every cell one value."""
-    for cell in range(len(plane)):
-        plane[cell] = value
-
-
-@kernel
-def write_mask(yard: Yard, shape: Shape, scratch: Scratch, mask: Array) -> None:
-    """Write the legal actions, a byte a cell. `scratch.allowed` gets them too."""
-    cols = shape.cols
-    for row in range(shape.height):
-        lanes.store_bits(scratch.allowed, row * cols, yard.legal[row])
-        if cols > 32:
-            lanes.store_bits(scratch.allowed, row * cols + 32, yard.legal[row] >> 32)
-    for cell in range(shape.cells):
-        mask[cell] = scratch.allowed[cell]
 
 
 @inlined
@@ -78,8 +68,8 @@ def _label_after(yard: Yard, shape: Shape, label: int) -> int:
 
 
 @inlined
-def smallest_label(yard: Yard, shape: Shape) -> int:
-    """In retrieval. It is FAR if the yard is empty."""
+def _smallest_label(yard: Yard, shape: Shape) -> int:
+    """It is FAR if the yard is empty."""
     smallest = _label_after(yard, shape, yard.gone)
     yard.gone = smallest - 1
     return smallest
@@ -127,13 +117,14 @@ def _write_the_rest(yard: Yard, shape: Shape, planes: Array) -> None:
 
 
 @kernel
-def observe(yard: Yard, shape: Shape, scratch: Scratch, planes: Array, mask: Array) -> None:
+def observe(episode: Episode, shape: Shape, scratch: Scratch, planes: Array, mask: Array) -> None:
     """Write the observation to `planes`, (planes, cells), and the legal actions to `mask`."""
+    yard = episode.yard
     for index in range(planes.size):
         planes.flat[index] = 0  # one long fill brings the memory into cache quickest
     write_mask(yard, shape, scratch, mask)
     _pad(yard, shape, scratch)
-    smallest = next_due = smallest_label(yard, shape)
+    smallest = next_due = _smallest_label(yard, shape)
     if yard.target != NOWHERE and yard.grid[yard.target] == smallest:
         next_due = _label_after(yard, shape, smallest)
     lifted = 0 if yard.lifted == NOWHERE else yard.grid[yard.lifted]
@@ -158,27 +149,10 @@ def observe(yard: Yard, shape: Shape, scratch: Scratch, planes: Array, mask: Arr
     _write_the_rest(yard, shape, planes)
 
 
-@inlined
-def unscale(value: float, scale: int, most: int) -> int:
-    """Undo a plane's scaling. Clamped, since kernels check no index and anyone can pass planes."""
-    return max(0, min(int(value * scale + 0.5), most)) if value > 0 else 0
-
-
-@inlined
-def read_mask(yard: Yard, shape: Shape, plane: Array) -> None:
-    """Make `yard.legal` the cells that are above 0."""
-    cols = shape.cols
-    for row in range(shape.height):
-        legal, own = 0, plane[row * cols :]
-        for col in range(cols):
-            legal |= (own[col] > 0) << col
-        yard.legal[row] = legal
-
-
 @kernel
-def restore(yard: Yard, shape: Shape, scratch: Scratch, planes: Array) -> None:
+def restore(episode: Episode, shape: Shape, scratch: Scratch, planes: Array) -> None:
     """Rebuild a yard from its observation, with its smallest label as 1 and no future."""
-    storage = shape.rows * shape.cols
+    yard, storage = episode.yard, shape.rows * shape.cols
     yard.terms.k = unscale(planes[K, 0], storage, storage)
     yard.terms.free = planes[FREE_MOVES, 0] > 0
     yard.target = yard.lifted = NOWHERE
@@ -197,7 +171,41 @@ def restore(yard: Yard, shape: Shape, scratch: Scratch, planes: Array) -> None:
     survey(yard, shape, scratch)
 
 
-def flat_planes(observations: Array) -> Array:
-    """Observations as kernels take them, with each plane as one row of cells."""
-    *leading, height, cols = observations.shape
-    return observations.reshape(*leading, height * cols)
+@kernel
+def observe_compact(
+    episode: Episode, shape: Shape, scratch: Scratch, compact: Array, mask: Array
+) -> None:
+    """Write the compact observation, with the smallest label as 1, and the legal actions."""
+    yard = episode.yard
+    write_compact_cells(yard, shape, scratch, _smallest_label(yard, shape) - 1, compact, mask)
+    compact[FACTS, shape.cols + _FREE] = yard.terms.free
+
+
+@kernel
+def restore_compact(episode: Episode, shape: Shape, scratch: Scratch, compact: Array) -> bool:
+    """Rebuild a yard from its compact observation. Any such yard can be observed."""
+    read_compact_cells(episode.yard, shape, scratch, compact, shape.rows * shape.cols)
+    episode.yard.terms.free = compact[FACTS, shape.cols + _FREE] != 0
+    return True
+
+
+@kernel
+def find_fault(episode: Episode, shape: Shape, scratch: Scratch) -> int:
+    """Say why the rules can't go on from a restored yard, or mark its legal actions."""
+    yard = episode.yard
+    if yard.left == 0:
+        return FINISHED
+    if not has_distinct_labels(yard, shape):
+        return BAD_LABELS
+    if yard.parked == 0 if yard.target == NOWHERE else yard.target < shape.cols:
+        return IMPOSSIBLE
+    for cell in range(shape.cols):
+        if yard.grid[cell] != 0 and yard.home[cell] < shape.cols:
+            return IMPOSSIBLE
+    mark_legal_if_liftable(yard, shape, scratch)
+    return SOUND if bits.size(yard.legal, shape) > 0 else IMPOSSIBLE
+
+
+def position(episode: Any) -> dict[str, Any]:
+    """Retrieval adds nothing to the fields that every `Position` has."""
+    return {}

@@ -1,0 +1,187 @@
+"""The compiled loops over yards. They are written once, and compiled apart for each task.
+
+In a task's copy, `rules` and `observation` are its modules of those names, which provide:
+
+- `rules.EPISODE`: the dtype of one episode's state. Its field `yard` is a `Yard`.
+- `rules.act(episode, shape, scratch, action)` takes any action, and returns the reward.
+- `rules.restart(episode, shape, scratch, sources, thread)` begins the next episode.
+- `observation.observe(episode, shape, scratch, planes, mask)` writes the planes and the mask, and
+  `observation.restore(episode, shape, scratch, planes)` reads them back. `observe_compact` and
+  `restore_compact` do so for the compact form, and the last says whether it can be observed.
+- `observation.find_fault(episode, shape, scratch)` says why no play leads to a restored yard, and
+  otherwise marks its legal actions. `observation.IO_ROW` is the index of that plane.
+"""
+
+import functools
+import threading
+from types import FunctionType, ModuleType
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._rules import (
+    MASK,
+    NOWHERE,
+    SOUND,
+    Yard,
+    allows_only_cell_0,
+    are_equal,
+    check_values,
+    compare_planes,
+    is_over,
+    nearest_legal,
+    new_workspace,
+    write_mask,
+)
+from .._support import Array, by_kind, entry, kernel, next_index
+from .views import NEXT_STEP, SAME_STEP, Outcomes, Views
+
+rules: Any = None
+observation: Any = None
+show: Any = None  # `observe` or `observe_compact`, whichever fits the array
+
+
+class Step(NamedTuple):
+    """One step of a batch: what to do, and where to write the results."""
+
+    tickets: Array  # these share the yards among the threads
+    actions: Array
+    autoreset: int
+    outcomes: Outcomes
+    views: Views
+    last_views: Views  # with SAME_STEP, those of the episodes that ended
+
+
+@kernel
+def _show_info(yard: Yard, views: Views, index: int) -> None:
+    views.relocations[index] = yard.relocations
+    views.io_usage[index] = yard.io_usage
+    views.distance[index] = yard.distance
+    views.illegal_action[index] = yard.illegal
+
+
+def _step_first(
+    episodes: Array, shapes: Array, scratches: Array, action: int, shown: Array, mask: Array
+) -> tuple[float, bool, bool, int, int, int, bool, bool]:
+    episode, shape, scratch = episodes[0], shapes[0], scratches[0]
+    yard = episode.yard
+    was_over = is_over(yard)
+    reward = 0.0 if action == NOWHERE else rules.act(episode, shape, scratch, action)
+    show(episode, shape, scratch, shown.reshape(len(shown), len(mask)), mask)
+    ending, moved = (reward, yard.left == 0, yard.truncated), not (yard.illegal or was_over)
+    return (*ending, yard.relocations, yard.io_usage, yard.distance, yard.illegal, moved)
+
+
+def _step_all(
+    episodes: Array, shapes: Array, scratches: Array, sources: Any, thread: int, step: Step
+) -> None:
+    shape, scratch = shapes[0], scratches[thread]
+    tickets, actions, autoreset, outcomes, views, last = step
+    index = next_index(tickets, -1)
+    while index < len(episodes):
+        episode = episodes[index]
+        yard = episode.yard
+        reset = autoreset == NEXT_STEP and is_over(yard)  # such a step doesn't end it again
+        outcomes.rewards[index] = rules.act(episode, shape, scratch, actions[index])
+        outcomes.terminated[index] = yard.left == 0 and not reset
+        outcomes.truncated[index] = yard.truncated and not reset
+        if autoreset == SAME_STEP and is_over(yard):
+            show(episode, shape, scratch, last.observations[index], last.action_mask[index])
+            _show_info(yard, last, index)
+            reset = True
+        if reset:
+            rules.restart(episode, shape, scratch, sources, thread)
+        show(episode, shape, scratch, views.observations[index], views.action_mask[index])
+        _show_info(yard, views, index)
+        index = next_index(tickets, index)
+
+
+def _show_all(episodes: Array, shapes: Array, scratches: Array, views: Views) -> None:
+    for index in range(len(episodes)):
+        episode, mask = episodes[index], views.action_mask[index]
+        show(episode, shapes[0], scratches[0], views.observations[index], mask)
+        _show_info(episode.yard, views, index)
+
+
+def _write_masks(episodes: Array, shapes: Array, scratches: Array, masks: Array) -> None:
+    for index in range(len(episodes)):
+        write_mask(episodes[index].yard, shapes[0], scratches[0], masks[index])
+
+
+def _move_to_legal(episodes: Array, shapes: Array, actions: Array) -> None:
+    for index in range(len(episodes)):
+        actions[index] = nearest_legal(episodes[index].yard, shapes[0], actions[index])
+
+
+def _expand(episodes: Array, shapes: Array, scratches: Array, given: Array, planes: Array) -> int:
+    """Returns how many were sound, before the first that is not."""
+    episode, shape, scratch = episodes[0], shapes[0], scratches[0]
+    written, mask = np.empty_like(given[0]), np.empty(shape.cells, np.int8)
+    for index in range(len(given)):
+        observable = observation.restore_compact(episode, shape, scratch, given[index])
+        observation.observe_compact(episode, shape, scratch, written, mask)
+        if not (observable and are_equal(given[index], written)):
+            return index
+        observation.observe(episode, shape, scratch, planes[index], mask)
+    return len(given)
+
+
+def _compress(episodes: Array, shapes: Array, scratches: Array, planes: Array, out: Array) -> None:
+    mask = np.empty(shapes[0].cells, np.int8)
+    for index in range(len(planes)):
+        observation.restore(episodes[0], shapes[0], scratches[0], planes[index])
+        observation.observe_compact(episodes[0], shapes[0], scratches[0], out[index], mask)
+
+
+def _first_fault(
+    episodes: Array, shapes: Array, scratches: Array, observations: Array, in_play: Array
+) -> tuple[int, int, int]:
+    """Returns its index, kind and plane. The first episode is left at the last observation."""
+    episode, shape, scratch = episodes[0], shapes[0], scratches[0]
+    written, mask = np.empty_like(observations[0]), np.empty(shape.cells, np.int8)
+    for index in range(len(observations)):
+        planes = observations[index]  # iterating would hide that it is contiguous
+        if len(in_play) > 0:
+            in_play[index] = not allows_only_cell_0(planes[MASK])
+            if not in_play[index]:
+                continue
+        fault, plane = check_values(shape, planes, observation.IO_ROW)
+        if fault == SOUND:
+            observation.restore(episode, shape, scratch, planes)
+            fault = observation.find_fault(episode, shape, scratch)
+        if fault == SOUND:
+            observation.observe(episode, shape, scratch, written, mask)
+            fault, plane = compare_planes(planes, written)
+        if fault != SOUND:
+            return index, fault, plane
+    return 0, SOUND, 0
+
+
+class _Spares(threading.local):
+    def __init__(self, dtype: np.dtype[Any]) -> None:
+        self.of_shape = functools.lru_cache(16)(
+            lambda height, cols: (np.zeros(2, dtype), *new_workspace(height - 1, cols))
+        )
+
+
+class Loops:
+    """One task's copies of the loops. Each is compiled when it is first called."""
+
+    def __init__(self, rules: ModuleType, observation: ModuleType) -> None:
+        show = by_kind(-2, floats=observation.observe, whole=observation.observe_compact)
+        scope = globals() | {"rules": rules, "observation": observation, "show": show}
+
+        def copy(loop: Any) -> Any:
+            own = FunctionType(loop.__code__, scope)
+            own.__qualname__ += "_" + rules.__name__.split(".")[-2]  # it names the cache's files
+            return entry(own)
+
+        self.episode, self._spares = rules.EPISODE, _Spares(rules.EPISODE)
+        self.step_first, self.step_all = copy(_step_first), copy(_step_all)
+        self.show_all, self.write_masks = copy(_show_all), copy(_write_masks)
+        self.expand, self.compress = copy(_expand), copy(_compress)
+        self.move_to_legal, self.first_fault = copy(_move_to_legal), copy(_first_fault)
+
+    def spares(self, observations: Array) -> tuple[Array, Array, Array]:
+        """Get this thread's two spare episodes, and their workspace, for such observations."""
+        return self._spares.of_shape(*observations.shape[-2:])

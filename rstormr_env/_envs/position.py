@@ -1,0 +1,52 @@
+"""An observation as whole numbers."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._rules import MASK
+from .._support import Array
+from .observations import as_planes, check_observations
+from .tasks import TASK_BY_PLANES
+
+
+@dataclass(frozen=True, eq=False)
+class Position:
+    """What an observation shows. Cells are numbered as actions are: `row * cols + col`."""
+
+    grid: Array
+    """(rows + 1) × cols labels, the I/O row first, with 0 for an empty cell. In storage they are
+    the true ones. In retrieval the smallest is 1, and gaps are kept."""
+    target: int | None
+    """The cell of the requested load."""
+    lifted: int | None
+    """The cell of the lifted load, which it keeps until it is placed."""
+    homes: dict[int, int]
+    """For the cell of each parked load, the cell that it came from."""
+    mask: Array
+    """For each cell, whether it is a legal action."""
+    k: int
+    """The bound on the perturbation, or the number of loads if that is smaller."""
+    arriving: int | None = None
+    """In storage: the load that needs a cell."""
+    queue: tuple[int, ...] = ()
+    """In storage: the visible arrivals after it, in order."""
+    loads: int | None = None
+    """In storage: how many loads there are in all."""
+
+
+def decode(observation: ArrayLike) -> Position:
+    """One observation as whole numbers. Anything else raises `ValueError` with the cause."""
+    planes = as_planes(observation)
+    if planes.ndim != 3:
+        raise ValueError(
+            f"decode takes one observation, not a batch or a stack; got shape {planes.shape}"
+        )
+    episode = check_observations(planes[None])
+    yard, mask = episode["yard"], planes[MASK].ravel() > 0
+    grid = yard["grid"][: planes[0].size].reshape(planes[0].shape).astype(np.int64)
+    target, lifted = (None if yard[name] < 0 else int(yard[name]) for name in ("target", "lifted"))
+    homes = {cell: int(yard["home"][cell]) for cell in np.flatnonzero(grid[0]).tolist()}
+    own = TASK_BY_PLANES[len(planes)].position(episode)
+    return Position(grid, target, lifted, homes, mask, int(yard["terms"]["k"]), **own)

@@ -1,0 +1,104 @@
+"""What every task's observation shares: the mask, scaled planes, and the compact form's cells."""
+
+import numpy as np
+
+from .._support import Array, inlined, kernel, lanes
+from . import bits
+from .routes import survey
+from .state import NOWHERE, Yard
+from .workspace import Scratch, Shape
+
+MASK = 5  # the index of the plane of legal actions, in every task
+LABELS, MARKS, FACTS = range(3)  # the first planes of a compact observation
+_LEGAL, _TARGET, _LIFTED = 1, 2, 4  # marks, which add up
+MOST_MARKS = _LEGAL + _TARGET + _LIFTED
+
+
+@inlined
+def fill(plane: Array, value: np.float32) -> None:
+    """Give every cell one value."""
+    for cell in range(len(plane)):
+        plane[cell] = value
+
+
+@kernel
+def write_mask(yard: Yard, shape: Shape, scratch: Scratch, mask: Array) -> None:
+    """Write the legal actions, a byte a cell. `scratch.allowed` gets them too."""
+    cols = shape.cols
+    for row in range(shape.height):
+        lanes.store_bits(scratch.allowed, row * cols, yard.legal[row])
+        if cols > 32:
+            lanes.store_bits(scratch.allowed, row * cols + 32, yard.legal[row] >> 32)
+    for cell in range(shape.cells):
+        mask[cell] = scratch.allowed[cell]
+
+
+@inlined
+def unscale(value: float, scale: int, most: int) -> int:
+    """Undo a plane's scaling, and clamp the result."""
+    return clamp(int(value * scale + 0.5), most) if value > 0 else 0
+
+
+@inlined
+def read_mask(yard: Yard, shape: Shape, plane: Array) -> None:
+    """Make `yard.legal` the cells that are above 0."""
+    cols = shape.cols
+    for row in range(shape.height):
+        legal, own = 0, plane[row * cols :]
+        for col in range(cols):
+            legal |= (own[col] > 0) << col
+        yard.legal[row] = legal
+
+
+@inlined
+def clamp(value: int, most: int) -> int:
+    """Bring a number into range, since kernels check no index and anyone can pass an array."""
+    return max(0, min(value, most))
+
+
+@inlined
+def write_compact_cells(
+    yard: Yard, shape: Shape, scratch: Scratch, gone: int, compact: Array, mask: Array
+) -> None:
+    """Write the labels less `gone`, the marks, the parked loads' homes, and k, which is fact 0.
+
+    The homes are row 0 of the plane `FACTS`, and the task's own facts follow k in row 1.
+    """
+    write_mask(yard, shape, scratch, mask)
+    for cell in range(shape.cells):
+        compact[LABELS, cell] = max(np.int16(yard.grid[cell] - gone), np.int16(0))
+        compact[MARKS, cell], compact[FACTS, cell] = scratch.allowed[cell], 0
+    if yard.target != NOWHERE:
+        compact[MARKS, yard.target] |= _TARGET
+    if yard.lifted != NOWHERE:
+        compact[MARKS, yard.lifted] |= _LIFTED
+    for cell in range(shape.cols if yard.parked else 0):
+        compact[FACTS, cell] = yard.home[cell] if yard.grid[cell] != 0 else 0
+    compact[FACTS, shape.cols] = yard.terms.k
+
+
+@kernel
+def read_compact_cells(
+    yard: Yard, shape: Shape, scratch: Scratch, compact: Array, most: int
+) -> None:
+    """Undo `write_compact_cells`. Neither a label nor k is taken to be above `most`."""
+    bits.clear(yard.legal, shape)
+    yard.target = yard.lifted = NOWHERE
+    for cell in range(shape.cells):
+        yard.grid[cell] = clamp(compact[LABELS, cell], most)
+        if compact[MARKS, cell] & _LEGAL:
+            bits.add(yard.legal, shape, cell)
+        if compact[MARKS, cell] & _TARGET and yard.grid[cell] != 0:
+            yard.target = cell
+        if compact[MARKS, cell] & _LIFTED and yard.grid[cell] != 0:
+            yard.lifted = cell
+    for cell in range(shape.cols):
+        yard.home[cell] = clamp(compact[FACTS, cell], shape.cells - 1)
+    yard.terms.k = clamp(compact[FACTS, shape.cols], most)
+    survey(yard, shape, scratch)
+
+
+def flat_planes(observations: Array) -> Array:
+    """Reshape observations as kernels take them, with each plane as one row of cells."""
+    *leading, height, cols = observations.shape
+    return observations.reshape(*leading, height * cols)

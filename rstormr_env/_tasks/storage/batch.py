@@ -1,0 +1,127 @@
+"""The batch of the storage environments."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..._drawing import Scene
+from ..._envs import Batch, Given, Loops, Player, Step, finish, is_seeded, plays_together
+from ..._records import Move
+from ..._requests import source_of
+from ..._rules import NOWHERE, TOTALS, new_yards
+from ..._support import IN_PYTHON, Array
+from ..retrieval import (
+    RetrievalBatch,
+    RetrievalSettings,
+    check_orders,
+    requests_in_python,
+)
+from . import observation, rules
+from .settings import StorageSettings
+
+
+class StorageBatch(Batch):
+    """Episodes that fill a yard, and whose last step empties it."""
+
+    loops, options = Loops(rules, observation), ("arrivals", "requests")
+    settings: StorageSettings
+    taken: list[int]
+    """The actions of the user's retrieval policy, in the first yard that it last emptied."""
+
+    @property
+    def drawn(self) -> Array:
+        """Each episode's `Instance`."""
+        return self.episodes["instance"]
+
+    def _adopt(self, settings: StorageSettings) -> None:
+        for name in ("lookahead", "retrieval"):  # episodes under way would feel these at once
+            if getattr(settings, name) != getattr(self.settings, name):
+                raise ValueError(f"a batch's {name} is fixed; make a new one, or a sync vector")
+        self._sources = source_of(settings.perturbation, settings.loads)
+        self._empties_in_python = not isinstance(settings.retrieval, str)
+        self._resets_in_python = self._empties_in_python or self._sources.code == IN_PYTHON
+
+    def _check_options(self, options: dict[str, Any]) -> Given:
+        return check_orders(options, self.settings)
+
+    def _begin(self, index: int, given: Given) -> None:
+        rules.restart_first(self.episodes[index:], *self.workspace, self._sources)
+        if "arrivals" in given:
+            self.drawn["arrivals"][index, : self.settings.loads] = given["arrivals"]
+        if "requests" in given or self._sources.code == IN_PYTHON:
+            rng = self.drawn["requests_rng"][index : index + 1]
+            requests = requests_in_python(self.settings, given, rng)
+            self.yards["requests"][index, : len(requests)] = requests
+
+    def _check_fit(self, observations: Array) -> None:
+        raise ValueError("a storage environment can't be reset to an observation")
+
+    def _resume(self, indices: Array, observations: Array) -> None:
+        raise NotImplementedError
+
+    def instance(self, index: int) -> dict[str, Any]:
+        """Give one yard's episode as options for `reset`."""
+        orders = {"arrivals": self.drawn["arrivals"], "requests": self.yards["requests"]}
+        return {name: one[index, : self.settings.loads].tolist() for name, one in orders.items()}
+
+    def scene(self, index: int, moves: Sequence[Move] = ()) -> Scene:
+        """Describe one yard as it stands, with the arrivals that are seen."""
+        scene = super().scene(index, moves)
+        scene.loads = int(self.yards["terms"]["loads"][index])
+        scene.arrivals = observation.visible_arrivals(self.episodes[index])
+        return scene
+
+    def route_lengths(self, cells: Array) -> Array:
+        """Find how far each yard's arriving load would travel to its cell."""
+        return self.yards["depth"][np.arange(len(cells)), cells]
+
+    def costs_by_cell(self, orders: int) -> Array:
+        """Empty each filled yard on fresh orders, and give the mean cost by the target's cell."""
+        costs, spares = np.zeros((len(self.episodes), self.settings.cells)), new_yards(1)
+        for _ in range(orders):
+            rules.add_costs_by_cell(self.episodes, *self.workspace, self._sources, spares, costs)
+        return costs / orders
+
+    def to_empty(self, filled: Sequence[int]) -> RetrievalBatch:
+        """Make the retrieval episodes of these filled yards."""
+        settings = RetrievalSettings.among(vars(self.settings) | {"observation": "planes"})
+        batch = RetrievalBatch(settings, len(filled))
+        for place, index in enumerate(filled):
+            yard, loads = self.yards[index], self.yards["terms"]["loads"][index]
+            batch.yards["terms"][place] = yard["terms"]  # it may have begun under other settings
+            given = {"arrangement": self.planes(yard["grid"][: settings.cells])[1:]}
+            batch.reset(place, given | {"requests": yard["requests"][:loads]})
+        return batch
+
+    def _empty_in_python(self) -> Array:
+        """Let the user's policy empty the yards that are filled, and return every yard's cost."""
+        yards, policy, costs = self.yards, self.settings.retrieval, np.zeros(len(self.episodes))
+        filled = np.flatnonzero((yards["stored"] == yards["terms"]["loads"]) & ~self.over())
+        apart = is_seeded(policy) and not plays_together(policy)  # each has its own seed
+        for some in filled[:, None] if apart or len(filled) == 0 else [filled]:
+            batch, self.taken = self.to_empty(some), []
+            player = Player(policy, int(self.drawn["storage_rng"]["key"][some[0]]) % 2**32)
+            costs[some] = batch.yards["terms"]["distance_cost"] * batch.yards["distance"]
+            costs[some] += finish(batch, player, self.taken)["cost"]
+            for name in TOTALS:
+                yards[name][some] += batch.yards[name]
+            for name in ("revealed", "left", "truncated"):
+                yards[name][some] = batch.yards[name]
+        return costs
+
+    def _step(self, step: Step) -> None:
+        super()._step(step)
+        if self._empties_in_python:
+            step.outcomes.rewards[:] -= self._empty_in_python()
+            step.outcomes.terminated[:] = self.yards["left"] == 0
+            step.outcomes.truncated[:] = self.yards["truncated"]
+            self.loops.show_all(self.episodes, *self.workspace, step.views)
+
+    def step_one(self, action: int, observation: Array, mask: Array) -> tuple[Any, ...]:
+        """Step a batch of one yard, and let the user's policy empty it if it is now filled."""
+        result = super().step_one(action, observation, mask)
+        if not self._empties_in_python:
+            return result
+        reward = result[0] - self._empty_in_python().item()
+        return reward, *super().step_one(NOWHERE, observation, mask)[1:-1], result[-1]

@@ -1,0 +1,61 @@
+"""The storage environments."""
+
+from typing import Any
+
+from ..._envs import ManyYards, OneYard, with_attributes_of
+from ..._requests import Sampler
+from .settings import StorageSettings
+
+
+@with_attributes_of(StorageSettings)
+class RStoRMRStorageEnv(OneYard):
+    """The storage phase of one yard. An action is the cell that the arriving load goes to.
+
+    The last step also empties the yard, and is charged for that. The options of `reset` may fix
+    an episode's `arrivals` and `requests`.
+
+    Args:
+        rows: 1 to `cols`.
+        cols: 3 to 64.
+        k: The bound on the perturbation. The default is `cols`.
+        loads: How many loads there are. The default fills the yard.
+        lookahead: How many arrivals after this one are seen. None is all of them.
+        retrieval: `"impr-plus"`, `"impr"`, `"baser"`, or an object whose `predict` takes batches.
+        perturbation: A sampler, as for `RStoRMREnv`.
+        forecast: The sampler that planners may learn from. Episodes don't depend on it.
+        relocation_cost: The reward's weight on relocations.
+        io_cost: Its weight on I/O usage.
+        distance_cost: Its weight on distance.
+        observation: `"planes"`, or `"compact"` for a few planes of whole numbers.
+        render_mode: `"ansi"`, `"rgb_array"` or `"human"`.
+    """
+
+    def __init__(
+        self,
+        rows: int = 9,
+        cols: int = 9,
+        k: int | None = None,
+        *,
+        loads: int | None = None,
+        lookahead: int | None = 0,
+        retrieval: Any = "impr-plus",
+        perturbation: Sampler = "window",
+        forecast: Sampler | None = None,
+        relocation_cost: float = 1.0,
+        io_cost: float = 1.0,
+        distance_cost: float = 0.0,
+        observation: str = "planes",
+        render_mode: str | None = None,
+    ) -> None:
+        super().__init__(StorageSettings.among(locals()), render_mode)
+
+
+@with_attributes_of(StorageSettings)
+class RStoRMRStorageVectorEnv(ManyYards):
+    """Many yards to fill, stepped and reset in one kernel call.
+
+    Yard i plays exactly what `RStoRMRStorageEnv` plays with seed + i. The arguments are that
+    environment's, and those that `RStoRMRVectorEnv` adds.
+    """
+
+    _task = "storage"

@@ -1,0 +1,153 @@
+"""A storage episode: which cells are legal, what a step costs, and emptying the filled yard.
+
+Reachable cells can always be filled from the far end, so the loads to come have room exactly when
+that many empty storage cells are still connected to the I/O row.
+"""
+
+from ..._heuristics import play_out, step_by_rule
+from ..._requests import Source
+from ..._rules import (
+    FAR,
+    NOWHERE,
+    Scratch,
+    Shape,
+    Yard,
+    bits,
+    count_cells_behind,
+    illegal_cost,
+    is_out_of_steps,
+    is_over,
+    lay_out,
+    occupy,
+    start,
+    survey,
+    truncation_penalty,
+)
+from ..._support import IN_PYTHON, Array, dtype_of, entry, kernel
+from ..retrieval import Instance, draw_arrivals, draw_requests, fork_streams
+
+
+class Episode:
+    """A yard that is being filled, and the loads that are to come."""
+
+    yard: Yard
+    instance: Instance
+    visible: int  # how many arrivals are seen at most, with the arriving one
+    rule: int  # what empties the yard, or IN_PYTHON
+
+
+EPISODE = dtype_of(Episode)
+
+
+@kernel
+def _is_storing(yard: Yard) -> bool:
+    """Whether a load is waiting for its cell."""
+    return yard.stored < yard.terms.loads and not yard.truncated
+
+
+@kernel
+def mark_cells_to_store_on(yard: Yard, shape: Shape, scratch: Scratch) -> None:
+    """Bring `yard.legal` up to date."""
+    bits.clear(yard.legal, shape)
+    if not _is_storing(yard):
+        yard.legal[0] = 1
+        return
+    spare = count_cells_behind(yard, shape, scratch) - (yard.terms.loads - yard.stored)
+    for cell in range(shape.cols, shape.cells):
+        if yard.depth[cell] < FAR and scratch.cut_off[cell] <= spare:
+            bits.add(yard.legal, shape, cell)
+
+
+@kernel
+def start_filling(yard: Yard, shape: Shape, scratch: Scratch) -> None:
+    """Begin an episode with the loads that are on the grid as those stored so far."""
+    survey(yard, shape, scratch)
+    yard.stored, yard.left = yard.left, yard.terms.loads
+    yard.target = yard.lifted = NOWHERE
+    yard.revealed = yard.steps = yard.relocations = yard.io_usage = yard.distance = 0
+    yard.illegal = yard.truncated = False
+    mark_cells_to_store_on(yard, shape, scratch)
+
+
+@kernel
+def restart(episode: Episode, shape: Shape, scratch: Scratch, sampler: Source, thread: int) -> None:
+    """Begin on an empty yard, with the arrivals and requests that retrieval would draw."""
+    yard = episode.yard
+    fork_streams(yard, episode.instance)
+    draw_arrivals(yard, episode.instance)
+    if sampler.code != IN_PYTHON:
+        draw_requests(yard, scratch, episode.instance, sampler)
+    for cell in range(shape.cells):
+        yard.grid[cell] = 0
+    start_filling(yard, shape, scratch)
+
+
+@entry
+def restart_first(episodes: Array, shapes: Array, scratches: Array, sampler: Source) -> None:
+    """Begin the first yard's next episode."""
+    restart(episodes[0], shapes[0], scratches[0], sampler, 0)
+
+
+@kernel
+def _start_emptying(yard: Yard, shape: Shape, scratch: Scratch, arrangement: Array) -> float:
+    """Returns the cost of the loads that leave at once."""
+    stored_in = yard.distance
+    start(yard, shape, scratch, arrangement, stored_in)
+    return yard.terms.distance_cost * (yard.distance - stored_in)
+
+
+@kernel
+def _empty(episode: Episode, shape: Shape, scratch: Scratch) -> float:
+    """Play retrieval out and return its cost. The last observation shows the filled yard."""
+    yard, arrangement = episode.yard, episode.instance.arrangement[: shape.rows * shape.cols]
+    for cell in range(len(arrangement)):
+        arrangement[cell] = yard.grid[shape.cols + cell]
+    cost = _start_emptying(yard, shape, scratch, arrangement)
+    cost += play_out(yard, shape, scratch, episode.rule)
+    left = yard.left
+    lay_out(yard, shape, scratch, arrangement)
+    yard.left = left
+    return cost
+
+
+@kernel
+def act(episode: Episode, shape: Shape, scratch: Scratch, cell: int) -> float:
+    """Store the arriving load, and return the reward. A full yard stays as it is."""
+    yard = episode.yard
+    yard.illegal = _is_storing(yard) and not bits.has(yard.legal, shape, cell)
+    if not _is_storing(yard):
+        return 0.0
+    if yard.illegal:
+        yard.steps += 1
+        cost = illegal_cost(yard)
+    else:
+        yard.steps = 0
+        yard.distance += yard.depth[cell]
+        cost = yard.terms.distance_cost * yard.depth[cell]
+        occupy(yard, shape, scratch, cell, episode.instance.arrivals[yard.stored])
+        yard.stored += 1
+    if is_out_of_steps(yard, shape):
+        yard.truncated = True
+        longest_stores = (yard.terms.loads - yard.stored) * shape.cells
+        cost += truncation_penalty(yard, shape) + longest_stores * yard.terms.distance_cost
+    mark_cells_to_store_on(yard, shape, scratch)
+    if yard.stored == yard.terms.loads and episode.rule != IN_PYTHON:
+        cost += _empty(episode, shape, scratch)
+    return 0.0 - cost
+
+
+@entry
+def add_costs_by_cell(
+    episodes: Array, shapes: Array, scratches: Array, sampler: Source, spares: Array, costs: Array
+) -> None:
+    """Empty each filled yard on fresh requests, and charge each to the cell of its target."""
+    shape, scratch, spare = shapes[0], scratches[0], spares[0]
+    for index in range(len(episodes)):
+        episode = episodes[index]
+        filled, spares[0] = episode.yard, episode.yard
+        draw_requests(spare, scratch, episode.instance, sampler)
+        cost = _start_emptying(spare, shape, scratch, filled.grid[shape.cols : shape.cells])
+        costs[index, filled.cell_of[spare.requests[0]]] += cost
+        while not is_over(spare):
+            cell = filled.cell_of[spare.requests[spare.revealed - 1]]
+            costs[index, cell] += step_by_rule(spare, shape, scratch, episode.rule)
