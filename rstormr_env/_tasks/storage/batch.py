@@ -8,13 +8,15 @@ import numpy as np
 from ..._drawing import Scene
 from ..._envs import Batch, Given, Loops, Player, Step, finish, is_seeded, plays_together
 from ..._records import Move
-from ..._requests import source_of
-from ..._rules import NOWHERE, TOTALS, new_yards
-from ..._support import IN_PYTHON, Array
+from ..._requests import Source, draw_orders, source_of
+from ..._rules import NOWHERE, TOTALS, flat_planes, holds, new_yards
+from ..._support import IN_PYTHON, Array, below, entry, fork
 from ..retrieval import (
     RetrievalBatch,
     RetrievalSettings,
     check_orders,
+    draw_requests,
+    fork_streams,
     requests_in_python,
 )
 from . import observation, rules
@@ -55,10 +57,27 @@ class StorageBatch(Batch):
             self.yards["requests"][index, : len(requests)] = requests
 
     def _check_fit(self, observations: Array) -> None:
-        raise ValueError("a storage environment can't be reset to an observation")
+        self._check_term(observations, "loads")
+        self._check_term(observations, "k")
+        settings, planes = self.settings, self.settings.planes
+        stored, queued = (
+            np.count_nonzero(observations[:, planes.index(name)], (1, 2))
+            for name in ("occupied", "queue")
+        )
+        wrong = queued + 1 != np.minimum(settings.loads - stored, settings.terms()["visible"])
+        if wrong.any():
+            raise ValueError(
+                f"the observation shows {queued[wrong][0]} later arrivals, and this yard has "
+                f"lookahead={settings.lookahead}"
+            )
 
     def _resume(self, indices: Array, observations: Array) -> None:
-        raise NotImplementedError
+        settings, forecast = self.settings, source_of(self.settings.futures, self.settings.loads)
+        _resume_all(self.episodes, *self.workspace, forecast, indices, flat_planes(observations))
+        for index in indices if forecast.code == IN_PYTHON else []:
+            labels, rng = np.arange(1, settings.loads + 1), self.drawn["requests_rng"][index:]
+            requests = draw_orders(labels, settings.k, settings.futures, rng, 1)[0]
+            self.yards["requests"][index, : settings.loads] = requests
 
     def instance(self, index: int) -> dict[str, Any]:
         """Give one yard's episode as options for `reset`."""
@@ -125,3 +144,32 @@ class StorageBatch(Batch):
             return result
         reward = result[0] - self._empty_in_python().item()
         return reward, *super().step_one(NOWHERE, observation, mask)[1:-1], result[-1]
+
+
+@entry
+def _resume_all(
+    episodes: Array, shapes: Array, scratches: Array, forecast: Source, chosen: Array, planes: Array
+) -> None:
+    """Put the chosen yards at their observations, and shuffle the unseen arrivals."""
+    shape, scratch = shapes[0], scratches[0]
+    for place in range(len(chosen)):
+        episode = episodes[chosen[place]]
+        yard, instance, visible = episode.yard, episode.instance, episode.visible
+        observation.restore(episode, shape, scratch, planes[min(place, len(planes) - 1)])
+        rules.start_filling(yard, shape, scratch)
+        fork_streams(yard, instance)
+        fork(instance.storage_rng, instance.arrivals_rng)  # unrelated to what this seed would deal
+        fork(instance.storage_rng, instance.requests_rng)
+        known = listed = yard.stored + episode.visible
+        for load in range(1, yard.terms.loads + 1):
+            scratch.labels[load] = holds(yard, load)
+        for load in instance.arrivals[yard.stored : known]:
+            scratch.labels[load] = 1
+        for load in range(1, yard.terms.loads + 1):
+            if not scratch.labels[load]:
+                other = known + below(instance.arrivals_rng, listed - known + 1)
+                instance.arrivals[listed] = instance.arrivals[other]
+                instance.arrivals[other], listed = load, listed + 1
+        episode.visible = visible
+        if forecast.code != IN_PYTHON:
+            draw_requests(yard, scratch, instance, forecast)

@@ -22,7 +22,7 @@ class RStoRMRStorageEnv(OneYard):
         lookahead: How many arrivals after this one are seen. None is all of them.
         retrieval: `"impr-plus"`, `"impr"`, `"baser"`, or an object whose `predict` takes batches.
         perturbation: A sampler, as for `RStoRMREnv`.
-        forecast: The sampler that planners may learn from. Episodes don't depend on it.
+        forecast: The sampler of the requests after a reset to an observation.
         relocation_cost: The reward's weight on relocations.
         io_cost: Its weight on I/O usage.
         distance_cost: Its weight on distance.
