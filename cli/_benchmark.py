@@ -1,5 +1,6 @@
 """`rstormr benchmark`."""
 
+import inspect
 from pathlib import Path
 from typing import Any
 
@@ -9,20 +10,27 @@ from . import _options as options
 from ._history import history_options, split_log, take_history
 
 _STYLES = click.Choice(["text", "markdown", "latex"])
+_WITH_NO_POLICY = {"retrieval": ("baser",)}
 _ABOUT_STORAGE = ("storage-v1", "real-v1")  # there, RobustS always plays too
 
 
 def _suite(
-    name: str | None, storage: tuple[str, ...], yard: dict[str, Any], log: Path | None, hints: Any
+    name: str | None, task: str | None, flags: dict[str, Any], log: Path | None, hints: Any
 ) -> Any:
     from rstormr_eval import Case, Suite
     from rstormr_eval._benchmarking import find_suite
 
-    lookahead = yard.pop("lookahead")
-    shape = {key: yard.pop(key) for key in ("rows", "cols", "k", "loads") if key in yard}
+    shape = options.given({key: flags.pop(key) for key in ("rows", "cols", "k", "loads")})
     if shape and name:
         raise click.UsageError(f"--suite fixes the yards, so it can't go with --{min(shape)}")
-    suite = Suite("custom-v1", [Case(**shape)]) if shape else find_suite(name or "quick")
+    suite = find_suite(name or "quick")
+    if name and task not in (None, suite.task):
+        raise click.UsageError(f"the suite {name!r} is of the task {suite.task!r}, not {task!r}")
+    if shape or task not in (None, suite.task):
+        suite = Suite("custom-v1", [Case(**shape, task=task or suite.task)])
+    storage = flags.pop("storage")
+    lookahead = flags.pop("lookahead") if storage else None
+    yard = options.env_arguments(flags, suite.task)
     if log:
         most = max(case.loads or 0 for case in suite.cases)
         yard["forecast"], yard["perturbation"] = split_log(log, hints, most)
@@ -37,6 +45,7 @@ def _suite(
 @click.command(epilog="Example: rstormr benchmark --suite paper --policy ppo --policy mypkg:agent")
 @click.option("--policy", multiple=True, help=f"{options.POLICIES}. Repeat it. [default: baser]")
 @click.option("--suite", help="quick (default), paper, transfer, storage or real.")
+@options.task
 @click.option("--episodes", type=int, help="For each case. [default: the suite's]")
 @options.shape
 @options.bounds
@@ -56,28 +65,27 @@ def _suite(
 def benchmark(
     policy: tuple[str, ...],
     suite: str | None,
-    storage: tuple[str, ...],
+    task: str | None,
     out: Path | None,
     style: str,
     quiet: bool,
     **others: Any,
 ) -> None:
-    """Compare policies with ImpR and ImpRPlus on the same instances.
+    """Compare policies with the task's references, such as ImpR, on the same instances.
 
     The folder gets every episode as CSV and JSON, the table as Markdown and LaTeX, and a plot.
     """
     import rstormr_eval
+    from rstormr_eval import Case
 
     log, hints = take_history(others)
-    names = ("rows", "cols", "k", "loads", "perturbation", "forecast", "moves")
-    yard = options.env_arguments({key: others.pop(key) for key in names})
-    chosen = _suite(suite, storage, yard | {"lookahead": others.pop("lookahead")}, log, hints)
+    yard = {name: others.pop(name) for name in inspect.signature(Case).parameters if name in others}
+    chosen = _suite(suite, task, yard, log, hints)
     if out is None and not others["resume"]:
         out = options.new_folder(chosen.name)
+    policy = policy or _WITH_NO_POLICY.get(chosen.task, ())
     try:
-        results = rstormr_eval.benchmark(
-            policy or ["baser"], chosen, out=out, progress=not quiet, **others
-        )
+        results = rstormr_eval.benchmark(policy, chosen, out=out, progress=not quiet, **others)
     except KeyboardInterrupt:
         click.echo(f"Finished episodes are kept; add --out {out} --resume to go on.", err=True)
         raise

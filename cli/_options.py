@@ -58,6 +58,7 @@ lookahead = click.option(
     callback=count_or_all,
     help="How many later arrivals a storage policy sees, or all. [default: as it was trained]",
 )
+task = click.option("--task", help="retrieval (default) or storage.")
 yard = together(
     shape,
     bounds,
@@ -89,12 +90,21 @@ def given(options: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in options.items() if value is not None and value != ()}
 
 
-def env_arguments(options: dict[str, Any]) -> dict[str, Any]:
+def env_arguments(options: dict[str, Any], task: str = "retrieval") -> dict[str, Any]:
     """The environment's arguments for the options of `yard`."""
+    from rstormr_env._envs import TASKS
+    from rstormr_env._support import one_of
+
     arguments = given(options)
-    names = [arguments["storage"]] if "storage" in arguments else []
-    for method in storage_methods(names, arguments.pop("lookahead", None)):
-        arguments["storage"] = method
+    own = TASKS[one_of("task", task, TASKS)].settings.names()
+    if stray := sorted(arguments.keys() - {*own, "lookahead"}):
+        raise click.UsageError(f"--{stray[0]} is not a setting of the task {task!r}")
+    if "lookahead" not in own:
+        names = [arguments["storage"]] if "storage" in arguments else []
+        for method in storage_methods(names, arguments.pop("lookahead", None)):
+            arguments["storage"] = method
+    elif arguments.get("lookahead") == "all":
+        arguments["lookahead"] = None
     for name in arguments.keys() & {"perturbation", "forecast"}:
         arguments[name] = _sampler(arguments[name])
     return arguments

@@ -9,33 +9,33 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-
-from rstormr_baselines import Policy
-from rstormr_env import RStoRMREnv
 from rstormr_env._arranging import COMPILED_METHODS
-from rstormr_env._envs import Player, plays_together
-from rstormr_env._requests import usual_forecast
-from rstormr_env._tasks.retrieval import RetrievalSettings
+from rstormr_env._envs import TASKS, Player, plays_together
 from rstormr_env._tasks.storage import PolicyStorage
 
 from .._bounds import hindsight_bound
 from .._playing import blaming, name_of, play, play_together
-from .._reports import Row
-from .suites import Case, Suite
+from .._tasks import LINEUPS, Row
+from .case import Case, settings_of
+from .suites import Suite
 
-Task = tuple[int, Sequence[int]]  # a case's number, and indices of its instances
+Share = tuple[int, Sequence[int]]  # a case's number, and indices of its instances
 _TOGETHER = 32
 
 
-def least_distance(cols: int, loads: int) -> int:
-    """Twice the depths of the `loads` shallowest cells: the paper's bound, for any density."""
-    return 2 * int((np.arange(loads) // cols + 1).sum())
+def _environment(case: Case) -> Any:
+    return TASKS[case.task].environment(**vars(settings_of(case)))
 
 
-def _plays_any_size(policy: Any) -> bool:
-    """Ours do. Of anyone else's, we can't know."""
-    return isinstance(policy, Policy) and policy.act.__module__.startswith("rstormr_")
+def _columns_of(case: Case) -> Row:
+    columns = {"case": case.label}
+    for name, value in vars(case).items():
+        value = settings_of(case).futures if name == "forecast" else value
+        columns[name] = value if isinstance(value, int | None) else name_of(value)
+    if isinstance(case.storage, PolicyStorage) or "lookahead" in columns:
+        seen = getattr(case.storage, "lookahead", case.lookahead)
+        columns["lookahead"] = "all" if seen is None else seen
+    return columns
 
 
 def _is_agent(policy: Any) -> bool:
@@ -57,24 +57,25 @@ class Job:
 
     def _warm_up(self) -> None:
         """Load the kernels, so that no episode's time includes that."""
-        yard = Case(5, 5, 9)
-        env, instance = RStoRMREnv(**vars(yard)), Suite("warm-up", [yard]).instance(yard, 0)
+        yard = Case(5, 5, 9, task=self.suite.task)
+        env, instance = _environment(yard), Suite("warm-up", [yard]).instance(yard, 0)
         for policy in self.policies.values():
-            if _plays_any_size(policy):
+            # Ours play any size. Of anyone else's, we can't know.
+            if plays_together(policy) or type(policy) in LINEUPS[yard.task].scripted.values():
                 with warnings.catch_warnings(action="ignore"):  # of moves that no case may have
                     play(env, Player(policy), options=instance)
         self._warm = True
 
-    def tasks(self, instances: Iterable[tuple[int, int]]) -> Iterator[Task]:
+    def shares(self, instances: Iterable[tuple[int, int]]) -> Iterator[Share]:
         """Group instances, each a case's number and an index. Episodes don't depend on how."""
-        sizes, waiting = list(map(self._task_size, self.suite.cases)), defaultdict[int, Any](list)
+        sizes, waiting = list(map(self._share_size, self.suite.cases)), defaultdict[int, Any](list)
         for number, index in instances:
             waiting[number].append(index)
             if len(waiting[number]) == sizes[number]:
                 yield number, waiting.pop(number)
         yield from waiting.items()
 
-    def _task_size(self, case: Case) -> int:
+    def _share_size(self, case: Case) -> int:
         """Slow instances stay apart, so that workers share them, and an interruption loses few."""
         policies = self.policies.values()
         if self.bound_seconds is not None:
@@ -97,8 +98,8 @@ class Job:
         policy, where = self.policies[name], f"of {case.label} in {self.suite.name}"
         if plays_together(policy) and len(instances) > 1:
             with blaming(name, f"instances {min(instances)} to {max(instances)} {where}"):
-                return play_together(RetrievalSettings(**vars(case)), policy, [*instances.values()])
-        env, rows = RStoRMREnv(**vars(case)), []
+                return play_together(settings_of(case), policy, [*instances.values()])
+        env, rows = _environment(case), []
         for index, instance in instances.items():
             seed = zlib.crc32(f"{self.suite.name}/{case.label}/{index}".encode())
             with blaming(name, f"instance {index} {where}"):
@@ -121,16 +122,9 @@ class Job:
         instances = dict(zip(indices, self._instances(case, indices), strict=True))
         stored = {"storage_seconds": (time.perf_counter() - began) / len(indices)}
         shared = {index: stored | self._bound(one) for index, one in instances.items()}
-        names = {"storage": name_of(case.storage), "perturbation": name_of(case.perturbation)}
-        names["forecast"] = name_of(case.forecast or usual_forecast(case.perturbation))
-        where = {"case": case.label, **vars(case), **names}
-        if isinstance(case.storage, PolicyStorage):
-            where["lookahead"] = "all" if case.storage.lookahead is None else case.storage.lookahead
-        least = least_distance(case.cols, case.loads or 0)
-        rows: dict[int, list[Row]] = {index: [] for index in indices}
+        where, rows = _columns_of(case), {index: list[Row]() for index in indices}
         for name in self.policies:
-            for index, row in zip(indices, self._play(name, case, instances), strict=True):
-                row["distance_suboptimality"] = row["distance"] - least
-                who = {"policy": name, **where, "instance": index}
-                rows[index].append(who | row | shared[index])
+            for index, played in zip(indices, self._play(name, case, instances), strict=True):
+                row = {"policy": name, **where, "instance": index, **played}
+                rows[index].append(row | LINEUPS[case.task].columns(row) | shared[index])
         return list(rows.values())

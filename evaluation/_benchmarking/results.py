@@ -18,6 +18,7 @@ from rstormr_env._support import (
 )
 
 from .._reports import STYLES, Row, about_stretches, plot_summary, render, summarise
+from .._tasks import references_of
 
 FORMAT = 1
 _TABLES = {".txt": "text", ".md": "markdown", ".tex": "latex"}
@@ -53,12 +54,14 @@ class Results:
         }
         if loose := list(proved.values()).count(False):
             caption += f" {loose} of {len(proved)} bounds met their time limit, and may be loose."
-        return render(summary, " ".join([caption, *self._notes(summary)]).strip(), style)
+        caption = " ".join([caption, *self._notes(summary)]).strip()
+        return render(summary, references_of(self.episodes[0]), caption, style)
 
     def _notes(self, summary: list[dict[str, Any]]) -> Iterator[str]:
         if counts := [line["stretches"] for line in summary if "stretches" in line]:
             yield about_stretches(counts)
-        seen = {row["storage"]: row["lookahead"] for row in self.episodes if "lookahead" in row}
+        stored = [row for row in self.episodes if {"storage", "lookahead"} <= row.keys()]
+        seen = {row["storage"]: row["lookahead"] for row in stored}
         if seen:
             yield f"Later arrivals seen: {', '.join(f'{n} by {who}' for who, n in seen.items())}."
         unplaced = {row["perturbation"] for row in self.episodes if "stretch" not in row}
@@ -89,7 +92,8 @@ class Results:
         elif ending in _TABLES:
             write_atomically(path, self.table(_TABLES[ending]))
         else:
-            save_figure(path, plot_summary(self.summary(), self.suite))
+            references = references_of(self.episodes[0])
+            save_figure(path, plot_summary(self.summary(), references, self.suite))
 
 
 def load_results(path: str | Path) -> Results:

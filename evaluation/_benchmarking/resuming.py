@@ -15,13 +15,14 @@ from typing import Any
 from rstormr_env._tasks.storage import PolicyStorage
 
 from .._reports import Row
+from .._tasks import LINEUPS
 from .job import Job
 
 _OUTCOME = ("cost", "relocations", "io_usage", "distance", "decisions")
 _MOST_REPLAYS, _SECONDS = 64, 10.0  # beyond one instance of each case
 _TRIES = 3  # to tell a changed policy from one with randomness of its own
 
-Task = tuple[int, int]
+Instance = tuple[int, int]
 
 
 def _contents(thing: Any, levels: int = 2) -> list[bytes]:
@@ -56,33 +57,36 @@ def _outcomes(rows: list[Row]) -> dict[str, list[Any]]:
     return {row["policy"]: [row[name] for name in _OUTCOME] for row in rows}
 
 
-def _spread(job: Job, finished: dict[Task, list[Row]]) -> list[Task]:
+def _spread(job: Job, finished: dict[Instance, list[Row]]) -> list[Instance]:
     """The first instance of each case, then the second, and so on."""
     timed = [case.storage == "exact" for case in job.suite.cases]  # its yards depend on the clock
-    return sorted((task for task in finished if not timed[task[0]]), key=lambda task: task[::-1])
+    return sorted(
+        (instance for instance in finished if not timed[instance[0]]),
+        key=lambda instance: instance[::-1],
+    )
 
 
-def check_replays(job: Job, finished: dict[Task, list[Row]], folder: Path) -> None:
+def check_replays(job: Job, finished: dict[Instance, list[Row]], folder: Path) -> None:
     """Raise if finished instances play differently now."""
     job, began = dataclasses.replace(job, bound_seconds=None), time.monotonic()
     cases_seen, unrepeatable = set(), set[str]()
-    for count, task in enumerate(_spread(job, finished)):
-        if task[0] in cases_seen and (
+    for count, instance in enumerate(_spread(job, finished)):
+        if instance[0] in cases_seen and (
             count >= _MOST_REPLAYS or time.monotonic() > began + _SECONDS
         ):
             continue
-        cases_seen.add(task[0])
-        then, now = _outcomes(finished[task]), _outcomes(job.run(task[0], task[1:])[0])
+        cases_seen.add(instance[0])
+        then, now = _outcomes(finished[instance]), _outcomes(job.run(instance[0], instance[1:])[0])
         changed = {name for name in now if now[name] != then[name]} - unrepeatable
         for _ in range(_TRIES if changed else 0):
-            again = _outcomes(job.run(task[0], task[1:])[0])
+            again = _outcomes(job.run(instance[0], instance[1:])[0])
             unrepeatable |= {name for name in changed if again[name] != now[name]}
         if changed := changed - unrepeatable:
-            yards = "impr" in changed or "impr-plus" in changed
+            yards = changed.intersection(LINEUPS[job.suite.task].references)
             what = "the storage method or the sampler" if yards else f"policy {min(changed)!r}"
             raise ValueError(
-                f"can't resume {folder}: {what} has changed, since instance {task[1]} of "
-                f"{job.suite.cases[task[0]].label} plays differently now"
+                f"can't resume {folder}: {what} has changed, since instance {instance[1]} of "
+                f"{job.suite.cases[instance[0]].label} plays differently now"
             )
     if unrepeatable:
         warnings.warn(

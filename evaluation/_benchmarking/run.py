@@ -7,8 +7,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from rstormr_baselines import ImpR, ImpRPlus
-from rstormr_env._envs import warn_of_other_moves
+from rstormr_env._envs import TASKS, warn_of_other_moves
 from rstormr_env._support import (
     ProgressReport,
     amount,
@@ -21,6 +20,7 @@ from rstormr_env._support import (
 
 from .._playing import find_policy
 from .._reports import Row
+from .._tasks import LINEUPS
 from .job import Job
 from .journal import JOURNAL, Journal
 from .results import Results
@@ -32,15 +32,16 @@ OUTPUTS = ("results.json", "results.csv", "table.md", "table.tex", "plot.png")
 _BYTES_PER_ROW = 4000
 
 
-def _line_up(policies: Any) -> dict[str, Any]:
+def _line_up(policies: Any, task: str) -> dict[str, Any]:
     if not isinstance(policies, Mapping):
         listed = policies if isinstance(policies, list | tuple) else [policies]
         names = [str(one) if isinstance(one, str | Path) else type(one).__name__ for one in listed]
         if len(set(names)) < len(names):
             raise ValueError(f"policies need distinct names; got {names}")
         policies = dict(zip(names, listed, strict=True))
-    found = {str(name): find_policy(policy) for name, policy in policies.items()}
-    for name, reference in (("impr", ImpR), ("impr-plus", ImpRPlus)):
+    found = {str(name): find_policy(policy, task) for name, policy in policies.items()}
+    for name in LINEUPS[task].references:
+        reference = LINEUPS[task].scripted[name]
         if type(found.setdefault(name, reference())) is not reference:
             raise ValueError(f"the name {name!r} is kept for {reference.__name__}; choose another")
     return found
@@ -76,7 +77,7 @@ def _collect(
         check_replays(job, finished, journal.folder)
         journal.begin()
     done = sum(one in finished for one in instances)
-    left = job.tasks([one for one in instances if one not in finished])
+    left = job.shares([one for one in instances if one not in finished])
     if ray is not None:
         arriving = run_on_ray(job, left, ray)
     else:
@@ -106,7 +107,7 @@ def benchmark(
     overwrite: bool = False,
     progress: bool = False,
 ) -> Results:
-    """Play every policy, and ImpR and ImpRPlus, on the same instances.
+    """Play every policy, and the reference policies of the suite's task, on the same instances.
 
     Args:
         policies: A list, or a dict by name, of objects with `predict` or command-line names.
@@ -127,8 +128,10 @@ def benchmark(
         chosen = dataclasses.replace(chosen, episodes=episodes)
     if whole_number("jobs", jobs, 1, 1024) > 1 and ray is not None:
         raise ValueError("give either jobs or ray, not both")
+    if bound and "arrangement" not in TASKS[chosen.task].batch.options:
+        raise ValueError(f"the hindsight bound needs a stored yard, which {chosen.task} has not")
     limit = amount("bound_seconds", bound_seconds, positive=True)
-    job = Job(chosen, _line_up(policies), limit if bound else None)
+    job = Job(chosen, _line_up(policies, chosen.task), limit if bound else None)
     for policy, case in itertools.product(job.policies.values(), chosen.cases):
         warn_of_other_moves(policy, case.moves)  # here, since a worker's warning may be lost
     count = chosen.episodes * len(chosen.cases) * len(job.policies)

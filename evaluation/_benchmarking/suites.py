@@ -7,42 +7,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from rstormr_env._arranging import Method
-from rstormr_env._requests import BOUNDED, Sampler, log_of, stretches_of, usual_forecast
+from rstormr_env._envs import Batch, new_batch
+from rstormr_env._requests import BOUNDED, log_of, stretches_of
 from rstormr_env._support import one_of, whole_number
-from rstormr_env._tasks.retrieval import RetrievalBatch, RetrievalSettings
 
-from .._playing import name_of
-
-
-@dataclass(frozen=True)
-class Case:
-    """One kind of yard. The fields are the environment's arguments of the same names."""
-
-    rows: int = 9
-    cols: int = 9
-    k: int | None = None
-    loads: int | None = None
-    storage: Method = "robusts"
-    perturbation: Sampler = "window"
-    moves: str = "guided"
-    forecast: Sampler | None = None
-
-    def __post_init__(self) -> None:
-        checked = RetrievalSettings(**vars(self))
-        for name in ("rows", "cols", "k", "loads"):
-            object.__setattr__(self, name, getattr(checked, name))
-
-    @property
-    def label(self) -> str:
-        """Such as "9x9 k=4 robusts". It names whatever is not the default."""
-        words = [f"{self.rows}x{self.cols}", f"k={self.k}"]
-        words += [f"n={self.loads}"] * (self.loads != self.rows * self.cols)
-        words += [name_of(self.storage)]
-        words += [name_of(self.perturbation)] * (self.perturbation != "window")
-        if self.forecast not in (None, usual_forecast(self.perturbation)):
-            words += [f"forecast={name_of(self.forecast)}"]
-        return " ".join(words + ["free"] * (self.moves == "free"))
+from .case import Case, settings_of
 
 
 @dataclass(frozen=True)
@@ -59,6 +28,13 @@ class Suite:
         labels = [case.label for case in self.cases]
         if not labels or len(set(labels)) < len(labels):
             raise ValueError(f"a suite needs one or more cases with distinct labels; got {labels}")
+        if len(tasks := sorted({case.task for case in self.cases})) > 1:
+            raise ValueError(f"a suite's cases must be of one task; got {tasks}")
+
+    @property
+    def task(self) -> str:
+        """The task of its cases."""
+        return self.cases[0].task
 
     def varied(self, **choices: Sequence[Any]) -> "Suite":
         """This suite with fields of its cases replaced, such as `storage=["annealed", "bases"]`."""
@@ -73,11 +49,11 @@ class Suite:
 
         Cases that differ only in storage, forecast or moves get the same arrivals and requests.
         """
-        batch = RetrievalBatch(RetrievalSettings(**vars(case)), 1)
+        batch = new_batch(settings_of(case), 1)
         self._draw(batch, case, index)
         return batch.instance(0)
 
-    def _draw(self, batch: RetrievalBatch, case: Case, index: int) -> None:
+    def _draw(self, batch: Batch, case: Case, index: int) -> None:
         seed = f"{self.name}/{case.rows}/{case.cols}/{case.k}/{case.loads}/{index}"
         batch.seed([0], [seed], "suite")
         batch.reset(0)
@@ -89,7 +65,7 @@ def stretch_columns(suite: Suite, case: Case) -> list[dict[str, int | None]]:
         return [{} if case.perturbation in tuple(BOUNDED) else {"stretch": None}] * suite.episodes
     # Cases on one log share their stretches, so that their sum can be taken over those too.
     most = max(one.loads or 0 for one in suite.cases if log_of(one.perturbation) == log)
-    batch = RetrievalBatch(RetrievalSettings(**vars(case) | {"storage": "bases"}), 1)
+    batch = new_batch(settings_of(case, storage="bases"), 1)
     stretches, columns = stretches_of(log, most), []
     for index in range(suite.episodes):
         suite._draw(batch, case, index)

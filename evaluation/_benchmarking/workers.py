@@ -21,19 +21,19 @@ from rstormr_env._support import environment_variable, import_extra
 
 from .._playing import PolicyError
 from .._reports import Row
-from .job import Job, Task
+from .job import Job, Share
 
-Tasks = Iterable[Task]
+Shares = Iterable[Share]
 Finished = Generator[list[Row], None, None]
 
 _RAY_RETRIES = 5
 _job_of_this_process: list[Job] = []
 
 
-def run_here(job: Job, tasks: Tasks) -> Finished:
+def run_here(job: Job, shares: Shares) -> Finished:
     """In this process."""
-    for task in tasks:
-        yield from job.run(*task)
+    for share in shares:
+        yield from job.run(*share)
 
 
 class _Packer(cloudpickle.Pickler):
@@ -76,18 +76,18 @@ def _adopt(packed: bytes, driver: int) -> None:
     _job_of_this_process.append(_unpack(packed))
 
 
-def _run_adopted(task: Task) -> list[list[Row]]:
-    return _job_of_this_process[0].run(*task)
+def _run_adopted(share: Share) -> list[list[Row]]:
+    return _job_of_this_process[0].run(*share)
 
 
-def run_in_processes(job: Job, tasks: Tasks, jobs: int) -> Finished:
+def run_in_processes(job: Job, shares: Shares, jobs: int) -> Finished:
     """In fresh local processes."""
     pool = loky.ProcessPoolExecutor(jobs, initializer=_adopt, initargs=(_pack(job), os.getpid()))
-    waiting, running = iter(tasks), set[Any]()
+    waiting, running = iter(shares), set[Any]()
     try:
         while True:
             more = itertools.islice(waiting, 4 * jobs - len(running))
-            running |= {pool.submit(_run_adopted, task) for task in more}
+            running |= {pool.submit(_run_adopted, share) for share in more}
             if not running:
                 return
             done, running = concurrent.futures.wait(running, return_when="FIRST_COMPLETED")
@@ -98,9 +98,9 @@ def run_in_processes(job: Job, tasks: Tasks, jobs: int) -> Finished:
         pool.shutdown(kill_workers=True)
 
 
-def _run_packed(packed: bytes, task: Task) -> list[list[Row]] | Exception:
+def _run_packed(packed: bytes, share: Share) -> list[list[Row]] | Exception:
     try:
-        return _unpack(packed).run(*task)
+        return _unpack(packed).run(*share)
     except (PolicyError, ValueError, ImportError) as error:
         return error  # raised, it would reach the user wrapped in Ray's traceback
 
@@ -112,18 +112,18 @@ def _ray_failure(error: Exception) -> str:
     return f"Ray failed with {type(cause).__name__}: {first_line[:300]}"
 
 
-def run_on_ray(job: Job, tasks: Tasks, address: str) -> Finished:
+def run_on_ray(job: Job, shares: Shares, address: str) -> Finished:
     """On a running cluster whose nodes have this package. Ray reruns a dead worker's task."""
     with environment_variable("RAY_USAGE_STATS_ENABLED", "0"):
-        yield from _run_on_ray(job, tasks, address)
+        yield from _run_on_ray(job, shares, address)
 
 
-def _run_on_ray(job: Job, tasks: Tasks, address: str) -> Finished:
+def _run_on_ray(job: Job, shares: Shares, address: str) -> Finished:
     ray, packed = import_extra("ray", "ray"), _pack(job)
     connected_here = not ray.is_initialized()
     if connected_here:
         ray.init(address=address, log_to_driver=False, logging_level="error")
-    waiting, running = iter(tasks), list[Any]()
+    waiting, running = iter(shares), list[Any]()
     try:
         shared, remote = ray.put(packed), ray.remote(max_retries=_RAY_RETRIES)(_run_packed)
         while True:

@@ -17,7 +17,7 @@ class PolicyError(RuntimeError):
     """A policy raised, or gave an action outside the space. The message names the instance."""
 
 
-def play(env: RStoRMREnv, player: Player, **reset: Any) -> Row:
+def play(env: Any, player: Player, **reset: Any) -> Row:
     """Play to the end. With the default weights, `cost` is minus the return."""
     steps = list(transitions(env, player, *env.reset(**reset)))
     return {

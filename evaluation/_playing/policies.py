@@ -4,21 +4,12 @@ import importlib
 from pathlib import Path
 from typing import Any
 
-from rstormr_baselines import BaseR, Greedy, ImpR, ImpRPlus, RandomLegal, Rollout
 from rstormr_env import as_storage
 from rstormr_env._arranging import METHODS, Method
 from rstormr_env._envs import check_policy
 from rstormr_env._support import one_of
 
-SCRIPTED = {
-    "random": RandomLegal,
-    "baser": BaseR,
-    "impr": ImpR,
-    "impr-plus": ImpRPlus,
-    "rollout": Rollout,
-}
-_STORAGE_POLICIES = {"random": RandomLegal, "greedy": Greedy}
-_AGENTS = ("ppo", "ppo-free", "ppo-storage")  # named here too, so that torch loads only for them
+from .._tasks import LINEUPS
 
 
 def name_of(choice: object) -> str:
@@ -50,40 +41,41 @@ def _made(name: Any, found: Any) -> Any:
 
 
 def _saved_agent(name: str | Path) -> Any:
-    if name not in _AGENTS and not Path(name).exists():
+    if all(name not in one.agents for one in LINEUPS.values()) and not Path(name).exists():
         return None
     from rstormr_agents import load
 
     return load(name)
 
 
-def find_policy(policy: Any) -> Any:
-    """A retrieval policy, given one, its name, or a function that makes one."""
-    found = policy
-    if isinstance(policy, str) and policy in SCRIPTED:
-        return SCRIPTED[policy]()
+def find_policy(policy: Any, task: str = "retrieval") -> Any:
+    """Get a policy for the task, given one, its name, or a function that makes one."""
+    found, lineup = policy, LINEUPS[task]
+    if isinstance(policy, str) and policy in lineup.scripted:
+        return lineup.scripted[policy]()
     if isinstance(policy, str | Path) and (found := _saved_agent(policy)) is None:
         if ":" not in str(policy):
             raise ValueError(
-                f"unknown policy {str(policy)!r}; choose from {', '.join(SCRIPTED)}, ppo, "
-                "ppo-free, a run's folder, or module:name"
+                f"unknown policy {str(policy)!r} for {task}; choose from "
+                f"{', '.join([*lineup.scripted, *lineup.agents])}, a run's folder, or module:name"
             )
         found = import_named(str(policy))
     found = _made(policy, found)
-    check_policy("a policy", found, "retrieval")
+    check_policy("a policy", found, task)
     return found
 
 
 def find_storage(name: str, lookahead: Any = ...) -> Method:
-    """A storage method, given its name or a storage policy's. `lookahead` is for a policy."""
+    """Get a storage method, given its name or a storage policy's. `lookahead` is for a policy."""
+    lineup = LINEUPS["storage"]
     if name in METHODS:
         return name
-    if name in _STORAGE_POLICIES:
-        return as_storage(_STORAGE_POLICIES[name](), lookahead, name)
+    if name in lineup.scripted:
+        return as_storage(lineup.scripted[name](), lookahead, name)
     if (agent := _saved_agent(name)) is not None:
         return as_storage(agent, lookahead)
     if ":" not in name:
-        known = [*METHODS, *_STORAGE_POLICIES, "ppo-storage"]
+        known = [*METHODS, *lineup.scripted, *lineup.agents]
         one_of("storage", name, known, "a run's folder, or module:name")
     found = import_named(name)
     return as_storage(_made(name, found), lookahead, name) if hasattr(found, "predict") else found

@@ -1,5 +1,6 @@
 """Means with intervals, and the tables and plots that show them."""
 
+from .numbers import shown
 from .plot import COLOURS, MARKERS, plot_summary
 from .statistics import Estimate, Row, about_stretches, by_stretch, estimate, ratio, summarise
-from .tables import STYLES, render, shown
+from .tables import STYLES, render

@@ -11,15 +11,18 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 MARKERS = "osD^vP"
 
 
-def plot_summary(summary: list[dict[str, Any]], title: str) -> Any:
-    """Each case's cost, and its paired differences from the two references."""
+def plot_summary(summary: list[dict[str, Any]], references: dict[str, str], title: str) -> Any:
+    """Draw each case's cost, and its paired differences from the references."""
     from matplotlib.figure import Figure
 
     lines = [line for line in summary if not line["case"].startswith(TOTAL)]
     cases, policies = ([*dict.fromkeys(line[key] for line in lines)] for key in ("case", "policy"))
     height = 1.6 + len(cases) * (0.12 + 0.06 * len(policies))
     figure = Figure(figsize=(11, height), layout="constrained")
-    panels = {"cost": "cost", "cost_vs_impr": "less ImpR's", "cost_vs_impr_plus": "less ImpRPlus's"}
+    panels = {"cost": "cost"}
+    panels |= {
+        f"cost_vs_{key.replace('-', '_')}": f"less {name}'s" for key, name in references.items()
+    }
     all_axes = figure.subplots(1, len(panels), sharey=True)
     for axes, (key, label) in zip(all_axes, panels.items(), strict=True):
         axes.axvline(0, color="0.6", linewidth=0.8)

@@ -9,10 +9,9 @@ from scipy.special import stdtrit
 
 from rstormr_env._support import Array
 
-Row = dict[str, Any]
+from .._tasks import Row, references_of
 
 TOTAL = "total"
-REFERENCES = ("impr", "impr-plus")
 _ALL_BUT_STORAGE = ("rows", "cols", "k", "loads", "perturbation", "moves")
 _FAULTS = ("failed", "illegal_actions")
 METRICS = ("relocations", "io_usage", "cost", "distance_suboptimality")
@@ -106,6 +105,7 @@ def _differences(own: dict[str, Array], other: dict[str, Array], key: str) -> di
 
 def _robusts_twins(episodes: list[Row]) -> dict[str, str]:
     """For each case that has one, the case that differs from it only in being stored by RobustS."""
+    episodes = [row for row in episodes if "storage" in row]
     kinds = {row["case"]: tuple(row[name] for name in _ALL_BUT_STORAGE) for row in episodes}
     twins = {kinds[row["case"]]: row["case"] for row in episodes if row["storage"] == "robusts"}
     return {case: twins[kind] for case, kind in kinds.items() if twins.get(kind, case) != case}
@@ -128,7 +128,7 @@ def summarise(episodes: list[Row]) -> list[dict[str, Any]]:
     by_storage: dict[str, dict[str, None]] = defaultdict(dict)
     for row in episodes:
         groups[row["case"]][row["policy"]].append(row)
-        by_storage[f"{TOTAL} {row['storage']}"][row["case"]] = None
+        by_storage[f"{TOTAL} {row.get('storage')}"][row["case"]] = None
     scopes = {case: [case] for case in groups}
     if 1 < len(by_storage) < len(groups):
         scopes |= {name: list(cases) for name, cases in by_storage.items()}
@@ -137,7 +137,7 @@ def summarise(episodes: list[Row]) -> list[dict[str, Any]]:
     lines, twins = [], _robusts_twins(episodes)
     for scope, cases in scopes.items():
         columns = {p: _columns([groups[case][p] for case in cases]) for p in groups[cases[0]]}
-        references = {name: columns[name] for name in REFERENCES}
+        references = {name: columns[name] for name in references_of(episodes[0])}
         for policy, own in columns.items():
             rows = [row for case in cases for row in groups[case][policy]]
             where = {"case": scope, "policy": policy, "episodes": len(rows)}

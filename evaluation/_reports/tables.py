@@ -1,12 +1,11 @@
 """A summary as a table for the terminal, Markdown or LaTeX."""
 
-import math
 import re
 from typing import Any
 
 from tabulate import tabulate
 
-from .statistics import Estimate
+from .numbers import Line, against, change, shown
 from .terminal import as_text
 
 STYLES = ("text", "markdown", "latex")
@@ -16,33 +15,17 @@ _LATEX |= {"±": r"$\pm$", "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\
 _LATEX |= {mark: "\\" + mark for mark in "&%$#_{}"} | {"[": "{[}", "]": "{]}", "*": "{*}"}
 
 
-def shown(value: Estimate, layout: str = ".2f") -> str:
-    """Such as "8.91 ± 0.31"."""
-    if math.isnan(value.mean):
-        return "n/a"
-    margin = "" if math.isnan(value.margin) else f" ± {value.margin:{layout.lstrip('+')}}"
-    return f"{value.mean:{layout}}{margin}"
-
-
-def _change(line: dict[str, Any], absolute: str, percent: str) -> str:
-    share = line[percent].mean
-    return shown(line[absolute], "+.2f") + ("" if math.isnan(share) else f" ({share:+.1f}%)")
-
-
-def _cells(line: dict[str, Any]) -> dict[str, str]:
+def _cells(line: Line, references: dict[str, str]) -> dict[str, str]:
     cells = {
         "case": line["case"],
         "policy": line["policy"],
         "relocations": shown(line["relocations"]),
         "I/O usage": shown(line["io_usage"]),
         "cost": shown(line["cost"]),
-        "cost vs ImpR": _change(line, "cost_vs_impr", "percent_vs_impr"),
-        "cost vs ImpRPlus": _change(line, "cost_vs_impr_plus", "percent_vs_impr_plus"),
+        **{f"cost vs {title}": against(line, name) for name, title in references.items()},
     }
-    for name, header in (("impr", "cost vs ImpR"), ("impr-plus", "cost vs ImpRPlus")):
-        cells[header] = "" if line["policy"] == name else cells[header]
     if "gap" in line:
-        cells["gap to bound"] = _change(line, "gap", "percent_gap")
+        cells["gap to bound"] = change(line["gap"], line["percent_gap"])
     return cells | {
         "distance subopt.": shown(line["distance_suboptimality"], ".1f"),
         "ms per decision": shown(line["ms_per_decision"], ".3f"),
@@ -58,21 +41,21 @@ def _escape(text: str, style: str) -> str:
     return re.sub(r"([\\`*_\[\]<>|&$~])", r"\\\1", text)
 
 
-def _storage_cells(line: dict[str, Any]) -> dict[str, str]:
+def _storage_cells(line: Line) -> dict[str, str]:
     return {
         "case": line["case"],
         "policy": line["policy"],
         "cost": shown(line["cost"]),
-        "cost vs RobustS": _change(line, "cost_vs_robusts", "percent_vs_robusts"),
+        "cost vs RobustS": against(line, "robusts"),
         "relocations vs RobustS": shown(line["relocations_vs_robusts"], "+.2f"),
     }
 
 
-def render(summary: list[dict[str, Any]], caption: str, style: str) -> str:
+def render(summary: list[Line], references: dict[str, str], caption: str, style: str) -> str:
     """The policies' table with its caption, and the storage methods' if any pair with RobustS."""
     if style == "text":
-        return as_text(summary, caption, _STORAGE_CAPTION)
-    tables = [_table([_cells(line) for line in summary], caption, style)]
+        return as_text(summary, references, caption, _STORAGE_CAPTION)
+    tables = [_table([_cells(line, references) for line in summary], caption, style)]
     if paired := [_storage_cells(line) for line in summary if "cost_vs_robusts" in line]:
         tables.append(_table(paired, _STORAGE_CAPTION, style))
     return "\n".join(tables)

@@ -1,42 +1,10 @@
 """A summary as text that fits 100 columns. The files hold the rest."""
 
-import math
 import textwrap
-from typing import Any
 
-from .statistics import Estimate
+from .numbers import Line, against, change, shown
 
 _WIDTH, _NAME_WIDTH = 100, 14
-Line = dict[str, Any]
-
-
-def _digits(value: float) -> int:
-    return 2 if abs(value) < 100 else 1 if abs(value) < 1000 else 0
-
-
-def _short(value: Estimate, sign: str = "") -> str:
-    digits = _digits(value.mean)
-    margin = "" if math.isnan(value.margin) else f" ± {value.margin:.{digits}f}"
-    return f"{value.mean:{sign}.{digits}f}{margin}"
-
-
-def _mean(line: Line, name: str) -> str:
-    return _short(Estimate(line[name].mean, math.nan))
-
-
-def _change(line: Line, absolute: str, percent: str) -> str:
-    share = line[percent].mean
-    suffix = "" if math.isnan(share) else f" ({share:+.{int(abs(share) < 100)}f}%)"
-    return _short(line[absolute], "+") + suffix
-
-
-def _against(line: Line, name: str) -> str:
-    key = name.replace("-", "_")
-    return (
-        ""
-        if line["policy"] == name != "robusts"
-        else _change(line, f"cost_vs_{key}", f"percent_vs_{key}")
-    )
 
 
 def _wrapped(text: str, indent: str = "") -> list[str]:
@@ -68,19 +36,27 @@ def _table(
     return "\n".join(text) + "\n"
 
 
-def as_text(summary: list[Line], caption: str, storage_caption: str) -> str:
-    """The policies' table, and those of the bound and of storage where they apply."""
+def as_text(
+    summary: list[Line], references: dict[str, str], caption: str, storage_caption: str
+) -> str:
+    """Write the policies' table, and those of the bound and of storage where they apply."""
     if not any(line["failed"] or line["illegal_actions"] for line in summary):
         caption += " No episode failed, and no action was illegal."
-    rows = []
+    rows, gaps, storages = [], [], []
     for line in summary:
-        means = [_mean(line, "relocations"), _mean(line, "io_usage"), _short(line["cost"])]
-        rows.append((line, [*means, _against(line, "impr"), _against(line, "impr-plus")]))
-    headers = ["reloc.", "I/O", "cost", "cost vs ImpR", "cost vs ImpRPlus"]
+        *totals, cost = (
+            shown(line[key], short=True) for key in ("relocations", "io_usage", "cost")
+        )
+        means = [total.partition(" ")[0] for total in totals]
+        rows.append((line, [*means, cost, *(against(line, name, True) for name in references)]))
+        if "gap" in line:
+            gaps.append((line, [change(line["gap"], line["percent_gap"], True)]))
+        if "cost_vs_robusts" in line:
+            storages.append((line, [cost, against(line, "robusts", True)]))
+    headers = ["reloc.", "I/O", "cost", *(f"cost vs {title}" for title in references.values())]
     tables = [_table(caption, headers, rows, faults=True)]
-    if gaps := [(one, [_change(one, "gap", "percent_gap")]) for one in summary if "gap" in one]:
+    if gaps:
         tables.append(_table("Relocations above the hindsight bound.", ["gap to bound"], gaps))
-    paired = [line for line in summary if "cost_vs_robusts" in line]
-    if rows := [(line, [_short(line["cost"]), _against(line, "robusts")]) for line in paired]:
-        tables.append(_table(storage_caption, ["cost", "cost vs RobustS"], rows))
+    if storages:
+        tables.append(_table(storage_caption, ["cost", "cost vs RobustS"], storages))
     return "\n".join(tables)

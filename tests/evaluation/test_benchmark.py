@@ -1,6 +1,7 @@
 """Suites, statistics, outputs, failures and resuming."""
 
 import csv
+import dataclasses
 
 import gymnasium as gym
 import numpy as np
@@ -208,3 +209,29 @@ def test_storing_together_changes_no_yard():
         for one in (agent, OneAtATime(agent))
     )
     assert untimed(together) == untimed(apart)
+
+
+def test_a_storage_case_costs_what_the_policy_does_as_a_storage_method(tmp_path):
+    own = Suite("same", [Case(4, 4, task="storage", lookahead=None)], 9)
+    results = benchmark(["random"], own, out=tmp_path)
+    theirs = benchmark([], Suite("same", [Case(4, 4, storage=find_storage("greedy"))], 9))
+    assert [row["cost"] for row in results.episodes if row["policy"] == "greedy"] == [
+        row["cost"] for row in theirs.episodes if row["policy"] == "impr-plus"
+    ]
+    assert results.episodes[0]["case"] == "4x4 k=4 lookahead=None storage"
+    assert "cost vs Greedy" in load_results(tmp_path).table()
+    with pytest.raises(ValueError, match="ImpR is a retrieval policy"):
+        benchmark([ImpR()], own)
+    with pytest.raises(ValueError, match="needs a stored yard"):
+        benchmark([], own, bound=True)
+
+
+def test_a_case_holds_the_arguments_of_its_own_task():
+    case = Case(4, 5, storage="bases")
+    assert gym.make("RStoRMR-v0", **dataclasses.asdict(case)).spec.kwargs == vars(case)
+    storing = dataclasses.replace(Case(task="storage", lookahead=3), k=2)
+    assert storing == Case(k=2, task="storage", lookahead=3) != Case(k=2, task="storage")
+    with pytest.raises(ValueError, match="moves is not a setting of the task 'storage'"):
+        Case(task="storage", moves="free")
+    with pytest.raises(ValueError, match="must be of one task"):
+        Suite("mixed", [case, storing])

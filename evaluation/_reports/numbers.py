@@ -1,0 +1,33 @@
+"""Estimates as text. `short` gives large numbers fewer digits, for a terminal."""
+
+import math
+from typing import Any
+
+from .statistics import Estimate
+
+Line = dict[str, Any]
+
+
+def shown(value: Estimate, layout: str = ".2f", short: bool = False) -> str:
+    """Write an estimate, such as "8.91 ± 0.31"."""
+    if math.isnan(value.mean):
+        return "n/a"
+    if short and abs(value.mean) >= 100:
+        layout = layout.replace("2", "1" if abs(value.mean) < 1000 else "0")
+    margin = "" if math.isnan(value.margin) else f" ± {value.margin:{layout.lstrip('+')}}"
+    return f"{value.mean:{layout}}{margin}"
+
+
+def change(difference: Estimate, percent: Estimate, short: bool = False) -> str:
+    """Write a paired difference, such as "-0.48 ± 0.14 (-5.4%)"."""
+    digits = int(not short or abs(percent.mean) < 100)
+    suffix = "" if math.isnan(percent.mean) else f" ({percent.mean:+.{digits}f}%)"
+    return shown(difference, "+.2f", short) + suffix
+
+
+def against(line: Line, name: str, short: bool = False) -> str:
+    """Write a line's difference in cost from a reference policy, or from RobustS."""
+    key = name.replace("-", "_")
+    if line["policy"] == name != "robusts":
+        return ""
+    return change(line[f"cost_vs_{key}"], line[f"percent_vs_{key}"], short)
