@@ -10,16 +10,25 @@ from . import _options as options
 
 @click.command(epilog="Example: rstormr dataset rstormr/impr-v0 --policy impr --episodes 1000")
 @click.argument("dataset_id")
-@click.option("--policy", default="impr-plus", show_default=True, help=f"{options.POLICIES}.")
+@click.option(
+    "--policy",
+    default="impr-plus",
+    help=f"{options.POLICIES}. [default: the task's best reference]",
+)
 @click.option("--episodes", type=click.IntRange(1), default=100, show_default=True)
 @click.option("--seed", type=click.IntRange(0, 2**62), default=0, help="Episode i gets seed + i.")
+@options.task
 @options.yard
+@click.option(
+    "--observation", help="planes (default), or compact, which takes a tenth of the room."
+)
 @click.option("--root", type=options.FOLDER, help="[default: Minari's, or MINARI_DATASETS_PATH]")
 @options.overwrite
 @options.quiet
 def dataset(
     dataset_id: str,
     policy: str,
+    task: str | None,
     episodes: int,
     seed: int,
     root: Path | None,
@@ -30,8 +39,9 @@ def dataset(
     """Write a policy's episodes, with their masks, as a Minari dataset. Needs the minari extra."""
     from rstormr_eval._playing import write_dataset
 
-    seeds = range(seed, seed + episodes)
-    path = write_dataset(
-        dataset_id, policy, options.env_arguments(yard), seeds, root, overwrite, not quiet
-    )
+    seeds, task = range(seed, seed + episodes), task or "retrieval"
+    arguments = options.env_arguments(yard, task)
+    source = click.get_current_context().get_parameter_source("policy")
+    chosen = None if source is click.core.ParameterSource.DEFAULT else policy
+    path = write_dataset(dataset_id, task, chosen, arguments, seeds, root, overwrite, not quiet)
     click.echo(f"Saved {episodes} episodes in {path}")

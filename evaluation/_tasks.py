@@ -21,7 +21,7 @@ class Lineup(NamedTuple):
 
 
 def _distance_suboptimality(row: Row) -> Row:
-    """The least distance is twice the depths of the shallowest cells, which is the paper's bound."""
+    """The paper's bound on distance is twice the depths of the shallowest cells."""
     least = 2 * int((np.arange(row["loads"]) // row["cols"] + 1).sum())
     return {"distance_suboptimality": row["distance"] - least}
 

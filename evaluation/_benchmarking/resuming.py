@@ -60,33 +60,30 @@ def _outcomes(rows: list[Row]) -> dict[str, list[Any]]:
 def _spread(job: Job, finished: dict[Instance, list[Row]]) -> list[Instance]:
     """The first instance of each case, then the second, and so on."""
     timed = [case.storage == "exact" for case in job.suite.cases]  # its yards depend on the clock
-    return sorted(
-        (instance for instance in finished if not timed[instance[0]]),
-        key=lambda instance: instance[::-1],
-    )
+    return sorted((one for one in finished if not timed[one[0]]), key=lambda one: one[::-1])
 
 
 def check_replays(job: Job, finished: dict[Instance, list[Row]], folder: Path) -> None:
     """Raise if finished instances play differently now."""
     job, began = dataclasses.replace(job, bound_seconds=None), time.monotonic()
     cases_seen, unrepeatable = set(), set[str]()
-    for count, instance in enumerate(_spread(job, finished)):
-        if instance[0] in cases_seen and (
+    for count, (number, index) in enumerate(_spread(job, finished)):
+        if number in cases_seen and (
             count >= _MOST_REPLAYS or time.monotonic() > began + _SECONDS
         ):
             continue
-        cases_seen.add(instance[0])
-        then, now = _outcomes(finished[instance]), _outcomes(job.run(instance[0], instance[1:])[0])
+        cases_seen.add(number)
+        then, now = _outcomes(finished[number, index]), _outcomes(job.run(number, [index])[0])
         changed = {name for name in now if now[name] != then[name]} - unrepeatable
         for _ in range(_TRIES if changed else 0):
-            again = _outcomes(job.run(instance[0], instance[1:])[0])
+            again = _outcomes(job.run(number, [index])[0])
             unrepeatable |= {name for name in changed if again[name] != now[name]}
         if changed := changed - unrepeatable:
             yards = changed.intersection(LINEUPS[job.suite.task].references)
             what = "the storage method or the sampler" if yards else f"policy {min(changed)!r}"
             raise ValueError(
-                f"can't resume {folder}: {what} has changed, since instance {instance[1]} of "
-                f"{job.suite.cases[instance[0]].label} plays differently now"
+                f"can't resume {folder}: {what} has changed, since instance {index} of "
+                f"{job.suite.cases[number].label} plays differently now"
             )
     if unrepeatable:
         warnings.warn(

@@ -19,6 +19,7 @@ from rstormr_env._support import (
     versions,
 )
 
+from .._tasks import LINEUPS
 from .episode import blaming
 from .policies import find_policy, name_of
 
@@ -39,7 +40,8 @@ def _episode(env: gym.Env[Any, Any], player: Player, seed: int) -> dict[str, Any
 
 def write_dataset(
     name: str,
-    policy: str,
+    task: str,
+    policy: str | None,
     yard: dict[str, Any],
     seeds: range,
     root: Path | None,
@@ -54,7 +56,8 @@ def write_dataset(
     root = root or minari.storage.get_dataset_path()
     if not overwrite:
         refuse_existing(root / name)
-    env, found = gym.make("RStoRMR-v0", **yard), find_policy(policy)
+    policy = policy or LINEUPS[task].references[-1]
+    env, found = gym.make(LINEUPS[task].env_id, **yard), find_policy(policy, task)
     # Minari saves the arguments as JSON, so an environment with a function can't be recovered.
     functions = {key: name_of(value) for key, value in yard.items() if callable(value)}
     spaces = {"observation_space": env.observation_space, "action_space": env.action_space}

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._support import Array
-from .observations import compress
+from .observations import compress, expand
 from .stock_models import is_stock_model, normaliser_of
 
 
@@ -48,8 +48,8 @@ class Player:
 
     def _predict(self, observations: Array, masks: Array) -> Array:
         leading = observations.shape[:-3]
-        if self._compact:
-            observations = compress(observations)
+        if self._compact != (observations.dtype == np.int16):
+            observations = (compress if self._compact else expand)(observations)
         if self._shape == (math.prod(observations.shape[-3:]),):  # from FlattenObservation
             observations = observations.reshape(*leading, -1)
         if self._normaliser is not None:

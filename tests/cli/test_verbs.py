@@ -12,6 +12,7 @@ from support import ROOT, python
 from rstormr_baselines import Greedy
 from rstormr_cli._main import rstormr as verbs
 from rstormr_env import RStoRMREnv, as_storage
+from rstormr_env._envs import TASKS
 from rstormr_eval import load_results
 
 
@@ -142,11 +143,14 @@ def test_the_storage_suite_always_has_robusts(rstormr):
     assert "total blocks" in table.split("Storage against RobustS")[1]
 
 
-def test_dataset_loads_in_minari_and_replays(rstormr, tmp_path, monkeypatch):
+@pytest.mark.parametrize("form", ["planes", "compact"])
+@pytest.mark.parametrize("task", TASKS)
+def test_dataset_loads_in_minari_and_replays(rstormr, tmp_path, monkeypatch, task, form):
     import minari
 
     monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path / "sets"))
     flags = "dataset", "yards/random-v0", "--policy=random", "--episodes=23", "--rows=4", "--cols=5"
+    flags += f"--task={task}", f"--observation={form}"
     assert rstormr(*flags)[0] == 0
     assert "already exists" in rstormr(*flags)[2]
     assert rstormr(*flags, "--overwrite", "--seed=5")[0] == 0
@@ -155,7 +159,8 @@ def test_dataset_loads_in_minari_and_replays(rstormr, tmp_path, monkeypatch):
     assert minari.namespace.get_namespace_metadata("yards") is not None
     dataset = minari.load_dataset("yards/random-v0")
     env = dataset.recover_environment()
-    assert dataset.total_episodes == 23
+    assert (dataset.total_episodes, env.unwrapped.observation) == (23, form)
+    assert type(env.unwrapped) is TASKS[task].environment
     for seed, episode in enumerate(dataset, 5):
         assert np.array_equal(env.reset(seed=seed)[0], episode.observations[0])
         for step, action in enumerate(episode.actions):
