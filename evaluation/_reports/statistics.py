@@ -62,7 +62,7 @@ def about_stretches(counts: Collection[int]) -> str:
         span = " to ".join(map(str, dict.fromkeys([enough[0], enough[-1]])))
         words += [f"On a log, the interval is over {span} separate stretches of it."]
     if min(counts, default=2) < 2:
-        words += ["Where the orders come from a single stretch of a log, there is no interval."]
+        words += ["Where a log is too short for separate stretches, there is no interval."]
     return " ".join(words)
 
 

@@ -14,6 +14,7 @@ from .perturbing import FROM_LOG, Source
 
 FLIGHTS = ("flights", "flights-later")
 _EARLIER = 2 / 3  # of a log that is split
+_SHORTEST = 300  # departures. Fewer are too often of one day, and say nothing of other days
 _MOST_STRETCHES = 12  # more would narrow an interval by a tenth at most, and miss slow changes
 
 
@@ -140,7 +141,7 @@ def stretches_of(history: History, loads: int) -> Array:
     starts = source.starts[: source.runs[loads]]
     starts = starts[np.argsort(history._due[starts])]
     # Longer logs get longer stretches as well as more. benchmarks/log_intervals.py tests the rule.
-    wanted = int(np.cbrt(len(history._left)) / 2 + 0.25)
+    wanted = int(np.cbrt(len(history._left)) / 2 + 0.25) * (len(history._left) >= _SHORTEST)
     count = max(1, min(wanted, len(starts) // loads, _MOST_STRETCHES))
     cuts = np.arange(1, count) * len(starts) // count
     if len(mornings := np.flatnonzero(np.diff(history._day[starts])) + 1):
