@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rstormr_env._envs import as_planes, check_observations, refuse_stack, task_of
+from rstormr_env._envs import TASKS, as_planes, check_observations, refuse_stack, task_of
 from rstormr_env._support import Array
 
 
 class Policy(ABC):
     """Maps observations to actions, and sees nothing else. Implement `act`, and get `predict`."""
 
-    tasks: tuple[str, ...] = ("retrieval", "storage")
+    tasks: tuple[str, ...] = tuple(TASKS)
     """What it can play. An observation of another task is refused."""
 
     _acts_when_finished = False

@@ -46,11 +46,24 @@ def _recipe(saved: dict[str, Any], config: Path | None, flags: dict[str, Any]) -
     return dataclasses.replace(recipe, perturbation=earlier, test_perturbation=later)
 
 
+def _as_a_policy(agent: Any, suite: Any, recipe: Any) -> tuple[dict[str, Any], Any]:
+    return {"baser": "baser", "impr": "impr", "impr-plus": "impr-plus", "this agent": agent}, suite
+
+
+def _as_a_storage_method(agent: Any, suite: Any, recipe: Any) -> tuple[dict[str, Any], Any]:
+    from rstormr_env import as_storage
+    from rstormr_eval._playing import find_storage
+
+    methods = ["bases", "robusts", find_storage("greedy"), as_storage(agent, name="this agent")]
+    return {recipe.retrieval: recipe.retrieval}, suite.varied(storage=methods)
+
+
+_CLOSING_TABLES = {"retrieval": _as_a_policy, "storage": _as_a_storage_method}
+
+
 def _report(folder: Path, agent: Any, episodes: int, progress: bool) -> None:
     from rstormr_agents._training import read_checkpoint, read_recipe, yard_mixes
-    from rstormr_env import as_storage
     from rstormr_eval import Case, Suite, benchmark
-    from rstormr_eval._playing import find_storage
 
     _, done = read_checkpoint(folder)
     click.echo(
@@ -67,11 +80,7 @@ def _report(folder: Path, agent: Any, episodes: int, progress: bool) -> None:
         hardest = hardest | {"perturbation": tested}
         cases.append(Case(**{name: hardest[name] for name in vars(Case()) if name in hardest}))
     suite = Suite("unseen-v1", list(dict.fromkeys(cases)), episodes)
-    lineup = {"baser": "baser", "impr": "impr", "impr-plus": "impr-plus", "this agent": agent}
-    if recipe.task == "storage":
-        own = as_storage(agent, name="this agent")
-        suite = suite.varied(storage=["bases", "robusts", find_storage("greedy"), own])
-        lineup = {recipe.retrieval: recipe.retrieval}
+    lineup, suite = _CLOSING_TABLES[recipe.task](agent, suite, recipe)
     click.echo(benchmark(lineup, suite, progress=progress).table())
 
 

@@ -1,5 +1,6 @@
 """An agent's file."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,10 @@ from .tensor_file import read_tensors, write_tensors
 
 BEST, LATEST = "best.safetensors", "latest.safetensors"
 SHIPPED = ("ppo", "ppo-free", "ppo-storage")
+_NETWORKS: dict[str, Callable[[int, int, dict[str, Any]], AnyNetwork]] = {  # given a file's facts
+    "retrieval": lambda w, d, facts: (AdvisedNetwork if facts.get("advised") else Network)(w, d),
+    "storage": lambda w, d, facts: StorageNetwork(w, d, facts.get("lookahead")),
+}
 
 
 def agent_of(network: AnyNetwork, name: str = "this agent", moves: str | None = None) -> Agent:
@@ -43,11 +48,10 @@ def load_weights(source: Path, network: torch.nn.Module, tensors: dict[str, torc
 def _network_of(path: Path, facts: dict[str, Any]) -> AnyNetwork:
     width = whole_number(f"the width in {path}", facts.get("width"), 1, MAX_WIDTH)
     depth = whole_number(f"the depth in {path}", facts.get("depth"), 1, MAX_DEPTH)
-    if one_of(f"task in {path}", facts.get("task", "retrieval"), TASKS) == "retrieval":
-        return (AdvisedNetwork if facts.get("advised") else Network)(width, depth)
+    task = one_of(f"task in {path}", facts.get("task", "retrieval"), _NETWORKS)
     if (lookahead := facts.get("lookahead")) is not None:
         whole_number(f"the lookahead in {path}", lookahead, 0)
-    return StorageNetwork(width, depth, lookahead)
+    return _NETWORKS[task](width, depth, facts)
 
 
 def _moves_of_run(folder: Path) -> str | None:
@@ -74,4 +78,5 @@ def load(source: str | Path) -> Agent:
         network = _network_of(path, facts)
     load_weights(path, network, tensors)
     moves = "guided" if source == "ppo" else facts.get("moves") or _moves_of_run(path.parent)
-    return agent_of(network.eval(), str(source), moves if network.task == "retrieval" else None)
+    has_moves = "moves" in TASKS[network.task].settings.names()
+    return agent_of(network.eval(), str(source), moves if has_moves else None)

@@ -7,18 +7,16 @@ from gymnasium import spaces
 from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from torch import Tensor
 
-from rstormr_env import PLANES, STORAGE_PLANES
+from rstormr_env._envs import TASK_BY_PLANES
 from rstormr_env._support import whole_number
 
 from .network import ILLEGAL, MAX_DEPTH, MAX_WIDTH, Network, sample
-
-_PLANES = {len(names): names for names in (PLANES, STORAGE_PLANES)}
 
 
 class CellPolicy(MaskableActorCriticPolicy):
     """A policy class for stock `MaskablePPO`: convolutions that give each cell a logit.
 
-    It plays either task. `policy_kwargs` may set `width`, `depth` and the optimiser.
+    It plays every task. `policy_kwargs` may set `width`, `depth` and the optimiser.
     """
 
     lookahead = 0
@@ -35,13 +33,13 @@ class CellPolicy(MaskableActorCriticPolicy):
         optimizer_kwargs: dict[str, Any] | None = None,
     ) -> None:
         shape = observation_space.shape or ()
-        if len(shape) != 3 or shape[0] not in _PLANES:
+        if len(shape) != 3 or shape[0] not in TASK_BY_PLANES:
             raise ValueError(f"CellPolicy needs a yard's planes, unflattened; got shape {shape}")
         self._size = {
             "width": whole_number("width", width, 1, MAX_WIDTH),
             "depth": whole_number("depth", depth, 1, MAX_DEPTH),
         }
-        self._planes = _PLANES[shape[0]]
+        self._planes = TASK_BY_PLANES[shape[0]].settings.planes
         super().__init__(
             observation_space,
             action_space,

@@ -5,12 +5,13 @@ learner charges each request to the cell of its target, and prices each cell apa
 answers for what later happens near it, and only briefly for the rest of the yard.
 """
 
+from typing import Any
+
 import torch
 from torch import Tensor
 
 from .._models import Judgement
 from .ppo import advantages_of, discounted
-from .recipe import Recipe
 
 _NEAR_LAMBDA = 0.98  # also that of the prices' targets: with less, they lag behind the policy
 _REACH = 1.5  # cells over which blame falls by a factor of e, beyond the four neighbours
@@ -24,7 +25,7 @@ def _nearness(cells: Tensor, rows: int, cols: int) -> Tensor:
 
 
 def assign_credit(
-    judged: Judgement, cells: Tensor, costs: Tensor, cols: int, recipe: Recipe
+    judged: Judgement, cells: Tensor, costs: Tensor, cols: int, recipe: Any
 ) -> tuple[Tensor, Tensor, Tensor]:
     """The advantages, and the targets of the cells' prices and of the luck.
 

@@ -10,7 +10,6 @@ import torch
 from torch import Tensor
 
 from .ppo import advantages_of, discounted
-from .recipe import Recipe
 
 _OWN_LAMBDA, _PRICE_LAMBDA = 0.95, 0.6
 
@@ -25,7 +24,7 @@ class Outcome(NamedTuple):
 
 
 def credit_loads(
-    grids: Tensor, prices: Tensor, outcome: Outcome, recipe: Recipe
+    grids: Tensor, prices: Tensor, outcome: Outcome, recipe: Any
 ) -> tuple[Tensor, Tensor]:
     """The advantages, and the prices' targets.
 

@@ -1,13 +1,10 @@
-"""PPO that prices each load apart, for free moves."""
+"""PPO for free moves, with a critic that predicts each load's cost."""
 
 import functools
-import itertools
-from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import torch
-from stable_baselines3.common.logger import Logger
 from torch import Tensor, nn
 
 from rstormr_env._envs import NO_RESET
@@ -16,9 +13,7 @@ from rstormr_env._tasks.retrieval import RetrievalBatch
 
 from .._models import AdvisedNetwork, sample
 from .load_credit import Outcome, credit_loads
-from .muon import Muon
-from .ppo import Descent, Stopwatch, clipped_loss, fresh_seeds, log_probs_of, mean_entropy, stacked
-from .recipe import Recipe, yard_mixes
+from .ppo import Learner, Losses, clipped_loss, log_probs_of, mean_entropy, stacked
 
 _WHOLE_WEIGHT = 0.3  # of the error in the prices' sum, beside those in each
 _SHOWN = 0.05  # of the requests that need no relocation, and would otherwise be most of a rollout
@@ -32,36 +27,21 @@ class _Rollout(NamedTuple):
     prices: Tensor
 
 
-class LoadLearner:
-    """Sizes take turns, an update each."""
+class LoadLearner(Learner):
+    """Its rollouts have a fixed number of steps, and episodes go on from one to the next."""
 
-    def __init__(self, recipe: Recipe, logger: Logger, updates_done: int) -> None:
-        self._recipe, self._in_environment = recipe, Stopwatch()
-        torch.manual_seed(recipe.seed)
-        self.network = AdvisedNetwork(recipe.width, recipe.depth)
-        self.network.to(recipe.device, memory_format=torch.channels_last)  # type: ignore[call-overload]
-        self.optimizer = Muon(self.network)
-        self._descent = Descent(self.optimizer, recipe, logger)
-        names = fresh_seeds(recipe, updates_done)
-        self._turns = [self._make_batches(mix, names) for mix in yard_mixes(recipe)]
+    def __init__(self, recipe: Any, mixes: Any, logger: Any, updates_done: int) -> None:
+        super().__init__(recipe, mixes, logger, updates_done)
+        for batch in (batch for turn in self._turns for batch in turn):
+            batch.reset_many(np.arange(len(batch.episodes)))
         self._rng = np.random.default_rng([recipe.seed, updates_done])
         torch.manual_seed(self._rng.integers(2**32))
 
-    @property
-    def env_seconds(self) -> float:
-        """The time spent stepping and resetting yards."""
-        return self._in_environment.seconds
+    def _new_network(self) -> AdvisedNetwork:
+        return AdvisedNetwork(self._recipe.width, self._recipe.depth)
 
-    def _make_batches(self, mix: list[Any], names: Iterator[str]) -> list[RetrievalBatch]:
-        sizes = [len(share) for share in np.array_split(range(self._recipe.envs), len(mix))]
-        batches = list(map(RetrievalBatch, mix, sizes))
-        for batch, size in zip(batches, sizes, strict=True):
-            batch.seed(range(size), itertools.islice(names, size), "training")
-            batch.reset_many(np.arange(size))
-        return batches
-
-    def _tensor(self, parts: Sequence[Array]) -> Tensor:
-        return torch.as_tensor(np.concatenate(parts), device=self._recipe.device)
+    def _batch_sizes(self, mix: list[Any]) -> list[int]:
+        return [len(share) for share in np.array_split(range(self._recipe.envs), len(mix))]
 
     def _judge(self, inputs: Tensor) -> tuple[Tensor, Tensor]:
         with torch.autocast(inputs.device.type, torch.bfloat16, enabled=self._recipe.bfloat16):
@@ -84,8 +64,7 @@ class LoadLearner:
         batch.reset_many(np.flatnonzero(batch.over()))
         return Outcome(charged, costs.astype(np.float32), outcomes.terminated, outcomes.truncated)
 
-    @torch.no_grad()
-    def _collect(self, batches: list[RetrievalBatch]) -> _Rollout:
+    def _collect(self, batches: list[RetrievalBatch]) -> tuple[int, Losses]:
         cuts = np.cumsum([len(batch.yards) for batch in batches])[:-1]
         seen, steps = [], []
         for step in range(self._recipe.rollout_steps + 1):
@@ -101,10 +80,10 @@ class LoadLearner:
         (inputs, grids, prices), (cells, chosen, *outcome) = stacked(seen), stacked(steps)
         credit = credit_loads(grids, prices, Outcome(*outcome), self._recipe)
         columns = inputs[:-1], cells, chosen, *credit
-        return _Rollout(*(column.flatten(0, 1) for column in columns))
+        rollout = _Rollout(*(column.flatten(0, 1) for column in columns))
+        return len(rollout.cells), functools.partial(self._losses, rollout)
 
     def _losses(self, rollout: _Rollout, picked: Tensor) -> tuple[Tensor, ...]:
-        """The policy's, the value's and the entropy."""
         inputs, cells, before, advantages, targets = (part[picked] for part in rollout)
         log_probs, prices = self._judge(inputs)
         errors = prices - targets
@@ -114,10 +93,3 @@ class LoadLearner:
         log_ratios = log_probs_of(log_probs, cells) - before
         policy = clipped_loss(log_ratios, advantages, self._recipe.clip_range)
         return policy, value, mean_entropy(log_probs)
-
-    def update(self, number: int, progress: float) -> int:
-        """Collect one rollout and learn from it. Returns the steps that it took."""
-        rollout = self._collect(self._turns[number % len(self._turns)])
-        steps = len(rollout.cells)
-        self._descent.run(functools.partial(self._losses, rollout), steps, number, progress)
-        return steps

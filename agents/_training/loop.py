@@ -4,9 +4,8 @@ import contextlib
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import torch
@@ -17,18 +16,10 @@ from rstormr_env._support import ProgressReport, sole_writer, tell
 from .._models import BEST, Agent, agent_of, load, save_agent
 from . import run_folder as disk
 from .cores import FreeCores
-from .load_learner import LoadLearner
 from .recipe import Recipe, threads_of, yard_mixes
-from .retrieval_learner import RetrievalLearner
-from .storage_learner import StorageLearner
-from .validation import StorageValidation, Validation
+from .tasks import TRAINING
 
 _CHECKPOINT_SECONDS = 5.0
-_PARTS: dict[str | None, tuple[Callable[..., Any], type[Validation]]] = {
-    "maskable": (RetrievalLearner, Validation),
-    "per-load": (LoadLearner, Validation),
-    None: (StorageLearner, StorageValidation),  # storage has no choice of learner
-}
 
 
 @contextlib.contextmanager
@@ -64,12 +55,13 @@ class _Run:
         self._cores = None if threads_of(recipe) else FreeCores()
         tensors, self.progress = disk.read_checkpoint(folder)
         self.logger = Logger(None, [disk.TensorBoardLog(folder, self.progress.steps)])
-        learner, validation = _PARTS[recipe.learner]
-        self.learner = learner(recipe, self.logger, self.progress.updates)
+        training, mixes = TRAINING[recipe.task], yard_mixes(recipe)
+        learner, _ = training.learners[recipe.learner]
+        self.learner = learner(recipe, mixes, self.logger, self.progress.updates)
         if tensors:
             disk.restore_learner(folder, self.learner, tensors)
-        mix = [settings for size in yard_mixes(recipe) for settings in size]
-        self.validation = validation(mix, recipe.validation_episodes)
+        every = [settings for mix in mixes for settings in mix]
+        self.validation = training.validation(every, recipe.validation_episodes)
         self.progress.baselines = self.validation.baselines()
 
     def _validate(self) -> None:

@@ -8,8 +8,6 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from .._models import AdvisedNetwork, StorageNetwork
-
 _NEWTON_SCHULZ = 3.4445, -4.775, 2.0315  # the published coefficients
 _MATRIX_RATE = 5.0  # as a multiple of the other weights'
 _MOMENTUM, _SQUARES, _DECAY = 0.9, 0.99, 0.01
@@ -29,7 +27,7 @@ def _orthogonalise(matrix: Tensor) -> Tensor:
 class Muon(torch.optim.Optimizer):
     """The hidden layers' matrices follow orthogonalised momentum, and all else Adam."""
 
-    def __init__(self, network: AdvisedNetwork | StorageNetwork) -> None:
+    def __init__(self, network: Any) -> None:
         super().__init__(network.parameters(), {"lr": 0.0})
         self._matrices = set(network.matrices())
 

@@ -1,15 +1,27 @@
-"""What our own PPO loops share."""
+"""PPO with a critic of several values, which MaskablePPO can't have: the loop and the losses."""
 
 import itertools
 import time
-from collections.abc import Callable, Iterator, Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import torch
 from stable_baselines3.common.logger import Logger
 from torch import Tensor, nn
 
-from .recipe import Recipe
+from rstormr_env._envs import new_batch
+from rstormr_env._support import Array
 
+from .muon import Muon
+
+if TYPE_CHECKING:
+    from .recipe import Recipe
+
+Losses = Callable[
+    [Tensor], Sequence[Tensor]
+]  # for some steps: the policy's, the value's, the entropy
 _WARM_UP = 5  # updates
 _STEADY = 1 / 3  # the share of the budget before the learning rate starts to fall
 _LOSSES = ("policy_loss", "value_loss", "entropy")
@@ -27,66 +39,91 @@ class Stopwatch:
         self.seconds += time.perf_counter() - self._began
 
 
-def fresh_seeds(recipe: Recipe, updates_done: int) -> Iterator[str]:
-    """One for each yard. A resumed run must not meet the yards that it began with again."""
-    return (f"{recipe.seed}/{updates_done}/{number}" for number in itertools.count())
-
-
 def stacked(steps: Sequence[Sequence[Tensor]]) -> list[Tensor]:
-    """Each step's tensors, joined into one of each kind with the steps in front."""
+    """Join each step's tensors into one of each kind with the steps in front."""
     return [torch.stack(parts) for parts in zip(*steps, strict=True)]
 
 
 def discounted(errors: Tensor, factors: float | Tensor) -> Tensor:
-    """Each step's error, plus the next step's sum times one factor, or that step's own."""
+    """Sum the errors from each step on, discounted by one factor, or by each step's own."""
     sums = errors.clone()
     for step in range(len(errors) - 2, -1, -1):
         sums[step] += (factors[step] if isinstance(factors, Tensor) else factors) * sums[step + 1]
     return sums
 
 
-def advantages_of(blame: Tensor) -> Tensor:
-    """Less blame is better. They have mean 0 and spread 1."""
-    return (blame.mean() - blame) / (blame.std(correction=0) + 1e-8)
+def advantages_of(excess: Tensor) -> Tensor:
+    """Turn each action's cost above the critic's into an advantage, of mean 0 and spread 1."""
+    return (excess.mean() - excess) / (excess.std(correction=0) + 1e-8)
 
 
 def log_probs_of(log_probs: Tensor, cells: Tensor) -> Tensor:
-    """Those of the chosen cells."""
+    """Pick out the log-probabilities of the chosen cells."""
     return log_probs.gather(-1, cells[..., None])[..., 0]
 
 
 def clipped_loss(log_ratios: Tensor, advantages: Tensor, clip_range: float) -> Tensor:
-    """PPO's loss for the policy."""
+    """Compute PPO's loss for the policy."""
     ratios = log_ratios.exp()
     clipped = ratios.clamp(1 - clip_range, 1 + clip_range)
     return -torch.min(ratios * advantages, clipped * advantages).mean()
 
 
 def mean_entropy(log_probs: Tensor) -> Tensor:
-    """Over a batch of distributions."""
+    """Compute the mean entropy of a batch of distributions."""
     return -(log_probs.exp() * log_probs).sum(1).mean()
 
 
-class Descent:
-    """Passes over a rollout in minibatches, as the learning rate and the entropy bonus fall."""
+class Learner(ABC):
+    """Each mix of yards takes its turn: a rollout, and then passes over it in minibatches."""
 
-    def __init__(self, optimizer: torch.optim.Optimizer, recipe: Recipe, logger: Logger) -> None:
-        self._optimizer, self._recipe, self._logger = optimizer, recipe, logger
-
-    def run(
-        self, losses: Callable[[Tensor], Sequence[Tensor]], steps: int, number: int, progress: float
+    def __init__(
+        self, recipe: "Recipe", mixes: list[list[Any]], logger: Logger, updates_done: int
     ) -> None:
-        """`losses` gives the policy's, the value's and the entropy, for some of the steps."""
-        recipe, group = self._recipe, self._optimizer.param_groups[0]
+        self._recipe, self._logger, self._in_environment = recipe, logger, Stopwatch()
+        torch.manual_seed(recipe.seed)
+        self.network = self._new_network().to(recipe.device, memory_format=torch.channels_last)
+        self.optimizer = Muon(self.network)
+        # A resumed run must not meet the yards that it began with again.
+        seeds = (f"{recipe.seed}/{updates_done}/{number}" for number in itertools.count())
+        self._turns = [list(map(new_batch, mix, self._batch_sizes(mix))) for mix in mixes]
+        for batch in itertools.chain(*self._turns):
+            batch.seed(slice(None), itertools.islice(seeds, len(batch.episodes)), "training")
+
+    @abstractmethod
+    def _new_network(self) -> Any: ...
+
+    @abstractmethod
+    def _batch_sizes(self, mix: list[Any]) -> list[int]:
+        """Say how many yards each of the settings gets."""
+
+    @abstractmethod
+    def _collect(self, batches: list[Any]) -> tuple[int, Losses]:
+        """Play a rollout, and return its number of steps and its losses."""
+
+    @property
+    def env_seconds(self) -> float:
+        """The time spent stepping and resetting yards."""
+        return self._in_environment.seconds
+
+    def _tensor(self, parts: Sequence[Array], dtype: torch.dtype | None = None) -> Tensor:
+        return torch.as_tensor(np.concatenate(parts), dtype=dtype, device=self._recipe.device)
+
+    def update(self, number: int, progress: float) -> int:
+        """Collect one rollout and learn from it. Returns the steps that it took."""
+        with torch.no_grad():
+            steps, losses = self._collect(self._turns[number % len(self._turns)])
+        recipe, group = self._recipe, self.optimizer.param_groups[0]
         share = min(1, (1 - progress) / (1 - _STEADY), (number + 1) / _WARM_UP)
         group["lr"] = share * recipe.learning_rate
         for _ in range(recipe.epochs):
             for picked in torch.randperm(steps).chunk(max(1, round(steps / recipe.batch_size))):
                 policy, value, entropy = losses(picked)
                 bonus = recipe.entropy * (1 - progress) * entropy
-                self._optimizer.zero_grad()
+                self.optimizer.zero_grad()
                 (policy + recipe.value_weight * value - bonus).backward()
                 nn.utils.clip_grad_norm_(group["params"], 1.0)
-                self._optimizer.step()
+                self.optimizer.step()
         for name, loss in zip(_LOSSES, (policy, value, entropy), strict=True):
             self._logger.record(f"train/{name}", loss.item())
+        return steps

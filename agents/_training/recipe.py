@@ -9,43 +9,17 @@ import torch
 
 from rstormr_env import History
 from rstormr_env._arranging import METHODS
-from rstormr_env._envs import WEIGHTS, Settings
+from rstormr_env._envs import TASKS, Settings
 from rstormr_env._heuristics import RULES
 from rstormr_env._requests import SAMPLERS, check_sampler, usual_forecast
 from rstormr_env._support import amount, check_memory, one_of, whole_number
-from rstormr_env._tasks.retrieval import RetrievalSettings
-from rstormr_env._tasks.storage import StorageSettings
 
 from .._models import MAX_DEPTH, MAX_WIDTH
+from .tasks import TRAINING
 
 SAMPLER_FIELDS = ("perturbation", "forecast", "test_perturbation")
 _MIXES = ("sizes", "k", "k_ratio", "loads", "density", "storage")
 _COUNTS = ("envs", "rollout_steps", "epochs", "orders", "validations", "validation_episodes")
-_TASKS = ("retrieval", "storage")
-_LEARNERS = ("maskable", "per-load")  # of retrieval
-_DEFAULTS = {  # for each of those, and for storage
-    "storage": (("bases", "robusts"), ("bases", "robusts"), ()),
-    "width": (24, 32, 32),
-    "depth": (3, 4, 4),
-    "envs": (128, 96, 32),
-    "rollout_steps": (32, 24, 81),
-    "gamma": (0.97, 1.0, 1.0),
-    "gae_lambda": (0.4, 0.1, 0.8),
-    "entropy": (0.003, 0.1, 0.1),
-    "value_weight": (0.5, 1.0, 1.0),
-    "validation_episodes": (512, 96, 64),
-}
-_ONLY_FOR: dict[str, dict[str, Any]] = {  # and what the other task must leave them at
-    "retrieval": {
-        "storage": (),
-        "moves": "guided",
-        "learner": None,
-        "pool": None,
-        "reward_clip": None,
-        "imitation": 0,
-    },
-    "storage": {"lookahead": 0, "retrieval": "impr-plus", "orders": 8},
-}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -105,31 +79,35 @@ class Recipe:
     validation_episodes: Any = None
 
     def __post_init__(self) -> None:
-        task = _TASKS.index(one_of("task", self.task, _TASKS))
-        column = self._choose_learner() if self.task == "retrieval" else -1
-        for name, defaults in _DEFAULTS.items():
+        for name, default in self._choose_learner().items():
             if getattr(self, name) is None:
-                object.__setattr__(self, name, defaults[column])
+                object.__setattr__(self, name, default)
         if self.lookahead == "all":  # TOML has no None
             object.__setattr__(self, "lookahead", None)
         for name in _MIXES:
             value = getattr(self, name)
             values = tuple(value) if isinstance(value, list | tuple) else (value,)
             object.__setattr__(self, name, values)
-        for name, unused in _ONLY_FOR[_TASKS[1 - task]].items():
-            if getattr(self, name) != unused:
-                raise ValueError(f"{name} is a setting of the task {_TASKS[1 - task]!r} alone")
         self._check_budget()
         self._check_learner()
         self._check_yards()
 
-    def _choose_learner(self) -> int:
-        if self.learner is None:
-            per_load = self.moves == "free" and not self.imitation
-            object.__setattr__(self, "learner", "per-load" if per_load else "maskable")
-        if one_of("learner", self.learner, _LEARNERS) == "per-load" and self.imitation:
+    def _choose_learner(self) -> dict[str, Any]:
+        """Refuse the settings of other tasks, and return the learner's defaults."""
+        own = TRAINING[one_of("task", self.task, TRAINING)]
+        for task, other in TRAINING.items():
+            for name in set(other.settings) - set(own.settings):
+                if getattr(self, name) not in (getattr(Recipe, name), (), []):
+                    raise ValueError(f"{name} is a setting of the task {task!r} alone")
+        if self.learner is not None:
+            one_of("learner", self.learner, own.learners)
+        elif self.moves == "free" and not self.imitation:
+            object.__setattr__(self, "learner", "per-load")
+        else:
+            object.__setattr__(self, "learner", next(iter(own.learners)))
+        if self.learner == "per-load" and self.imitation:
             raise ValueError("imitation is a setting of the learner 'maskable' alone")
-        return _LEARNERS.index(self.learner)
+        return own.learners[self.learner][1]
 
     def _check_budget(self) -> None:
         if (self.minutes is None) == (self.steps is None):
@@ -168,7 +146,7 @@ class Recipe:
                 raise ValueError(f"give either {one} or {other}, not both")
         if self.sizes and (self.rows, self.cols) != (None, None):
             raise ValueError("give either sizes, or rows and cols, not both")
-        for method in self.storage or [None] * (self.task == "retrieval"):
+        for method in self.storage or [None] * ("storage" in TRAINING[self.task].settings):
             one_of("storage", method, METHODS)
         for name in SAMPLER_FIELDS:
             sampler = getattr(self, name)
@@ -184,7 +162,7 @@ class Recipe:
         if self.envs < len(mixes[0]):
             raise ValueError(f"envs must be at least the {len(mixes[0])} mixed settings of a size")
         numbers = [mix[0].cells * (len(mix[0].planes) + 1) for mix in mixes]
-        kept = sum(numbers) if self.task == "retrieval" else max(numbers)
+        kept = max(numbers) if TRAINING[self.task].whole_episodes else sum(numbers)
         buffers = 2 * self.envs * self.rollout_steps * kept * 4
         check_memory(f"a rollout of {self.envs:,} envs × {self.rollout_steps:,} steps", buffers)
 
@@ -207,21 +185,20 @@ def shape_of(size: Any) -> tuple[int, int]:
 def yard_mixes(recipe: Recipe) -> list[list[Any]]:
     """The settings that each update mixes: one size's, and in storage one number of loads'."""
     given = 9 if recipe.rows is None else recipe.rows, 9 if recipe.cols is None else recipe.cols
-    own = ("moves", "pool") if recipe.task == "retrieval" else ("lookahead", "retrieval")
-    shared = {name: getattr(recipe, name) for name in ("perturbation", *WEIGHTS, *own)}
     # Nothing is reported on the training requests, so `fitted` may learn from them.
-    shared["forecast"] = recipe.forecast or usual_forecast(recipe.perturbation)
+    shared = vars(recipe) | {"forecast": recipe.forecast or usual_forecast(recipe.perturbation)}
     mixes: list[list[Any]] = []
     for rows, cols in [shape_of(size) for size in recipe.sizes] or [given]:
         cells = Settings(rows, cols).loads
         ks = recipe.k or [int(amount("k_ratio", ratio) * cols) for ratio in recipe.k_ratio or [1]]
         shares = [amount("density", share, positive=True, most=1) for share in recipe.density]
         loads = recipe.loads or [max(1, round(share * cells)) for share in shares or [1]]
-        if recipe.task == "storage":
-            mixes += [[StorageSettings(rows, cols, k, n, **shared) for k in ks] for n in loads]
-        else:
-            yards = itertools.product(ks, loads, recipe.storage)
-            mixes.append(
-                [RetrievalSettings(rows, cols, k, n, storage=way, **shared) for k, n, way in yards]
+        yards = [
+            TASKS[recipe.task].settings.among(
+                shared | {"rows": rows, "cols": cols, "k": k, "loads": n, "storage": way}
             )
+            for k, n, way in itertools.product(ks, loads, recipe.storage or [None])
+        ]
+        turns = len(loads) if TRAINING[recipe.task].whole_episodes else 1
+        mixes += [yards[turn::turns] for turn in range(turns)]
     return mixes

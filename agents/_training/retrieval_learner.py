@@ -13,7 +13,6 @@ from rstormr_env._tasks.retrieval import RetrievalBatch, RetrievalSettings
 from .._models import Network, SharedCellPolicy
 from .._vec_env import YardVecEnv
 from .ppo import Stopwatch
-from .recipe import Recipe, yard_mixes
 
 _WANDER = 0.05  # how often imitation takes the pupil's action, to teach it how to recover
 
@@ -32,14 +31,15 @@ class _TrainingVecEnv(YardVecEnv):
 class RetrievalLearner:
     """A rollout buffer holds one shape, so sizes take turns, each with its own MaskablePPO."""
 
-    def __init__(self, recipe: Recipe, logger: Logger, updates_done: int) -> None:
+    def __init__(
+        self, recipe: Any, mixes: list[list[Any]], logger: Logger, updates_done: int
+    ) -> None:
         self._recipe = recipe
         torch.manual_seed(recipe.seed)
         self.network = Network(recipe.width, recipe.depth).to(recipe.device)
         self.optimizer = torch.optim.Adam(self.network.parameters(), eps=1e-5)
         self._rate = recipe.learning_rate
         # A resumed run must not meet the yards that it began with again.
-        mixes = yard_mixes(recipe)
         seeds = np.random.SeedSequence([recipe.seed, updates_done]).generate_state(len(mixes), "u8")
         self._envs = [self._make_env(*pair) for pair in zip(mixes, seeds.tolist(), strict=True)]
         self._models = [self._make_model(env, logger) for env in self._envs]

@@ -26,13 +26,9 @@ from rstormr_env._support import (
 )
 
 from .._models import BEST, FORMAT, LATEST, load_weights, read_tensors, save_agent, write_tensors
-from .load_learner import LoadLearner
 from .recipe import SAMPLER_FIELDS, Recipe, shape_of, threads_of
 from .recipe_file import recipe_from
-from .retrieval_learner import RetrievalLearner
-from .storage_learner import StorageLearner
 
-Learner = RetrievalLearner | LoadLearner | StorageLearner
 SETTINGS, CHECKPOINT, LOGS = "settings.json", "checkpoint.safetensors", "tensorboard"
 PROGRESS, CURVE, HISTORY = "progress.json", "curve.png", "history.json"
 
@@ -104,7 +100,7 @@ def read_recipe(folder: Path) -> Recipe:
     settings = read_json(folder / SETTINGS)
     check_format(folder / SETTINGS, settings, "run", FORMAT)
     fields = settings.get("recipe", {})
-    if fields.get("task", "retrieval") == "retrieval":
+    if fields.get("moves") == "free":
         fields.setdefault("learner", "maskable")  # a run that names none had no other
     logs = {
         name: _read_log(folder, name)
@@ -150,7 +146,7 @@ def if_not_held_open() -> Iterator[None]:
         warnings.warn(f"{error}; training goes on", stacklevel=1)
 
 
-def save_checkpoint(folder: Path, learner: Learner, progress: Progress, moves: str) -> None:
+def save_checkpoint(folder: Path, learner: Any, progress: Progress, moves: str) -> None:
     """All that resuming needs goes in one file, so a kill can't leave its parts out of step."""
     tensors = {f"network/{name}": value for name, value in learner.network.state_dict().items()}
     for index, moments in learner.optimizer.state_dict()["state"].items():
@@ -174,7 +170,7 @@ def read_checkpoint(folder: Path) -> tuple[dict[str, torch.Tensor], Progress]:
         raise ValueError(f"{folder / CHECKPOINT} is damaged: its progress is unreadable") from None
 
 
-def restore_learner(folder: Path, learner: Learner, tensors: dict[str, torch.Tensor]) -> None:
+def restore_learner(folder: Path, learner: Any, tensors: dict[str, torch.Tensor]) -> None:
     """Put a checkpoint's weights and optimiser moments back."""
     weights, moments = {}, dict[int, Any]()
     for path, value in tensors.items():

@@ -68,9 +68,7 @@ def check_replays(job: Job, finished: dict[Instance, list[Row]], folder: Path) -
     job, began = dataclasses.replace(job, bound_seconds=None), time.monotonic()
     cases_seen, unrepeatable = set(), set[str]()
     for count, (number, index) in enumerate(_spread(job, finished)):
-        if number in cases_seen and (
-            count >= _MOST_REPLAYS or time.monotonic() > began + _SECONDS
-        ):
+        if number in cases_seen and (count >= _MOST_REPLAYS or time.monotonic() > began + _SECONDS):
             continue
         cases_seen.add(number)
         then, now = _outcomes(finished[number, index]), _outcomes(job.run(number, [index])[0])

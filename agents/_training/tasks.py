@@ -1,0 +1,42 @@
+"""Each task's learners, their defaults, and how its agents are validated."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from .load_learner import LoadLearner
+from .retrieval_learner import RetrievalLearner
+from .storage_learner import StorageLearner
+from .validation import StorageValidation, Validation
+
+
+class Training(NamedTuple):
+    """What training needs to know of a task."""
+
+    learners: dict[Any, tuple[Callable[..., Any], dict[str, Any]]]  # by name, with its defaults
+    validation: type[Validation]
+    settings: tuple[str, ...]  # those of a recipe that not every task takes
+    whole_episodes: bool = False  # if so, each number of loads has its own rollouts
+
+
+_STORED = {"storage": ("bases", "robusts")}
+_MASKABLE = {"width": 24, "depth": 3, "gamma": 0.97, "entropy": 0.003, "value_weight": 0.5}
+_MASKABLE |= {"envs": 128, "rollout_steps": 32, "gae_lambda": 0.4, "validation_episodes": 512}
+_OURS = {"width": 32, "depth": 4, "gamma": 1.0, "entropy": 0.1, "value_weight": 1.0}
+_PER_LOAD = _OURS | {"envs": 96, "rollout_steps": 24, "gae_lambda": 0.1, "validation_episodes": 96}
+_PER_CELL = _OURS | {"envs": 32, "rollout_steps": 81, "gae_lambda": 0.8, "validation_episodes": 64}
+TRAINING = {
+    "retrieval": Training(
+        {
+            "maskable": (RetrievalLearner, _MASKABLE | _STORED),
+            "per-load": (LoadLearner, _PER_LOAD | _STORED),
+        },
+        Validation,
+        ("storage", "moves", "learner", "pool", "reward_clip", "imitation"),
+    ),
+    "storage": Training(
+        {None: (StorageLearner, _PER_CELL | {"storage": ()})},
+        StorageValidation,
+        ("lookahead", "retrieval", "orders"),
+        whole_episodes=True,
+    ),
+}
