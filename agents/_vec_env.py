@@ -101,7 +101,7 @@ class YardVecEnv(VecEnv):
         return _join(observations), _join(rewards).astype(np.float32), _join(dones), infos
 
     def _note_episodes(self, rewards: Array, dones: Array, infos: list[dict[str, Any]]) -> None:
-        """As `Monitor` does, so that `rollout/ep_rew_mean` is logged."""
+        """Add what `Monitor` would, so that `rollout/ep_rew_mean` is logged."""
         self._returns += rewards
         self._lengths += 1
         for index in np.flatnonzero(dones).tolist():

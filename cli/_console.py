@@ -21,7 +21,7 @@ class Terminated(KeyboardInterrupt):
 
 
 def say(message: object) -> None:
-    """One line on stderr."""
+    """Print one line on stderr."""
     click.echo(f"rstormr: {' '.join(str(message).split())}", err=True)
 
 

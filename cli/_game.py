@@ -64,7 +64,7 @@ class Game:
         return f"{word}: your cost {self._cost:g}, ImpR's {self._mark:g}"
 
     def scene(self) -> Scene:
-        """What to draw."""
+        """Describe what to draw."""
         scene = last_scene(self._env.record())
         if not self.over:
             position = decode(self._observation)

@@ -117,7 +117,7 @@ class Several(click.ParamType):  # type: ignore[type-arg, unused-ignore]
         self.each, self.name = each, f"{each.name},..."
 
     def convert(self, value: Any, param: Any, ctx: Any) -> list[Any]:
-        """The values as a list."""
+        """Split the values into a list."""
         return [self.each.convert(part.strip(), param, ctx) for part in value.split(",")]
 
 

@@ -63,7 +63,7 @@ def run(
     from rstormr_env._drawing import save_gif
     from rstormr_env._envs import Player
     from rstormr_env._support import refuse_existing, write_atomically
-    from rstormr_eval._playing import blaming, find_policy, instance_of, play
+    from rstormr_eval._playing import find_policy, instance_of, naming_errors, play
 
     sides = _sides(policy or ("impr",), (yard.pop("storage") or "robusts").split(","))
     paths = [record] if record else []
@@ -78,7 +78,7 @@ def run(
     envs = {name: RStoRMREnv(storage=method, **arguments) for name, method in methods.items()}
     instances = {name: instance_of(env, seed) for name, env in envs.items()}
     for side, found in zip(sides, policies, strict=True):
-        with blaming(side.policy, f"seed {seed}"):
+        with naming_errors(side.policy, f"seed {seed}"):
             played = play(envs[side.storage], Player(found, seed), options=instances[side.storage])
         records.append(envs[side.storage].record())
         click.echo(f"{' + '.join(side.names)}: cost {played['cost']:g}; {describe(records[-1])}")

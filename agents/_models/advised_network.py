@@ -17,7 +17,7 @@ _HEAD_START = 4.0  # in logits. Without one, early play never gets a buried load
 
 
 class AdvisedNetwork(nn.Module):
-    """3×3 convolutions that give each cell a logit, and price each load.
+    """3×3 convolutions that give each cell a logit, and predict each load's cost.
 
     One input marks the actions that guided moves would allow, and those get a head start. It is
     only advice: every legal action keeps a logit, and training can raise it past theirs.
@@ -56,12 +56,12 @@ class AdvisedNetwork(nn.Module):
             if number == 0:
                 strongest = nn.functional.adaptive_max_pool2d(features, 1).flatten(1)
                 features = features + self.whole_yard(strongest)[..., None, None]
-        logits, prices = self.head(features.permute(0, 2, 3, 1)).flatten(1, 2).float().unbind(-1)
+        logits, values = self.head(features.permute(0, 2, 3, 1)).flatten(1, 2).float().unbind(-1)
         cells = inputs.flatten(1, 2)
         logits = 4 * logits + _HEAD_START * cells[..., -1]
         logits = logits.masked_fill(cells[..., _MASK] == 0, ILLEGAL)
-        return logits.log_softmax(1), nn.functional.softplus(4 * prices - 2) * cells[..., _OCCUPIED]
+        return logits.log_softmax(1), nn.functional.softplus(4 * values - 2) * cells[..., _OCCUPIED]
 
     def logits(self, observations: Tensor) -> Tensor:
-        """For every action, with the illegal ones masked out."""
+        """Compute every action's logit, with the illegal ones masked out."""
         return self(self.inputs(observations.cpu().numpy()))[0]

@@ -79,9 +79,9 @@ class Agent(Policy):
         network = self._network
         if not network.stem.weight.is_cpu:
             return self._logits(observations)
-        judge = network.quick_logits if isinstance(network, Network) else network.logits
+        evaluate = network.quick_logits if isinstance(network, Network) else network.logits
         parts = torch.from_numpy(observations).split(max(1, _CELLS // observations[0, 0].size))
-        return torch.cat([judge(part) for part in parts])
+        return torch.cat([evaluate(part) for part in parts])
 
     def _logits(self, observations: Array) -> torch.Tensor:
         inputs = torch.from_numpy(observations).to(self._network.stem.weight.device)

@@ -55,7 +55,7 @@ def _network_of(path: Path, facts: dict[str, Any]) -> AnyNetwork:
 
 
 def _moves_of_run(folder: Path) -> str | None:
-    """For weights that don't say, as the first release's don't."""
+    """Read the moves from a run's settings, since the first release's weights don't name them."""
     try:
         return read_json(folder / "settings.json")["recipe"]["moves"]
     except (OSError, ValueError, KeyError, TypeError):

@@ -58,7 +58,7 @@ class CellPolicy(MaskableActorCriticPolicy):
         own = {name: getattr(self, name) for name in names}
         return own | self._size | {"lr_schedule": self._dummy_schedule}
 
-    def _judge(self, observations: Any, masks: Any = None) -> tuple[Tensor, Tensor]:
+    def _evaluate(self, observations: Any, masks: Any = None) -> tuple[Tensor, Tensor]:
         """Every action's log-probability, and the values. `masks` may allow less than the yard."""
         logits, values = self.network(observations)
         if masks is not None:
@@ -70,7 +70,7 @@ class CellPolicy(MaskableActorCriticPolicy):
         self, obs: Tensor, deterministic: bool = False, action_masks: Any = None
     ) -> tuple[Tensor, Tensor, Tensor]:
         """Actions, values and the actions' log-probabilities."""
-        log_probs, values = self._judge(obs, action_masks)
+        log_probs, values = self._evaluate(obs, action_masks)
         actions = log_probs.argmax(1) if deterministic else sample(log_probs.exp())
         return actions, values, log_probs.gather(1, actions[:, None])[:, 0]
 
@@ -78,21 +78,21 @@ class CellPolicy(MaskableActorCriticPolicy):
         self, obs: Tensor, actions: Tensor, action_masks: Any = None
     ) -> tuple[Tensor, Tensor, Tensor]:
         """Values, the actions' log-probabilities, and the entropies."""
-        log_probs, values = self._judge(obs, action_masks)
+        log_probs, values = self._evaluate(obs, action_masks)
         entropy = -(log_probs.exp() * log_probs).sum(1)
         return values, log_probs.gather(1, actions[:, None])[:, 0], entropy
 
     def get_distribution(self, obs: Any, action_masks: Any = None) -> Any:
-        """Over the legal actions."""
-        return self.action_dist.proba_distribution(self._judge(obs, action_masks)[0])
+        """Return the distribution over the legal actions."""
+        return self.action_dist.proba_distribution(self._evaluate(obs, action_masks)[0])
 
     def predict_values(self, obs: Any) -> Tensor:
-        """The values alone."""
-        return self._judge(obs)[1]
+        """Return the values alone."""
+        return self._evaluate(obs)[1]
 
 
 class SharedCellPolicy(CellPolicy):
-    """With a ready-made network and optimiser, which the learners of many sizes share."""
+    """It takes a ready-made network and optimiser, which the learners of many sizes share."""
 
     def __init__(
         self, *usual: Any, network: Network, optimizer: torch.optim.Optimizer, bfloat16: bool
@@ -103,7 +103,7 @@ class SharedCellPolicy(CellPolicy):
     def _build(self, lr_schedule: Any) -> None:
         pass
 
-    def _judge(self, observations: Any, masks: Any = None) -> tuple[Tensor, Tensor]:
+    def _evaluate(self, observations: Any, masks: Any = None) -> tuple[Tensor, Tensor]:
         with torch.autocast(observations.device.type, torch.bfloat16, enabled=self._bfloat16):
             logits, values = self.network(observations)
         return logits.log_softmax(1), values

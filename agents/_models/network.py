@@ -46,7 +46,7 @@ class Network(nn.Module):
         return logits.masked_fill(illegal, ILLEGAL), 0.1 * shares.sum(1, keepdim=True)
 
     def logits(self, observations: Tensor) -> Tensor:
-        """For every action, with the illegal ones masked out."""
+        """Compute every action's logit, with the illegal ones masked out."""
         return self(observations)[0]
 
     def quick_logits(self, observations: Tensor) -> Tensor:

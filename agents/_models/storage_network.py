@@ -25,12 +25,12 @@ class Inputs(NamedTuple):
     legal: Tensor
 
 
-class Judgement(NamedTuple):
-    """Rows of storage cells, the I/O row left out; `luck` is a number for each yard."""
+class Outputs(NamedTuple):
+    """The network's outputs: two for each storage cell, and one for each yard."""
 
     log_probs: Tensor
     cell_costs: Tensor  # what is yet to be charged to each cell
-    luck: Tensor  # what this arrival, rather than an average one, adds to their sum
+    arrival_effect: Tensor  # what this arrival, rather than an average one, adds to their sum
 
 
 def _queue_inputs(observations: Tensor, lookahead: int | None) -> Tensor:
@@ -56,10 +56,10 @@ def _queue_inputs(observations: Tensor, lookahead: int | None) -> Tensor:
 
 
 class StorageNetwork(nn.Module):
-    """3×3 convolutions that price each cell, and a small head that chooses one for the load.
+    """3×3 convolutions that predict each cell's cost, and a small head that chooses a cell.
 
-    With no look-ahead the convolutions don't see the arriving load. Their prices then change from
-    one step to the next by what the action did, and not by the luck of the next arrival.
+    With no look-ahead the convolutions don't see the arriving load. Their values then change from
+    one step to the next by what the action did, and not by which load arrives next.
     """
 
     task = "storage"
@@ -73,6 +73,7 @@ class StorageNetwork(nn.Module):
         self.whole_yard = nn.Linear(width, width)
         self.arrival = nn.Conv2d(len(_ARRIVAL), width, 3, padding=1)
         self.cell, self.choice = nn.Linear(width, width, bias=False), nn.Linear(width, width)
+        # The critic's layer keeps the name `price`, since saved weights have it.
         self.price, self.head = nn.Linear(width, 1), nn.Linear(width, 2)
         with torch.no_grad():
             self.price.weight *= 0.1
@@ -92,7 +93,7 @@ class StorageNetwork(nn.Module):
         return [layer.weight for layer in layers]
 
     def inputs(self, observations: Tensor, dtype: torch.dtype = torch.float32) -> Inputs:
-        """Centred near 0. A rollout keeps these, which are smaller than its observations."""
+        """Pick the inputs and centre them near 0. A rollout keeps these, and not the planes."""
         cells = observations[:, :, 1:].permute(0, 2, 3, 1)
         yard, arrival = 2 * cells[..., _YARD] - 0.5, 3 * cells[..., _ARRIVAL] - 1.5
         if self.lookahead != 0:
@@ -100,7 +101,7 @@ class StorageNetwork(nn.Module):
         legal = cells[..., _AT["mask"]].flatten(1) > 0
         return Inputs(yard.to(dtype).contiguous(), arrival.to(dtype).contiguous(), legal)
 
-    def forward(self, inputs: Inputs) -> Judgement:
+    def forward(self, inputs: Inputs) -> Outputs:
         """It computes in the precision of the inputs."""
         halved = inputs.yard.dtype == torch.bfloat16
         with torch.autocast(inputs.yard.device.type, torch.bfloat16, enabled=halved):
@@ -112,13 +113,13 @@ class StorageNetwork(nn.Module):
             features = features.permute(0, 2, 3, 1)
             arrival = self.arrival(inputs.arrival.permute(0, 3, 1, 2)).permute(0, 2, 3, 1)
             hidden = self.choice((self.cell(features) + arrival).relu_()).relu_()
-            logits, lucks = self.head(hidden).flatten(1, 2).float().unbind(-1)
-            prices = self.price(features).flatten(1).float()
+            logits, effects = self.head(hidden).flatten(1, 2).float().unbind(-1)
+            values = self.price(features).flatten(1).float()
         log_probs = (4 * logits).masked_fill(~inputs.legal, ILLEGAL).log_softmax(1)
-        luck = (log_probs.detach().exp() * lucks).sum(1)
-        return Judgement(log_probs, nn.functional.softplus(prices) + 1e-6, luck)
+        arrival_effect = (log_probs.detach().exp() * effects).sum(1)
+        return Outputs(log_probs, nn.functional.softplus(values) + 1e-6, arrival_effect)
 
     def logits(self, observations: Tensor) -> Tensor:
-        """For every action, with the illegal ones masked out."""
+        """Compute every action's logit, with the illegal ones masked out."""
         log_probs = self(self.inputs(observations)).log_probs
         return nn.functional.pad(log_probs, (observations.shape[-1], 0), value=ILLEGAL)

@@ -17,7 +17,7 @@ FORMAT = 1
 
 
 def checksum(tensors: dict[str, torch.Tensor]) -> str:
-    """Of the tensors' bytes, in the order of their names."""
+    """Compute the SHA-256 of the tensors' bytes, in the order of their names."""
     digest = hashlib.sha256()
     for name in sorted(tensors):
         digest.update(tensors[name].cpu().reshape(-1).view(torch.uint8).numpy().tobytes())

@@ -28,7 +28,7 @@ class FreeCores:
         self._since, self._available = time.monotonic(), _available_seconds()
 
     def adapt(self) -> None:
-        """Call it often."""
+        """Set the number of threads anew, if enough time has passed to measure the cores."""
         if (seconds := time.monotonic() - self._since) < _WINDOW:
             return
         before, self._available = self._available, _available_seconds()

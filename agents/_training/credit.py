@@ -1,8 +1,8 @@
-"""Which store is to blame for a cost.
+"""Advantages and value targets for storage.
 
-A return sums the cost of every cell, so most of it has nothing to do with any one action. The
-learner charges each request to the cell of its target, and prices each cell apart. A store then
-answers for what later happens near it, and only briefly for the rest of the yard.
+A return sums the cost of every cell, so most of it has nothing to do with any one action. Each
+request's cost is therefore charged to its target's cell, and the critic predicts a cost for each
+cell. A store's advantage uses GAE with a high λ for nearby cells, and a low one for distant cells.
 """
 
 from typing import Any
@@ -10,11 +10,13 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from .._models import Judgement
+from .._models import Outputs
 from .ppo import advantages_of, discounted
 
-_NEAR_LAMBDA = 0.98  # also that of the prices' targets: with less, they lag behind the policy
-_REACH = 1.5  # cells over which blame falls by a factor of e, beyond the four neighbours
+_NEAR_LAMBDA = 0.98  # also that of the values' targets: with less, they lag behind the policy
+_REACH = (
+    1.5  # cells over which the high λ's weight falls by a factor of e, beyond the four neighbours
+)
 
 
 def _nearness(cells: Tensor, rows: int, cols: int) -> Tensor:
@@ -25,18 +27,18 @@ def _nearness(cells: Tensor, rows: int, cols: int) -> Tensor:
 
 
 def assign_credit(
-    judged: Judgement, cells: Tensor, costs: Tensor, cols: int, recipe: Any
+    outputs: Outputs, cells: Tensor, costs: Tensor, cols: int, recipe: Any
 ) -> tuple[Tensor, Tensor, Tensor]:
-    """The advantages, and the targets of the cells' prices and of the luck.
+    """Compute the advantages, and the targets of the cells' values and of the arrival's effect.
 
     All are by step and yard, over whole episodes. `costs` is what each step charged to each cell.
     """
-    prices = judged.cell_costs
-    errors = costs - prices
-    errors[:-1] += recipe.gamma * prices[1:]
+    values = outputs.cell_costs
+    errors = costs - values
+    errors[:-1] += recipe.gamma * values[1:]
     near = discounted(errors, recipe.gamma * _NEAR_LAMBDA)
     beyond = near - discounted(errors, recipe.gamma * recipe.gae_lambda)
-    surprise = errors.sum(2)
-    blame = discounted(surprise - judged.luck, recipe.gamma * recipe.gae_lambda)
-    blame += (_nearness(cells, prices.shape[2] // cols, cols) * beyond).sum(2)
-    return advantages_of(blame), (prices + near).clamp(min=0), surprise
+    td_error = errors.sum(2)
+    excess = discounted(td_error - outputs.arrival_effect, recipe.gamma * recipe.gae_lambda)
+    excess += (_nearness(cells, values.shape[2] // cols, cols) * beyond).sum(2)
+    return advantages_of(excess), (values + near).clamp(min=0), td_error

@@ -1,7 +1,8 @@
-"""Which action of a retrieval is to blame for a cost.
+"""Advantages and value targets for retrieval with free moves.
 
-A return is mostly the luck of later requests. So each cost is charged to the load that was moved,
-and an action answers at length for its own load, and only briefly for the others.
+Most of a return's variance comes from later requests. So each cost is charged to the load that was
+moved, and the critic predicts a cost for each load. An action's advantage uses GAE with a high λ
+for its own load, and a low one for the others.
 """
 
 from typing import Any, NamedTuple
@@ -11,7 +12,7 @@ from torch import Tensor
 
 from .ppo import advantages_of, discounted
 
-_OWN_LAMBDA, _PRICE_LAMBDA = 0.95, 0.6
+_OWN_LAMBDA, _VALUE_LAMBDA = 0.95, 0.6
 
 
 class Outcome(NamedTuple):
@@ -24,21 +25,21 @@ class Outcome(NamedTuple):
 
 
 def credit_loads(
-    grids: Tensor, prices: Tensor, outcome: Outcome, recipe: Any
+    grids: Tensor, values: Tensor, outcome: Outcome, recipe: Any
 ) -> tuple[Tensor, Tensor]:
-    """The advantages, and the prices' targets.
+    """Compute the advantages, and the values' targets.
 
-    All are by step and yard. `grids` and `prices` have one more step, for where the last one led.
+    All are by step and yard. `grids` and `values` have one more step, for where the last one led.
     """
-    by_load = torch.zeros_like(prices).scatter_add_(2, grids, prices)
+    by_load = torch.zeros_like(values).scatter_add_(2, grids, values)
     acted_on = grids[:-1].gather(2, outcome.charged[..., None])
     going_on = recipe.gamma * ~(outcome.finished | outcome.truncated)[..., None]
     errors = going_on * by_load[1:] - by_load[:-1]
     errors.scatter_add_(2, acted_on, outcome.costs[..., None])
     errors[outcome.truncated] = 0  # the penalty would swamp all else, and stalling costs anyway
-    soon, own, priced = (
+    soon, own, for_values = (
         discounted(errors, factor * going_on)
-        for factor in (recipe.gae_lambda, _OWN_LAMBDA, _PRICE_LAMBDA)
+        for factor in (recipe.gae_lambda, _OWN_LAMBDA, _VALUE_LAMBDA)
     )
-    blame = soon.sum(2) + (own - soon).gather(2, acted_on)[..., 0]
-    return advantages_of(blame), (by_load[:-1] + priced).gather(2, grids[:-1])
+    excess = soon.sum(2) + (own - soon).gather(2, acted_on)[..., 0]
+    return advantages_of(excess), (by_load[:-1] + for_values).gather(2, grids[:-1])

@@ -15,7 +15,7 @@ from .._models import AdvisedNetwork, sample
 from .load_credit import Outcome, credit_loads
 from .ppo import Learner, Losses, clipped_loss, log_probs_of, mean_entropy, stacked
 
-_WHOLE_WEIGHT = 0.3  # of the error in the prices' sum, beside those in each
+_WHOLE_WEIGHT = 0.3  # of the error in the values' sum, beside those in each
 _SHOWN = 0.05  # of the requests that need no relocation, and would otherwise be most of a rollout
 
 
@@ -24,7 +24,7 @@ class _Rollout(NamedTuple):
     cells: Tensor
     log_probs: Tensor
     advantages: Tensor
-    prices: Tensor
+    values: Tensor
 
 
 class LoadLearner(Learner):
@@ -43,7 +43,7 @@ class LoadLearner(Learner):
     def _batch_sizes(self, mix: list[Any]) -> list[int]:
         return [len(share) for share in np.array_split(range(self._recipe.envs), len(mix))]
 
-    def _judge(self, inputs: Tensor) -> tuple[Tensor, Tensor]:
+    def _evaluate(self, inputs: Tensor) -> tuple[Tensor, Tensor]:
         with torch.autocast(inputs.device.type, torch.bfloat16, enabled=self._recipe.bfloat16):
             return self.network(inputs)
 
@@ -69,24 +69,24 @@ class LoadLearner(Learner):
         seen, steps = [], []
         for step in range(self._recipe.rollout_steps + 1):
             inputs, grids = self._look(batches)
-            log_probs, prices = self._judge(inputs)
-            seen.append((inputs, grids, prices))
+            log_probs, values = self._evaluate(inputs)
+            seen.append((inputs, grids, values))
             if step < self._recipe.rollout_steps:
                 cells = sample(log_probs.exp())
                 with self._in_environment:
                     outcomes = list(map(self._step, batches, np.split(cells.cpu().numpy(), cuts)))
                 parts = map(self._tensor, zip(*outcomes, strict=True))
                 steps.append((cells, log_probs_of(log_probs, cells), *parts))
-        (inputs, grids, prices), (cells, chosen, *outcome) = stacked(seen), stacked(steps)
-        credit = credit_loads(grids, prices, Outcome(*outcome), self._recipe)
+        (inputs, grids, values), (cells, chosen, *outcome) = stacked(seen), stacked(steps)
+        credit = credit_loads(grids, values, Outcome(*outcome), self._recipe)
         columns = inputs[:-1], cells, chosen, *credit
         rollout = _Rollout(*(column.flatten(0, 1) for column in columns))
         return len(rollout.cells), functools.partial(self._losses, rollout)
 
     def _losses(self, rollout: _Rollout, picked: Tensor) -> tuple[Tensor, ...]:
         inputs, cells, before, advantages, targets = (part[picked] for part in rollout)
-        log_probs, prices = self._judge(inputs)
-        errors = prices - targets
+        log_probs, values = self._evaluate(inputs)
+        errors = values - targets
         sums = errors.sum(1)
         value = (errors**2).sum(1).mean()
         value += _WHOLE_WEIGHT * nn.functional.smooth_l1_loss(sums, torch.zeros_like(sums))

@@ -139,7 +139,7 @@ def raise_budget(folder: Path, recipe: Recipe, budget: dict[str, Any]) -> Recipe
 
 @contextlib.contextmanager
 def if_not_held_open() -> Iterator[None]:
-    """For a file that a run can do without: on Windows, a viewer keeps it from being replaced."""
+    """Go on without a file that can't be replaced, as on Windows while a viewer has it open."""
     try:
         yield
     except PermissionError as error:

@@ -10,7 +10,7 @@ from torch import Tensor, nn
 from rstormr_env._envs import NO_RESET
 from rstormr_env._tasks.storage import StorageBatch
 
-from .._models import Inputs, Judgement, StorageNetwork, sample
+from .._models import Inputs, Outputs, StorageNetwork, sample
 from .credit import assign_credit
 from .ppo import Learner, Losses, clipped_loss, log_probs_of, mean_entropy, stacked
 
@@ -22,8 +22,8 @@ class _Rollout(NamedTuple):
     cells: Tensor
     log_probs: Tensor
     advantages: Tensor
-    prices: Tensor
-    surprises: Tensor
+    values: Tensor
+    td_errors: Tensor
 
 
 class StorageLearner(Learner):
@@ -48,12 +48,12 @@ class StorageLearner(Learner):
             for batch in batches:
                 batch.reset_many(np.arange(len(batch.yards)))
             views = [batch.show() for batch in batches]
-        seen, judgements, steps = [], [], []
+        seen, each_step, steps = [], [], []
         for _ in range(settings.loads):
             observations = self._tensor([batches[0].planes(one.observations) for one in views])
             seen.append(self.network.inputs(observations, dtype))
-            judgements.append(self.network(seen[-1]))
-            cells = sample(judgements[-1].log_probs.exp())
+            each_step.append(self.network(seen[-1]))
+            cells = sample(each_step[-1].log_probs.exp())
             actions = np.split(cells.cpu().numpy() + settings.cols, len(batches))
             with self._in_environment:
                 lengths = list(map(StorageBatch.route_lengths, batches, actions))
@@ -61,12 +61,12 @@ class StorageLearner(Learner):
             steps.append((cells, settings.distance_cost * self._tensor(lengths, torch.float32)))
         with self._in_environment:
             retrieval = [one.costs_by_cell(recipe.orders)[:, settings.cols :] for one in batches]
-        judged, (cells, storing) = Judgement(*stacked(judgements)), stacked(steps)
-        costs = torch.zeros_like(judged.cell_costs)
+        outputs, (cells, storing) = Outputs(*stacked(each_step)), stacked(steps)
+        costs = torch.zeros_like(outputs.cell_costs)
         costs.scatter_(2, cells[..., None], storing[..., None])
         costs[-1] += self._tensor(retrieval, torch.float32)
-        chosen = log_probs_of(judged.log_probs, cells)
-        columns = cells, chosen, *assign_credit(judged, cells, costs, settings.cols, recipe)
+        chosen = log_probs_of(outputs.log_probs, cells)
+        columns = cells, chosen, *assign_credit(outputs, cells, costs, settings.cols, recipe)
         inputs = Inputs(*(torch.cat(parts) for parts in zip(*seen, strict=True)))
         rollout = _Rollout(inputs, *(column.flatten(0, 1) for column in columns))
         cost = float(costs.sum()) / cells.shape[1]
@@ -77,12 +77,16 @@ class StorageLearner(Learner):
 
     def _losses(self, rollout: _Rollout, scale: float, picked: Tensor) -> tuple[Tensor, ...]:
         """The value's loss is divided by `scale`, the mean cost, which falls far in training."""
-        judged = self.network(Inputs(*(part[picked] for part in rollout.inputs)))
-        cells, before, advantages, prices, surprises = (part[picked] for part in rollout[1:])
-        log_ratios = log_probs_of(judged.log_probs, cells) - before
+        outputs = self.network(Inputs(*(part[picked] for part in rollout.inputs)))
+        cells, before, advantages, values, td_errors = (part[picked] for part in rollout[1:])
+        log_ratios = log_probs_of(outputs.log_probs, cells) - before
         policy = clipped_loss(log_ratios, advantages, self._recipe.clip_range)
         # A cell's cost is a count, so its loss is Poisson's.
-        value = (judged.cell_costs - prices * judged.cell_costs.log()).sum(1).mean() / scale
-        value += (((judged.cell_costs - prices).sum(1) / scale) ** 2).mean()
-        value += 0.5 * nn.functional.smooth_l1_loss(judged.luck, surprises) / max(1, scale / 10)
-        return policy, value, mean_entropy(judged.log_probs)
+        value = (outputs.cell_costs - values * outputs.cell_costs.log()).sum(1).mean() / scale
+        value += (((outputs.cell_costs - values).sum(1) / scale) ** 2).mean()
+        value += (
+            0.5
+            * nn.functional.smooth_l1_loss(outputs.arrival_effect, td_errors)
+            / max(1, scale / 10)
+        )
+        return policy, value, mean_entropy(outputs.log_probs)

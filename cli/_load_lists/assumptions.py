@@ -35,7 +35,7 @@ def _comparable(arriving: Times, leaving: Times) -> tuple[list[Any], list[Any]] 
 
 
 def failed_assumptions(names: list[str], arriving: Times, leaving: Times) -> list[str]:
-    """A note for each."""
+    """Write a note for each assumption of a plan that the load list breaks."""
     notes, lines = note_on_ties(leaving), leaving.column.lines
     for times in (arriving, leaving):
         if times.kind == DATES and (days := (max(times.keys) - min(times.keys)).days) > 731:

@@ -67,7 +67,7 @@ def quoted(text: str) -> str:
 
 
 def name_lines(lines: Iterable[int]) -> str:
-    """Such as "line 4", or "lines 4-6, 9"."""
+    """Name some lines, as in "line 4" or "lines 4-6, 9"."""
     runs: list[list[int]] = []
     for line in lines:
         if runs and line == runs[-1][-1] + 1:

@@ -45,7 +45,7 @@ def _without_empty_rows(chunk: bytes) -> bytes:
 
 
 def _text_of(item: Any) -> str:
-    """Of a string with or without runs, leaving out phonetic guides."""
+    """Read the text of a string with or without runs, leaving out phonetic guides."""
     text = "".join(t.text or "" for t in item.findall("{*}t") + item.findall("{*}r/{*}t"))
     return re.sub("_x(00[0-9A-F]{2})_", lambda escape: chr(int(escape[1], 16)), text).strip()
 
@@ -90,7 +90,7 @@ class _Workbook:
         return any(one.get(name) in _TRUE for one in self._root.findall("{*}" + element))
 
     def _links(self, part: str) -> dict[str, tuple[str, str]]:
-        """By id: the kind and the name of each part that this one refers to."""
+        """Map each id to the kind and the name of the part that this one refers to by it."""
         folder, name = posixpath.split(part)
         return {
             link.get("Id"): (

@@ -14,7 +14,7 @@ from rstormr_env._envs import TASKS, Player, plays_together
 from rstormr_env._tasks.storage import PolicyStorage
 
 from .._bounds import hindsight_bound
-from .._playing import blaming, name_of, play, play_together
+from .._playing import name_of, naming_errors, play, play_together
 from .._tasks import LINEUPS, Row
 from .case import Case, settings_of
 from .suites import Suite
@@ -97,12 +97,12 @@ class Job:
     def _play(self, name: str, case: Case, instances: dict[int, dict[str, Any]]) -> list[Row]:
         policy, where = self.policies[name], f"of {case.label} in {self.suite.name}"
         if plays_together(policy) and len(instances) > 1:
-            with blaming(name, f"instances {min(instances)} to {max(instances)} {where}"):
+            with naming_errors(name, f"instances {min(instances)} to {max(instances)} {where}"):
                 return play_together(settings_of(case), policy, [*instances.values()])
         env, rows = _environment(case), []
         for index, instance in instances.items():
             seed = zlib.crc32(f"{self.suite.name}/{case.label}/{index}".encode())
-            with blaming(name, f"instance {index} {where}"):
+            with naming_errors(name, f"instance {index} {where}"):
                 rows.append(play(env, Player(policy, seed), options=instance))
         return rows
 
@@ -115,7 +115,7 @@ class Job:
         return {"bound": bound.relocations, "bound_proved": bound.proved}
 
     def run(self, number: int, indices: Sequence[int]) -> list[list[Row]]:
-        """For each of these instances of case `number`, a row for each policy."""
+        """Play these instances of case `number`, and return for each a row for every policy."""
         if not self._warm:
             self._warm_up()
         case, began = self.suite.cases[number], time.perf_counter()

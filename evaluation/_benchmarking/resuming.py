@@ -40,7 +40,7 @@ def _contents(thing: Any, levels: int = 2) -> list[bytes]:
 
 
 def checksums(job: Job) -> dict[str, str]:
-    """For each policy, storage method and sampler that holds weights or a log; and look-aheads."""
+    """Give a checksum for each part that holds weights or a log, and each look-ahead."""
     things = {f"policy {name!r}": policy for name, policy in job.policies.items()}
     for case in job.suite.cases:
         for name in ("storage", "perturbation", "forecast"):

@@ -31,7 +31,7 @@ _job_of_this_process: list[Job] = []
 
 
 def run_here(job: Job, shares: Shares) -> Finished:
-    """In this process."""
+    """Run the job in this process."""
     for share in shares:
         yield from job.run(*share)
 
@@ -57,7 +57,7 @@ def _pack(job: Job) -> bytes:
 
 @functools.lru_cache(maxsize=1)
 def _unpack(packed: bytes) -> Job:
-    """Only ever given what this run's own driver packed."""
+    """This is only ever given what the run's own driver packed."""
     return cloudpickle.loads(packed)
 
 
@@ -81,7 +81,7 @@ def _run_adopted(share: Share) -> list[list[Row]]:
 
 
 def run_in_processes(job: Job, shares: Shares, jobs: int) -> Finished:
-    """In fresh local processes."""
+    """Run the job in fresh local processes."""
     pool = loky.ProcessPoolExecutor(jobs, initializer=_adopt, initargs=(_pack(job), os.getpid()))
     waiting, running = iter(shares), set[Any]()
     try:
@@ -113,7 +113,7 @@ def _ray_failure(error: Exception) -> str:
 
 
 def run_on_ray(job: Job, shares: Shares, address: str) -> Finished:
-    """On a running cluster whose nodes have this package. Ray reruns a dead worker's task."""
+    """Run the job on a cluster whose nodes have this package. Ray reruns a dead worker's task."""
     with environment_variable("RAY_USAGE_STATS_ENABLED", "0"):
         yield from _run_on_ray(job, shares, address)
 

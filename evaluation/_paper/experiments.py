@@ -60,7 +60,7 @@ def compare(results: Results, metric: str) -> dict[Cell, Comparison]:
 
 
 def comparison_table(results: Results) -> str:
-    """Ours beside the published means, with each cell that is off marked."""
+    """Tabulate our means beside the published ones, and mark each cell that is off."""
     metrics = {"relocations": "relocations", "io_usage": "I/O usage"}
     compared = {name: compare(results, metric) for metric, name in metrics.items()}
     rows = []
@@ -101,7 +101,7 @@ def success_rates(trials: int, progress: bool) -> SuccessRates:
 
 
 def success_table(rates: SuccessRates) -> str:
-    """Figure 8 in numbers."""
+    """Tabulate the numbers of Figure 8."""
     rows = [
         [side, k, *(f"{rate:.0%}" for rate in pair)]
         for side, by_k in rates.items()

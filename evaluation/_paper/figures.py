@@ -106,5 +106,5 @@ def figure_8(rates: SuccessRates) -> Figure:
 
 
 def draw_figures(results: Results, rates: SuccessRates) -> list[Figure]:
-    """Figures 5 to 8, in order."""
+    """Draw Figures 5 to 8, in order."""
     return [figure_5(results), figure_6(results), figure_7(results), figure_8(rates)]

@@ -20,7 +20,7 @@ from rstormr_env._support import (
 )
 
 from .._tasks import LINEUPS
-from .episode import blaming
+from .episode import naming_errors
 from .policies import find_policy, name_of
 
 _ROOT_VARIABLE = "MINARI_DATASETS_PATH"
@@ -82,7 +82,7 @@ def write_dataset(
         for first in range(0, len(seeds), 20):
             episodes = []
             for seed in seeds[first : first + 20]:
-                with blaming(policy, f"seed {seed}"):
+                with naming_errors(policy, f"seed {seed}"):
                     episodes.append(_episode(env, Player(found, seed), seed))
             buffer = minari.data_collector.EpisodeBuffer
             dataset.update_dataset_from_buffer([buffer(**episode) for episode in episodes])

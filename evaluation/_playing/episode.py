@@ -1,4 +1,4 @@
-"""One policy through one episode, and who is blamed if it raises."""
+"""One policy through one episode, and naming it if it raises."""
 
 import contextlib
 from collections.abc import Iterator, Sequence
@@ -44,7 +44,7 @@ def play_together(settings: Settings, policy: Any, instances: Sequence[Any]) -> 
 
 
 @contextlib.contextmanager
-def blaming(policy: str, instance: str) -> Iterator[None]:
+def naming_errors(policy: str, instance: str) -> Iterator[None]:
     """Let a policy play, and report anything that it raises by its name and the instance."""
     try:
         with one_torch_thread():

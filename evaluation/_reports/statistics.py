@@ -25,7 +25,7 @@ class Estimate(NamedTuple):
 
 
 def estimate(values: Array) -> Estimate:
-    """By Student's t."""
+    """Estimate the mean of independent values, with Student's t interval."""
     count = len(values)
     if count < 2:
         return Estimate(float(values.mean()), np.nan)
@@ -67,7 +67,7 @@ def about_stretches(counts: Collection[int]) -> str:
 
 
 def _stretches(groups: list[list[Row]]) -> list[Array] | None:
-    """For each case, its episodes' stretches on one common scale. None if no case is on a log."""
+    """Put each case's stretches on one common scale, or return None if no case is on a log."""
     own = [[row.get("stretch") for row in rows] for rows in groups]
     counts = [max(one) + 1 for one in own if None not in one]
     if not counts:
@@ -104,7 +104,7 @@ def _differences(own: dict[str, Array], other: dict[str, Array], key: str) -> di
 
 
 def _robusts_twins(episodes: list[Row]) -> dict[str, str]:
-    """For each case that has one, the case that differs from it only in being stored by RobustS."""
+    """Pair each case with any that differs from it only in being stored by RobustS."""
     episodes = [row for row in episodes if "storage" in row]
     kinds = {row["case"]: tuple(row[name] for name in _ALL_BUT_STORAGE) for row in episodes}
     twins = {kinds[row["case"]]: row["case"] for row in episodes if row["storage"] == "robusts"}

@@ -2,8 +2,8 @@
 
 A load has a blocker if it is requested before its four neighbours, and at least two if it also
 comes before the eight cells beyond them. Both chances are counted over sampled request orders,
-kept as bits. The second is priced by its depth, which stops the search from trading many shallow
-digs for a few deep ones. `annealed` and `fitted` differ in their orders, prices and schedules.
+kept as bits. The second is penalised by its depth, which stops the search from trading many shallow
+digs for a few deep ones. `annealed` and `fitted` differ in their orders, penalties and schedules.
 """
 
 import math
@@ -41,10 +41,10 @@ class Odds(NamedTuple):
     first: Array  # by load: the orders that begin with it
 
 
-class Prices(NamedTuple):
+class Penalties(NamedTuple):
     """What a request costs if it is blocked, in blockers."""
 
-    weight: Array  # by load: the price of a blocker, over ORDERS
+    weight: Array  # by load: the penalty of a blocker, over ORDERS
     per_row: float  # of a deep dig, for each load on the straight way out
     cleared: Array  # by load: the rows of that way that are gone when it is due
     deep: float = 0.0  # of a deep dig, wherever it is
@@ -75,7 +75,7 @@ class Search(NamedTuple):
 
     layout: Layout
     odds: Odds
-    prices: Prices
+    penalties: Penalties
     swaps: Swaps
     notes: Notes
 
@@ -129,7 +129,7 @@ def _count_first(kept: Array, odds: Odds, load: int) -> int:
 
 
 @inlined
-def _cost(layout: Layout, odds: Odds, prices: Prices, cell: int, kept: Array) -> float:
+def _cost(layout: Layout, odds: Odds, penalties: Penalties, cell: int, kept: Array) -> float:
     load = layout.label[cell]
     if abs(load) == FAR or _lowest(layout.label, layout, cell, 1, 5) < odds.overtakes[load]:
         return 0.0
@@ -138,12 +138,14 @@ def _cost(layout: Layout, odds: Odds, prices: Prices, cell: int, kept: Array) ->
     blockers = float(_keep_orders(kept, layout, odds, cell, 1, 5))
     if blockers == 0:
         return 0.0
-    blockers += prices.first * _count_first(kept, odds, load)
+    blockers += penalties.first * _count_first(kept, odds, load)
     if _lowest(layout.label, layout, cell, 5, 13) >= odds.overtakes[load]:
-        price = prices.deep + prices.per_row * max(0.0, layout.dig[cell] - prices.cleared[load])
-        blockers += price * _keep_orders(kept, layout, odds, cell, 5, 13)
-        blockers += prices.first_per_row * layout.dig[cell] * _count_first(kept, odds, load)
-    return prices.weight[load] * blockers
+        penalty = penalties.deep + penalties.per_row * max(
+            0.0, layout.dig[cell] - penalties.cleared[load]
+        )
+        blockers += penalty * _keep_orders(kept, layout, odds, cell, 5, 13)
+        blockers += penalties.first_per_row * layout.dig[cell] * _count_first(kept, odds, load)
+    return penalties.weight[load] * blockers
 
 
 @inlined
@@ -189,8 +191,13 @@ def _propose(layout: Layout, swaps: Swaps, rng: Rng) -> tuple[int, int]:
 
 
 @inlined
-def _reprice(
-    layout: Layout, odds: Odds, prices: Prices, pair: tuple[int, int], most: float, notes: Notes
+def _update_costs(
+    layout: Layout,
+    odds: Odds,
+    penalties: Penalties,
+    pair: tuple[int, int],
+    most: float,
+    notes: Notes,
 ) -> bool:
     """Update the costs around two swapped cells, unless their sum would rise by over `most`."""
     count = 0
@@ -205,7 +212,7 @@ def _reprice(
                 count += 1
     for cell in notes.cells[:count]:
         if layout.cost[cell] == 0:
-            layout.cost[cell] = _cost(layout, odds, prices, cell, notes.orders)
+            layout.cost[cell] = _cost(layout, odds, penalties, cell, notes.orders)
             most -= layout.cost[cell]
             if most < 0:
                 for index in range(count - 1, -1, -1):
@@ -216,7 +223,7 @@ def _reprice(
 
 @kernel
 def _try_swaps(search: Search, heat: float, count: int, rng: Rng) -> None:
-    layout, odds, prices, swaps, notes = search
+    layout, odds, penalties, swaps, notes = search
     for _ in range(count):
         one, other = _propose(layout, swaps, rng)
         if one == other:
@@ -224,7 +231,9 @@ def _try_swaps(search: Search, heat: float, count: int, rng: Rng) -> None:
         _swap(layout.turn, one, other)
         if _arrivals_hold(layout, one) and _arrivals_hold(layout, other):
             _swap(layout.label, one, other)
-            if _reprice(layout, odds, prices, (one, other), -heat * math.log(unit(rng)), notes):
+            if _update_costs(
+                layout, odds, penalties, (one, other), -heat * math.log(unit(rng)), notes
+            ):
                 _swap(layout.rank, one, other)
                 for cell in (one, other):
                     layout.cell_by_turn[layout.turn[cell]] = cell
@@ -235,11 +244,11 @@ def _try_swaps(search: Search, heat: float, count: int, rng: Rng) -> None:
 
 
 @entry
-def price_cells(search: Search) -> None:
+def measure_costs(search: Search) -> None:
     """Fill `layout.cost`."""
-    layout, odds, prices, _, notes = search
+    layout, odds, penalties, _, notes = search
     for cell in layout.cell_by_turn:
-        layout.cost[cell] = _cost(layout, odds, prices, cell, notes.orders)
+        layout.cost[cell] = _cost(layout, odds, penalties, cell, notes.orders)
 
 
 @entry

@@ -13,10 +13,10 @@ from .annealing import (
     Layout,
     Notes,
     Odds,
-    Prices,
+    Penalties,
     Search,
     Swaps,
-    price_cells,
+    measure_costs,
     try_swaps,
 )
 from .constructions import most_robust
@@ -51,7 +51,7 @@ def _layout(grid: Array, arrivals: Array, empties: int) -> Layout:
 
 
 def new_search(
-    start: Array, arrivals: Array, k: int, odds: Odds, prices: Prices, swaps: Swaps
+    start: Array, arrivals: Array, k: int, odds: Odds, penalties: Penalties, swaps: Swaps
 ) -> Search:
     """A search from `most_robust`'s arrangement for these arrivals and k."""
     (rows, cols), loads = start.shape, len(arrivals)
@@ -61,22 +61,22 @@ def new_search(
     padded = np.concatenate([arrivals + empties, np.arange(empties, 0, -1)])
     start = most_robust(padded, (used, cols), k)[0] if empties else start[:used]
     notes = Notes(np.empty(WORDS, np.int64), np.empty(26, np.int64), np.empty(26))
-    search = Search(_layout(start, padded, empties), odds, prices, swaps, notes)
-    price_cells(search)
+    search = Search(_layout(start, padded, empties), odds, penalties, swaps, notes)
+    measure_costs(search)
     return search
 
 
 def cool(
     search: Search, shape: tuple[int, int], heats: tuple[float, float], swaps: int, rng: Array
 ) -> Iterator[tuple[float, Array]]:
-    """The price and the arrangement at the start, and after each temperature, until one is free."""
+    """The penalty and the arrangement at the start, and after each temperature, until one is free."""
     layout, (rows, cols) = search.layout, shape
     inside = layout.label.reshape(-1, cols + 2 * BORDER)[BORDER:-BORDER, BORDER:-BORDER]
     for heat in (None, *np.geomspace(*heats, _STAGES)):
         if heat is not None:
             try_swaps(search, heat, math.ceil(swaps / _STAGES), rng)
-        price, grid = layout.cost.sum(), np.zeros((rows, cols), np.int64)
+        penalty, grid = layout.cost.sum(), np.zeros((rows, cols), np.int64)
         grid[: len(inside)] = inside.clip(0)
-        yield price, grid
-        if price == 0 and heat is not None:
+        yield penalty, grid
+        if penalty == 0 and heat is not None:
             return

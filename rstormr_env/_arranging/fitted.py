@@ -1,6 +1,6 @@
 """The `fitted` storage method: annealing on any sampler's orders, and simulation as the judge.
 
-The prices come from regressing ImpRPlus's simulated cost on the events that the search counts.
+The penalties come from regressing ImpRPlus's simulated cost on the events that the search counts.
 """
 
 import heapq
@@ -11,7 +11,7 @@ import numpy as np
 from .._heuristics import IMPR_PLUS, simulate
 from .._requests import Sampler, draw_orders
 from .._support import Array, check_simulated
-from .annealing import ORDERS, WORDS, Odds, Prices, Swaps, tabulate_orders
+from .annealing import ORDERS, WORDS, Odds, Penalties, Swaps, tabulate_orders
 from .constructions import construct, most_robust
 from .cooling import cool, new_search
 
@@ -32,11 +32,13 @@ def _odds(orders: Array) -> Odds:
     return Odds(tabulate_orders(orders, span), span, np.maximum(overtakes, labels - span), first)
 
 
-def _prices(orders: Array, cols: int) -> Prices:
+def _penalties(orders: Array, cols: int) -> Penalties:
     loads = orders.shape[1]
     early = np.bincount(orders[:, :cols].ravel(), minlength=loads + 1) / ORDERS
     cleared = 0.7 * np.arange(loads + 1) / cols
-    return Prices((1 + 0.2 * early) / ORDERS, 2.0, cleared, deep=1.0, first=3.5, first_per_row=4.0)
+    return Penalties(
+        (1 + 0.2 * early) / ORDERS, 2.0, cleared, deep=1.0, first=3.5, first_per_row=4.0
+    )
 
 
 def _finalists(
@@ -46,7 +48,7 @@ def _finalists(
     # Where loads overtake many others, as in real logs, swaps cost more time and more relocations.
     spread = max(1.0, (np.arange(loads + 1) - odds.overtakes).mean() / (1.5 * cols))
     tried = Swaps(draws=1, by_label=5, reach=math.ceil(1.3 * cols), rivals=8)
-    search = new_search(start, arrivals, k, odds, _prices(orders, cols), tried)
+    search = new_search(start, arrivals, k, odds, _penalties(orders, cols), tried)
     swaps = math.ceil(effort * min(_SWAPS * loads, _MOST_SWAPS) / spread)
     stages = cool(search, start.shape, (_HOT * min(spread, 3), _COLD), swaps, rng)
     spaced = (stage for number, stage in enumerate(stages) if number % 5 == 0 or stage[0] == 0)

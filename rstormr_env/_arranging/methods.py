@@ -1,4 +1,4 @@
-"""`store`: one door to every storage method."""
+"""`store`: one function for every storage method."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

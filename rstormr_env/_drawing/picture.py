@@ -107,7 +107,7 @@ def _draw_floor(pen: Any, canvas: Canvas) -> None:
 
 
 def _number_rows_and_columns(pen: Any, canvas: Canvas) -> None:
-    """From 1, as a plan counts them."""
+    """They are numbered from 1, as in a plan."""
     half, font = canvas.side // 2, _font(12, True)
     for row in range(1, canvas.height):
         x, y = canvas.corner(row * canvas.cols)

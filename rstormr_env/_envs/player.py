@@ -66,7 +66,7 @@ class Player:
         return np.asarray(actions)
 
     def act(self, observation: Array, mask: Array) -> Any:
-        """The policy's action."""
+        """Ask the policy for its action."""
         return self._predict(observation, mask).item()
 
     def act_on_batch(self, observations: Array, masks: Array, playing: Array) -> Array:

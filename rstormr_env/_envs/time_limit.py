@@ -21,7 +21,7 @@ class TimeLimit(OwnsArrays):
         self._taken[indices] = 0
 
     def step(self, batch: Batch, actions: Any, autoreset: int) -> tuple[Outcomes, Views, Views]:
-        """As `Batch.step`."""
+        """Step the batch as `Batch.step` does, and cut the episodes that reach the limit."""
         due = (batch.over() | (self._taken >= self.steps)) & (autoreset == NEXT_STEP)
         outcomes, views, _ = batch.step(actions, NO_RESET)
         self._taken += 1

@@ -190,7 +190,7 @@ class ManyYards(VectorEnv):
         )
 
     def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
-        """For each yard: what `action_masks` or `render` gives, or an attribute."""
+        """Return for each yard what `action_masks` or `render` gives, or an attribute."""
         if name in ("action_masks", "render"):
             results = getattr(self, name)(*args, **kwargs)
             return (None,) * self.num_envs if results is None else tuple(results)

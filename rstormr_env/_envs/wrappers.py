@@ -43,6 +43,6 @@ class VectorNearestLegalAction(VectorActionWrapper):
         return self.metadata["autoreset_mode"]
 
     def actions(self, actions: Any) -> Array:
-        """For each yard, the legal cell closest to its action."""
+        """Return for each yard the legal cell that is closest to its action."""
         yards: Any = self.env.unwrapped
         return yards._batch.nearest_legal(actions)

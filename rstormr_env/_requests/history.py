@@ -151,7 +151,7 @@ def stretches_of(history: History, loads: int) -> Array:
 
 
 def log_to_json(history: History) -> dict[str, Any]:
-    """All that its orders and its stretches depend on. It holds no time."""
+    """Write down all that a log's orders and stretches depend on, which includes no time."""
     columns = {"groups": history._sizes, "ranks": history._left}
     columns |= {"planned_ranks": history._due, "days": history._day}
     return {"name": history.__name__} | {name: one.tolist() for name, one in columns.items()}

@@ -67,7 +67,7 @@ def mark_legal(yard: Yard, shape: Shape, scratch: Scratch) -> None:
 
 @kernel
 def mark_legal_if_liftable(yard: Yard, shape: Shape, scratch: Scratch) -> None:
-    """For a restored yard. Nothing is legal if its lifted load could not have been lifted."""
+    """Mark a restored yard's legal actions: none, if its lifted load could not have been lifted."""
     lifted, yard.lifted = yard.lifted, NOWHERE
     mark_legal(yard, shape, scratch)
     if lifted == NOWHERE:
@@ -142,7 +142,7 @@ def weighted_cost(yard: Yard, relocations: int, io_usage: int, distance: int) ->
 
 @inlined
 def illegal_cost(yard: Yard) -> float:
-    """The largest of the weights."""
+    """An illegal action costs the largest of the weights."""
     return max(yard.terms.relocation_cost, yard.terms.io_cost, yard.terms.distance_cost)
 
 

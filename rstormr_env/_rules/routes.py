@@ -110,7 +110,7 @@ def _lower_depth(yard: Yard, shape: Shape, scratch: Scratch, cell: int, depth: i
 
 @inlined
 def vacate_at_depth(yard: Yard, shape: Shape, scratch: Scratch, cell: int, depth: int) -> None:
-    """As `vacate`, for a caller that knows the steps out from there."""
+    """Take the load off `cell`, for a caller that knows the steps out from there."""
     yard.grid[cell] = 0
     bits.add(yard.empty, shape, cell)
     _lower_depth(yard, shape, scratch, cell, depth)

@@ -72,5 +72,5 @@ def totals_in(source: Any) -> dict[str, int]:
 
 
 def describe_totals(source: Any) -> str:
-    """Such as "relocations 2, I/O usage 0, distance 31"."""
+    """Write the totals, as in "relocations 2, I/O usage 0, distance 31"."""
     return ", ".join(f"{words} {source[name]}" for name, words in TOTALS.items())

@@ -95,7 +95,7 @@ def _tables(rows: int, cols: int) -> Array:
 
 
 def new_workspace(rows: int, cols: int, threads: int = 1) -> Workspace:
-    """For yards of this shape, with a scratch for each thread."""
+    """Make the workspace for yards of this shape, with a scratch for each thread."""
     scratches = np.zeros(threads, SCRATCH)
     scratches["padded"] = FAR
     return Workspace(_tables(rows, cols), scratches)

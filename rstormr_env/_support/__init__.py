@@ -1,4 +1,4 @@
-"""What every room needs: argument checks, atomic files, compiling and the random generator."""
+"""What every package needs: argument checks, atomic files, compiling and the random generator."""
 
 from . import lanes
 from .arguments import (

@@ -152,12 +152,12 @@ def kernel(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """As `kernel`, for one so small or so hot that the call would cost more than the work."""
+    """Compile a kernel so small or so hot that a call would cost more than its work."""
     return _inner(function, _nrt=False, forceinline=True)
 
 
 def allocating(function: Function) -> Function:
-    """As `kernel`, for one that makes arrays."""
+    """Compile a kernel that makes arrays, for other kernels to call."""
     return _inner(function, _nrt=True)
 
 

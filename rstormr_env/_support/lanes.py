@@ -73,19 +73,19 @@ _define(operator.gt, lambda builder, a, b: builder.uitofp(_less(builder, b, a), 
 
 @intrinsic
 def all_of(context: Any, number: Any) -> Any:
-    """The number in every lane."""
+    """Put the number in every lane."""
     return _LANES(number), _on_lanes(lambda _, lanes: lanes)
 
 
 @intrinsic
 def least(context: Any, one: Any, other: Any) -> Any:
-    """Lane by lane."""
+    """Take the lesser in each lane."""
     return _LANES(one, other), _on_lanes(lambda to, a, b: to.select(_less(to, a, b), a, b))
 
 
 @intrinsic
 def most(context: Any, one: Any, other: Any) -> Any:
-    """Lane by lane."""
+    """Take the greater in each lane."""
     return _LANES(one, other), _on_lanes(lambda to, a, b: to.select(_less(to, b, a), a, b))
 
 
@@ -97,7 +97,7 @@ def where(context: Any, test: Any, one: Any, other: Any) -> Any:
 
 
 def _address(context: Any, builder: Any, kind: Any, array: Any, at: Any) -> tuple[Any, ...]:
-    """Of eight numbers in a row, with their type and the array's length."""
+    """Find the address of eight numbers in a row, their type, and the array's length."""
     array = context.make_array(kind)(context, builder, array)
     vector = ir.VectorType(context.get_data_type(kind.dtype), WIDTH)
     return builder.bitcast(builder.gep(array.data, [at]), vector.as_pointer()), vector, array.nitems
@@ -150,5 +150,5 @@ def store_bits(context: Any, array: Any, at: Any, word: Any) -> Any:
 
 @inlined
 def within(start: int, length: int) -> int:
-    """For `start in range(0, length, WIDTH)`: the last lanes step back, to end with the array."""
+    """Move the start of the last lanes back, so that they end where the array does."""
     return max(0, min(start, length - WIDTH))

@@ -33,7 +33,7 @@ def _defined_in(module: Any) -> list[Any]:
 
 
 class InnerCompiler(_WithOwnLibrary):
-    """For a kernel that only kernels call: it keeps its code for them, and gets none to run."""
+    """A kernel that only kernels call keeps its code for them, and gets none to run."""
 
     def _optimise(self, library: Any, usual: Any) -> None:
         library._shared_module = library._final_module.clone()
@@ -45,7 +45,7 @@ class InnerCompiler(_WithOwnLibrary):
 
 
 class EntryCompiler(_WithOwnLibrary):
-    """For a kernel that Python calls. Its copies of the others are private, so they inline well."""
+    """A kernel that Python calls gets private copies of the others, so they inline well."""
 
     def _optimise(self, library: Any, usual: Any) -> None:
         for function in _defined_in(library._final_module):

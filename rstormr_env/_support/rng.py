@@ -28,7 +28,7 @@ def streams(name: str, seeds: Iterable[int | str]) -> Array:
 
 
 def stream(name: str, seed: int | str) -> Array:
-    """An array of one `Rng`."""
+    """Make an array of one `Rng`."""
     return streams(name, [seed])
 
 
@@ -53,7 +53,7 @@ def below(rng: Rng, limit: int) -> int:
 
 @inlined
 def unit(rng: Rng) -> float:
-    """A float in (0, 1]."""
+    """Draw a float in (0, 1]."""
     return (float(_next_word(rng) >> np.uint64(11)) + 1.0) / 2.0**53
 
 

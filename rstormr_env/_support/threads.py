@@ -93,6 +93,6 @@ def _add_atomically(context: Any, tickets: Any, amount: Any) -> Any:
 
 @inlined
 def next_index(tickets: Array, last: int) -> int:
-    """One that no other thread gets, given this thread's last or -1. Stop at the size or above."""
+    """Take an index that no other thread gets, given our last or -1. It may pass the end."""
     run = tickets[1]
     return last + 1 if (last + 1) & (run - 1) else _add_atomically(tickets, run)

@@ -34,11 +34,11 @@ class GameTree:
         _set_up_yard(*self._state, node.target, node.lifted)
 
     def observe(self, node: Node) -> Array:
-        """What a policy would see."""
+        """Write the observation that a policy would see."""
         return self._show(node)[0]
 
     def legal(self, node: Node) -> list[int]:
-        """The legal actions."""
+        """List the legal actions."""
         return self._show(node)[1].nonzero()[0].tolist()
 
     def _show(self, node: Node) -> tuple[Array, Array]:
