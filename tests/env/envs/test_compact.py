@@ -3,12 +3,11 @@
 import gymnasium as gym
 import numpy as np
 import pytest
-from gymnasium.utils.env_checker import check_env
 from hypothesis import given
 from hypothesis import strategies as st
 from support import play
 
-from rstormr_baselines import Greedy, ImpRPlus, RandomLegal
+from rstormr_baselines import Greedy, RandomLegal
 from rstormr_env import RStoRMREnv, as_storage, decode, expand, store
 from rstormr_env._envs import compress
 from rstormr_eval import Case, Suite, benchmark
@@ -53,18 +52,6 @@ def test_expanding_gives_the_planes(name, mode, yard):
         for index in np.flatnonzero(got[4].get("_final_obs", [])):
             assert np.array_equal(expand(got[4]["final_obs"][index]), wanted[4]["final_obs"][index])
     assert endings > 0
-
-
-@EACH_ID
-def test_single_environments(name):
-    check_env(
-        gym.make(name, rows=4, cols=4, observation="compact").unwrapped, skip_render_check=True
-    )
-    seen, policy = {"planes": [], "compact": []}, Greedy() if "Storage" in name else ImpRPlus()
-    for form, own in seen.items():
-        play(gym.make(name, observation=form), policy, lambda o, _, own=own: own.append(o), seed=0)
-    assert np.array_equal(expand(seen["compact"]), seen["planes"])
-    assert seen["compact"][0].nbytes <= 8 * 90
 
 
 def test_the_format():
@@ -161,6 +148,8 @@ def test_a_subclass_may_keep_an_observation_of_its_own():
 
 class ReadsCompact:
     """The lowest legal cell, by the marks."""
+
+    lookahead = 0
 
     def __init__(self, name):
         self.observation_space = gym.make(

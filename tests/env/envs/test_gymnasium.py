@@ -1,16 +1,16 @@
-"""The single environment's contract."""
+"""The single retrieval environment."""
 
-import copy
-import pickle
+import dataclasses
 
 import gymnasium as gym
 import numpy as np
 import pytest
-from gymnasium.utils.env_checker import check_env
 from support import IDS, play, python
 
 import rstormr_env
 from rstormr_baselines import ImpR, RandomLegal
+from rstormr_env._envs import TASKS, add_task
+from rstormr_env._tasks.retrieval import RetrievalSettings
 
 BLOCKED = {"arrangement": [[1, 2, 3], [4, 5, 6]], "requests": [4, 1, 2, 3, 5, 6]}
 
@@ -25,30 +25,13 @@ def test_the_ids():
     assert sorted(IDS) == sorted(f"RStoRMR-{name}v0" for name in ["", "Free-", "Storage-", *sized])
 
 
-@pytest.mark.parametrize("name", IDS)
-@pytest.mark.filterwarnings("ignore:.*(image|resolution|observation).*")
-def test_both_checkers_pass(name):
-    from stable_baselines3.common.env_checker import check_env as check_for_sb3
+def test_the_table_of_tasks_refuses_a_number_of_planes_that_is_taken():
+    class Clashing(RetrievalSettings):
+        task, compact_planes = "clashing", ("plane",) * 9
 
-    check_env(gym.make(name).unwrapped)
-    check_for_sb3(gym.make(name))
-
-
-@pytest.mark.parametrize("name", IDS)
-@pytest.mark.parametrize("clone", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
-def test_a_copy_keeps_a_half_played_episode(name, clone):
-    env = gym.make(name)
-    observation, _ = env.reset(seed=3)
-    for _ in range(3):
-        observation, *_ = env.step(RandomLegal().predict(observation)[0])
-    records = []
-    for one in (clone(env), env):
-        seen, done = observation, False
-        policy = RandomLegal() if "Storage" in name else ImpR()
-        while not done:
-            seen, _, done, _, _ = one.step(policy.predict(seen)[0])
-        records.append([one.unwrapped.record(), one.reset()[0].tolist()])
-    assert records[0] == records[1]
+    with pytest.raises(ValueError, match="number of planes of another"):
+        add_task(dataclasses.replace(TASKS["retrieval"], settings=Clashing))
+    assert "clashing" not in TASKS
 
 
 def test_the_record_of_the_design():

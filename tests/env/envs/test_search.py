@@ -1,5 +1,7 @@
 """Resetting to an observation: futures that are fair, and that can't peek."""
 
+import itertools
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -9,7 +11,7 @@ from plain_rules import perturbations, window_chance
 from support import SEEDS, plane, play, yards
 
 import rstormr_env
-from rstormr_baselines import BaseR, ImpRPlus, RandomLegal
+from rstormr_baselines import BaseR, Greedy, ImpRPlus, RandomLegal
 
 
 def positions(env, policy, **reset):
@@ -155,3 +157,46 @@ def test_other_refusals_leave_the_episode_alone():
         with pytest.raises(ValueError, match=cause):
             env.reset(seed=1, options=options)
     assert np.array_equal(env.step(0)[0], observation)
+
+
+@pytest.mark.parametrize("sampler", ["window", jittered])
+def test_a_storage_future_is_a_uniform_shuffle_of_the_unseen_arrivals(sampler):
+    from scipy.stats import chisquare
+
+    yard = {"rows": 1, "cols": 6, "k": 3, "lookahead": 1, "perturbation": sampler}
+    env = gym.make("RStoRMR-Storage-v0", **yard)
+    env.reset(options={"arrivals": [4, 2, 6, 1, 3, 5]})
+    envs = gym.make_vec("RStoRMR-Storage-v0", 600, **yard)
+    envs.reset(seed=0, options={"observation": env.step(6)[0]})
+    for cell in range(7, 12):
+        last, _, ended, *_ = envs.step([cell] * 600)
+    arrivals = np.rint(6 * last[:, rstormr_env.STORAGE_PLANES.index("label"), 1])
+    orders, counts = np.unique(arrivals, axis=0, return_counts=True)
+    assert ended.all()
+    assert orders.tolist() == [[4, 2, 6, *rest] for rest in itertools.permutations([1, 3, 5])]
+    assert chisquare(counts).pvalue > 0.001
+
+
+def test_simulated_storage_futures_cost_what_real_ones_do():
+    real, simulated = (gym.make_vec("RStoRMR-Storage-v0", 1500, rows=4, cols=4) for _ in "ab")
+    observations, policy, rewards = real.reset(seed=0)[0], Greedy(), []
+    for _ in range(13):
+        observations = real.step(policy.predict(observations)[0])[0]
+    simulated.reset(seed=0, options={"observation": observations})
+    for envs, seen in ((real, observations), (simulated, observations)):
+        for _ in range(3):
+            seen, reward, *_ = envs.step(policy.predict(seen)[0])
+        rewards.append(reward)
+    gaps = np.subtract(*rewards)
+    assert gaps.std() > 2  # the futures are not the real ones, although the seeds are
+    assert abs(gaps.mean()) < 3.3 * gaps.std() / np.sqrt(len(gaps))
+
+
+@pytest.mark.parametrize(
+    ("other", "cause"),
+    [({"lookahead": 2}, "shows 2 later arrivals"), ({"loads": 70}, "loads=70"), ({"k": 3}, "k=3")],
+)
+def test_another_storage_yards_observation_is_refused(other, cause):
+    observation, _ = gym.make("RStoRMR-Storage-v0", **other).reset(seed=0)
+    with pytest.raises(ValueError, match=cause):
+        gym.make("RStoRMR-Storage-v0").reset(options={"observation": observation})
