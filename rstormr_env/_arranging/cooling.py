@@ -69,7 +69,7 @@ def new_search(
 def cool(
     search: Search, shape: tuple[int, int], heats: tuple[float, float], swaps: int, rng: Array
 ) -> Iterator[tuple[float, Array]]:
-    """The penalty and the arrangement at the start, and after each temperature, until one is free."""
+    """Yield the penalty and the arrangement at first and after each temperature, until it is 0."""
     layout, (rows, cols) = search.layout, shape
     inside = layout.label.reshape(-1, cols + 2 * BORDER)[BORDER:-BORDER, BORDER:-BORDER]
     for heat in (None, *np.geomspace(*heats, _STAGES)):

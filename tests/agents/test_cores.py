@@ -28,7 +28,9 @@ def test_the_threads_follow_the_free_cores(monkeypatch):
     assert chosen[-1] == 2
 
 
-def test_the_available_time_counts_our_own():
+def test_the_available_time_counts_our_own(monkeypatch):
+    busy = types.SimpleNamespace(idle=5.0)
+    monkeypatch.setattr(cores.psutil, "cpu_times", lambda percpu: [busy] * 1024)
     before = cores._available_seconds()
     sum(range(10**6))
     assert cores._available_seconds() > before

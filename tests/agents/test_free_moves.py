@@ -26,6 +26,7 @@ def tiny(out, **changes):
     return train(Recipe(**TINY | {"steps": 256} | changes), out, progress=False)
 
 
+@pytest.mark.bounds
 @pytest.mark.parametrize("loads", [30, 22])
 def test_the_advice_is_the_guided_mask(loads):
     yard = {"rows": 5, "cols": 6, "k": 20, "loads": loads, "storage": "bases"}
@@ -41,6 +42,7 @@ def test_the_advice_is_the_guided_mask(loads):
         play(gym.make("RStoRMR-v0", **yard), RandomLegal(seed), compare, seed=seed)
 
 
+@pytest.mark.bounds
 def test_the_advice_is_legal_wherever_free_play_leads():
     envs = gym.make_vec("RStoRMR-Free-v0", 64, rows=4, cols=4, k=9, autoreset_mode="SameStep")
     (observations, info), policy, silent = envs.reset(seed=0), RandomLegal(), 0

@@ -49,6 +49,7 @@ def test_the_other_tasks_observation_is_refused_by_name(policy):
         policy().predict(observation)
 
 
+@pytest.mark.bounds
 @pytest.mark.parametrize(
     ("name", "policy"),
     [("RStoRMR-v0", one) for one in (ImpR(), Rollout(), RandomLegal())]

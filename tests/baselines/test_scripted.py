@@ -79,6 +79,7 @@ def test_a_batch_is_many_single_predictions(policy):
         observations = envs.step(actions)[0]
 
 
+@pytest.mark.bounds
 @pytest.mark.parametrize(
     "observation", [np.zeros((16, 90)), np.zeros((3, 10, 9)), (np.zeros(1), {})]
 )
@@ -87,6 +88,7 @@ def test_a_bad_observation_is_refused(observation):
         ImpR().predict(observation)
 
 
+@pytest.mark.bounds
 @pytest.mark.parametrize("policy", [BaseR, ImpR, ImpRPlus, RandomLegal])
 def test_other_points_of_the_space_are_refused(policy):
     env = gym.make("RStoRMR-v0", rows=3, cols=4)

@@ -14,7 +14,7 @@ from rstormr_baselines import RandomLegal
 from rstormr_env import check_record, decode, expand
 from rstormr_env._envs import compress
 
-pytestmark = [pytest.mark.bounds, pytest.mark.parametrize("name", IDS)]
+pytestmark = pytest.mark.parametrize("name", IDS)
 SMALL = {"rows": 4, "cols": 5, "k": 9}
 FORMS = pytest.mark.parametrize("form", ["planes", "compact"])
 
@@ -145,6 +145,7 @@ def test_copies_go_on_alike_and_share_nothing(name, copies):
             assert original is envs or twin.unwrapped.record() == env.unwrapped.record()
 
 
+@pytest.mark.bounds
 def test_a_record_replays_at_any_moment(name):
     env = gym.make(name, **SMALL)
 

@@ -103,6 +103,7 @@ def test_the_arrival_check_agrees_with_the_plain_rules(seed):
     assert satisfies_arrivals(grid, arrivals) == plain_rules.satisfies(grid, arrivals[::-1])
 
 
+@pytest.mark.bounds
 @settings(max_examples=200)
 @given(instances())
 def test_tuned_methods_return_what_the_plain_ones_do(instance):

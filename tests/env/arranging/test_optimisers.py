@@ -16,6 +16,7 @@ from rstormr_env import check_record, store, worst_case_arrivals
 from rstormr_eval._playing import simulate_orders
 
 
+@pytest.mark.bounds
 @settings(max_examples=60)
 @given(st.integers(1, 9), st.integers(3, 9), st.floats(0.1, 1.3), st.integers(0, 40), SEEDS)
 def test_annealed_is_valid_and_keeps_any_robustness_on_offer(rows, cols, density, k, seed):

@@ -96,6 +96,7 @@ def test_any_axes_may_come_first():
     assert expand(np.zeros((0, *compact.shape), np.int16)).shape == (0, 16, 10, 9)
 
 
+@pytest.mark.bounds
 @EACH_ID
 def test_what_is_not_compact_is_refused(name):
     compact = midway(name)
@@ -113,6 +114,7 @@ def test_what_is_not_compact_is_refused(name):
             expand(wrong)
 
 
+@pytest.mark.bounds
 @given(st.sampled_from(NAMES), st.lists(st.tuples(st.integers(0, 999), st.integers(-2, 25))))
 def test_a_changed_array_is_refused_or_means_what_it_says(name, changes):
     compact = midway(name, rows=4, cols=4, k=9)

@@ -17,6 +17,7 @@ MOVES = st.sampled_from(["guided", "free"])
 POLICIES = st.sampled_from([BaseR, ImpR, ImpRPlus, RandomLegal])
 
 
+@pytest.mark.bounds
 @settings(max_examples=200)
 @given(yards(), MOVES, POLICIES, SEEDS)
 def test_records_replay_and_rewards_add_up(yard, moves, policy, seed):
@@ -34,6 +35,7 @@ def test_records_replay_and_rewards_add_up(yard, moves, policy, seed):
     assert total == -spent if terminated else total < -spent
 
 
+@pytest.mark.bounds
 @pytest.mark.parametrize(("rows", "cols", "k"), [(21, 21, 441), (6, 64, 200), (3, 63, 100)])
 @pytest.mark.parametrize("policy", [RandomLegal, ImpR])
 def test_large_yards_replay(rows, cols, k, policy):

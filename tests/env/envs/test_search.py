@@ -32,6 +32,7 @@ def jittered(n, k, rng):
     return np.argsort(np.arange(n) + k * rng.random(n)) + 1
 
 
+@pytest.mark.bounds
 @given(yards(), st.sampled_from(["guided", "free"]), st.sampled_from(["window", jittered]), SEEDS)
 @settings(max_examples=60)
 def test_any_moment_is_shown_exactly_and_plays_to_a_legal_end(yard, moves, sampler, seed):
@@ -159,6 +160,7 @@ def test_other_refusals_leave_the_episode_alone():
     assert np.array_equal(env.step(0)[0], observation)
 
 
+@pytest.mark.bounds
 @pytest.mark.parametrize("sampler", ["window", jittered])
 def test_a_storage_future_is_a_uniform_shuffle_of_the_unseen_arrivals(sampler):
     from scipy.stats import chisquare

@@ -29,6 +29,7 @@ def open_cells(rules, loads):
     return {cell for cell in rules.steps_from(loads, (0, 0)) if cell[0] > 0}
 
 
+@pytest.mark.bounds
 @given(YARDS | st.just({"rows": 2, "cols": 64, "loads": 5, "k": 3}), SEEDS)
 @settings(max_examples=60)
 def test_the_mask_is_brute_force_and_legal_play_fills_the_yard(yard, seed):
@@ -49,6 +50,7 @@ def test_the_mask_is_brute_force_and_legal_play_fills_the_yard(yard, seed):
     assert satisfies(record["arrangement"], record["arrivals"][::-1])
 
 
+@pytest.mark.bounds
 @given(YARDS, st.sampled_from([*RETRIEVAL, RandomLegal()]), SEEDS)
 def test_records_replay_at_any_time_and_the_return_is_the_totals(yard, retrieval, seed):
     env = gym.make(ID, retrieval=retrieval, **yard, **WEIGHTS)

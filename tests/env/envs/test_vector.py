@@ -148,6 +148,7 @@ def test_subproc_vec_env(start):
     envs.close()
 
 
+@pytest.mark.bounds
 @pytest.mark.parametrize("task", ["retrieval", "storage"])
 def test_nearest_legal_actions_in_a_batch_are_those_of_single_environments(task):
     from rstormr_agents import make_vec_env

@@ -13,6 +13,7 @@ MOVES = st.sampled_from(["guided", "free"])
 SCRIPTED = {BaseR: BASER, ImpR: IMPR, ImpRPlus: IMPR_PLUS}
 
 
+@pytest.mark.bounds
 @settings(max_examples=300)
 @given(yards(most=12), MOVES, st.sampled_from(list(SCRIPTED)), SEEDS)
 def test_scripted_moves_are_legal_without_the_fallback(yard, moves, policy, seed):
@@ -25,6 +26,7 @@ def test_scripted_moves_are_legal_without_the_fallback(yard, moves, policy, seed
     assert policy is not BaseR or info["relocations"] == info["io_usage"]
 
 
+@pytest.mark.bounds
 @given(yards(most=9), MOVES, SEEDS)
 def test_scripted_policies_are_legal_in_the_states_of_random_play(yard, moves, seed):
     def watch(observation, info):

@@ -78,6 +78,7 @@ def test_flights_are_mostly_near_the_plan_with_a_few_very_late(name):
     assert np.mean([is_bounded_perturbation(order, 9) for order in orders]) < 0.05
 
 
+@pytest.mark.bounds
 def test_under_a_log_no_order_need_keep_the_bound_and_records_say_so():
     options = {"requests": [6, 1, 2, 3, 4, 5]}
     for name in ("RStoRMR-v0", "RStoRMR-Storage-v0"):

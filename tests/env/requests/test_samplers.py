@@ -15,6 +15,7 @@ from rstormr_env._requests import draw_orders
 from rstormr_env._support import stream
 
 
+@pytest.mark.bounds
 @given(st.integers(1, 60), st.integers(0, 70), st.sampled_from(["window", "uniform"]), SEEDS)
 def test_samples_keep_the_bound(n, k, sampler, seed):
     order = sample_requests(n, k, sampler, seed=seed).tolist()

@@ -1,7 +1,5 @@
 """Observations as whole numbers, and arrays that are none."""
 
-import contextlib
-
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -9,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import SEEDS, plane, play, yards
 
-from rstormr_baselines import BaseR, ImpR, ImpRPlus, RandomLegal
+from rstormr_baselines import BaseR, ImpR, RandomLegal
 from rstormr_env import PLANES, decode
 
 
@@ -61,6 +59,7 @@ def finished(truncated):
     return [env.step(0)[0] for _ in range(32)][-1]
 
 
+@pytest.mark.bounds
 @pytest.mark.parametrize(
     ("make", "cause"),
     [
@@ -87,6 +86,7 @@ def test_what_is_refused(make, cause):
         decode(make())
 
 
+@pytest.mark.bounds
 @given(yards(most=5), st.sampled_from(["guided", "free", "storage"]), SEEDS)
 def test_damaged_planes_are_refused_or_are_another_yards(yard, kind, seed):
     rng, seen = np.random.default_rng(seed), []
@@ -104,10 +104,15 @@ def test_damaged_planes_are_refused_or_are_another_yards(yard, kind, seed):
             damaged[at] = rng.choice(
                 [0, 1, rng.integers(damaged[0, 1:].size) / damaged[0, 1:].size]
             )
-        with contextlib.suppress(ValueError):
+        try:
             position = decode(damaged)
-            assert np.array_equal(position.mask, damaged[PLANES.index("mask")].ravel())
-            if kind != "storage":
-                shown, _ = env.reset(options={"observation": damaged})
-                assert np.array_equal(shown, damaged)
-                play(env, ImpRPlus(), options={"observation": damaged})
+        except ValueError:
+            continue
+        assert np.array_equal(position.mask, damaged[PLANES.index("mask")].ravel())
+        try:
+            shown, _ = env.reset(options={"observation": damaged})
+        except ValueError as error:
+            assert "and this yard" in str(error)  # it is sound, but has other settings
+        else:
+            assert np.array_equal(shown, damaged)
+            play(env, RandomLegal(), options={"observation": damaged})

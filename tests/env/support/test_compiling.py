@@ -2,15 +2,18 @@
 
 import importlib
 import os
+import pkgutil
 import re
 import shutil
 from pathlib import Path
 
+import numba
 import numpy as np
 import pytest
 from support import ROOT, python
 
 import rstormr_env
+from rstormr_env._envs import TASKS
 from rstormr_env._support import jit
 
 STEP = "import rstormr_env as r; e = r.RStoRMREnv(); e.reset(seed=0); e.step(0); print(r.__file__)"
@@ -36,21 +39,45 @@ def test_a_warm_start_is_silent():
 
 @pytest.mark.slow
 def test_with_bounds_checks():
-    chosen = "replay or legal or any_point or tuned_methods or annealed_is_valid or keep_the_bound"
-    chosen += " or refused or any_moment or advice"
     env = os.environ | {"NUMBA_BOUNDSCHECK": "1"}
-    done = python(
-        "-m", "pytest", "-qx", "-m", "not slow", "-k", f"({chosen}) and not cli", cwd=ROOT, env=env
-    )
+    done = python("-m", "pytest", "-qx", "-m", "bounds and not slow", cwd=ROOT, env=env)
     assert done.returncode == 0, done.stdout
 
 
+EPISODES = """
+import sys, zlib, numba
+numba.version_info = numba.version_info._replace(short=tuple(map(int, sys.argv[1:])))
+import rstormr_env._support.linking as linking, rstormr_env
+envs = rstormr_env.RStoRMRVectorEnv(4, rows=4, cols=5, storage="bases")
+info, checksum = envs.reset(seed=0)[1], 0
+for _ in range(100):
+    observations, *_, info = envs.step(info["action_mask"].argmax(1))
+    checksum = zlib.crc32(observations.tobytes(), checksum)
+print(linking._TRIED, checksum)
+"""
+
+
+@pytest.mark.slow
+def test_a_newer_numba_gives_the_same_episodes_without_its_private_parts(tmp_path):
+    usual = python("-c", EPISODES, *numba.version_info.short)
+    newer = python("-c", EPISODES, 9, 0, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)})
+    assert newer.stdout.split() == ["False", usual.stdout.split()[1]], newer.stderr
+
+
+def every_module():
+    for name in ("env", "baselines", "agents", "eval", "cli"):
+        package = importlib.import_module(f"rstormr_{name}")
+        found = pkgutil.walk_packages(package.__path__, f"{package.__name__}.")
+        yield from (
+            importlib.import_module(one.name) for one in found if "__main__" not in one.name
+        )
+
+
 def test_the_cache_key_covers_every_kernel_and_every_constant_that_one_reads():
-    package, keyed, kernels = Path(rstormr_env.__file__).parent, jit.kernel_sources(), 0
+    keyed, kernels = jit.kernel_sources(), 0
     text = b"".join(keyed.values()).decode()
-    for path in package.glob("_*/[a-z]*.py"):
-        module = importlib.import_module(f"rstormr_env.{path.parent.name}.{path.stem}")
-        for function in [one.py_func for one in vars(module).values() if hasattr(one, "py_func")]:
+    for owner in [*every_module(), *(task.batch.loops for task in TASKS.values())]:
+        for function in [one.py_func for one in vars(owner).values() if hasattr(one, "py_func")]:
             kernels += 1
             assert Path(function.__code__.co_filename) in keyed
             for name in function.__code__.co_names:
