@@ -2,7 +2,7 @@
 
 from .attributes import with_attributes_of
 from .batch import Batch, Given
-from .loops import Loops, Step
+from .loops import NO_RESET, SAME_STEP, Loops, Step
 from .observations import as_planes, check_observations, compress, expand, refuse_stack, task_of
 from .player import Player, check_policy, is_seeded, plays_together, warn_of_other_moves
 from .playing import finish, transitions
@@ -12,5 +12,5 @@ from .single import OneYard
 from .stock_models import is_stock_model, trained_lookahead
 from .tasks import TASK_BY_PLANES, TASKS, Task, add_task, new_batch, settings_for
 from .vector import ManyYards
-from .views import NO_RESET, SAME_STEP, Views
+from .views import Views
 from .wrappers import NearestLegalAction, VectorNearestLegalAction

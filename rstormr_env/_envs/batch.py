@@ -21,9 +21,9 @@ from .._support import (
     streams,
     whole_number,
 )
-from .loops import Loops, Step
+from .loops import NEXT_STEP, NO_RESET, SAME_STEP, Loops, Step
 from .observations import as_planes, check_observations, task_of
-from .views import NEXT_STEP, NO_RESET, SAME_STEP, Outcomes, Views, blank_views
+from .views import Outcomes, Views, blank_views
 
 Given = Mapping[str, Array]  # the options of `reset`, checked
 

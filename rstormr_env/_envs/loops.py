@@ -34,8 +34,9 @@ from .._rules import (
     write_mask,
 )
 from .._support import Array, by_kind, entry, kernel, next_index
-from .views import NEXT_STEP, SAME_STEP, Outcomes, Views
+from .views import Outcomes, Views
 
+NO_RESET, NEXT_STEP, SAME_STEP = range(3)
 rules: Any = None
 observation: Any = None
 show: Any = None  # `observe` or `observe_compact`, whichever fits the array

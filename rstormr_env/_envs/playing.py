@@ -9,8 +9,8 @@ import numpy as np
 
 from .._support import Array
 from .batch import Batch
+from .loops import NO_RESET
 from .player import Player
-from .views import NO_RESET
 
 
 class Transition(NamedTuple):

@@ -6,7 +6,8 @@ import numpy as np
 
 from .._support import Array, OwnsArrays, whole_number
 from .batch import Batch
-from .views import NEXT_STEP, NO_RESET, SAME_STEP, Outcomes, Views
+from .loops import NEXT_STEP, NO_RESET, SAME_STEP
+from .views import Outcomes, Views
 
 
 class TimeLimit(OwnsArrays):

@@ -11,10 +11,11 @@ from gymnasium.vector.utils import batch_space
 
 from .._drawing import Viewer
 from .._support import Array, one_of, whole_number
+from .loops import NEXT_STEP, NO_RESET, SAME_STEP
 from .settings import Settings
 from .tasks import new_batch, settings_for
 from .time_limit import TimeLimit
-from .views import NEXT_STEP, NO_RESET, SAME_STEP, Views
+from .views import Views
 
 _SPACES = ("observation_space", "action_space")
 _INFO_KEYS = [(place, key, f"_{key}") for place, key in enumerate(Views._fields)][1:]

@@ -6,8 +6,6 @@ import numpy as np
 
 from .._support import Array
 
-NO_RESET, NEXT_STEP, SAME_STEP = range(3)
-
 
 class Views(NamedTuple):
     """What a batch of yards shows, a row each: the observation, then the keys of `info`."""

@@ -12,7 +12,8 @@ from support import IDS, play
 
 from rstormr_baselines import RandomLegal
 from rstormr_env import check_record, decode, expand
-from rstormr_env._envs import compress
+from rstormr_env._envs import compress, task_of
+from rstormr_eval._tasks import LINEUPS
 
 pytestmark = pytest.mark.parametrize("name", IDS)
 SMALL = {"rows": 4, "cols": 5, "k": 9}
@@ -100,7 +101,10 @@ def test_yard_i_of_a_vector_is_a_single_environment_with_seed_plus_i(name, mode)
 
 @FORMS
 def test_a_reset_to_an_observation_shows_it_and_draws_a_future_of_its_own(name, form):
-    env, envs = gym.make(name, observation=form, **SMALL), gym.make_vec(name, 8, **SMALL)
+    env, envs = (
+        gym.make(name, observation=form, **SMALL),
+        gym.make_vec(name, 8, autoreset_mode="Disabled", **SMALL),
+    )
     seen = positions(env)
     for observation in seen[:: len(seen) // 6 + 1]:
         shown, info = env.reset(options={"observation": observation})
@@ -109,14 +113,11 @@ def test_a_reset_to_an_observation_shows_it_and_draws_a_future_of_its_own(name, 
         play(env, RandomLegal(0), options={"observation": observation})
     with pytest.raises(ValueError, match="no beginning"):
         env.unwrapped.record()
-    observations, info = envs.reset(seed=[0, *range(7)], options={"observation": seen[1]})
-    steps = []
-    for _ in range(20):
-        last = info["action_mask"].shape[1] - 1 - info["action_mask"][:, ::-1].argmax(1)
-        observations, *_, info = envs.step(
-            last if len(steps) % 3 else info["action_mask"].argmax(1)
-        )
-        steps.append(observations)
+    steps = [envs.reset(seed=[0, *range(7)], options={"observation": seen[1]})[0]]
+    lineup = LINEUPS[task_of(steps[0])]
+    policy = lineup.scripted[lineup.references[-1]]()
+    for _ in range(12):
+        steps.append(envs.step(policy.predict(steps[-1])[0])[0])
     futures = [future.tobytes() for future in np.swapaxes(steps, 0, 1)]
     assert futures[0] == futures[1]
     assert len(set(futures)) > 1

@@ -109,7 +109,7 @@ def test_a_failed_episode_is_counted_and_charged():
 
 def test_a_policy_that_raises_is_named():
     with pytest.raises(PolicyError, match=r"'mine' failed on instance 1 of 4x4 k=4 .*KeyError: 7"):
-        benchmark({"mine": Flaky(3, KeyError(7))}, SMALL)
+        benchmark({"mine": Flaky(2, KeyError(7))}, SMALL)
 
 
 def test_an_interrupted_run_resumes(tmp_path):
@@ -205,7 +205,7 @@ def test_playing_together_changes_no_episode(name, moves):
 def test_storing_together_changes_no_yard():
     agent = find_storage("ppo-storage").policy
     together, apart = (
-        benchmark([], Suite("test", [Case(5, 6, loads=27, storage=as_storage(one, name="it"))], 9))
+        benchmark([], Suite("test", [Case(5, 6, loads=27, storage=as_storage(one, 0, "it"))], 9))
         for one in (agent, OneAtATime(agent))
     )
     assert untimed(together) == untimed(apart)

@@ -1,6 +1,7 @@
 """The rules of BaseR, ImpR and ImpRPlus, in whole episodes."""
 
 import gymnasium as gym
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import SEEDS, play, yards
