@@ -1,7 +1,7 @@
 # Each target sets up what it needs. Choose the interpreter with `make PYTHON=python3.12 ...`.
 PYTHON ?= python3
 BIN := .venv/bin
-PIP := -m pip install --quiet
+PIP := -m pip install --quiet --no-compile
 OUT ?= runs/$(shell date +%Y%m%d-%H%M%S)
 # Where the processor has no bfloat16 of its own, it is far slower than float32.
 PRECISION ?= $(shell grep -qsE 'avx512_bf16|amx_bf16' /proc/cpuinfo && echo --bfloat16)
@@ -15,9 +15,10 @@ test: .venv/.dev
 	$(BIN)/pytest -n 2 -m "not slow and not rllib"
 
 test-slow: .venv/.dev
-	$(BIN)/pytest -m slow
+	$(BIN)/pytest -n 2 -m slow
 
-# Every dependency at its lower bound. RLlib pins that Gymnasium, so its example runs here.
+# Every dependency but torch at its lower bound; ALSO=torch lowers that too, in a fresh clone.
+# RLlib pins that Gymnasium, so its example runs here.
 test-oldest: .venv-oldest/.installed
 	NUMBA_CACHE_DIR="$(CURDIR)/.venv-oldest/kernels" .venv-oldest/bin/pytest -n 2 -m "not slow"
 
@@ -29,7 +30,7 @@ lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	rm -rf build
-	$(BIN)/python $(PIP) --no-deps --no-compile --target build/typed .
+	$(BIN)/python $(PIP) --no-deps --target build/typed .
 	cd build/typed && PYTHONPATH=../../.ci ../../$(BIN)/lint-imports ../../.importlinter --no-cache --no-logo
 	cd build/typed && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache \
 		rstormr_env rstormr_baselines rstormr_agents rstormr_eval rstormr_cli ../../train.py
@@ -53,7 +54,7 @@ speed: .venv/.dev .venv-envpool/.installed
 
 .venv-oldest/.installed: pyproject.toml .ci/lower_bounds.py
 	$(PYTHON) -m venv --clear .venv-oldest
-	$(PYTHON) .ci/lower_bounds.py > .venv-oldest/constraints.txt
+	$(PYTHON) .ci/lower_bounds.py $(ALSO) > .venv-oldest/constraints.txt
 	.venv-oldest/bin/python $(PIP) -c .venv-oldest/constraints.txt -e ".[exact,minari]" \
 		"ray[rllib]" hypothesis moviepy pytest pytest-xdist
 	touch $@

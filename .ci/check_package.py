@@ -2,6 +2,7 @@
 
 Usage: python .ci/check_package.py [wheel] [sdist] [git]
 The new environments borrow this one's dependencies, but not its copy of the project.
+The first install is put to work, and the others must have the very same files.
 """
 
 import os
@@ -28,6 +29,12 @@ for name in ("env", "baselines", "agents", "eval", "cli"):
 import agents, baselines
 assert agents.MINE and baselines.MINE
 """
+COMMANDS = [
+    "train --steps=4096 --test-episodes=5 --out=run",
+    "benchmark --policy=ppo --policy=run --k=9 --episodes=5",
+    "run --policy=ppo-free --moves=free",
+    "benchmark --suite=real --storage=ppo-storage --episodes=2",
+]
 
 
 def _run(*command: object, cwd: Path) -> None:
@@ -35,7 +42,7 @@ def _run(*command: object, cwd: Path) -> None:
     subprocess.run([str(word) for word in command], cwd=cwd, check=True, env=os.environ | cache)
 
 
-def _check(kind: str, scratch: Path) -> None:
+def _check(kind: str, scratch: Path, in_depth: bool) -> dict[Path, bytes]:
     home, work = scratch / f"{kind}-venv", scratch / f"{kind}-work"
     for name in ("agents", "baselines"):
         (work / name).mkdir(parents=True)
@@ -44,20 +51,27 @@ def _check(kind: str, scratch: Path) -> None:
     if kind != "git":
         _run(sys.executable, "-m", "build", "-q", f"--{kind}", "-o", work / "dist", ROOT, cwd=work)
         [source] = (work / "dist").iterdir()
-    venv.create(home, with_pip=True)
+    venv.create(home)
     python, command = home / "bin/python", home / "bin/rstormr"
-    _run(python, "-m", "pip", "install", "--quiet", "--no-deps", source, cwd=work)
+    pip = sys.executable, "-m", "pip", "--python", python
+    _run(*pip, "install", "--quiet", "--no-deps", "--no-compile", source, cwd=work)
     [packages] = home.glob("lib/*/site-packages")
     (packages / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
-    _run(python, "-c", USE, cwd=work)
-    _run(command, "train", "--steps=4096", "--test-episodes=5", "--out=run", cwd=work)
-    _run(command, "benchmark", "--policy=ppo", "--policy=run", "--k=9", "--episodes=5", cwd=work)
-    _run(command, "run", "--policy=ppo-free", "--moves=free", cwd=work)
-    _run(command, "benchmark", "--suite=real", "--storage=ppo-storage", "--episodes=2", cwd=work)
-    print(f"The {kind} install works.")
+    files = [path for path in packages.glob("rstormr_*/**/*.*") if "dist-info" not in str(path)]
+    contents = {path.relative_to(packages): path.read_bytes() for path in files}
+    _run(command, "--version", cwd=work)
+    if in_depth:
+        _run(python, "-c", USE, cwd=work)
+        for line in COMMANDS:
+            _run(command, *line.split(), cwd=work)
+    return contents
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
-        for kind in sys.argv[1:] or ["wheel"]:
-            _check(kind, Path(folder))
+        first, *others = sys.argv[1:] or ["wheel"]
+        wanted = _check(first, Path(folder), in_depth=True)
+        for kind in others:
+            if differ := wanted.items() ^ _check(kind, Path(folder), in_depth=False).items():
+                sys.exit(f"The {kind} install differs in {sorted({str(p) for p, _ in differ})}.")
+        print("Every install works.")

@@ -76,6 +76,7 @@ def test_maskable_ppo():
     assert "No episode failed, and no action was illegal" in output
 
 
+@pytest.mark.slow
 def test_torch_ppo_learns():
     costs = [float(cost) for cost in re.findall(r"cost ([\d.]+)", example("torch_ppo.py", 50_000))]
     assert costs[-1] < 0.8 * max(costs[2:6])

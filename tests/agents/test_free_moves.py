@@ -66,6 +66,7 @@ def test_spared_retrievals_are_charged_and_never_end_an_episode():
     assert batch.step(batch.yards["target"], NO_RESET)[0].terminated.tolist() == [0, 0, 1]
 
 
+@pytest.mark.slow
 def test_free_moves_are_learnt_with_no_other_setting(tmp_path):
     recipe = Recipe(moves="free", sizes=5, steps=40_000, validations=1, validation_episodes=8)
     agent = train(recipe, tmp_path, progress=False)

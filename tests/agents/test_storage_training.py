@@ -32,6 +32,7 @@ def test_a_seed_and_steps_fix_the_weights(tmp_path):
     assert sums[0] == sums[1] != sums[2]
 
 
+@pytest.mark.slow
 def test_it_learns(tmp_path):
     agent = tiny(
         tmp_path,

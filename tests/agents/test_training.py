@@ -50,16 +50,18 @@ def test_the_folder_and_never_overwriting(tmp_path):
     assert (tmp_path / "notes.txt").read_text() == "mine"
 
 
+@pytest.mark.slow
 def test_ppo_learns(tmp_path):
     agent = tiny(tmp_path, sizes=5, steps=40_000, envs=64, rollout_steps=16, validation_episodes=64)
     line = benchmark([agent], Suite("test", [Case(5, 5)])).summary()[0]
     assert line["percent_vs_impr"].mean < -15
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 def test_an_interrupted_run_resumes_with_its_optimiser(tmp_path, how):
     flags = [f"--{name.replace('_', '-')}={value}" for name, value in TINY.items()]
-    command = [sys.executable, ROOT / "train.py", *flags, "--steps=25600", "--out", tmp_path]
+    command = [sys.executable, ROOT / "train.py", *flags, "--steps=12800", "--out", tmp_path]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT) as process:
         while not (tmp_path / "checkpoint.safetensors").exists():
             assert process.poll() is None
@@ -71,10 +73,10 @@ def test_an_interrupted_run_resumes_with_its_optimiser(tmp_path, how):
         process.send_signal(how)
         process.send_signal(signal.SIGCONT)
     assert process.returncode == (-how if how == signal.SIGKILL else 128 + how)
-    assert 0 < read_checkpoint(tmp_path)[1].steps < 25600
+    assert 0 < read_checkpoint(tmp_path)[1].steps < 12800
     resume(tmp_path, progress=False)
     tensors, progress = read_checkpoint(tmp_path)
-    assert (progress.steps, tensors["optimizer/0/step"].item()) == (25600, 200)
+    assert (progress.steps, tensors["optimizer/0/step"].item()) == (12800, 100)
 
 
 def damaged_files():

@@ -123,7 +123,7 @@ def test_an_interrupted_run_resumes(tmp_path):
         benchmark({"mine": ImpR()}, SMALL, out=tmp_path, resume=True)
     policy = Flaky(99, None)
     resumed = benchmark({"mine": policy}, SMALL, out=tmp_path, resume=True)
-    assert policy.episodes == 2 + 24  # the 9 that were kept are replayed, and 2 warm kernels up
+    assert policy.episodes == 24  # the 10 that were kept are replayed
     assert untimed(resumed) == untimed(benchmark({"mine": BaseR()}, SMALL))
 
 

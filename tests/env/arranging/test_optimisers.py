@@ -45,16 +45,18 @@ def test_annealed_needs_far_fewer_relocations(loads):
 
 def brute_force_k(arrivals, rows, cols, most):
     best, planned = -1, sorted(arrivals)
+    orders = [[arrivals[::-1], *plain_rules.perturbations(planned, k)] for k in range(most + 1)]
     for cells in itertools.permutations(range(rows * cols), len(arrivals)):
         grid = [[0] * cols for _ in range(rows)]
         for load, cell in enumerate(cells, 1):
             grid[cell // cols][cell % cols] = load
-        while best < most and all(
-            plain_rules.satisfies(grid, order)
-            for order in itertools.chain(
-                [arrivals[::-1]], plain_rules.perturbations(planned, best + 1)
-            )
-        ):
+        while best < most:
+            left = orders[best + 1]
+            if failed := next((one for one in left if not plain_rules.satisfies(grid, one)), None):
+                left.insert(
+                    0, left.pop(left.index(failed))
+                )  # the next grid will likely fail it too
+                break
             best += 1
     return best
 
