@@ -159,11 +159,16 @@ def make_vec_env(
     nearest_legal: bool = False,
     **arguments: Any,
 ) -> VecEnv:
-    """A Stable-Baselines3 `VecEnv`, with masks, that steps all its yards in one kernel call.
+    """Return a Stable-Baselines3 `VecEnv`, with masks, that steps all its yards in one call.
 
-    `arguments` are those of `RStoRMREnv`, or with `task="storage"` of `RStoRMRStorageEnv`.
-    `render_mode` may be "rgb_array", and `threads` share a step. Yard i is seeded with seed + i.
-    `nearest_legal` does what `NearestLegalAction` does, for learners that know no masks.
+    Args:
+        num_envs: How many yards there are.
+        seed: Yard i is seeded with seed + i.
+        task: `"retrieval"` or `"storage"`.
+        render_mode: None, or `"rgb_array"`.
+        threads: How many threads share a step. The episodes don't depend on it.
+        nearest_legal: Do what `NearestLegalAction` does, for learners that know no masks.
+        **arguments: Those of the task's single environment, such as `RStoRMREnv`.
     """
     size = whole_number("num_envs", num_envs, 1)
     batch = new_batch(settings_for(task, **arguments), size, threads)

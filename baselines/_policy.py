@@ -20,7 +20,13 @@ class Policy(ABC):
 
     @abstractmethod
     def act(self, observations: Array, deterministic: bool) -> ArrayLike:
-        """An action for each of a batch of observations, none of a finished episode."""
+        """Return a cell's number for each observation.
+
+        Args:
+            observations: A batch of planes, of shape (yards, planes, rows + 1, cols). None of them
+                is of a finished episode.
+            deterministic: Whether a stochastic policy should take its likeliest action.
+        """
 
     def predict(
         self,
@@ -30,11 +36,17 @@ class Policy(ABC):
         deterministic: bool = True,
         action_masks: Any = None,
     ) -> tuple[Array, Any]:
-        """An action for one observation, or for each of a batch, and `state` unchanged.
+        """Return an action for one observation, or for each of a batch, and `state` unchanged.
 
-        `action_masks` is accepted for sb3-contrib's sake; the observation already holds the mask.
-        An array that is not a yard's observation, such as a normalised one, raises `ValueError`.
-        A stack of frames looks just like a batch, so it is refused only if a mask comes with it.
+        Args:
+            observation: Planes or the compact form. An array that is not a yard's observation, such
+                as a normalised one, raises `ValueError`.
+            state: A recurrent policy's memory, as in Stable-Baselines3. Pass back what you got.
+            episode_start: For each yard, whether its episode has just begun.
+            deterministic: Whether a stochastic policy should take its likeliest action.
+            action_masks: It is accepted for sb3-contrib's sake, since the observation holds the
+                mask. A stack of frames looks just like a batch, and is refused only if one yard's
+                mask comes with it.
         """
         planes = as_planes(observation)
         if (task := task_of(planes)) not in self.tasks:

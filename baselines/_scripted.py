@@ -55,12 +55,16 @@ class Seeded(Policy):
         self.set_random_seed(seed)
 
     def set_random_seed(self, seed: int | None = None) -> None:
-        """Restart the policy's random numbers. The benchmark does so before each episode."""
+        """Restart the random numbers from `seed`. The benchmark does so before each episode."""
         self._rng: Any = np.random.default_rng(seed)
 
 
 class RandomLegal(Seeded):
-    """A uniform choice among the legal actions, whatever `deterministic` says."""
+    """A uniform choice among the legal actions, whatever `deterministic` says.
+
+    Args:
+        seed: It fixes the choices. None draws a seed from the system.
+    """
 
     lookahead = 0
     """In storage, it ignores the later arrivals."""

@@ -57,7 +57,9 @@ def _suite(
 @click.option("--bound-seconds", default=10.0, show_default=True, help="For each bound.")
 @click.option("--jobs", default=1, show_default=True, help="Local processes.")
 @click.option("--ray", metavar="ADDRESS", help="Send the work to this Ray cluster instead.")
-@click.option("--out", type=options.FOLDER, help="[default: a new folder in results/]")
+@click.option(
+    "--out", type=options.FOLDER, help="Where to save. [default: a new folder in results/]"
+)
 @click.option("--resume", is_flag=True, help="Keep the episodes in --out, and play the rest.")
 @options.overwrite
 @options.quiet

@@ -15,14 +15,18 @@ from . import _options as options
     default="impr-plus",
     help=f"{options.POLICIES}. [default: the task's best reference]",
 )
-@click.option("--episodes", type=click.IntRange(1), default=100, show_default=True)
+@click.option("--episodes", type=click.IntRange(1), default=100, help="How many. [default: 100]")
 @click.option("--seed", type=click.IntRange(0, 2**62), default=0, help="Episode i gets seed + i.")
 @options.task
 @options.yard
 @click.option(
     "--observation", help="planes (default), or compact, which takes a tenth of the room."
 )
-@click.option("--root", type=options.FOLDER, help="[default: Minari's, or MINARI_DATASETS_PATH]")
+@click.option(
+    "--root",
+    type=options.FOLDER,
+    help="The datasets' folder. [default: Minari's, or MINARI_DATASETS_PATH]",
+)
 @options.overwrite
 @options.quiet
 def dataset(

@@ -52,7 +52,13 @@ def _run(arguments: Sequence[str] | None) -> None:
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    """Run the command. Bad input gives one line on stderr; RSTORMR_DEBUG=1 gives the traceback."""
+    """Run the `rstormr` command.
+
+    Bad input gives one line on stderr, or the traceback if RSTORMR_DEBUG=1 is set.
+
+    Args:
+        arguments: The words after `rstormr`. The default is those of the command line.
+    """
     users_path = list(sys.path)
     sys.path.append(str(Path.cwd()))  # so that module:name finds the user's own files
     try:

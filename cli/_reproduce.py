@@ -9,7 +9,9 @@ from . import _options as options
 
 
 @click.command(epilog="Example: rstormr reproduce --jobs 2 --out results/paper")
-@click.option("--out", type=options.FOLDER, help="[default: a new folder in results/]")
+@click.option(
+    "--out", type=options.FOLDER, help="Where to save. [default: a new folder in results/]"
+)
 @click.option("--episodes", default=200, show_default=True, help="For each cell of Figure 5.")
 @click.option("--trials", type=click.IntRange(1), default=100, help="For each point of Figure 8.")
 @click.option("--jobs", default=1, show_default=True, help="Local processes.")

@@ -92,7 +92,7 @@ def _report(folder: Path, agent: Any, episodes: int, progress: bool) -> None:
 @options.quiet
 @click.option("--minutes", type=float, help="The budget in time. [default: 3]")
 @click.option("--steps", type=int, help="The budget in steps, which makes a run repeatable.")
-@click.option("--seed", type=int, help="[default: 0]")
+@click.option("--seed", type=int, help="It fixes the first weights and the yards. [default: 0]")
 @click.option("--device", help="A torch device. [default: cpu]")
 @click.option(
     "--threads", type=int, help="torch's threads. [default: the free cores; with --steps, 1]"
@@ -120,9 +120,11 @@ def _report(folder: Path, agent: Any, episodes: int, progress: bool) -> None:
     help="Storage: how many later arrivals the agent sees, or all. [default: 0]",
 )
 @click.option("--retrieval", help="Storage: impr-plus (default), impr or baser empties the yard.")
-@click.option("--relocation-cost", type=float, help="The reward's weight on it. [default: 1]")
+@click.option(
+    "--relocation-cost", type=float, help="The reward's weight on relocations. [default: 1]"
+)
 @click.option("--io-cost", type=float, help="The reward's weight on I/O usage. [default: 1]")
-@click.option("--distance-cost", type=float, help="The reward's weight on it. [default: 0]")
+@click.option("--distance-cost", type=float, help="The reward's weight on distance. [default: 0]")
 @click.option("--pool", type=int, help="Draw from this many fixed arrangements for each setting.")
 @click.option(
     "--learner",
@@ -145,12 +147,14 @@ def _report(folder: Path, agent: Any, episodes: int, progress: bool) -> None:
     help="Steps of each yard for an update. Storage rounds envs × this to whole episodes. "
     "[default: 32; per-load: 24; storage: 81]",
 )
-@click.option("--batch-size", type=int, help="[default: 256]")
+@click.option("--batch-size", type=int, help="Steps in a minibatch. [default: 256]")
 @click.option("--epochs", type=int, help="Passes over each rollout. [default: 1]")
 @click.option("--learning-rate", type=float, help="It falls linearly to 0. [default: 0.002]")
 @click.option("--gamma", type=float, help="The discount. [default: 0.97; per-load, storage: 1]")
-@click.option("--gae-lambda", type=float, help="[default: 0.4; per-load: 0.1; storage: 0.8]")
-@click.option("--clip-range", type=float, help="[default: 0.2]")
+@click.option(
+    "--gae-lambda", type=float, help="GAE's λ. [default: 0.4; per-load: 0.1; storage: 0.8]"
+)
+@click.option("--clip-range", type=float, help="PPO's ε. [default: 0.2]")
 @click.option(
     "--entropy",
     type=float,
@@ -163,9 +167,15 @@ def _report(folder: Path, agent: Any, episodes: int, progress: bool) -> None:
 )
 @click.option("--reward-clip", type=float, help="The most that the learner sees a step cost.")
 @click.option("--imitation", type=float, help="Share of the budget that first imitates ImpRPlus.")
-@click.option("--orders", type=int, help="Storage: on how many a yard is emptied. [default: 8]")
+@click.option(
+    "--orders", type=int, help="Storage: on how many orders a filled yard is emptied. [default: 8]"
+)
 @click.option("--validations", type=int, help="How often to validate. [default: 12]")
-@click.option("--validation-episodes", type=int, help="[default: 512; per-load: 96; storage: 64]")
+@click.option(
+    "--validation-episodes",
+    type=int,
+    help="For each validation. [default: 512; per-load: 96; storage: 64]",
+)
 @click.option(
     "--test-episodes",
     type=click.IntRange(0, 10**6),

@@ -48,6 +48,39 @@ def test_every_public_name_is_listed_and_has_a_docstring(package):
             assert member[0] == "_" or inspect.getdoc(method), f"{name}.{member}"
 
 
+def public_functions():
+    """Each public function and class, and the methods of ours that no base class describes."""
+    for package in ("env", "baselines", "agents", "eval", "cli"):
+        module = importlib.import_module(f"rstormr_{package}")
+        for value in filter(callable, map(vars(module).get, module.__all__)):
+            yield value
+            for name, method in inspect.getmembers(value, inspect.isfunction):
+                inherited = name == "act" or value.__name__ == "CellPolicy"
+                if name[0] != "_" and method.__module__.startswith("rstormr") and not inherited:
+                    yield method
+    yield importlib.import_module("rstormr_baselines").Policy.act
+
+
+def test_every_public_argument_and_result_is_described():
+    from rstormr_agents import Recipe
+    from rstormr_cli._main import rstormr
+    from rstormr_eval import PolicyError
+
+    for verb in rstormr.commands.values():
+        for option in [one for one in verb.params if one.param_type_name == "option"]:
+            assert re.match(r"[^\[]", option.help or ""), f"{verb.name} {option.opts}"
+    flags = {option.name for option in rstormr.commands["train"].params}
+    assert flags >= set(inspect.signature(Recipe).parameters)  # the reference copies their help
+    for function in set(public_functions()) - {Recipe, PolicyError}:
+        signature, text = inspect.signature(function), inspect.getdoc(function)
+        fields = inspect.getsource(function) if inspect.isclass(function) else ""
+        for name in signature.parameters.keys() - {"self"}:
+            described = re.search(rf"\b{name}: |`{name}`", text)
+            assert described or re.search(rf'\b{name}: .*\n    """', fields), (function, name)
+        if not inspect.isclass(function) and signature.return_annotation is not None:
+            assert "return" in text.lower(), function
+
+
 def example(name, *arguments):
     done = python(ROOT / "examples" / name, *arguments)
     assert done.returncode == 0, done.stderr

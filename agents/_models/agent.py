@@ -22,7 +22,13 @@ AnyNetwork = Network | AdvisedNetwork | StorageNetwork
 
 
 class Agent(Policy):
-    """A learned policy that plays any yard size. Get one from `load` or `train`."""
+    """A learned policy that plays any yard size. Get one from `load` or `train`.
+
+    Args:
+        network: The torch module that gives each cell a logit.
+        name: What tables and messages call it.
+        moves: The kind of moves that it was trained for, if that is known.
+    """
 
     _plays_together = True
 
@@ -47,7 +53,7 @@ class Agent(Policy):
         return checksum(dict(self._network.state_dict()))
 
     def set_random_seed(self, seed: int | None = None) -> None:
-        """Seed the choices that `predict` makes with `deterministic=False`."""
+        """Fix by `seed` the choices that `predict` makes with `deterministic=False`."""
         self._generator.manual_seed(self._generator.seed() if seed is None else seed)
 
     def act(self, observations: Array, deterministic: bool) -> Array:

@@ -63,7 +63,12 @@ def _moves_of_run(folder: Path) -> str | None:
 
 
 def load(source: str | Path) -> Agent:
-    """Read a run's folder (its best), a weights file, or "ppo", "ppo-free" or "ppo-storage"."""
+    """Read a saved agent, and return it as an `Agent`.
+
+    Args:
+        source: "ppo", "ppo-free" or "ppo-storage" for a shipped agent, a run's folder for its best
+            weights, or a weights file.
+    """
     path = (
         Path(__file__).parents[1] / f"{source}.safetensors" if source in SHIPPED else Path(source)
     )

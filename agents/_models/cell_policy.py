@@ -16,7 +16,17 @@ from .network import ILLEGAL, MAX_DEPTH, MAX_WIDTH, Network, sample
 class CellPolicy(MaskableActorCriticPolicy):
     """A policy class for stock `MaskablePPO`: convolutions that give each cell a logit.
 
-    It plays every task. `policy_kwargs` may set `width`, `depth` and the optimiser.
+    It plays every task. `MaskablePPO` passes the first three arguments, and takes the others in
+    `policy_kwargs`.
+
+    Args:
+        observation_space: A yard's planes, which must not be flattened.
+        action_space: Its cells.
+        lr_schedule: The learning rate, by the share of training that remains.
+        width: The number of channels in each convolution.
+        depth: The number of 3×3 convolutions.
+        optimizer_class: The optimiser.
+        optimizer_kwargs: The optimiser's arguments.
     """
 
     lookahead = 0

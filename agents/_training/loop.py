@@ -146,9 +146,15 @@ def _run(folder: Path, recipe: Recipe, show_progress: bool) -> Agent:
 def train(
     recipe: Recipe, out: str | Path, *, overwrite: bool = False, progress: bool = True
 ) -> Agent:
-    """Train a new agent into the folder `out`, and return its best weights.
+    """Train a new agent, and return it with the weights that did best in validation.
 
     Ctrl-C or SIGTERM saves a checkpoint, and then has its usual effect.
+
+    Args:
+        recipe: What to train on, for how long, and how.
+        out: The folder for the run's settings, weights and curves.
+        overwrite: Replace a run that the folder already holds.
+        progress: Show a bar on a terminal, or write a line every minute to a log.
     """
     folder = Path(out)
     with sole_writer(folder):
@@ -165,10 +171,14 @@ def resume(
     steps: int | None = None,
     minutes: float | None = None,
 ) -> Agent:
-    """Go on from the last checkpoint of the run in `out`, to the end of its budget.
+    """Go on from a run's last checkpoint to the end of its budget, and return its best agent.
 
-    `steps` or `minutes`, whichever the run began with, raises the budget to that total. The
-    learning rate then follows the schedule of the longer run.
+    Args:
+        out: The run's folder.
+        progress: Show a bar on a terminal, or write a line every minute to a log.
+        steps: A larger total budget, for a run that began with one in steps. The learning rate then
+            follows the schedule of the longer run.
+        minutes: The same, for a run that began with a budget in minutes.
     """
     folder, budget = Path(out), {"steps": steps, "minutes": minutes}
     recipe = disk.read_recipe(folder)

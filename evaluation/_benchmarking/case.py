@@ -13,7 +13,12 @@ from .._playing import name_of
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Case:
-    """One kind of yard. The fields are the environment's arguments of the same names."""
+    """One kind of yard, described by its environment's arguments.
+
+    `rows`, `cols`, `k`, `loads`, `perturbation` and `forecast` mean what they do for `RStoRMREnv`,
+    as do `storage` and `moves`. If `task` is "storage", the policies fill the yard instead, and
+    `lookahead` and `retrieval` take the place of those two, as for `RStoRMRStorageEnv`.
+    """
 
     rows: int = 9
     cols: int = 9

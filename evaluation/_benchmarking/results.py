@@ -30,12 +30,14 @@ class Results:
     """Every episode of a benchmark."""
 
     suite: str
+    """The name of the suite that was played."""
     episodes: list[Row]
     """A dict for each policy on each instance."""
     versions: dict[str, str]
+    """The versions of Python, of this package and of the libraries that it ran with."""
 
     def summary(self) -> list[dict[str, Any]]:
-        """A dict for each case and policy, then for the sums over cases, whose case is "total".
+        """Return a dict for each case and policy, then for their sums, whose case is "total".
 
         Measured values are (mean, margin) named tuples: the 95% interval is mean ± margin. Where a
         case differs from another only in not being stored by RobustS, its lines also have
@@ -45,7 +47,7 @@ class Results:
         return summarise(self.episodes)
 
     def table(self, style: str = "text") -> str:
-        """The summary as `"text"`, `"markdown"` or `"latex"`."""
+        """Return the summary as a table, whose `style` is `"text"`, `"markdown"` or `"latex"`."""
         one_of("style", style, STYLES)
         summary = self.summary()
         caption = f"{self.suite}: {summary[0]['episodes']} episodes a case, mean ± 95% interval."
@@ -72,9 +74,12 @@ class Results:
             )
 
     def save(self, path: str | Path, *, overwrite: bool = False) -> None:
-        """Write the episodes (.json, .csv), the table (.txt, .md, .tex) or a plot.
+        """Write the results to a file.
 
-        A plot's name ends in .png, .pdf or .svg.
+        Args:
+            path: Its ending chooses the episodes (.json, .csv), the table (.txt, .md, .tex) or a
+                plot (.png, .pdf, .svg).
+            overwrite: Replace the file if it exists.
         """
         path = Path(path)
         ending = one_of("file ending", path.suffix.lower(), [".json", ".csv", *_TABLES, *_PICTURES])
@@ -97,7 +102,7 @@ class Results:
 
 
 def load_results(path: str | Path) -> Results:
-    """Read a results.json, or the one in a benchmark's folder."""
+    """Return the `Results` in `path`: a results.json, or a benchmark's folder."""
     path = Path(path, "results.json") if Path(path).is_dir() else Path(path)
     content = read_json(path)
     check_format(path, content, "results", FORMAT)

@@ -107,7 +107,9 @@ def benchmark(
     overwrite: bool = False,
     progress: bool = False,
 ) -> Results:
-    """Play every policy, and the reference policies of the suite's task, on the same instances.
+    """Play every policy on the same instances, and return the `Results`.
+
+    The task's reference policies always play too. In retrieval they are ImpR and ImpRPlus.
 
     Args:
         policies: A list, or a dict by name, of objects with `predict` or command-line names.

@@ -16,7 +16,13 @@ from .case import Case, settings_of
 
 @dataclass(frozen=True)
 class Suite:
-    """Cases, and how many episodes each gets. The name seeds the instances."""
+    """A fixed set of instances to compare policies on.
+
+    Args:
+        name: It seeds the instances, so another name gives other ones.
+        cases: The kinds of yard, all of one task.
+        episodes: How many instances each case has.
+    """
 
     name: str
     cases: Sequence[Case]
@@ -37,7 +43,11 @@ class Suite:
         return self.cases[0].task
 
     def varied(self, **choices: Sequence[Any]) -> "Suite":
-        """This suite with fields of its cases replaced, such as `storage=["annealed", "bases"]`."""
+        """Return this suite with fields of its cases replaced, in every combination.
+
+        Args:
+            **choices: The values for each field, such as `storage=["annealed", "bases"]`.
+        """
         changes = [
             dict(zip(choices, one, strict=True)) for one in itertools.product(*choices.values())
         ]
@@ -45,9 +55,12 @@ class Suite:
         return Suite(self.name, tuple(dict.fromkeys(cases)), self.episodes)
 
     def instance(self, case: Case, index: int) -> dict[str, Any]:
-        """One episode, as options for `reset`.
+        """Return one episode, as options for `reset`.
 
-        Cases that differ only in storage, forecast or moves get the same arrivals and requests.
+        Args:
+            case: Cases that differ only in storage, forecast or moves get the same arrivals and
+                requests.
+            index: Which of its instances, counted from 0.
         """
         batch = new_batch(settings_of(case), 1)
         self._draw(batch, case, index)

@@ -19,7 +19,12 @@ from rstormr_env._support import Array, amount, grid_of_loads, interruptibly, or
 
 
 class Bound(NamedTuple):
-    """No policy can make fewer `relocations`. If not `proved`, more time might raise it."""
+    """The result of `hindsight_bound`.
+
+    Args:
+        relocations: No policy can make fewer.
+        proved: Whether the search finished. If not, more time might raise the bound.
+    """
 
     relocations: int
     proved: bool
@@ -66,9 +71,12 @@ def _solve(walls: list[tuple[int, ...]], cells: int, seconds: float) -> optimize
 def hindsight_bound(
     arrangement: ArrayLike, requests: ArrayLike, *, time_limit: float = 10
 ) -> Bound:
-    """A lower bound on the relocations of one episode, with guided or free moves.
+    """Return a lower `Bound` on the relocations of one episode, with guided or free moves.
 
-    It stays valid when the time limit, in seconds, cuts the search short.
+    Args:
+        arrangement: The yard: rows × cols labels, front row first, with 0 for an empty cell.
+        requests: The labels, in the order in which they are requested.
+        time_limit: The seconds after which the search stops. The bound is still valid then.
     """
     deadline = time.monotonic() + amount("time_limit", time_limit, positive=True)
     grid = np.pad(grid_of_loads("arrangement", arrangement), ((1, 0), (0, 0)))

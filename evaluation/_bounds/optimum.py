@@ -61,14 +61,24 @@ def _best(tree: GameTree, node: Node, cost_after: Callable[[int], float]) -> flo
 
 
 def optimal_cost(arrangement: ArrayLike, k: int) -> float:
-    """The least expected cost that guided moves allow, on a yard of at most 12 cells."""
+    """Return the least expected cost that guided moves allow, under the `window` sampler.
+
+    Args:
+        arrangement: The yard: rows × cols labels, front row first, with 0 for an empty cell. It has
+            at most 12 cells.
+        k: The bound: two loads swap only if their labels differ by k or less.
+    """
     return _expectation(arrangement, k, _best, keep_homes=False)
 
 
 def expected_cost(policy: Any, arrangement: ArrayLike, k: int) -> float:
-    """A policy's exact expected cost with guided moves, on a yard of at most 12 cells.
+    """Return a policy's exact expected cost with guided moves, under the `window` sampler.
 
-    The policy must be `RandomLegal`, or one whose action depends on the observation alone.
+    Args:
+        policy: `RandomLegal`, or one whose action depends on the observation alone.
+        arrangement: The yard: rows × cols labels, front row first, with 0 for an empty cell. It has
+            at most 12 cells.
+        k: The bound: two loads swap only if their labels differ by k or less.
     """
     policy = find_policy(policy)
 

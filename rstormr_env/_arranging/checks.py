@@ -64,9 +64,11 @@ def check_reachable(name: str, grid: Array, arrivals: Array) -> int:
 
 
 def satisfies_arrivals(grid: ArrayLike, arrivals: ArrayLike) -> bool:
-    """Whether the loads, coming in this order, can each be stored on `grid` in one move.
+    """Return whether each load, as it arrives, has an open route to its cell.
 
-    `grid` is rows × cols, front row first, with 0 for an empty cell.
+    Args:
+        grid: The arrangement: rows × cols labels, front row first, with 0 for an empty cell.
+        arrivals: The labels 1..n, in the order in which they arrive.
     """
     cells = grid_of_loads("grid", grid)
     order = order_of_loads("arrivals", arrivals, int(np.count_nonzero(cells)))
@@ -85,5 +87,10 @@ def largest_robust_k(grid: Array, most: int) -> int:
 
 
 def is_robust(grid: ArrayLike, k: int) -> bool:
-    """Whether no k-bounded perturbation of the planned order needs a relocation on `grid`."""
+    """Return whether every order of requests that keeps the bound k needs no relocation.
+
+    Args:
+        grid: The arrangement: rows × cols labels, front row first, with 0 for an empty cell.
+        k: The bound: two loads swap only if their labels differ by k or less.
+    """
     return largest_robust_k(grid_of_loads("grid", grid), whole_number("k", k, 0)) == k

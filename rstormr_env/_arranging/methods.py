@@ -84,7 +84,7 @@ def store(
     time_limit: float = 60.0,
     forecast: Sampler = "window",
 ) -> Plan:
-    """Choose a cell for each load.
+    """Choose a cell for each load, and return the arrangement as a `Plan`.
 
     Args:
         arrivals: The loads 1..n, labelled by planned departure, in the order that they arrive.
@@ -118,7 +118,14 @@ def store(
 
 
 def worst_case_arrivals(n: int, k: int) -> Array:
-    """Arrivals of n loads for which a full yard needs 2k + 3 columns to be k-robust (Theorem 3)."""
+    """Return arrivals for which a full yard needs 2k + 3 columns to be k-robust.
+
+    This is the order of the paper's Theorem 3.
+
+    Args:
+        n: How many loads there are, which is at least 2k + 3.
+        k: The bound: two loads swap only if their labels differ by k or less.
+    """
     k = whole_number("k", k, 0)
     n = whole_number("n", n, 2 * k + 3, MAX_SIDE**2)
     last = [*range(2 * k + 2, k + 1, -1), n]

@@ -40,9 +40,11 @@ def _is_shaped(array: Array, counts: dict[int, Task]) -> bool:
 
 
 def expand(compact: ArrayLike) -> Array:
-    """The planes of a compact observation, or of a batch of them with any axes in front.
+    """Return exactly the planes that `observation="planes"` would have given.
 
-    They are exactly what `observation="planes"` gives. Any other array raises `ValueError`.
+    Args:
+        compact: A compact observation, or a batch of them with any axes in front. Any other array
+            raises `ValueError`.
     """
     given = _as_array(compact)
     if not _is_shaped(given, TASK_BY_COMPACT_PLANES):

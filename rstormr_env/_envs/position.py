@@ -37,7 +37,12 @@ class Position:
 
 
 def decode(observation: ArrayLike) -> Position:
-    """One observation as whole numbers. Anything else raises `ValueError` with the cause."""
+    """Return what an observation shows as whole numbers, in a `Position`.
+
+    Args:
+        observation: One observation of any task, as planes or compact. Anything else raises
+            `ValueError` with the cause.
+    """
     planes = as_planes(observation)
     if planes.ndim != 3:
         raise ValueError(

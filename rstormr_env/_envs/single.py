@@ -123,12 +123,12 @@ class OneYard(gym.Env[Array, Any]):
         return self._recording
 
     def action_masks(self) -> Array:
-        """The legal actions as booleans, for sb3-contrib."""
+        """Return for each cell whether it is a legal action, as sb3-contrib expects."""
         self._check_started()
         return self._batch.masks()[0]
 
     def render(self) -> Any:
-        """The yard as text or as a picture, by `render_mode`."""
+        """Return the yard as text or as pixels, or show it in a window, by `render_mode`."""
         if self.render_mode is None:
             return None
         self._check_started()

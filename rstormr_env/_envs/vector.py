@@ -128,9 +128,12 @@ class ManyYards(VectorEnv):
         seed: int | Sequence[int | None] | None = None,
         options: dict[str, Any] | None = None,
     ) -> tuple[Array, dict[str, Any]]:
-        """Start every yard, or those in `options["reset_mask"]`. Other options go to each one.
+        """Start an episode in every yard, and return the observations and `info`.
 
-        An `observation` is one for all yards, or one for each.
+        Args:
+            seed: Yard i gets seed + i. It may also be a list, with a seed or None for each yard.
+            options: `reset_mask` flags the yards to start, and an `observation` is one for all
+                yards or one for each. The single environment's other options go to every yard.
         """
         options = dict(options or {})
         chosen = np.asarray(options.pop("reset_mask", self._everyone))
@@ -156,7 +159,11 @@ class ManyYards(VectorEnv):
         return self._batch.planes(views.observations), _info(views, chosen)
 
     def step(self, actions: Any) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
-        """Take one action in each yard."""
+        """Step every yard. Returns the observations, rewards, terminated, truncated and `info`.
+
+        Args:
+            actions: A cell's number for each yard.
+        """
         self._check_started()
         if self._limit:
             outcomes, views, last = self._limit.step(self._batch, actions, self._autoreset)
@@ -177,12 +184,12 @@ class ManyYards(VectorEnv):
         info["final_info"], info["_final_info"] = _info(last, ended), ended.copy()
 
     def action_masks(self) -> Array:
-        """The legal actions as booleans, a row for each yard."""
+        """Return the legal actions as booleans, with a row for each yard."""
         self._check_started()
         return self._batch.masks()
 
     def render(self) -> tuple[Any, ...] | None:
-        """Every yard as text or as a picture, by `render_mode`."""
+        """Return every yard as text or as pixels, by `render_mode`."""
         if self.render_mode is None:
             return None
         self._check_started()
@@ -191,7 +198,13 @@ class ManyYards(VectorEnv):
         )
 
     def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
-        """Return for each yard what `action_masks` or `render` gives, or an attribute."""
+        """Return for each yard what `action_masks` or `render` gives, or an attribute.
+
+        Args:
+            name: The method or the attribute.
+            *args: These go to the method.
+            **kwargs: So do these.
+        """
         if name in ("action_masks", "render"):
             results = getattr(self, name)(*args, **kwargs)
             return (None,) * self.num_envs if results is None else tuple(results)
@@ -205,11 +218,16 @@ class ManyYards(VectorEnv):
         return (value,) * self.num_envs
 
     def get_attr(self, name: str) -> tuple[Any, ...]:
-        """An attribute, such as a setting, once for each yard."""
+        """Return the attribute `name`, such as a setting, once for each yard."""
         return self.call(name)
 
     def set_attr(self, name: str, values: Any) -> None:
-        """Change a setting for all yards, from each one's next reset on."""
+        """Change a setting for all yards, from each one's next reset on.
+
+        Args:
+            name: One of the single environment's arguments.
+            values: The new value, or a list that has it once for each yard.
+        """
         each = values if isinstance(values, list | tuple) else [values] * self.num_envs
         if len(each) != self.num_envs or any(value != each[0] for value in each):
             raise ValueError(

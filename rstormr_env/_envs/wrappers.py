@@ -12,6 +12,9 @@ class NearestLegalAction(gym.ActionWrapper[Any, Any, Any], gym.utils.RecordConst
     """Turn an illegal action into the closest legal one, for learners that know no masks.
 
     Closest means fewest rows plus columns away, and the lowest cell among equals.
+
+    Args:
+        env: One of our single environments.
     """
 
     def __init__(self, env: gym.Env[Any, Any]) -> None:
@@ -21,13 +24,17 @@ class NearestLegalAction(gym.ActionWrapper[Any, Any, Any], gym.utils.RecordConst
         gym.ActionWrapper.__init__(self, env)
 
     def action(self, action: Any) -> Any:
-        """The legal cell closest to `action`."""
+        """Return the legal cell that is closest to `action`."""
         yard: Any = self.env.unwrapped
         return yard._batch.nearest_legal([yard._cell(action)]).item()
 
 
 class VectorNearestLegalAction(VectorActionWrapper):
-    """`NearestLegalAction` for the vector environments that `gym.make_vec` returns."""
+    """Do what `NearestLegalAction` does, for every yard of a vector environment.
+
+    Args:
+        env: One of our vector environments, as `gym.make_vec` returns it.
+    """
 
     def __init__(self, env: VectorEnv) -> None:
         if not isinstance(env, VectorEnv) or not hasattr(env.unwrapped, "_batch"):
@@ -43,6 +50,6 @@ class VectorNearestLegalAction(VectorActionWrapper):
         return self.metadata["autoreset_mode"]
 
     def actions(self, actions: Any) -> Array:
-        """Return for each yard the legal cell that is closest to its action."""
+        """Return the legal cell that is closest to each of `actions`."""
         yards: Any = self.env.unwrapped
         return yards._batch.nearest_legal(actions)

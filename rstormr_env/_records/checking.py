@@ -160,7 +160,11 @@ class Replay:
 
 
 def check_record(record: Mapping[str, Any]) -> None:
-    """Replay a record under the rules, and raise `ValueError` at the first bad move or total."""
+    """Replay a record under the rules, and raise `ValueError` at the first bad move or total.
+
+    Args:
+        record: What an environment's `record()` returned, or the same read back from JSON.
+    """
     replay = Replay(record)
     for index in range(len(replay.moves)):
         replay.play(index)

@@ -83,12 +83,14 @@ class History(OwnsArrays):
         return np.argsort(self._left[start : start + n]) + 1
 
     def split(self, loads: int = 1) -> tuple["History", "History"]:
-        """The earlier two thirds, to learn from, and the rest, to report on.
+        """Return the earlier two thirds, to learn from, and the rest, to report on.
 
-        The cut moves if it must, so that both parts have orders of this many loads. Dates, and
-        numbers of 10⁹ or more, are clock times, and the cut is at one time for all groups. Other
-        times may start again each day. If groups overlap in those, they count as following one
-        another in the log's order, and a warning says so.
+        Dates, and numbers of 10⁹ or more, are clock times, and the cut is at one time for all
+        groups. Other times may start again each day. If groups overlap in those, they count as
+        following one another in the log's order, and a warning says so.
+
+        Args:
+            loads: The cut moves if it must, so that both parts have orders of this many loads.
         """
         if self._restarts:
             warnings.warn(

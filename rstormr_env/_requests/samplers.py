@@ -66,10 +66,16 @@ def draw_orders(labels: Array, k: int, sampler: Sampler, rng: Array, count: int)
 
 
 def sample_requests(n: int, k: int, perturbation: Sampler = "window", *, seed: int = 0) -> Array:
-    """A random request order of 1..n. Unless it comes from a log, it is k-bounded.
+    """Return a random order of requests, as an array of the labels 1..n.
 
-    `"window"` picks each request uniformly among the remaining loads within k of the smallest.
-    `"uniform"` is uniform over all k-bounded perturbations, up to the error of a Markov chain.
+    Args:
+        n: How many loads there are.
+        k: The bound: two loads swap only if their labels differ by k or less. An order from a log
+            ignores it.
+        perturbation: The sampler. `"window"` picks each request uniformly among the remaining loads
+            within k of the smallest. `"uniform"` is uniform over all orders that keep the bound, up
+            to the error of a Markov chain. It may also be a log or a function, as for `RStoRMREnv`.
+        seed: The same seed gives the same order.
     """
     labels = np.arange(1, whole_number("n", n, 1, MAX_SIDE**2) + 1)
     rng = stream("requests", whole_number("seed", seed, 0))
@@ -90,7 +96,12 @@ def check_bounded(name: str, order: Array, k: int) -> None:
 
 
 def is_bounded_perturbation(requests: ArrayLike, k: int) -> bool:
-    """Whether every two loads that `requests` swaps are planned at most k places apart."""
+    """Return whether an order of requests keeps the bound k.
+
+    Args:
+        requests: The labels 1..n, in the order in which they are requested.
+        k: The bound: two loads swap only if their labels differ by k or less.
+    """
     order, k = order_of_loads("requests", requests), whole_number("k", k, 0)
     try:
         check_bounded("requests", order, k)

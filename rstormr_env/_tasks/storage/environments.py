@@ -52,10 +52,11 @@ class RStoRMRStorageEnv(OneYard):
 
 @with_attributes_of(StorageSettings)
 class RStoRMRStorageVectorEnv(ManyYards):
-    """Many yards to fill, stepped and reset in one kernel call.
+    """Many yards to fill, stepped and reset in one compiled call.
 
-    Yard i plays exactly what `RStoRMRStorageEnv` plays with seed + i. The arguments are that
-    environment's, and those that `RStoRMRVectorEnv` adds.
+    Yard i plays exactly what `RStoRMRStorageEnv` plays with seed + i. It takes `num_envs`,
+    `autoreset_mode`, `render_mode`, `max_episode_steps` and `threads` as `RStoRMRVectorEnv` does,
+    and its other `arguments` are those of `RStoRMRStorageEnv`.
     """
 
     _task = "storage"

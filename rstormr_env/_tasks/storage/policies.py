@@ -53,7 +53,7 @@ class PolicyStorage:
 
 
 def as_storage(policy: Any, lookahead: Any = ..., name: str | None = None) -> Method:
-    """Make a storage method of a storage policy, for `store`, `storage=` or a `Case`.
+    """Return a storage policy as a storage method, for `store`, `storage=` or a `Case`.
 
     Args:
         policy: An object with `predict`, for `RStoRMR-Storage-v0`. An illegal action raises.
