@@ -46,6 +46,7 @@ class Batch(OwnsArrays, ABC):
         self.threads = min(whole_number("threads", threads, 1, MAX_THREADS), size)
         self.workspace = new_workspace(settings.rows, settings.cols, self.threads)
         self._tickets = new_tickets(size, self.threads)
+        self._one_view = (planes, settings.rows + 1, settings.cols), np.dtype(dtype), settings.cells
         self._last_observations: Array | None = None
         self._outdated: set[int] = set()  # yards whose episodes began under earlier settings
         self._set_terms(slice(None))
@@ -147,7 +148,8 @@ class Batch(OwnsArrays, ABC):
         if given and "observation" in given:
             self.reset_many(np.array([index]), given)
         else:
-            self._update_terms([index])
+            if self._outdated:
+                self._update_terms([index])
             self._begin(index, given or {})
 
     def reset_many(self, indices: Array, given: Given | None = None) -> None:
@@ -223,14 +225,25 @@ class Batch(OwnsArrays, ABC):
         self._step(Step(self._tickets, actions, autoreset, outcomes, views, last))
         return outcomes, views, last
 
-    def step_one(self, action: int, observation: Array, mask: Array) -> tuple[Any, ...]:
+    def step_one(self, action: int) -> tuple[Array, float, bool, bool, dict[str, Any], bool]:
         """Step a batch of one yard, without the arrays that would take longer than its rules.
 
-        It fills in the observation and the mask, and returns the reward, terminated, truncated,
-        the totals, and whether the action was illegal and was made. NOWHERE only shows the yard.
+        It returns what Gymnasium's `step` does, and whether a move was made. The action NOWHERE
+        only shows the yard.
         """
-        shapes, scratches = self.workspace
-        return self.loops.step_first(self.episodes, shapes, scratches, action, observation, mask)
+        (shapes, scratches), (shape, dtype, cells) = self.workspace, self._one_view
+        observation, mask = np.empty(shape, dtype), np.empty(cells, np.int8)
+        reward, terminated, truncated, relocations, io_usage, distance, illegal, moved = (
+            self.loops.step_first(self.episodes, shapes, scratches, action, observation, mask)
+        )
+        info = {
+            "action_mask": mask,
+            "relocations": relocations,
+            "io_usage": io_usage,
+            "distance": distance,
+            "illegal_action": illegal,
+        }
+        return observation, reward, terminated, truncated, info, moved
 
     def _step(self, step: Step) -> None:
         self._tickets[0] = 0

@@ -31,7 +31,7 @@ class OneYard(gym.Env[Array, Any]):
         self.action_space = gym.spaces.Discrete(settings.cells)
         self._batch: Batch = new_batch(settings, 1)
         self._settings = settings  # those of the next episode
-        self._cells, self._form = settings.cells, (self.observation_space.shape, settings.form[1])
+        self._cells = settings.cells
         self._actions: list[int] = []  # the episode's legal ones
         self._recording: Recording | None = None
         self._seeded = self._started = self._midway = False
@@ -75,7 +75,9 @@ class OneYard(gym.Env[Array, Any]):
         self._actions, self._recording = [], None
         if self._midway:
             self._record_keeper()  # it must see the yard as it stands now
-        observation, *_, info = self._step(NOWHERE)
+        observation, _, _, _, info, _ = batch.step_one(NOWHERE)
+        if self.render_mode == "human":
+            self.render()
         return observation, info
 
     def step(self, action: Any) -> tuple[Array, float, bool, bool, dict[str, Any]]:
@@ -84,27 +86,15 @@ class OneYard(gym.Env[Array, Any]):
         Args:
             action: A cell's number. One that the mask forbids is charged, and changes nothing.
         """
-        if not (self._started and type(action) in _WHOLE and 0 <= action < self._cells):
+        cell = int(action) if type(action) in _WHOLE else NOWHERE
+        if not (self._started and 0 <= cell < self._cells):
             self._check_started()
-            action = self._cell(action)
-        return self._step(int(action))
-
-    def _step(self, cell: int) -> tuple[Array, float, bool, bool, dict[str, Any]]:
-        observation, mask = np.empty(*self._form), np.empty(self._cells, np.int8)
-        reward, terminated, truncated, relocations, io_usage, distance, illegal, moved = (
-            self._batch.step_one(cell, observation, mask)
-        )
-        if moved and cell != NOWHERE:
+            cell = self._cell(action)
+        observation, reward, terminated, truncated, info, moved = self._batch.step_one(cell)
+        if moved:
             self._actions.append(cell)
         if self.render_mode == "human":
             self.render()
-        info = {
-            "action_mask": mask,
-            "relocations": relocations,
-            "io_usage": io_usage,
-            "distance": distance,
-            "illegal_action": illegal,
-        }
         return observation, reward, terminated, truncated, info
 
     def record(self) -> dict[str, Any]:

@@ -7,7 +7,6 @@ import numpy as np
 from ..._rules import NOWHERE, mark_legal, move, survey
 from ..._support import Array, entry
 from .batch import RetrievalBatch
-from .observation import PLANES
 from .settings import RetrievalSettings
 
 
@@ -43,10 +42,8 @@ class GameTree:
 
     def _show(self, node: Node) -> tuple[Array, Array]:
         self._set_up(node)
-        observation = np.empty((len(PLANES), self.cells // self.cols, self.cols), np.float32)
-        mask = np.empty(self.cells, np.int8)
-        self._batch.step_one(NOWHERE, observation, mask)
-        return observation, mask
+        observation, _, _, _, info, _ = self._batch.step_one(NOWHERE)
+        return observation, info["action_mask"]
 
     def after(self, node: Node, action: int) -> tuple[Node, int]:
         """Where a legal action leads, before any new request, and its relocations + I/O usage."""

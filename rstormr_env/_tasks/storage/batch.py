@@ -137,13 +137,14 @@ class StorageBatch(Batch):
             step.outcomes.truncated[:] = self.yards["truncated"]
             self.loops.show_all(self.episodes, *self.workspace, step.views)
 
-    def step_one(self, action: int, observation: Array, mask: Array) -> tuple[Any, ...]:
+    def step_one(self, action: int) -> tuple[Array, float, bool, bool, dict[str, Any], bool]:
         """Step a batch of one yard, and let the user's policy empty it if it is now filled."""
-        result = super().step_one(action, observation, mask)
+        result = super().step_one(action)
         if not self._empties_in_python:
             return result
-        reward = result[0] - self._empty_in_python().item()
-        return reward, *super().step_one(NOWHERE, observation, mask)[1:-1], result[-1]
+        reward = result[1] - self._empty_in_python().item()
+        observation, _, terminated, truncated, info, _ = super().step_one(NOWHERE)
+        return observation, reward, terminated, truncated, info, result[-1]
 
 
 @entry

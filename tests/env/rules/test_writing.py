@@ -19,7 +19,9 @@ def test_every_cell_is_written_and_nothing_beyond(rows, cols, form):
     kinds = (np.prod(space.shape), space.dtype), (settings.cells, np.int8)
     framed = [np.full(size + 2 * MARGIN, UNTOUCHED, dtype) for size, dtype in kinds]
     observation, mask = (one[MARGIN:-MARGIN] for one in framed)
-    batch.step_one(NOWHERE, observation.reshape(space.shape), mask)
+    batch.loops.step_first(
+        batch.episodes, *batch.workspace, NOWHERE, observation.reshape(space.shape), mask
+    )
     views = batch.show()
     assert np.array_equal(observation, views.observations.ravel())
     assert np.array_equal(mask, views.action_mask[0])
