@@ -1,7 +1,9 @@
 # Each target sets up what it needs. Choose the interpreter with `make PYTHON=python3.12 ...`.
 PYTHON ?= python3
 BIN := .venv/bin
+# Installing is twice as quick if Python compiles each file when it is first imported.
 PIP := -m pip install --quiet --no-compile
+unexport PYTHONDONTWRITEBYTECODE
 OUT ?= runs/$(shell date +%Y%m%d-%H%M%S)
 # Where the processor has no bfloat16 of its own, it is far slower than float32.
 PRECISION ?= $(shell grep -qsE 'avx512_bf16|amx_bf16' /proc/cpuinfo && echo --bfloat16)
