@@ -13,7 +13,7 @@ from ..._rules import (
     steps_out,
 )
 from ..._support import Array, dtype_of, entry, inlined, kernel
-from .instances import Instance, Sources, draw_arrangement, draw_requests, fork_streams
+from .instances import Sources, draw_arrangement, draw_requests, fork_streams
 
 
 class Episode:
@@ -31,12 +31,6 @@ def act(episode: Episode, shape: Shape, scratch: Scratch, cell: int) -> float:
     return step(episode.yard, shape, scratch, cell)
 
 
-@inlined
-def _start_on(yard: Yard, shape: Shape, scratch: Scratch, instance: Instance) -> None:
-    arrangement = instance.arrangement[: shape.rows * shape.cols]
-    start(yard, shape, scratch, arrangement, instance.storage_distance)
-
-
 @kernel
 def restart(
     episode: Episode, shape: Shape, scratch: Scratch, sources: Sources, thread: int
@@ -46,7 +40,7 @@ def restart(
     fork_streams(yard, instance)
     draw_arrangement(yard, shape, scratch, instance, sources)
     draw_requests(yard, scratch, instance, sources.sampler)
-    _start_on(yard, shape, scratch, instance)
+    start(yard, shape, scratch, instance.arrangement, instance.storage_distance)
 
 
 @entry
@@ -67,13 +61,14 @@ def draw_first(
     if with_requests:
         draw_requests(yard, scratch, instance, sources.sampler)
     if then_start:
-        _start_on(yard, shapes[0], scratch, instance)
+        start(yard, shapes[0], scratch, instance.arrangement, instance.storage_distance)
 
 
 @entry
 def start_first(episodes: Array, shapes: Array, scratches: Array, instances: Array) -> None:
     """Begin the first yard's episode on the last of the instances."""
-    _start_on(episodes[0].yard, shapes[0], scratches[0], instances[-1])
+    yard, instance = episodes[0].yard, instances[-1]
+    start(yard, shapes[0], scratches[0], instance.arrangement, instance.storage_distance)
 
 
 @kernel
