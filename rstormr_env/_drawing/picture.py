@@ -26,7 +26,7 @@ _FINE = 3  # tiles are drawn this much larger and then shrunk, for smooth edges
 @functools.cache
 def _font(size: int, bold: bool = False) -> Any:
     spec: Any = importlib.util.find_spec("matplotlib")  # it ships DejaVu; no need to import it
-    fonts = Path(spec.origin).parent / "mpl-data/fonts/ttf"
+    fonts = Path(spec.origin if spec else __file__).parent / "mpl-data/fonts/ttf"
     path = fonts / ("DejaVuSans-Bold.ttf" if bold else "DejaVuSans.ttf")
     return ImageFont.truetype(path, size) if path.exists() else ImageFont.load_default(size)
 

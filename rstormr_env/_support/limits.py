@@ -2,6 +2,8 @@
 
 import contextlib
 import math
+import os
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -25,9 +27,13 @@ def _control_groups(controller: str) -> Iterator[Path]:
 
 def free_memory() -> int:
     """The bytes that can still be taken, under the machine's limit and every container's."""
-    import psutil
+    try:
+        import psutil
 
-    free = psutil.virtual_memory().available
+        free = psutil.virtual_memory().available
+    except ImportError:  # the light install knows at most how much the machine has in all
+        pages = getattr(os, "sysconf", None)
+        free = pages("SC_PHYS_PAGES") * pages("SC_PAGE_SIZE") if pages else sys.maxsize
     for folder in _control_groups("memory"):
         for *files, reclaimable in _MEMORY_FILES:
             with contextlib.suppress(OSError, ValueError):  # "max" means that there is no limit
