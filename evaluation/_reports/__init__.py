@@ -2,5 +2,14 @@
 
 from .numbers import shown
 from .plot import COLOURS, MARKERS, plot_summary
-from .statistics import Estimate, Row, about_stretches, by_stretch, estimate, ratio, summarise
+from .statistics import (
+    Estimate,
+    Row,
+    about_stretches,
+    by_stretch,
+    estimate,
+    ratio,
+    summarise,
+    summed,
+)
 from .tables import STYLES, render

@@ -81,8 +81,8 @@ def _stretches(groups: list[list[Row]]) -> list[Array] | None:
     ]
 
 
-def _columns(groups: list[list[Row]]) -> dict[str, Array]:
-    """Each number of the rows, summed over the groups: by instance, or on a log by stretch.
+def summed(groups: list[list[Row]]) -> dict[str, Array]:
+    """Sum each number of the rows over the groups: by instance, or on a log by stretch.
 
     Cases can share arrivals and requests, but instances never do, so these sums are independent.
     """
@@ -136,7 +136,7 @@ def summarise(episodes: list[Row]) -> list[dict[str, Any]]:
         scopes[TOTAL] = list(groups)
     lines, twins = [], _robusts_twins(episodes)
     for scope, cases in scopes.items():
-        columns = {p: _columns([groups[case][p] for case in cases]) for p in groups[cases[0]]}
+        columns = {p: summed([groups[case][p] for case in cases]) for p in groups[cases[0]]}
         references = {name: columns[name] for name in references_of(episodes[0])}
         for policy, own in columns.items():
             rows = [row for case in cases for row in groups[case][policy]]
@@ -146,6 +146,6 @@ def summarise(episodes: list[Row]) -> list[dict[str, Any]]:
             where |= {name: sum(row[name] for row in rows) for name in _FAULTS}
             lines.append(where | _line(own, references))
             if all(case in twins for case in cases):
-                on_robusts = _columns([groups[twins[case]][policy] for case in cases])
+                on_robusts = summed([groups[twins[case]][policy] for case in cases])
                 lines[-1] |= _differences(own, on_robusts, "robusts")
     return lines
