@@ -3,6 +3,7 @@
 import importlib
 import inspect
 import re
+import runpy
 
 import pytest
 from support import ROOT, python
@@ -10,7 +11,7 @@ from support import ROOT, python
 from rstormr_env._tasks.retrieval.observation import PLANE_MEANINGS
 from rstormr_env._tasks.storage.observation import STORAGE_PLANE_MEANINGS
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), ROOT / "CONTRIBUTING.md"]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -28,7 +29,7 @@ def test_python_examples_run_and_links_lead_somewhere(page, tmp_path, monkeypatc
 
 
 @pytest.mark.parametrize(
-    ("page", "meanings"), [("environment", PLANE_MEANINGS), ("storage", STORAGE_PLANE_MEANINGS)]
+    ("page", "meanings"), [("retrieval", PLANE_MEANINGS), ("storage", STORAGE_PLANE_MEANINGS)]
 )
 def test_the_table_of_planes_comes_from_the_code(page, meanings):
     rows = [f"| {n} | `{name}` | {text} |" for n, (name, text) in enumerate(meanings.items())]
@@ -79,6 +80,34 @@ def test_every_public_argument_and_result_is_described():
             assert described or re.search(rf'\b{name}: .*\n    """', fields), (function, name)
         if not inspect.isclass(function) and signature.return_annotation is not None:
             assert "return" in text.lower(), function
+
+
+def test_the_tables_are_those_of_the_committed_results():
+    script = runpy.run_path(str(ROOT / "scripts/results.py"))
+    for page in script["PAGES"]:
+        text = page.read_text("utf-8")
+        assert "<!-- table: " in text
+        assert script["rewritten"](text) == text, "run python scripts/results.py"
+
+
+def test_a_new_row_has_the_benchmarks_own_figures(tmp_path, monkeypatch):
+    from rstormr_eval import SUITES, benchmark
+
+    script = runpy.run_path(str(ROOT / "scripts/results.py"))
+    monkeypatch.setitem(script["add"].__globals__, "ENTRIES", tmp_path)
+    suite = SUITES["real-v1"].varied(storage=["robusts"])
+    benchmark([], suite, episodes=2, out=tmp_path / "short")
+    with pytest.raises(SystemExit, match="don't have every instance"):
+        script["add"](tmp_path / "short", ["robusts"], "RobustS", "it", None, "")
+    total = benchmark([], suite, out=tmp_path / "whole").summary()[-1]
+    script["add"](tmp_path / "whole", ["robusts"], "RobustS", "it", None, "")
+    assert (total["policy"], total["stretches"]) == ("impr-plus", 12)
+    assert "| {:.1f} ± {:.1f} |  | 0 |".format(*total["cost"]) in script["suite_table"]("real-v1")
+
+
+def test_the_citation_has_the_packages_version():
+    version = re.search(r'(?m)^version = "(.*)"', (ROOT / "pyproject.toml").read_text())[1]
+    assert f"\nversion: {version}\n" in (ROOT / "CITATION.cff").read_text()
 
 
 def example(name, *arguments):
