@@ -8,7 +8,7 @@ OUT ?= runs/$(shell date +%Y%m%d-%H%M%S)
 # Where the processor has no bfloat16 of its own, it is far slower than float32.
 PRECISION ?= $(shell grep -qsE 'avx512_bf16|amx_bf16' /proc/cpuinfo && echo --bfloat16)
 
-.PHONY: run test test-slow test-oldest test-package lint speed
+.PHONY: run test test-slow test-oldest test-package test-light docs lint speed
 
 run: .venv/.installed
 	$(BIN)/python train.py --minutes 2.9 $(PRECISION) --out $(OUT)
@@ -26,6 +26,17 @@ test-oldest: .venv-oldest/.installed
 
 test-package: .venv/.dev
 	$(BIN)/python .ci/check_package.py wheel sdist git
+
+# Only Gymnasium and Numba, at their newest. CI gives it the newest Python that it can get.
+test-light:
+	$(PYTHON) -m venv --clear .venv-light
+	.venv-light/bin/python $(PIP) gymnasium numba
+	.venv-light/bin/python $(PIP) --no-deps .
+	.venv-light/bin/python .ci/check_light.py
+
+# This also runs the tutorial.
+docs: .venv/.dev
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env docs site
 
 # mypy and import-linter find the packages under their installed names, so they get them that way.
 lint: .venv/.dev

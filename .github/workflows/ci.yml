@@ -15,12 +15,12 @@ jobs:
     strategy:
       fail-fast: false
       matrix:
-        target: [lint, test, test-slow, test-oldest, test-package]
+        target: [lint, test, test-slow, test-oldest, test-package, test-light, docs]
     steps:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5
         with:
-          python-version: "3.11"
+          python-version: ${{ matrix.target == 'test-light' && '3.x' || '3.11' }}
           cache: pip
           cache-dependency-path: constraints.txt
       - if: matrix.target == 'test-slow'

@@ -1,0 +1,33 @@
+"""Sphinx's settings. `make docs` builds the site."""
+
+from importlib.metadata import version as _version
+
+project, author = "rstormr-env", "The rstormr-env developers"
+copyright, release = author, _version(project)
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx_click"]
+html_theme, html_title = "furo", f"{project} {release}"
+html_static_path, html_css_files = ["_static"], ["tables.css"]
+default_role = "literal"  # docstrings mark code with single backticks, as Markdown does
+myst_heading_anchors = 3
+autodoc_member_order, autodoc_typehints = "bysource", "none"
+nb_execution_mode, nb_execution_in_temp = "force", True
+nb_execution_timeout, nb_execution_raise_on_error = 120, True
+nb_output_stderr = "remove"  # the notice that kernels are compiling
+
+
+def _describe_recipe(app, what, name, value, options, lines):
+    """A recipe's fields are the flags of `rstormr train`, so their help describes both."""
+    from rstormr_cli._train import train
+
+    if name == "rstormr_agents.Recipe":
+        helps = {option.name: option.help for option in train.params}
+        lines += [
+            "",
+            *(f":param {field}: {helps[field]}" for field in value.__dataclass_fields__),
+            "",
+        ]
+
+
+def setup(app):
+    """Connect our one hook."""
+    app.connect("autodoc-process-docstring", _describe_recipe)
