@@ -1,7 +1,7 @@
 """One kind of yard, of any task."""
 
 from dataclasses import KW_ONLY, InitVar, dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rstormr_env._arranging import Method
 from rstormr_env._envs import TASKS, settings_for
@@ -33,6 +33,10 @@ class Case:
     task: InitVar[str] = "retrieval"
     lookahead: InitVar[int | None] = 0
     retrieval: InitVar[Any] = "impr-plus"
+
+    if TYPE_CHECKING:  # which doesn't know that an InitVar can be read
+
+        def __getattr__(self, name: str) -> Any: ...
 
     def __post_init__(self, task: str, *others: Any) -> None:
         values, own = vars(self), TASKS[one_of("task", task, TASKS)].settings.names()

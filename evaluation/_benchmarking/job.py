@@ -28,7 +28,7 @@ def _environment(case: Case) -> Any:
 
 
 def _columns_of(case: Case) -> Row:
-    columns = {"case": case.label}
+    columns: Row = {"case": case.label}
     for name, value in vars(case).items():
         value = settings_of(case).futures if name == "forecast" else value
         columns[name] = value if isinstance(value, int | None) else name_of(value)

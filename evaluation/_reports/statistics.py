@@ -68,7 +68,7 @@ def about_stretches(counts: Collection[int]) -> str:
 
 def _stretches(groups: list[list[Row]]) -> list[Array] | None:
     """Put each case's stretches on one common scale, or return None if no case is on a log."""
-    own = [[row.get("stretch") for row in rows] for rows in groups]
+    own: list[Any] = [[row.get("stretch") for row in rows] for rows in groups]
     counts = [max(one) + 1 for one in own if None not in one]
     if not counts:
         return None

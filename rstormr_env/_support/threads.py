@@ -52,7 +52,8 @@ def _hand_over(job: Callable[[], None]) -> Future[None]:
         try:
             threading.Thread(target=_serve, args=[inbox], name="rstormr", daemon=True).start()
         except RuntimeError:  # the system, or a Python that is shutting down, allows no more
-            future.set_result(job())
+            job()
+            future.set_result(None)
             return future
     inbox.put((job, future))
     return future

@@ -101,7 +101,9 @@ def draw_requests(yard: Yard, scratch: Scratch, instance: Instance, sampler: Sou
 def check_orders(options: dict[str, Any], settings: Any) -> dict[str, Array]:
     """Check the options `arrivals` and `requests`."""
     names = [name for name in ("arrivals", "requests") if name in options]
-    given = {name: order_of_loads(name, options[name], settings.loads) for name in names}
+    given: dict[str, Array] = {
+        name: order_of_loads(name, options[name], settings.loads) for name in names
+    }
     if "requests" in given and log_of(settings.perturbation) is None:
         check_bounded("requests", given["requests"], settings.k)
     return given

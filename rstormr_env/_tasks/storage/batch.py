@@ -102,7 +102,7 @@ class StorageBatch(Batch):
             rules.add_costs_by_cell(self.episodes, *self.workspace, self._sources, spares, costs)
         return costs / orders
 
-    def to_empty(self, filled: Sequence[int]) -> RetrievalBatch:
+    def to_empty(self, filled: Sequence[int] | Array) -> RetrievalBatch:
         """Make the retrieval episodes of these filled yards."""
         settings = RetrievalSettings.among(vars(self.settings) | {"observation": "planes"})
         batch = RetrievalBatch(settings, len(filled))
