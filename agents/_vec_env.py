@@ -16,8 +16,8 @@ from rstormr_env._support import Array, whole_number
 
 
 def _infos(views: Views) -> list[dict[str, Any]]:
-    totals = zip(*(values.tolist() for values in views[2:]), views.action_mask, strict=True)
-    return [
+    totals = zip(*(values.tolist() for values in views[2:6]), views.action_mask, strict=True)
+    infos = [
         {
             "action_mask": mask,
             "relocations": relocations,
@@ -28,6 +28,10 @@ def _infos(views: Views) -> list[dict[str, Any]]:
         }
         for relocations, io_usage, distance, illegal, mask in totals
     ]
+    for key in views._fields[6:]:  # the task's own
+        for info, value in zip(infos, getattr(views, key).tolist(), strict=True):
+            info[key] = value
+    return infos
 
 
 def _join(parts: Sequence[Array]) -> Array:
@@ -83,7 +87,7 @@ class YardVecEnv(VecEnv):
             actions = batch.nearest_legal(actions) if self._nearest_legal else actions
             outcomes, views, last = batch.step(actions, SAME_STEP)
             done, own = outcomes.terminated | outcomes.truncated, _infos(views)
-            ended = Views(*(values[done] for values in last))
+            ended = last._make(values[done] for values in last)
             for index, info, final in zip(
                 np.flatnonzero(done), _infos(ended), batch.planes(ended.observations), strict=True
             ):

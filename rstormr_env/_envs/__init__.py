@@ -12,5 +12,5 @@ from .single import OneYard
 from .stock_models import is_stock_model, trained_lookahead
 from .tasks import TASK_BY_PLANES, TASKS, Task, add_task, new_batch, settings_for
 from .vector import ManyYards
-from .views import Views
+from .views import Views, blank_views, show_totals
 from .wrappers import NearestLegalAction, VectorNearestLegalAction

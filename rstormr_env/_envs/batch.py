@@ -33,6 +33,8 @@ class Batch(OwnsArrays, ABC):
 
     loops: ClassVar[Loops]
     options: ClassVar[tuple[str, ...]]  # of `reset`, beside "observation"
+    events: Array | None = None  # lists that are too long for an episode's record, for `act`
+    _blank_views = staticmethod(blank_views)
     _sources: Any  # what the task's `restart` kernel draws episodes from
     _resets_in_python: bool  # if that kernel can't, because a user's function is needed
 
@@ -167,13 +169,17 @@ class Batch(OwnsArrays, ABC):
 
     def show(self) -> Views:
         """Write what every yard shows to fresh arrays."""
-        views = blank_views(self._blank_observations())
+        views = self._blank_views(self._blank_observations())
         self.loops.show_all(self.episodes, *self.workspace, views)
         return views
 
     def over(self) -> Array:
         """Flag the yards whose episodes have ended."""
         return (self.yards["left"] == 0) | self.yards["truncated"]
+
+    def failed(self) -> Array:
+        """Flag the yards whose episodes ended because the policy ran out of steps."""
+        return self.yards["truncated"]
 
     def masks(self) -> Array:
         """Give every yard's legal actions, as booleans."""
@@ -214,14 +220,14 @@ class Batch(OwnsArrays, ABC):
         """
         actions, size = self._check_actions(actions), len(self.episodes)
         outcomes = Outcomes(np.empty(size), np.empty(size, np.bool_), np.empty(size, np.bool_))
-        views = last = blank_views(self._blank_observations())
+        views = last = self._blank_views(self._blank_observations())
         if autoreset != NO_RESET and (self._outdated or self._resets_in_python):
             step = Step(self._tickets, actions, autoreset, outcomes, views, views)
             return self._step_and_reset_in_python(step)
         if autoreset == SAME_STEP:
             if self._last_observations is None:
                 self._last_observations = self._blank_observations()
-            last = blank_views(self._last_observations)
+            last = self._blank_views(self._last_observations)
         self._step(Step(self._tickets, actions, autoreset, outcomes, views, last))
         return outcomes, views, last
 
@@ -234,7 +240,9 @@ class Batch(OwnsArrays, ABC):
         (shapes, scratches), (shape, dtype, cells) = self.workspace, self._one_view
         observation, mask = np.empty(shape, dtype), np.empty(cells, np.int8)
         reward, terminated, truncated, relocations, io_usage, distance, illegal, moved = (
-            self.loops.step_first(self.episodes, shapes, scratches, action, observation, mask)
+            self.loops.step_first(
+                self.episodes, shapes, scratches, self.events, action, observation, mask
+            )
         )
         info = {
             "action_mask": mask,
@@ -247,7 +255,9 @@ class Batch(OwnsArrays, ABC):
 
     def _step(self, step: Step) -> None:
         self._tickets[0] = 0
-        share = partial(self.loops.step_all, self.episodes, *self.workspace, self._sources)
+        share = partial(
+            self.loops.step_all, self.episodes, *self.workspace, self.events, self._sources
+        )
         if self.threads == 1:
             share(0, step)
         else:

@@ -3,7 +3,9 @@
 In a task's copy, `rules` and `observation` are its modules of those names, which provide:
 
 - `rules.EPISODE`: the dtype of one episode's state. Its field `yard` is a `Yard`.
-- `rules.act(episode, shape, scratch, action)` takes any action, and returns the reward.
+- `rules.act(episode, shape, scratch, action, events)` takes any action, and returns the reward.
+  `events` is the batch's attribute of that name.
+- `rules.show_info(episode, views, index)` writes the task's own keys of `info`, if it has any.
 - `rules.restart(episode, shape, scratch, sources, thread)` begins the next episode.
 - `observation.observe(episode, shape, scratch, planes, mask)` writes the planes and the mask, and
   `observation.restore(episode, shape, scratch, planes)` reads them back. `observe_compact` and
@@ -23,7 +25,6 @@ from .._rules import (
     MASK,
     NOWHERE,
     SOUND,
-    Yard,
     allows_only_cell_0,
     are_equal,
     check_values,
@@ -33,13 +34,14 @@ from .._rules import (
     new_workspace,
     write_mask,
 )
-from .._support import Array, by_kind, entry, kernel, next_index
-from .views import Outcomes, Views
+from .._support import Array, by_kind, entry, next_index
+from .views import Outcomes, Views, show_totals
 
 NO_RESET, NEXT_STEP, SAME_STEP = range(3)
 rules: Any = None
 observation: Any = None
 show: Any = None  # `observe` or `observe_compact`, whichever fits the array
+show_info: Any = None
 
 
 class Step(NamedTuple):
@@ -53,28 +55,32 @@ class Step(NamedTuple):
     last_views: Views  # with SAME_STEP, those of the episodes that ended
 
 
-@kernel
-def _show_info(yard: Yard, views: Views, index: int) -> None:
-    views.relocations[index] = yard.relocations
-    views.io_usage[index] = yard.io_usage
-    views.distance[index] = yard.distance
-    views.illegal_action[index] = yard.illegal
-
-
 def _step_first(
-    episodes: Array, shapes: Array, scratches: Array, action: int, shown: Array, mask: Array
+    episodes: Array,
+    shapes: Array,
+    scratches: Array,
+    events: Any,
+    action: int,
+    shown: Array,
+    mask: Array,
 ) -> tuple[float, bool, bool, int, int, int, bool, bool]:
     episode, shape, scratch = episodes[0], shapes[0], scratches[0]
     yard = episode.yard
     was_over = is_over(yard)
-    reward = 0.0 if action == NOWHERE else rules.act(episode, shape, scratch, action)
+    reward = 0.0 if action == NOWHERE else rules.act(episode, shape, scratch, action, events)
     show(episode, shape, scratch, shown.reshape(len(shown), len(mask)), mask)
     ending, moved = (reward, yard.left == 0, yard.truncated), not (yard.illegal or was_over)
     return (*ending, yard.relocations, yard.io_usage, yard.distance, yard.illegal, moved)
 
 
 def _step_all(
-    episodes: Array, shapes: Array, scratches: Array, sources: Any, thread: int, step: Step
+    episodes: Array,
+    shapes: Array,
+    scratches: Array,
+    events: Any,
+    sources: Any,
+    thread: int,
+    step: Step,
 ) -> None:
     shape, scratch = shapes[0], scratches[thread]
     tickets, actions, autoreset, outcomes, views, last = step
@@ -83,17 +89,17 @@ def _step_all(
         episode = episodes[index]
         yard = episode.yard
         reset = autoreset == NEXT_STEP and is_over(yard)  # such a step doesn't end it again
-        outcomes.rewards[index] = rules.act(episode, shape, scratch, actions[index])
+        outcomes.rewards[index] = rules.act(episode, shape, scratch, actions[index], events)
         outcomes.terminated[index] = yard.left == 0 and not reset
         outcomes.truncated[index] = yard.truncated and not reset
         if autoreset == SAME_STEP and is_over(yard):
             show(episode, shape, scratch, last.observations[index], last.action_mask[index])
-            _show_info(yard, last, index)
+            show_info(episode, last, index)
             reset = True
         if reset:
             rules.restart(episode, shape, scratch, sources, thread)
         show(episode, shape, scratch, views.observations[index], views.action_mask[index])
-        _show_info(yard, views, index)
+        show_info(episode, views, index)
         index = next_index(tickets, index)
 
 
@@ -101,7 +107,7 @@ def _show_all(episodes: Array, shapes: Array, scratches: Array, views: Views) ->
     for index in range(len(episodes)):
         episode, mask = episodes[index], views.action_mask[index]
         show(episode, shapes[0], scratches[0], views.observations[index], mask)
-        _show_info(episode.yard, views, index)
+        show_info(episode, views, index)
 
 
 def _write_masks(episodes: Array, shapes: Array, scratches: Array, masks: Array) -> None:
@@ -171,6 +177,7 @@ class Loops:
     def __init__(self, rules: ModuleType, observation: ModuleType) -> None:
         show = by_kind(-2, floats=observation.observe, whole=observation.observe_compact)
         scope = globals() | {"rules": rules, "observation": observation, "show": show}
+        scope["show_info"] = getattr(rules, "show_info", show_totals)
 
         def copy(loop: Any) -> Any:
             own = FunctionType(loop.__code__, scope)

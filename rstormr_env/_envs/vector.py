@@ -1,5 +1,6 @@
 """The native vector environment of every task."""
 
+import functools
 import inspect
 from collections.abc import Sequence
 from typing import Any
@@ -18,7 +19,6 @@ from .time_limit import TimeLimit
 from .views import Views
 
 _SPACES = ("observation_space", "action_space")
-_INFO_KEYS = [(place, key, f"_{key}") for place, key in enumerate(Views._fields)][1:]
 _AUTORESET = {
     AutoresetMode.NEXT_STEP: NEXT_STEP,
     AutoresetMode.SAME_STEP: SAME_STEP,
@@ -26,9 +26,14 @@ _AUTORESET = {
 }
 
 
+@functools.cache
+def _info_keys(kind: Any) -> list[tuple[int, str, str]]:
+    return [(place, key, f"_{key}") for place, key in enumerate(kind._fields)][1:]
+
+
 def _info(views: Views, present: Array) -> dict[str, Any]:
     info = {}
-    for place, key, flag in _INFO_KEYS:
+    for place, key, flag in _info_keys(type(views)):
         info[key], info[flag] = views[place], present.copy()
     return info
 

@@ -1,14 +1,17 @@
 """What a batch shows, and what a step of it did, as kernels write them."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._support import Array
+from .._support import Array, kernel
 
 
 class Views(NamedTuple):
-    """What a batch of yards shows, a row each: the observation, then the keys of `info`."""
+    """What a batch of yards shows, a row each: the observation, then the keys of `info`.
+
+    A task with more keys has a named tuple of its own, which begins with the same fields.
+    """
 
     observations: Array
     action_mask: Array
@@ -31,3 +34,13 @@ def blank_views(observations: Array) -> Views:
     size, _, cells = observations.shape
     totals = np.zeros(size, np.int64), np.zeros(size, np.int64), np.zeros(size, np.int64)
     return Views(observations, np.zeros((size, cells), np.int8), *totals, np.zeros(size, np.bool_))
+
+
+@kernel
+def show_totals(episode: Any, views: Views, index: int) -> None:
+    """Write one yard's row of the keys that every task's `info` has, but for the mask."""
+    yard = episode.yard
+    views.relocations[index] = yard.relocations
+    views.io_usage[index] = yard.io_usage
+    views.distance[index] = yard.distance
+    views.illegal_action[index] = yard.illegal

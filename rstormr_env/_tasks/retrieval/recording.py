@@ -43,7 +43,7 @@ class RetrievalRecording(OwnsArrays):
         for action in actions[self._actions_seen :]:
             if yard["lifted"] != NOWHERE:
                 self._recorder.carry(int(yard["grid"][yard["lifted"]]), action)
-            batch.loops.step_first(self._episodes, *batch.workspace, action, *shown)
+            batch.loops.step_first(self._episodes, *batch.workspace, None, action, *shown)
             self._note_retrievals()
         self._actions_seen = len(actions)
         return [move for move in self._recorder.moves if move.kind != "store"]

@@ -26,7 +26,7 @@ EPISODE = dtype_of(Episode)
 
 
 @inlined
-def act(episode: Episode, shape: Shape, scratch: Scratch, cell: int) -> float:
+def act(episode: Episode, shape: Shape, scratch: Scratch, cell: int, events: None) -> float:
     """Lift or place, serve the requests that are then unblocked, and return the reward."""
     return step(episode.yard, shape, scratch, cell)
 

@@ -111,7 +111,7 @@ def _empty(episode: Episode, shape: Shape, scratch: Scratch) -> float:
 
 
 @kernel
-def act(episode: Episode, shape: Shape, scratch: Scratch, cell: int) -> float:
+def act(episode: Episode, shape: Shape, scratch: Scratch, cell: int, events: None) -> float:
     """Store the arriving load, and return the reward. A full yard stays as it is."""
     yard = episode.yard
     yard.illegal = _is_storing(yard) and not bits.has(yard.legal, shape, cell)

@@ -20,7 +20,12 @@ def test_every_cell_is_written_and_nothing_beyond(rows, cols, form):
     framed = [np.full(size + 2 * MARGIN, UNTOUCHED, dtype) for size, dtype in kinds]
     observation, mask = (one[MARGIN:-MARGIN] for one in framed)
     batch.loops.step_first(
-        batch.episodes, *batch.workspace, NOWHERE, observation.reshape(space.shape), mask
+        batch.episodes,
+        *batch.workspace,
+        batch.events,
+        NOWHERE,
+        observation.reshape(space.shape),
+        mask,
     )
     views = batch.show()
     assert np.array_equal(observation, views.observations.ravel())
