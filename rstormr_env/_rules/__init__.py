@@ -5,7 +5,7 @@ Nothing here knows of Gymnasium, of a task, or of where an arrangement or a requ
 
 from . import bits
 from .best_route import find_route, trace_best_route
-from .cutting_off import count_cells_behind
+from .cutting_off import count_cells_behind, open_cells, rule_out_cuts
 from .emptying import start, step
 from .faults import (
     BAD_LABELS,
@@ -23,13 +23,16 @@ from .observing import (
     FACTS,
     MASK,
     MOST_MARKS,
+    around,
     clamp,
     fill,
     flat_planes,
+    ramp,
     read_compact_cells,
     read_mask,
     unscale,
     write_compact_cells,
+    write_flags,
     write_mask,
 )
 from .play import (
@@ -40,7 +43,9 @@ from .play import (
     mark_legal_if_liftable,
     move,
     nearest_legal,
+    retrieve,
     truncation_penalty,
+    weighted_cost,
 )
 from .route_finder import RouteFinder
 from .routes import holds, lay_out, measure_steps, occupy, steps_out, survey, vacate

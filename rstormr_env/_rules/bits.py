@@ -152,17 +152,27 @@ def flood_from_io_row(cells: Array, shape: Shape, passable: Array) -> None:
 
 
 @inlined
+def joints(passable: Array, row: int) -> int:
+    """The cells of a storage row whose open neighbours are not all connected around them."""
+    front, level, back = passable[row - 1], passable[row], passable[row + 1]
+    left, right = level << 1, _shifted_down(level, 1)
+    # Going round a cell, each of these is the last neighbour of a connected stretch.
+    one, two = front & ~(right & _shifted_down(front, 1)), right & ~(back & _shifted_down(back, 1))
+    three, four = back & ~(left & (back << 1)), left & ~(front & (front << 1))
+    return (one & two) | (three & four) | ((one | two) & (three | four))
+
+
+@inlined
 def joins_nothing(passable: Array, shape: Shape, cell: int) -> bool:
     """Whether a storage cell's open neighbours are all connected around it, without it."""
-    row, col = shape.row_of[cell], shape.col_of[cell]
-    if col == 0:
-        front, level, back = passable[row - 1] << 1, passable[row] << 1, passable[row + 1] << 1
-    else:
-        shift, inside = col - 1, 3 if col == 63 else 7
-        front, level = (passable[row - 1] >> shift) & inside, (passable[row] >> shift) & inside
-        back = (passable[row + 1] >> shift) & inside
-    sides = level & 5
-    neighbours = _popcount(sides) + ((front >> 1) & 1) + ((back >> 1) & 1)
-    links = _popcount(front & sides) * ((front >> 1) & 1)
-    links += _popcount(back & sides) * ((back >> 1) & 1)
-    return neighbours - links <= 1
+    return (joints(passable, shape.row_of[cell]) >> shape.col_of[cell]) & 1 == 0
+
+
+@inlined
+def has_loop(passable: Array, shape: Shape) -> bool:
+    """Whether a connected set encloses a cell that is not in it, by Euler's formula."""
+    euler = 0  # cells, less pairs of neighbours, plus squares of four
+    for row in range(shape.height):
+        level, both = passable[row], passable[row] & passable[row + 1]
+        euler += _popcount(level & ~(level << 1)) - _popcount(both & ~(both << 1))
+    return euler != 1

@@ -1,7 +1,8 @@
-"""How many empty cells a load would cut off from the I/O row, for every cell at once."""
+"""Where a load would cut empty cells off from the I/O row. Parked loads count as absent."""
 
 from .._support import inlined, kernel
-from .state import Yard
+from . import bits
+from .state import NOWHERE, Yard
 from .workspace import Scratch, Shape
 
 
@@ -24,7 +25,7 @@ def _search_from(yard: Yard, shape: Shape, scratch: Scratch, root: int, time: in
             if yard.grid[other] == 0 and scratch.met_at[other] == 0:
                 top, time = top + 1, time + 1
                 _meet(scratch, other, time, top)
-            elif yard.grid[other] == 0:
+            elif yard.grid[other] == 0 or other < shape.cols:
                 link = min(scratch.earliest_link[cell], scratch.met_at[other])
                 scratch.earliest_link[cell] = link
             continue
@@ -51,3 +52,43 @@ def count_cells_behind(yard: Yard, shape: Shape, scratch: Scratch) -> int:
         if yard.grid[cell] == 0 and scratch.met_at[cell] == 0:
             time = _search_from(yard, shape, scratch, cell, time)
     return time - 1
+
+
+@inlined
+def open_cells(yard: Yard, shape: Shape, scratch: Scratch) -> None:
+    """Make `scratch.open` the empty cells, the lifted load's own cell, and the whole I/O row."""
+    bits.assign(scratch.open, shape, yard.empty)
+    scratch.open[0] = shape.whole_row
+    if yard.lifted != NOWHERE:
+        bits.add(scratch.open, shape, yard.lifted)
+
+
+@kernel
+def _rule_out_by_search(yard: Yard, shape: Shape, scratch: Scratch) -> None:
+    lifted = max(yard.lifted, 0)  # the search ignores cell 0, which is on the I/O row
+    load, yard.grid[lifted] = yard.grid[lifted], 0
+    count_cells_behind(yard, shape, scratch)
+    yard.grid[lifted] = load
+    for row in range(1, shape.height):
+        doubtful = scratch.doubtful[row]
+        while doubtful:
+            if scratch.cut_off[row * shape.cols + bits.lowest_bit(doubtful)] == 0:
+                yard.legal[row] |= doubtful & -doubtful
+            doubtful &= doubtful - 1
+
+
+@kernel
+def rule_out_cuts(yard: Yard, shape: Shape, scratch: Scratch) -> None:
+    """Narrow `yard.legal` to the places that cut no cell off, in a yard where none is cut off yet.
+
+    A cell whose open neighbours are joined around it cuts nothing off. Any other does, unless they
+    are joined by a loop round some loads. Only then is a search needed.
+    """
+    open_cells(yard, shape, scratch)
+    in_doubt = 0
+    for row in range(1, shape.height):
+        scratch.doubtful[row] = yard.legal[row] & bits.joints(scratch.open, row)
+        yard.legal[row] &= ~scratch.doubtful[row]
+        in_doubt |= scratch.doubtful[row]
+    if in_doubt and bits.has_loop(scratch.open, shape):
+        _rule_out_by_search(yard, shape, scratch)

@@ -12,6 +12,7 @@ MASK = 5  # the index of the plane of legal actions, in every task
 LABELS, MARKS, FACTS = range(3)  # the first planes of a compact observation
 _LEGAL, _TARGET, _LIFTED = 1, 2, 4  # marks, which add up
 MOST_MARKS = _LEGAL + _TARGET + _LIFTED
+Lanes = lanes.Lanes
 
 
 @inlined
@@ -21,14 +22,38 @@ def fill(plane: Array, value: np.float32) -> None:
         plane[cell] = value
 
 
+@inlined
+def write_flags(cells: Array, shape: Shape, flags: Array) -> None:
+    """Write a set of cells as a byte a cell, to an array with a row to spare."""
+    cols = shape.cols
+    for row in range(shape.height):
+        lanes.store_bits(flags, row * cols, cells[row])
+        if cols > 32:
+            lanes.store_bits(flags, row * cols + 32, cells[row] >> 32)
+
+
+@inlined
+def ramp(where: Lanes, difference: Lanes, level: float, slope: np.float32) -> Lanes:
+    """A straight line that is at `level` where the difference is 0, clipped to [0, 1].
+
+    It is 0 in the lanes in which `where` is.
+    """
+    return lanes.where(where, lanes.least(lanes.most(level + difference * slope, 0), 1), 0)
+
+
+@inlined
+def around(padded: Array, shape: Shape, at: int, wall: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """The values left of, right of, in front of and behind each cell, in a padded array."""
+    own = at + shape.cols
+    left = lanes.where(lanes.load(shape.wall_left, at), wall, lanes.load(padded, own - 1))
+    right = lanes.where(lanes.load(shape.wall_right, at), wall, lanes.load(padded, own + 1))
+    return left, right, lanes.load(padded, at), lanes.load(padded, own + shape.cols)
+
+
 @kernel
 def write_mask(yard: Yard, shape: Shape, scratch: Scratch, mask: Array) -> None:
     """Write the legal actions, a byte a cell. `scratch.allowed` gets them too."""
-    cols = shape.cols
-    for row in range(shape.height):
-        lanes.store_bits(scratch.allowed, row * cols, yard.legal[row])
-        if cols > 32:
-            lanes.store_bits(scratch.allowed, row * cols + 32, yard.legal[row] >> 32)
+    write_flags(yard.legal, shape, scratch.allowed)
     for cell in range(shape.cells):
         mask[cell] = scratch.allowed[cell]
 

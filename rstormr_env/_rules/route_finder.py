@@ -14,12 +14,9 @@ class RouteFinder(OwnsArrays):
 
     def __init__(self, rows: int, cols: int) -> None:
         self._yards, self._workspace = new_yards(1), new_workspace(rows, cols)
-        self.cols, self._cells = cols, (rows + 1) * cols
-
-    @property
-    def grid(self) -> Array:
-        """The load on each cell. Write to it to move loads."""
-        return self._yards["grid"][0, : self._cells]
+        self.cols = cols
+        self.grid = np.zeros((rows + 1) * cols, np.int64)
+        """The load on each cell, or 0. Write to it to move loads."""
 
     def cell_of(self, load: int) -> int:
         """Where a load of the yard stands."""
@@ -27,7 +24,17 @@ class RouteFinder(OwnsArrays):
 
     def route(self, start: int, goal: int = NOWHERE) -> list[int]:
         """A shortest route, to the I/O row if there is no goal. Empty if there is none."""
+        self._yards["grid"][0, : len(self.grid)] = self.grid != 0
         return shortest_route(self._yards, *self._workspace, start, goal).tolist()
+
+    def cut_off(self) -> list[int]:
+        """List the empty cells that would have no way out even if nothing were parked."""
+        loads = self._yards["grid"][0, : len(self.grid)]
+        loads[:], loads[: self.cols] = self.grid != 0, 0
+        shortest_route(self._yards, *self._workspace, 0, NOWHERE)  # it measures every depth
+        return np.flatnonzero(
+            (self._yards["depth"][0, : len(loads)] == FAR) & (loads == 0)
+        ).tolist()
 
 
 @entry

@@ -41,6 +41,8 @@ class Scratch:
 
     # By cell, between rows of FAR.
     padded: Annotated[Array, np.float32, (MAX_CELLS + 3 * MAX_SIDE,)]
+    counts: Annotated[Array, np.float32, (3, MAX_CELLS + 3 * MAX_SIDE)]  # between rows of 0
+    flags: Annotated[Array, np.int8, (4, MAX_CELLS + MAX_SIDE)]
     allowed: Annotated[Array, np.int8, (MAX_CELLS + MAX_SIDE,)]  # the mask
     queue: PerCell
     steps_to: PerCell

@@ -67,6 +67,7 @@ def _less(builder: Any, one: Any, other: Any) -> Any:
 _define(operator.add, ir.IRBuilder.fadd)
 _define(operator.sub, ir.IRBuilder.fsub)
 _define(operator.mul, ir.IRBuilder.fmul)
+_define(operator.truediv, ir.IRBuilder.fdiv)
 _define(operator.lt, lambda builder, a, b: builder.uitofp(_less(builder, a, b), _FLOATS))
 _define(operator.gt, lambda builder, a, b: builder.uitofp(_less(builder, b, a), _FLOATS))
 

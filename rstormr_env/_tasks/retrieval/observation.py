@@ -15,11 +15,13 @@ from ..._rules import (
     Scratch,
     Shape,
     Yard,
+    around,
     bits,
     fill,
     has_distinct_labels,
     holds,
     mark_legal_if_liftable,
+    ramp,
     read_compact_cells,
     read_mask,
     survey,
@@ -55,7 +57,6 @@ PLACING, IO_ROW, REACHABLE, EXPOSED, WINDOW, DUE, AFTER_NEIGHBOURS, AFTER_LIFTED
 COMPACT_PLANES = ("label", "marks", "facts")
 _FREE = 1  # the fact after k
 
-Lanes = lanes.Lanes
 _REACHED = FAR + 1  # in `scratch.padded`, where other empty cells are FAR and loads their labels
 
 
@@ -73,25 +74,6 @@ def _smallest_label(yard: Yard, shape: Shape) -> int:
     smallest = _label_after(yard, shape, yard.gone)
     yard.gone = smallest - 1
     return smallest
-
-
-@inlined
-def _ramp(loads: Lanes, difference: Lanes, level: float, slope: np.float32) -> Lanes:
-    """On loads, a clipped straight line that is at `level` where the difference is 0."""
-    return lanes.where(loads, lanes.least(lanes.most(level + difference * slope, 0), 1), 0)
-
-
-@inlined
-def _around(shape: Shape, scratch: Scratch, at: int) -> tuple[Lanes, Lanes]:
-    """The least and the most of each cell's neighbours in `scratch.padded`."""
-    padded, own = scratch.padded, at + shape.cols
-    left = lanes.where(lanes.load(shape.wall_left, at), FAR, lanes.load(padded, own - 1))
-    right = lanes.where(lanes.load(shape.wall_right, at), FAR, lanes.load(padded, own + 1))
-    front, back = lanes.load(padded, at), lanes.load(padded, own + shape.cols)
-    return (
-        lanes.least(lanes.least(left, right), lanes.least(front, back)),
-        lanes.most(lanes.most(left, right), lanes.most(front, back)),
-    )
 
 
 @inlined
@@ -133,19 +115,21 @@ def observe(episode: Episode, shape: Shape, scratch: Scratch, planes: Array, mas
     for start in range(0, cells, lanes.WIDTH):
         at = lanes.within(start, cells)
         labels = lanes.load(yard.grid, at)
-        neighbour, way_out = _around(shape, scratch, at)
+        left, right, front, back = around(scratch.padded, shape, at, FAR)
+        neighbour = lanes.least(lanes.least(left, right), lanes.least(front, back))
+        way_out = lanes.most(lanes.most(left, right), lanes.most(front, back))
         lanes.store(planes[OCCUPIED], at, labels > 0)
-        lanes.store(planes[LABEL], at, _ramp(labels, labels - smallest, 0.0, per_cell))
+        lanes.store(planes[LABEL], at, ramp(labels, labels - smallest, 0.0, per_cell))
         lanes.store(planes[MASK], at, lanes.load(scratch.allowed, at))
         lanes.store(planes[K], at, lanes.all_of(k / storage))
         lanes.store(planes[REACHABLE], at, lanes.load(yard.depth, at) < FAR)
         lanes.store(planes[EXPOSED], at, lanes.where(labels, way_out > FAR, 0))
         lanes.store(planes[WINDOW], at, lanes.where(labels, labels < next_due + k + 1, 0))
-        lanes.store(planes[DUE], at, _ramp(labels, next_due - labels, 1.0, scale))
-        lanes.store(planes[AFTER_NEIGHBOURS], at, _ramp(labels, labels - neighbour, 0.5, scale))
+        lanes.store(planes[DUE], at, ramp(labels, next_due - labels, 1.0, scale))
+        lanes.store(planes[AFTER_NEIGHBOURS], at, ramp(labels, labels - neighbour, 0.5, scale))
         if lifted:
             lanes.store(planes[PLACING], at, lanes.all_of(1))
-            lanes.store(planes[AFTER_LIFTED], at, _ramp(labels, labels - lifted, 0.5, scale))
+            lanes.store(planes[AFTER_LIFTED], at, ramp(labels, labels - lifted, 0.5, scale))
     _write_the_rest(yard, shape, planes)
 
 
