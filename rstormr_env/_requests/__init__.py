@@ -1,7 +1,18 @@
-"""Samplers: the order in which loads are requested."""
+"""Samplers, which give the order in which loads are requested, and flow's traffic."""
 
+from .events import MOST_STORES, check_events, numbered
 from .history import History, log_from_json, log_to_json, stretches_of
 from .log_columns import at_clock_change
+from .log_traffic import (
+    LANDINGS,
+    TRAFFICS,
+    LogTraffic,
+    Traffic,
+    log_of_traffic,
+    traffic_of,
+    traffic_stretches,
+    turned_away,
+)
 from .perturbing import Source, perturb
 from .samplers import (
     BOUNDED,

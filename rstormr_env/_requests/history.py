@@ -24,6 +24,21 @@ def _ranks(values: Array) -> Array:
     return ranks
 
 
+def _stays(came: Array, came_kind: str, went: Array, kind: str) -> Array:
+    if len(came) != len(went):
+        raise ValueError(f"planned has {len(went):,} values, and arrived {len(came):,}")
+    if came_kind != kind:
+        raise ValueError(f"planned holds {kind}, and arrived {came_kind}; give one kind")
+    stays = _ranks(np.concatenate([went, came])).reshape(2, -1)[::-1]  # a tie: departures first
+    if (wrong := stays[0] > stays[1]).any():
+        at = wrong.argmax()
+        raise ValueError(
+            f"a load must leave after it arrives, but arrived[{at}] is {came[at]} and actual[{at}] "
+            f"is {went[at]}"
+        )
+    return stays
+
+
 class History(OwnsArrays):
     """A sampler made from a log. An order is n consecutive planned departures, as they really left.
 
@@ -34,10 +49,21 @@ class History(OwnsArrays):
         actual: When it left, in the same kind.
         groups: For each load, its day or its site. An order stays within one group.
         name: What tables call it.
+        arrived: When each load arrived, in the same kind. With it, the log can be flow's `traffic`.
+            Only flow reads it, and refuses a load that doesn't leave after it arrives.
     """
 
+    _stays: Array | None = None  # two rows: each load's arrival and departure, ranked together
+    _why_no_stays = "it has no arrival times; give History(arrived=...)"
+
     def __init__(
-        self, planned: Any, actual: Any, groups: Any = None, name: str = "history"
+        self,
+        planned: Any,
+        actual: Any,
+        groups: Any = None,
+        name: str = "history",
+        *,
+        arrived: Any = None,
     ) -> None:
         (plan, kind), (real, real_kind) = times_of("planned", planned), times_of("actual", actual)
         group = np.zeros(len(plan), int) if groups is None else groups_of(groups)
@@ -60,6 +86,11 @@ class History(OwnsArrays):
             self._due = np.arange(len(due))
         in_turn = len(self._sizes) > 1 and not interleaved  # such groups are days, or shifts
         self._day = self._group if days is None or in_turn else (days - days.min())[listed]
+        if arrived is not None:
+            try:
+                self._stays = _stays(*times_of("arrived", arrived), real, kind)[:, listed]
+            except ValueError as error:
+                self._why_no_stays = str(error)
 
     def __repr__(self) -> str:
         return f"<History {self.__name__!r} of {len(self._left):,} departures>"
@@ -72,8 +103,9 @@ class History(OwnsArrays):
 
     @functools.cached_property
     def checksum(self) -> str:
-        """The SHA-256 of the orders that it can give."""
-        content = np.concatenate([self._sizes, self._left], dtype="<i8")
+        """The SHA-256 of the orders, and of any traffic, that it can give."""
+        stays = [] if self._stays is None else list(self._stays)
+        content = np.concatenate([self._sizes, self._left, *stays], dtype="<i8")
         return hashlib.sha256(content.tobytes()).hexdigest()
 
     def __call__(self, n: int, k: int, rng: np.random.Generator) -> Array:
@@ -114,6 +146,8 @@ class History(OwnsArrays):
         name = f"{self.__name__}-{which}"
         part = History(np.flatnonzero(kept), self._left[kept], self._group[kept], name)
         part._due, part._day = _ranks(self._due[kept]), self._day[kept]
+        part._stays = None if self._stays is None else self._stays[:, kept]
+        part._why_no_stays = self._why_no_stays
         return part
 
     @functools.cached_property
@@ -140,11 +174,15 @@ def stretches_of(history: History, loads: int) -> Array:
     Orders overlap, and delays cluster by day, so only stretches count as separate evidence.
     """
     source = source_of_log(history, loads)
-    starts = source.starts[: source.runs[loads]]
+    return cut_into_stretches(history, source.starts[: source.runs[loads]], loads)
+
+
+def cut_into_stretches(history: History, starts: Array, length: int) -> Array:
+    """Do so for episodes that begin at these loads, and take in `length` loads each."""
     starts = starts[np.argsort(history._due[starts])]
     # Longer logs get longer stretches as well as more. benchmarks/log_intervals.py tests the rule.
     wanted = int(np.cbrt(len(history._left)) / 2 + 0.25) * (len(history._left) >= _SHORTEST)
-    count = max(1, min(wanted, len(starts) // loads, _MOST_STRETCHES))
+    count = max(1, min(wanted, len(starts) // length, _MOST_STRETCHES))
     cuts = np.arange(1, count) * len(starts) // count
     if len(mornings := np.flatnonzero(np.diff(history._day[starts])) + 1):
         nearest = mornings[abs(mornings - cuts[:, None]).argmin(1)]
@@ -156,6 +194,7 @@ def log_to_json(history: History) -> dict[str, Any]:
     """Write down all that a log's orders and stretches depend on, which includes no time."""
     columns = {"groups": history._sizes, "ranks": history._left}
     columns |= {"planned_ranks": history._due, "days": history._day}
+    columns |= {} if history._stays is None else {"stays": history._stays}
     return {"name": history.__name__} | {name: one.tolist() for name, one in columns.items()}
 
 
@@ -165,6 +204,8 @@ def log_from_json(saved: dict[str, Any]) -> History:
     log = History(np.arange(len(groups)), np.array(saved["ranks"]), groups, saved["name"])
     if "days" in saved:  # without these, groups are taken to follow one another
         log._due, log._day = (np.reshape(saved[k], len(groups)) for k in ("planned_ranks", "days"))
+    if "stays" in saved:
+        log._stays = np.reshape(saved["stays"], (2, len(groups)))
     return log
 
 

@@ -36,7 +36,7 @@ def _column(name: str, values: Any) -> Array:
     if missing.any():
         raise ValueError(
             f"{name}[{missing.argmax()}] is missing, one of {missing.sum():,} that are; "
-            "leave out the loads that never left"
+            f"leave out the loads that {'have no arrival' if name == 'arrived' else 'never left'}"
         )
     return column
 

@@ -7,6 +7,7 @@ from .arguments import (
     grid_of_loads,
     grid_of_numbers,
     import_extra,
+    list_of_numbers,
     one_of,
     order_of_loads,
     simulated_shape,

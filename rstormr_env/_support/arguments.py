@@ -74,6 +74,11 @@ def _integers(name: str, value: Any, dimensions: int) -> Array:
     return array.astype(np.int64)
 
 
+def list_of_numbers(name: str, value: Any) -> Array:
+    """`value` as one or more whole numbers."""
+    return _integers(name, value, 1)
+
+
 def _check_labels(name: str, labels: Array, loads: int | None) -> None:
     values, counts = np.unique(labels, return_counts=True)
     if (counts > 1).any():
