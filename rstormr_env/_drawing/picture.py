@@ -194,6 +194,7 @@ def _draw_loads(image: Any, canvas: Canvas, scene: Scene) -> None:
     waiting = [1, scene.loads] if scene.loads else waiting  # so a stored load keeps its colour
     soonest, longest = min(waiting), max(waiting) - min(waiting)
     letters = max(map(len, scene.names)) if scene.names else len(str(scene.grid[1:].size))
+    letters = max(3, len(str(max(scene.numbers)))) if scene.numbers else letters
     points = max(8, round(canvas.side * min(0.38, 1.12 / letters)))
     # The load on its way is drawn last, above the rest.
     for cell, load in sorted(enumerate(loads), key=lambda at: at[1] == scene.moving):
@@ -214,7 +215,7 @@ def _draw_loads(image: Any, canvas: Canvas, scene: Scene) -> None:
             )
             corner = x, y
         if load or cell in legal:
-            text = scene.names[load - 1] if scene.names else str(load)
+            text = scene.names[load - 1] if scene.names else str(load and scene.number(load))
             tile = _tile(canvas.side, fill, ring, cell in legal, text, points)
             image.paste(tile, corner, tile)
 

@@ -1,11 +1,11 @@
 """What there is to draw of a yard at one moment, and its form as text."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from .._records import Replay
+from .._records import Replay, replay_of
 from .._rules import describe_totals, new_workspace, new_yards, trace_best_route
 from .._support import Array
 
@@ -26,9 +26,15 @@ class Scene:
     names: list[str] = field(default_factory=list)  # to show instead of the labels 1, 2, ...
     loads: int = 0  # in the storage phase: how many there are in all
     arrivals: list[int] = field(default_factory=list)  # the arriving load, and those seen after it
+    numbers: list[int] = field(default_factory=list)  # in flow, by label: what never shifts
+    arriving: int = 0  # in flow
     hint: int | None = None
     title: str = ""
     note: str = ""
+
+    def number(self, label: int) -> int:
+        """What to call the load with this label."""
+        return self.numbers[label - 1] if self.numbers else label
 
     def status(self) -> str:
         """What is going on, in a few words."""
@@ -36,20 +42,33 @@ class Scene:
             return self.note
         if self.loads:
             return f"Store load {self.arrivals[0]}" if self.arrivals else "All loads are stored"
+        if self.arriving:
+            place = f", at place {self.arriving} of the plan" * bool(self.numbers)
+            return f"Store load {self.number(self.arriving)}{place}"
         if self.lifted:
-            return f"Place load {self.lifted}"
+            return f"Place load {self.number(self.lifted)}"
         if self.target:
-            return f"Load {self.target} is requested"
+            return f"Load {self.number(self.target)} is requested"
         return "Return the parked loads" if self.grid.any() else "The yard is empty"
+
+
+def scene_of(replay: Replay, moving: int = 0, **extra: Any) -> Scene:
+    """Describe a replay's yard as it stands. `moving` is a load's number in the record."""
+    grid, target, numbers = replay.grid(), replay.target, replay.numbers()
+    if numbers:
+        label_of = {0: 0} | {number: label for label, number in enumerate(numbers, 1)}
+        grid, target, moving = np.vectorize(label_of.get)(grid), label_of[target], label_of[moving]
+    totals = dict(replay.totals)
+    return Scene(grid, replay.k, totals, target, moving=moving, numbers=numbers, **extra)
 
 
 def last_scene(record: Any) -> Scene:
     """The yard after a record's moves, with the last route that retrieval took."""
-    replay, route = Replay(record), []
+    replay, route = replay_of(record), []
     for index, move in enumerate(replay.moves):
         replay.play(index)
         route = [] if move["kind"] == "store" else replay.cells_of(move)
-    return Scene(replay.grid(), replay.k, replay.totals, target=replay.target, route=route)
+    return scene_of(replay, route=route)
 
 
 def blockers_of(scene: Scene) -> list[int]:
@@ -69,7 +88,7 @@ def blockers_of(scene: Scene) -> list[int]:
 def as_text(scene: Scene) -> str:
     """The yard with its I/O row at the bottom. [target], (lifted), and * on legal cells."""
     cols, width = scene.grid.shape[1], len(str(scene.grid[1:].size)) + 2
-    lines = []
+    lines, scene = [], replace(scene, numbers=[])  # with no colours, the plan needs the labels
     for row, loads in enumerate(scene.grid.tolist()):
         line = ""
         for col, load in enumerate(loads):

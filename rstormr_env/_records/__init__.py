@@ -1,4 +1,5 @@
 """Episode records: writing one from plain moves, and checking one against the rules."""
 
-from .checking import Replay, check_record
-from .writing import Move, Recorder, write_record
+from .checking import check_record, replay_of
+from .replay import Replay
+from .writing import Move, Recorder, write_flow_record, write_record

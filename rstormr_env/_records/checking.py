@@ -1,24 +1,21 @@
 """Checking an episode's record against the rules."""
 
-import itertools
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from .._rules import TOTALS, RouteFinder
+from .._requests import check_events, numbered
 from .._support import (
     Array,
     grid_of_loads,
     grid_of_numbers,
     one_of,
     order_of_loads,
-    simulated_shape,
     whole_number,
 )
-from .writing import FORMAT
-
-_KEYS = ("rows", "cols", "k", "arrivals", "arrangement", "requests", "moves", *TOTALS)
+from .replay import Replay
+from .writing import FLOW_FORMAT, FORMAT
 
 
 def _storage_phase(record: Mapping[str, Any], shape: tuple[int, int]) -> tuple[Array, list[int]]:
@@ -40,29 +37,18 @@ def _storage_phase(record: Mapping[str, Any], shape: tuple[int, int]) -> tuple[A
     return grid, list(arrivals)
 
 
-class Replay:
-    """A record, played one move at a time. Raises `ValueError` at the first thing that is wrong."""
+class _EmptyingReplay(Replay):
+    """A record of storage or retrieval: the yard is filled once, and emptied once."""
 
-    def __init__(self, record: Any) -> None:
-        if not isinstance(record, Mapping) or "format" not in record:
-            raise ValueError("this is not an episode record: it has no 'format'")
-        if record["format"] != FORMAT:
-            raise ValueError(f"the record has format {record['format']!r}; this reads {FORMAT}")
-        if missing := [key for key in _KEYS if key not in record]:
-            raise ValueError(f"the record lacks {', '.join(map(repr, missing))}")
+    keys = ("k", "arrivals", "arrangement", "requests")
+
+    def _read(self, record: Mapping[str, Any]) -> None:
         self.k = whole_number("k", record["k"], 0)
-        self.rows, self.cols = shape = simulated_shape(record["rows"], record["cols"])
-        self.finder = RouteFinder(*shape)
-        self._arrangement, self._to_arrive = _storage_phase(record, shape)
+        self._arrangement, arrivals = _storage_phase(record, (self.rows, self.cols))
         self.loads = int(record.get("loads", np.count_nonzero(self._arrangement)))
         if record["arrivals"] is None:
             self.finder.grid[self.cols :] = self._arrangement.ravel()
-        self._to_leave = self._check_requests(record["requests"])
-        if not isinstance(record["moves"], list):
-            raise ValueError(f"moves must be a list; got {record['moves']!r}")
-        self.moves: list[Any] = record["moves"]
-        self.totals = dict.fromkeys(TOTALS, 0)
-        self._request_open = True
+        self.turns = arrivals + [-load for load in self._check_requests(record["requests"])]
 
     def _check_requests(self, requests: Any) -> list[int]:
         if not isinstance(requests, list):
@@ -79,84 +65,46 @@ class Replay:
             waiting.remove(load)
         return list(requests)
 
-    @property
-    def target(self) -> int:
-        """The load that is requested now, or 0."""
-        asked = self._request_open and self._to_leave and not self._to_arrive
-        return self._to_leave[0] if asked else 0
-
-    def cells_of(self, move: Any) -> list[int]:
-        """A move's path as cell numbers."""
-        path = move["path"]
-        pairs = isinstance(path, list) and all(isinstance(at, list) and len(at) == 2 for at in path)
-        if not pairs or len(path) < 2:
-            raise ValueError("its path must be two or more [row, col] pairs")
-        for row, col in path:
-            whole_number("a row", row, 0, self.rows)
-            whole_number("a column", col, 0, self.cols - 1)
-        for here, there in itertools.pairwise(path):
-            if abs(here[0] - there[0]) + abs(here[1] - there[1]) != 1:
-                raise ValueError(f"its path jumps from {here} to {there}")
-        return [row * self.cols + col for row, col in path]
-
-    def play(self, index: int) -> None:
-        """Make the next move, whose index is given."""
-        move = self.moves[index]
-        try:
-            if not isinstance(move, Mapping) or not {"kind", "load", "path"} <= set(move):
-                raise ValueError("it needs a 'kind', a 'load' and a 'path'")
-            kind = one_of("kind", move["kind"], ("store", "retrieve", "relocate"))
-            self._play(kind, whole_number("load", move["load"], 1, self.loads), self.cells_of(move))
-        except ValueError as error:
-            raise ValueError(f"move {index + 1} of {len(self.moves)} is bad: {error}") from None
-
-    def _play(self, kind: str, load: int, route: list[int]) -> None:
-        grid, cols = self.finder.grid, self.cols
-        for cell in route[kind != "store" :]:
-            if grid[cell]:
-                raise ValueError(f"load {load} runs into load {grid[cell]}")
-        parked = bool(grid[:cols].any())
-        shortest = self._store(load, route) if kind == "store" else self._carry(kind, load, route)
-        if len(route) > len(shortest):
-            raise ValueError(f"load {load} takes {len(route) - 1} steps; {len(shortest) - 1} do")
-        self.totals["relocations"] += kind == "relocate"
-        self.totals["io_usage"] += parked
-        self.totals["distance"] += len(route) - 1
-        self._request_open = (self._request_open and kind != "retrieve") or not grid[:cols].any()
-
-    def _store(self, load: int, route: list[int]) -> list[int]:
-        cols = self.cols
-        if self._to_arrive[:1] != [load]:
-            raise ValueError(f"load {load} is stored, but it is not the next to arrive")
-        if route[0] >= cols or route[-1] < cols or self._arrangement.flat[route[-1] - cols] != load:
+    def _note(self, kind: str, load: int, route: list[int]) -> None:
+        if kind == "store" and self._arrangement.flat[route[-1] - self.cols] != load:
             raise ValueError(f"load {load} must go from the I/O row to its cell of the arrangement")
-        self.finder.grid[route[-1]] = self._to_arrive.pop(0)
-        return self.finder.route(route[-1])
 
-    def _carry(self, kind: str, load: int, route: list[int]) -> list[int]:
-        grid, start, goal = self.finder.grid, route[0], route[-1]
-        if self._to_arrive:
-            raise ValueError(f"load {load} moves before load {self._to_arrive[0]} has been stored")
-        if grid[start] != load:
-            raise ValueError(f"load {load} is not where its path starts")
-        shortest = self.finder.route(start)
-        if not shortest and start >= self.cols:
-            raise ValueError(f"the robot can't get to load {load} from the I/O row")
-        if kind == "relocate":
-            shortest = self.finder.route(start, goal)
-            grid[goal] = load
-        elif load != self.target:
-            raise ValueError(f"load {load} is retrieved, but it is not the requested one")
-        elif goal >= self.cols:
-            raise ValueError(f"load {load} is retrieved, but does not end on the I/O row")
-        else:
-            self._to_leave.pop(0)
-        grid[start] = 0
-        return shortest
 
-    def grid(self) -> Array:
-        """The yard now, I/O row first."""
-        return self.finder.grid.reshape(-1, self.cols).copy()
+class _FlowReplay(Replay):
+    """A record of flow, in which loads are numbered as they arrive."""
+
+    keys = ("task", "events")
+
+    def _read(self, record: Mapping[str, Any]) -> None:
+        one_of("task", record["task"], ["flow"])
+        self._events = check_events("events", record["events"], self.rows * self.cols).tolist()
+        self.turns, self._plan = numbered(self._events), list[int]()
+        self.k, self.loads = self.cols, max(self.turns)  # k only colours the pictures
+
+    def _note(self, kind: str, load: int, route: list[int]) -> None:
+        if kind == "store":
+            self._plan.insert(self._events[self.done] - 1, load)
+        elif kind == "retrieve":
+            self._plan.remove(load)
+        if cut_off := self.finder.cut_off():
+            cell = list(divmod(cut_off[0], self.cols))
+            raise ValueError(f"load {load} cuts the empty cell {cell} off from the I/O row")
+
+    def numbers(self) -> list[int]:
+        """List the numbers of the loads in the yard, in the order of the plan."""
+        return list(self._plan)
+
+
+def replay_of(record: Any) -> Replay:
+    """Begin to play a record of any format."""
+    if not isinstance(record, Mapping) or "format" not in record:
+        raise ValueError("this is not an episode record: it has no 'format'")
+    for number, replay in ((FORMAT, _EmptyingReplay), (FLOW_FORMAT, _FlowReplay)):
+        if record["format"] == number:
+            return replay(record)
+    raise ValueError(
+        f"the record has format {record['format']!r}; this reads {FORMAT} and {FLOW_FORMAT}"
+    )
 
 
 def check_record(record: Mapping[str, Any]) -> None:
@@ -165,7 +113,7 @@ def check_record(record: Mapping[str, Any]) -> None:
     Args:
         record: What an environment's `record()` returned, or the same read back from JSON.
     """
-    replay = Replay(record)
+    replay = replay_of(record)
     for index in range(len(replay.moves)):
         replay.play(index)
     for name, total in replay.totals.items():

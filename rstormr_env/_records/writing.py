@@ -8,7 +8,7 @@ import numpy as np
 from .._rules import NOWHERE, RouteFinder
 from .._support import Array
 
-FORMAT = 1
+FORMAT, FLOW_FORMAT = 1, 2
 
 
 class Move(NamedTuple):
@@ -23,22 +23,22 @@ class Recorder:
     """Follows the loads from a first grid, I/O row included, and finds the route of each move."""
 
     def __init__(self, grid: Array) -> None:
-        self._finder = RouteFinder(len(grid) - 1, grid.shape[1])
-        self._finder.grid[:] = grid.ravel()
+        self.finder = RouteFinder(len(grid) - 1, grid.shape[1])
+        self.finder.grid[:] = grid.ravel()
         self.moves: list[Move] = []
 
     def store(self, load: int, cell: int) -> None:
         """A load arrives."""
-        self._finder.grid[cell] = load
-        self.moves.append(Move("store", load, self._finder.route(cell)[::-1]))
+        self.finder.grid[cell] = load
+        self.moves.append(Move("store", load, self.finder.route(cell)[::-1]))
 
     def carry(self, load: int, goal: int = NOWHERE) -> None:
         """A load is relocated, or with no goal retrieved."""
-        start, kind = self._finder.cell_of(load), "retrieve" if goal == NOWHERE else "relocate"
-        self.moves.append(Move(kind, load, self._finder.route(start, goal)))
-        self._finder.grid[start] = 0
+        start, kind = self.finder.cell_of(load), "retrieve" if goal == NOWHERE else "relocate"
+        self.moves.append(Move(kind, load, self.finder.route(start, goal)))
+        self.finder.grid[start] = 0
         if goal != NOWHERE:
-            self._finder.grid[goal] = load
+            self.finder.grid[goal] = load
 
 
 def _bound_of(requests: list[int]) -> int:
@@ -52,19 +52,30 @@ def _bound_of(requests: list[int]) -> int:
     return bound
 
 
+def _listed(moves: Iterable[Move], cols: int) -> list[dict[str, Any]]:
+    return [
+        {"kind": kind, "load": load, "path": [list(divmod(cell, cols)) for cell in route]}
+        for kind, load, route in moves
+    ]
+
+
 def write_record(
     k: int, instance: dict[str, Any], moves: Iterable[Move], totals: dict[str, int]
 ) -> dict[str, Any]:
     """The record of an instance and the moves made on it. `k` rises to what its requests need."""
     rows, cols = np.shape(instance["arrangement"])
-    listed = [
-        {"kind": kind, "load": load, "path": [list(divmod(cell, cols)) for cell in route]}
-        for kind, load, route in moves
-    ]
     header = {
         "format": FORMAT,
         "rows": rows,
         "cols": cols,
         "k": max(k, _bound_of(instance["requests"])),
     }
-    return header | instance | {"moves": listed} | totals
+    return header | instance | {"moves": _listed(moves, cols)} | totals
+
+
+def write_flow_record(
+    shape: tuple[int, int], events: list[int], moves: Iterable[Move], totals: dict[str, int]
+) -> dict[str, Any]:
+    """The record of a flow episode's events and the moves made on them."""
+    header = {"format": FLOW_FORMAT, "task": "flow", "rows": shape[0], "cols": shape[1]}
+    return header | {"events": events, "moves": _listed(moves, shape[1])} | totals
