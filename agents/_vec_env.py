@@ -168,7 +168,7 @@ def make_vec_env(
     Args:
         num_envs: How many yards there are.
         seed: Yard i is seeded with seed + i.
-        task: `"retrieval"` or `"storage"`.
+        task: `"retrieval"`, `"storage"` or `"flow"`.
         render_mode: None, or `"rgb_array"`.
         threads: How many threads share a step. The episodes don't depend on it.
         nearest_legal: Do what `NearestLegalAction` does, for learners that know no masks.

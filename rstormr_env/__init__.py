@@ -6,10 +6,12 @@ from ._arranging import Plan, is_robust, satisfies_arrivals, store, worst_case_a
 from ._envs import NearestLegalAction, Position, VectorNearestLegalAction, decode, expand
 from ._records import check_record
 from ._requests import History, is_bounded_perturbation, sample_requests
+from ._tasks.flow import FLOW_PLANES, RStoRMRFlowEnv, RStoRMRFlowVectorEnv
 from ._tasks.retrieval import PLANES, RStoRMREnv, RStoRMRVectorEnv
 from ._tasks.storage import STORAGE_PLANES, RStoRMRStorageEnv, RStoRMRStorageVectorEnv, as_storage
 
 __all__ = [
+    "FLOW_PLANES",
     "PLANES",
     "STORAGE_PLANES",
     "History",
@@ -17,6 +19,8 @@ __all__ = [
     "Plan",
     "Position",
     "RStoRMREnv",
+    "RStoRMRFlowEnv",
+    "RStoRMRFlowVectorEnv",
     "RStoRMRStorageEnv",
     "RStoRMRStorageVectorEnv",
     "RStoRMRVectorEnv",
@@ -48,6 +52,7 @@ def _register(name: str, family: str = "RStoRMR", **arguments: object) -> None:
 _register("RStoRMR-v0")
 _register("RStoRMR-Free-v0", moves="free")
 _register("RStoRMR-Storage-v0", "RStoRMRStorage")
+_register("RStoRMR-Flow-v0", "RStoRMRFlow")
 for _method in ("BaseS", "RobustS"):
     for _side in (9, 13, 17, 21):
         _name = f"RStoRMR-{_method}-{_side}x{_side}-v0"

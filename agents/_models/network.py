@@ -6,12 +6,16 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from rstormr_env import PLANES
+from rstormr_env import FLOW_PLANES, PLANES, STORAGE_PLANES
 from rstormr_env._rules import MASK
 from rstormr_env._support import Array
 
 # These planes' scale depends on the yard's size, so what is learnt from them would not carry over.
-_IGNORED = ("label", "home", "k", "arriving", "queue", "loads")
+_IGNORED = {
+    PLANES: ("label", "home", "k"),
+    STORAGE_PLANES: ("label", "k", "arriving", "queue", "loads"),
+    FLOW_PLANES: ("k",),  # its other planes grow with the yard, so their shares of it don't
+}
 ILLEGAL = -1e9
 MAX_WIDTH, MAX_DEPTH = 512, 32
 
@@ -30,7 +34,7 @@ class Network(nn.Module):
         with torch.no_grad():
             self.head.weight *= 0.1
             self.head.bias.zero_()
-        used = torch.tensor([float(name not in _IGNORED) for name in planes])[:, None, None]
+        used = torch.tensor([float(name not in _IGNORED[planes]) for name in planes])[:, None, None]
         self.used: Tensor
         self.register_buffer("used", used, persistent=False)
 

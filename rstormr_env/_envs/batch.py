@@ -177,10 +177,6 @@ class Batch(OwnsArrays, ABC):
         """Flag the yards whose episodes have ended."""
         return (self.yards["left"] == 0) | self.yards["truncated"]
 
-    def failed(self) -> Array:
-        """Flag the yards whose episodes ended because the policy ran out of steps."""
-        return self.yards["truncated"]
-
     def masks(self) -> Array:
         """Give every yard's legal actions, as booleans."""
         masks = np.empty((len(self.episodes), self.settings.cells), np.int8)

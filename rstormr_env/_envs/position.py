@@ -16,24 +16,26 @@ class Position:
     """What an observation shows. Cells are numbered as actions are: `row * cols + col`."""
 
     grid: Array
-    """(rows + 1) × cols labels, the I/O row first, with 0 for an empty cell. In storage they are
-    the true ones. In retrieval the smallest is 1, and gaps are kept."""
+    """(rows + 1) × cols labels, the I/O row first, with 0 for an empty cell. In storage and flow
+    they are the true ones. In retrieval the smallest is 1, and gaps are kept."""
     target: int | None
     """The cell of the requested load."""
     lifted: int | None
     """The cell of the lifted load, which it keeps until it is placed."""
     homes: dict[int, int]
-    """For the cell of each parked load, the cell that it came from."""
+    """For the cell of each parked load, the cell that it came from. Flow keeps none."""
     mask: Array
     """For each cell, whether it is a legal action."""
     k: int
     """The bound on the perturbation, or the number of loads if that is smaller."""
     arriving: int | None = None
-    """In storage: the load that needs a cell."""
+    """In storage and flow: the label of the load that is arriving, if one is."""
     queue: tuple[int, ...] = ()
     """In storage: the visible arrivals after it, in order."""
     loads: int | None = None
-    """In storage: how many loads there are in all."""
+    """In storage: how many loads there are in all. In flow: the most that the yard holds."""
+    wave: int | None = None
+    """In flow: the argument of that name."""
 
 
 def decode(observation: ArrayLike) -> Position:
@@ -53,5 +55,5 @@ def decode(observation: ArrayLike) -> Position:
     grid = yard["grid"][: planes[0].size].reshape(planes[0].shape).astype(np.int64)
     target, lifted = (None if yard[name] < 0 else int(yard[name]) for name in ("target", "lifted"))
     homes = {cell: int(yard["home"][cell]) for cell in np.flatnonzero(grid[0]).tolist()}
-    own = TASK_BY_PLANES[len(planes)].position(episode)
-    return Position(grid, target, lifted, homes, mask, int(yard["terms"]["k"]), **own)
+    own = {"homes": homes} | TASK_BY_PLANES[len(planes)].position(episode)
+    return Position(grid, target, lifted, mask=mask, k=int(yard["terms"]["k"]), **own)

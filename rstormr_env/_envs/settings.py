@@ -15,7 +15,10 @@ WEIGHTS = ("relocation_cost", "io_cost", "distance_cost")
 
 @dataclass
 class Settings:
-    """A task's subclass adds its own arguments, and names the task and its planes."""
+    """A task's subclass adds its own arguments, and names the task and its planes.
+
+    It also has a property `log`: the `History` that its episodes are drawn from, or None.
+    """
 
     task: ClassVar[str]
     planes: ClassVar[tuple[str, ...]]
@@ -83,4 +86,7 @@ class Settings:
             raise AttributeError(f"can't set {name!r}; the settings are {', '.join(self.names())}")
         if name in ("rows", "cols", "observation") and value != getattr(self, name):
             raise ValueError(f"{name} fixes the spaces, so it can't change; make a new environment")
-        return dataclasses.replace(self, **{name: value})
+        return self._replace(**{name: value})
+
+    def _replace(self, **changes: Any) -> Self:
+        return dataclasses.replace(self, **changes)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from ..._arranging import Method, check_method
 from ..._envs import Settings
-from ..._requests import Sampler, check_sampler, log_of, usual_forecast
+from ..._requests import History, Sampler, check_sampler, log_of, usual_forecast
 from ..._support import one_of, whole_number
 from .observation import COMPACT_PLANES, PLANES
 
@@ -25,6 +25,11 @@ class OrderSettings(Settings):
     def futures(self) -> Sampler:
         """The sampler that planners may learn from."""
         return usual_forecast(self.perturbation) if self.forecast is None else self.forecast
+
+    @property
+    def log(self) -> History | None:
+        """The log that the requests come from, if there is one."""
+        return log_of(self.perturbation)
 
 
 @dataclass(kw_only=True)

@@ -1,0 +1,148 @@
+"""An episode's state, and where its events come from: waves, a list, or a stretch of a log."""
+
+from typing import Annotated
+
+import numpy as np
+
+from ..._requests import LogTraffic
+from ..._rules import Scratch, Yard
+from ..._support import (
+    MAX_CELLS,
+    Array,
+    PerCell,
+    Rng,
+    below,
+    dtype_of,
+    entry,
+    fork,
+    inlined,
+    kernel,
+)
+
+
+class Origin:
+    """What fixes an episode's traffic from its start."""
+
+    rng: Rng
+    stores: int
+    base: int  # where its list begins in the batch's `events`
+    size: int  # that list's length; 0 under waves
+    first: int  # the part of that list which it plays
+    end: int
+    log_start: int  # on a log: the load whose arrival is `first`
+    waiting: int  # on a log: the loads that are then present, which arrive before that
+    opening: PerCell  # their events, the last first
+
+
+class Episode:
+    """One episode's state. Until it terminates, `yard.left` is 1 + the loads present or to come."""
+
+    yard: Yard
+    wave: int
+    horizon: int
+    arriving: int  # a label, or 0
+    arrivals: int
+    departures: int
+    stalled: bool
+    numbered: int  # how many loads have been given a number
+    number: Annotated[Array, np.int32, (MAX_CELLS,)]  # by cell; unlike a label, it never shifts
+    origin: Origin
+    # How far the traffic has got.
+    rng: Rng
+    present: int  # once the latest event is done
+    to_store: int  # arrivals that may yet begin
+    draining: bool  # whether a wave of requests is under way
+    cursor: int  # the next event of the list, less the opening arrivals that are yet to come
+
+
+EPISODE = dtype_of(Episode)
+
+
+@kernel
+def rewind(episode: Episode) -> None:
+    """Put the traffic back at its start."""
+    origin = episode.origin
+    episode.rng.key, episode.rng.counter = origin.rng.key, origin.rng.counter
+    episode.present, episode.to_store, episode.draining = 0, origin.stores, False
+    episode.cursor = origin.first - origin.waiting
+
+
+@inlined
+def _next_of_waves(episode: Episode) -> int:
+    terms, present = episode.yard.terms, episode.present
+    if present == terms.loads or present <= terms.loads - episode.wave:
+        episode.draining = present == terms.loads
+    if episode.draining:
+        return -1 - below(episode.rng, min(terms.k + 1, present))
+    return 1 + below(episode.rng, present + 1)
+
+
+@inlined
+def next_event(episode: Episode, events: Array) -> int:
+    """Draw or read the next event, or return 0 if the traffic has run out."""
+    origin, cursor = episode.origin, episode.cursor
+    if origin.size == 0:
+        event = _next_of_waves(episode)
+    elif cursor < origin.first:
+        event = origin.opening[origin.first - cursor - 1]
+    elif cursor < origin.end:
+        event = events[origin.base + cursor]
+    else:
+        return 0
+    episode.cursor += 1
+    episode.present += 1 if event > 0 else -1
+    episode.to_store -= event > 0
+    return event
+
+
+@kernel
+def _find_opening(origin: Origin, scratch: Scratch, events: Array) -> None:
+    """Undo a log's events from `first` backwards, until every waiting load's arrival is found."""
+    places, unfound = scratch.labels, origin.waiting  # those loads' places in the plan, rising
+    for index in range(unfound):
+        places[index] = index + 1
+    cursor = origin.first
+    while unfound > 0:
+        cursor -= 1
+        event, ahead = events[cursor], 0
+        while ahead < unfound and places[ahead] < abs(event):
+            ahead += 1
+        found = event > 0 and ahead < unfound and places[ahead] == event
+        if found:
+            origin.opening[origin.waiting - unfound] = ahead + 1
+            unfound -= 1
+        for index in range(ahead, unfound):
+            places[index] = places[index + found] + (-1 if event > 0 else 1)
+
+
+@kernel
+def draw_origin(episode: Episode, scratch: Scratch, log: LogTraffic) -> None:
+    """Fix the next episode's traffic: waves if the log is empty, and otherwise a part of it."""
+    origin, horizon = episode.origin, episode.horizon
+    fork(episode.yard.rng, origin.rng)
+    origin.stores, origin.size = horizon, len(log.events)
+    origin.base = origin.first = origin.waiting = 0
+    if origin.size == 0:
+        return
+    group = log.group_of[below(origin.rng, len(log.group_of))]  # as likely as it is long
+    store, last = log.first_store[group], log.first_store[group + 1]
+    store += below(origin.rng, max(1, last - store - horizon))
+    origin.first, origin.end, origin.log_start = log.event_of[store], 2 * last, log.load_of[store]
+    origin.waiting = 2 * store - origin.first  # the stores before it, less the departures
+    origin.stores = min(horizon, origin.waiting + last - store)
+    _find_opening(origin, scratch, log.events)
+
+
+@entry
+def events_to_come(episodes: Array, events: Array, from_start: bool) -> Array:
+    """Use up the first episode's events, and list those before the arrival that truncates it."""
+    episode = episodes[0]
+    if from_start:
+        rewind(episode)
+    listed, count = np.empty(2 * episode.to_store + episode.present, np.int16), 0
+    event = next_event(episode, events)
+    while event != 0 and episode.to_store >= 0:
+        listed[count] = event
+        count += 1
+        event = next_event(episode, events)
+    return listed[:count]
