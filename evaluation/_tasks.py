@@ -5,7 +5,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rstormr_baselines import BaseR, Greedy, ImpR, ImpRPlus, RandomLegal, Rollout
+from rstormr_baselines import (
+    Aisles,
+    BaseR,
+    FewestBlockers,
+    Greedy,
+    ImpR,
+    ImpRPlus,
+    MinMax,
+    RandomLegal,
+    Rollout,
+)
+from rstormr_env._requests import stretches_of, traffic_stretches, turned_away
+from rstormr_env._support import Array
 
 Row = dict[str, Any]
 
@@ -17,13 +29,24 @@ class Lineup(NamedTuple):
     scripted: dict[str, type]  # the policies, by their names on the command line
     agents: tuple[str, ...]  # named here too, so that torch loads only for them
     references: tuple[str, ...]  # these always play, and the last is the one to beat
-    columns: Callable[[Row], Row]  # what else an episode's row gets
+    columns: Callable[[Row, Any], Row]  # what else an episode's row gets, given its settings
+    stretches: Callable[[Any], Array]  # given settings with a log, the stretch of each of its loads
 
 
-def _distance_suboptimality(row: Row) -> Row:
+def _distance_suboptimality(row: Row, settings: Any) -> Row:
     """The paper's bound on distance is twice the depths of the shallowest cells."""
     least = 2 * int((np.arange(row["loads"]) // row["cols"] + 1).sum())
     return {"distance_suboptimality": row["distance"] - least}
+
+
+def _turned_away(row: Row, settings: Any) -> Row:
+    return (
+        {} if settings.log is None else {"turned_away": turned_away(settings.log, settings.loads)}
+    )
+
+
+def _order_stretches(settings: Any) -> Array:
+    return stretches_of(settings.log, settings.loads)
 
 
 _RETRIEVERS = {"baser": BaseR, "impr": ImpR, "impr-plus": ImpRPlus, "rollout": Rollout}
@@ -34,6 +57,7 @@ LINEUPS = {
         ("ppo", "ppo-free"),
         ("impr", "impr-plus"),
         _distance_suboptimality,
+        _order_stretches,
     ),
     "storage": Lineup(
         "RStoRMR-Storage-v0",
@@ -41,6 +65,20 @@ LINEUPS = {
         ("ppo-storage",),
         ("greedy",),
         _distance_suboptimality,
+        _order_stretches,
+    ),
+    "flow": Lineup(
+        "RStoRMR-Flow-v0",
+        {
+            "random": RandomLegal,
+            "min-max": MinMax,
+            "fewest-blockers": FewestBlockers,
+            "aisles": Aisles,
+        },
+        (),
+        ("aisles",),
+        _turned_away,
+        lambda settings: traffic_stretches(settings.log, settings.loads, settings.horizon),
     ),
 }
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from rstormr_env._arranging import Method
 from rstormr_env._envs import TASKS, settings_for
-from rstormr_env._requests import Sampler, usual_forecast
+from rstormr_env._requests import Sampler, Traffic, usual_forecast
 from rstormr_env._support import one_of
 
 from .._playing import name_of
@@ -17,7 +17,8 @@ class Case:
 
     `rows`, `cols`, `k`, `loads`, `perturbation` and `forecast` mean what they do for `RStoRMREnv`,
     as do `storage` and `moves`. If `task` is "storage", the policies fill the yard instead, and
-    `lookahead` and `retrieval` take the place of those two, as for `RStoRMRStorageEnv`.
+    `lookahead` and `retrieval` take the place of those two, as for `RStoRMRStorageEnv`. If it is
+    "flow", `traffic`, `wave` and `horizon` go with the first four, as for `RStoRMRFlowEnv`.
     """
 
     rows: int = 9
@@ -33,6 +34,9 @@ class Case:
     task: InitVar[str] = "retrieval"
     lookahead: InitVar[int | None] = 0
     retrieval: InitVar[Any] = "impr-plus"
+    traffic: InitVar[Traffic] = "waves"
+    wave: InitVar[int | None] = None
+    horizon: InitVar[int | None] = None
 
     if TYPE_CHECKING:  # which doesn't know that an InitVar can be read
 

@@ -29,8 +29,9 @@ def _environment(case: Case) -> Any:
 
 def _columns_of(case: Case) -> Row:
     columns: Row = {"case": case.label}
-    for name, value in vars(case).items():
-        value = settings_of(case).futures if name == "forecast" else value
+    settings = settings_of(case)
+    for name in vars(case):
+        value = getattr(settings, "futures" if name == "forecast" else name)
         columns[name] = value if isinstance(value, int | None) else name_of(value)
     if isinstance(case.storage, PolicyStorage) or "lookahead" in columns:
         seen = getattr(case.storage, "lookahead", case.lookahead)
@@ -96,14 +97,14 @@ class Job:
 
     def _play(self, name: str, case: Case, instances: dict[int, dict[str, Any]]) -> list[Row]:
         policy, where = self.policies[name], f"of {case.label} in {self.suite.name}"
+        seeds = [zlib.crc32(f"{self.suite.name}/{case.label}/{at}".encode()) for at in instances]
         if plays_together(policy) and len(instances) > 1:
             with naming_errors(name, f"instances {min(instances)} to {max(instances)} {where}"):
-                return play_together(settings_of(case), policy, [*instances.values()])
+                return play_together(settings_of(case), policy, [*instances.values()], seeds)
         env, rows = _environment(case), []
-        for index, instance in instances.items():
-            seed = zlib.crc32(f"{self.suite.name}/{case.label}/{index}".encode())
+        for seed, (index, instance) in zip(seeds, instances.items(), strict=True):
             with naming_errors(name, f"instance {index} {where}"):
-                rows.append(play(env, Player(policy, seed), options=instance))
+                rows.append(play(env, Player(policy, seed), seed=seed, options=instance))
         return rows
 
     def _bound(self, instance: dict[str, Any]) -> Row:
@@ -123,8 +124,9 @@ class Job:
         stored = {"storage_seconds": (time.perf_counter() - began) / len(indices)}
         shared = {index: stored | self._bound(one) for index, one in instances.items()}
         where, rows = _columns_of(case), {index: list[Row]() for index in indices}
+        settings, columns = settings_of(case), LINEUPS[case.task].columns
         for name in self.policies:
             for index, played in zip(indices, self._play(name, case, instances), strict=True):
                 row = {"policy": name, **where, "instance": index, **played}
-                rows[index].append(row | LINEUPS[case.task].columns(row) | shared[index])
+                rows[index].append(row | columns(row, settings) | shared[index])
         return list(rows.values())

@@ -42,7 +42,8 @@ class Results:
         Measured values are (mean, margin) named tuples: the 95% interval is mean ± margin. Where a
         case differs from another only in not being stored by RobustS, its lines also have
         `cost_vs_robusts` and the like. On a log, `stretches` says how many separate stretches of
-        it the intervals are taken over.
+        it the intervals are taken over. In flow, relocations, I/O usage and cost are for each
+        departure: a case's total over its total departures.
         """
         return summarise(self.episodes)
 
@@ -60,14 +61,22 @@ class Results:
         return render(summary, references_of(self.episodes[0]), caption, style)
 
     def _notes(self, summary: list[dict[str, Any]]) -> Iterator[str]:
+        if "departures" in self.episodes[0]:
+            yield "Figures are for each departure."
+        shares = {row["case"]: row["turned_away"] for row in self.episodes if "turned_away" in row}
+        if shares:
+            each = [
+                f"{one:.1%}" + f" in {case}" * (len(shares) > 1) for case, one in shares.items()
+            ]
+            yield f"Loads that found the yard full, and were turned away: {'; '.join(each)}."
         if counts := [line["stretches"] for line in summary if "stretches" in line]:
             yield about_stretches(counts)
         stored = [row for row in self.episodes if {"storage", "lookahead"} <= row.keys()]
         seen = {row["storage"]: row["lookahead"] for row in stored}
         if seen:
             yield f"Later arrivals seen: {', '.join(f'{n} by {who}' for who, n in seen.items())}."
-        unplaced = {row["perturbation"] for row in self.episodes if "stretch" not in row}
-        for name in sorted(unplaced - set(BOUNDED)):
+        unplaced = {row.get("perturbation") for row in self.episodes if "stretch" not in row}
+        for name in sorted(unplaced - {*BOUNDED, None}, key=str):
             yield (
                 f"If {name} is a log, its intervals are too narrow: these results don't say which "
                 "stretch of it each order came from. Resume the run to correct them."

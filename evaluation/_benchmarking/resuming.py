@@ -43,8 +43,7 @@ def checksums(job: Job) -> dict[str, str]:
     """Give a checksum for each part that holds weights or a log, and each look-ahead."""
     things = {f"policy {name!r}": policy for name, policy in job.policies.items()}
     for case in job.suite.cases:
-        for name in ("storage", "perturbation", "forecast"):
-            things[f"the {name} of {case.label}"] = getattr(case, name)
+        things |= {f"the {name} of {case.label}": one for name, one in vars(case).items()}
     found = {name: _contents(thing) for name, thing in things.items()}
     sums = {name: hashlib.sha256(b"".join(one)).hexdigest() for name, one in found.items() if one}
     for case in job.suite.cases:

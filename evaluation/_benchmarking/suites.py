@@ -8,9 +8,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from rstormr_env._envs import Batch, new_batch
-from rstormr_env._requests import BOUNDED, log_of, stretches_of
+from rstormr_env._requests import BOUNDED
 from rstormr_env._support import one_of, whole_number
 
+from .._tasks import LINEUPS
 from .case import Case, settings_of
 
 
@@ -74,12 +75,13 @@ class Suite:
 
 def stretch_columns(suite: Suite, case: Case) -> list[dict[str, int | None]]:
     """What each instance's rows say of the stretch of a log that its requests come from."""
-    if (log := log_of(case.perturbation)) is None:
+    log = settings_of(case).log
+    if log is None:
         return [{} if case.perturbation in tuple(BOUNDED) else {"stretch": None}] * suite.episodes
     # Cases on one log share their stretches, so that their sum can be taken over those too.
-    most = max(one.loads or 0 for one in suite.cases if log_of(one.perturbation) == log)
-    batch = new_batch(settings_of(case, storage="bases"), 1)
-    stretches, columns = stretches_of(log, most), []
+    sharing = [one for one in map(settings_of, suite.cases) if one.log == log]
+    stretches = LINEUPS[suite.task].stretches(max(sharing, key=lambda one: one.loads))
+    batch, columns = new_batch(settings_of(case, storage="bases"), 1), []
     for index in range(suite.episodes):
         suite._draw(batch, case, index)
         columns.append({"stretch": stretches[batch.drawn["log_start"][0]].item()})
@@ -103,6 +105,11 @@ _TRANSFER = [
     Case(26, 26, 26),
     Case(32, 32, 32),
 ]
+_FLOW = [
+    Case(side, side, loads=loads, task="flow", wave=wave)
+    for side, loads, wave in [(9, 65, 1), (9, 73, 18), (9, 81, 27), (13, 136, 1), (13, 153, 38)]
+]
+_FLOW_REAL = [Case(side, side, task="flow", traffic="landings-later") for side in (8, 9)]
 SUITES: Mapping[str, Suite] = types.MappingProxyType(
     {
         suite.name: suite
@@ -112,6 +119,8 @@ SUITES: Mapping[str, Suite] = types.MappingProxyType(
             _on_both_storages("transfer-v1", 100, _TRANSFER),
             _on_both_storages("storage-v1", 100, _STORAGE),
             _on_both_storages("real-v1", 100, _REAL),
+            Suite("flow-v1", _FLOW, 100),
+            Suite("flow-real-v1", _FLOW_REAL, 400),
         )
     }
 )

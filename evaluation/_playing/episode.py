@@ -4,9 +4,7 @@ import contextlib
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from rstormr_baselines import ImpR
-from rstormr_env import RStoRMREnv
-from rstormr_env._envs import Player, Settings, finish, new_batch, transitions
+from rstormr_env._envs import OneYard, Player, Settings, finish, new_batch, transitions
 from rstormr_env._rules import totals_in
 from rstormr_env._support import one_torch_thread
 
@@ -17,29 +15,37 @@ class PolicyError(RuntimeError):
     """A policy raised, or gave an action outside the space. The message names the instance."""
 
 
+def _outcome(info: dict[str, Any], truncated: bool) -> Row:
+    """Where a stall has a key of its own, truncation is how an episode should end."""
+    counts = {name: int(info[name]) for name in ("arrivals", "departures") if name in info}
+    return totals_in(info) | counts | {"failed": bool(info.get("stalled", truncated))}
+
+
 def play(env: Any, player: Player, **reset: Any) -> Row:
     """Play to the end. With the default weights, `cost` is minus the return."""
     steps = list(transitions(env, player, *env.reset(**reset)))
     return {
         "cost": 0.0 - sum(step.reward for step in steps),
-        **totals_in(steps[-1].info),
-        "failed": steps[-1].truncated,
+        **_outcome(steps[-1].info, steps[-1].truncated),
         "illegal_actions": sum(step.info["illegal_action"] for step in steps),
         "decisions": len(steps),
         "seconds": sum(step.seconds for step in steps),
     }
 
 
-def play_together(settings: Settings, policy: Any, instances: Sequence[Any]) -> list[Row]:
-    """Give what `play` would for each instance, but sooner. It is for our own policies."""
+def play_together(
+    settings: Settings, policy: Any, instances: Sequence[Any], seeds: Sequence[int]
+) -> list[Row]:
+    """Give what `play` would for each instance and seed, but sooner. It is for our own policies."""
     batch = new_batch(settings, len(instances))
+    batch.seed(slice(None), seeds)
     for index, instance in enumerate(instances):
         batch.reset(index, batch.check_options(instance))
-    columns = finish(batch, Player(policy))
+    columns, views = finish(batch, Player(policy)), batch.show()._asdict()
     return [
-        {"cost": None, **totals_in(yard), "failed": bool(yard["truncated"])}
+        {"cost": None, **_outcome({key: one[index] for key, one in views.items()}, truncated)}
         | {name: values[index].item() for name, values in columns.items()}
-        for index, yard in enumerate(batch.yards)
+        for index, truncated in enumerate(batch.yards["truncated"])
     ]
 
 
@@ -54,8 +60,7 @@ def naming_errors(policy: str, instance: str) -> Iterator[None]:
         raise PolicyError(f"policy {policy!r} failed on {instance}: {cause}") from error
 
 
-def instance_of(env: RStoRMREnv, seed: int) -> dict[str, Any]:
+def instance_of(env: OneYard, seed: int) -> dict[str, Any]:
     """A seed's episode as options for `reset`, so that its yard is stored only once."""
-    play(env, Player(ImpR()), seed=seed)  # a record has only the requests that were revealed
-    record = env.record()
-    return {name: record[name] for name in ("arrivals", "arrangement", "requests")}
+    env.reset(seed=seed)
+    return env._batch.instance(0)

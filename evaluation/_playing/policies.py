@@ -53,6 +53,12 @@ def find_policy(policy: Any, task: str = "retrieval") -> Any:
     found, lineup = policy, LINEUPS[task]
     if isinstance(policy, str) and policy in lineup.scripted:
         return lineup.scripted[policy]()
+    others = [name for name, one in LINEUPS.items() if policy in (*one.scripted, *one.agents)]
+    if others and task not in others and not Path(policy).exists():
+        raise ValueError(
+            f"{policy} is a {others[0]} policy, and can't play {task}; choose from "
+            f"{', '.join([*lineup.scripted, *lineup.agents])}"
+        )
     if isinstance(policy, str | Path) and (found := _saved_agent(policy)) is None:
         if ":" not in str(policy):
             raise ValueError(

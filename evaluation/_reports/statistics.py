@@ -81,6 +81,18 @@ def _stretches(groups: list[list[Row]]) -> list[Array] | None:
     ]
 
 
+def _values(rows: list[Row], name: str) -> Array:
+    """One column. In flow, these values have the mean and the interval of its rate by departure."""
+    values = np.array([row[name] for row in rows], float)
+    if name not in METRICS or "departures" not in rows[0]:
+        return values
+    departures = np.array([row["departures"] for row in rows])
+    if not departures.any():
+        return np.full(len(rows), np.nan)
+    rate = values.sum() / departures.sum()
+    return rate + (values - rate * departures) / departures.mean()  # the delta method
+
+
 def summed(groups: list[list[Row]]) -> dict[str, Array]:
     """Sum each number of the rows over the groups: by instance, or on a log by stretch.
 
@@ -88,7 +100,7 @@ def summed(groups: list[list[Row]]) -> dict[str, Array]:
     """
     stretches, columns = _stretches(groups), {}
     for name in {*METRICS, "seconds", "decisions", "bound"} & groups[0][0].keys():
-        cases = [np.array([row[name] for row in rows], float) for rows in groups]
+        cases = [_values(rows, name) for rows in groups]
         if stretches is not None:
             among = np.unique(stretches)
             cases = [by_stretch(*pair, among) for pair in zip(cases, stretches, strict=True)]
@@ -98,7 +110,11 @@ def summed(groups: list[list[Row]]) -> dict[str, Array]:
 
 
 def _differences(own: dict[str, Array], other: dict[str, Array], key: str) -> dict[str, Estimate]:
-    line = {f"{metric}_vs_{key}": estimate(own[metric] - other[metric]) for metric in METRICS}
+    line = {
+        f"{metric}_vs_{key}": estimate(own[metric] - other[metric])
+        for metric in METRICS
+        if metric in own
+    }
     percent = ratio(100 * (own["cost"] - other["cost"]), other["cost"])
     return line | {f"percent_vs_{key}": percent}
 
@@ -112,7 +128,7 @@ def _robusts_twins(episodes: list[Row]) -> dict[str, str]:
 
 
 def _line(own: dict[str, Array], references: dict[str, dict[str, Array]]) -> dict[str, Any]:
-    line: dict[str, Any] = {name: estimate(own[name]) for name in METRICS}
+    line: dict[str, Any] = {name: estimate(own[name]) for name in METRICS if name in own}
     line["ms_per_decision"] = ratio(1000 * own["seconds"], own["decisions"])
     for name, other in references.items():
         line |= _differences(own, other, name.replace("-", "_"))

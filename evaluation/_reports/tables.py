@@ -26,8 +26,9 @@ def _cells(line: Line, references: dict[str, str]) -> dict[str, str]:
     }
     if "gap" in line:
         cells["gap to bound"] = change(line["gap"], line["percent_gap"])
+    if "distance_suboptimality" in line:
+        cells["distance subopt."] = shown(line["distance_suboptimality"], ".1f")
     return cells | {
-        "distance subopt.": shown(line["distance_suboptimality"], ".1f"),
         "ms per decision": shown(line["ms_per_decision"], ".3f"),
         "failed": str(line["failed"]),
         "illegal": str(line["illegal_actions"]),
