@@ -7,15 +7,37 @@ from typing import Any
 import click
 
 from . import _options as options
-from ._history import history_options, split_log, take_history
+from ._history import history_options, needs_arrivals, read_history, split_log, take_history
 
 _STYLES = click.Choice(["text", "markdown", "latex"])
-_WITH_NO_POLICY = {"retrieval": ("baser",)}
+_WITH_NO_POLICY = {"retrieval": ("baser",), "flow": ("min-max", "fewest-blockers")}
 _ABOUT_STORAGE = ("storage-v1", "real-v1")  # there, RobustS always plays too
 
 
+def _on_log(
+    task: str, policies: tuple[str, ...], log: Path, hints: Any, loads: int
+) -> dict[str, Any]:
+    """Give the cases' arguments. Traffic is used whole if nothing can have learnt from it."""
+    from rstormr_eval._tasks import LINEUPS
+
+    if not needs_arrivals(task):
+        return dict(zip(("forecast", "perturbation"), split_log(log, hints, loads), strict=True))
+    if set(policies) <= {*LINEUPS[task].scripted, *LINEUPS[task].agents}:
+        whole = read_history(log, hints, arrivals=True)
+        click.echo(
+            "The whole log is reported on, since no policy here has learnt from it.", err=True
+        )
+        return {"traffic": whole}
+    return {"traffic": split_log(log, hints, loads, arrivals=True)[1]}
+
+
 def _suite(
-    name: str | None, task: str | None, flags: dict[str, Any], log: Path | None, hints: Any
+    name: str | None,
+    task: str | None,
+    flags: dict[str, Any],
+    policies: tuple[str, ...],
+    log: Path | None,
+    hints: Any,
 ) -> Any:
     from rstormr_eval import Case, Suite
     from rstormr_eval._benchmarking import find_suite
@@ -33,7 +55,7 @@ def _suite(
     yard = options.env_arguments(flags, suite.task)
     if log:
         most = max(case.loads or 0 for case in suite.cases)
-        yard["forecast"], yard["perturbation"] = split_log(log, hints, most)
+        yard |= _on_log(suite.task, policies, log, hints, most)
     choices = {key: [value] for key, value in yard.items()}
     if storage and suite.name in _ABOUT_STORAGE:
         storage = tuple(dict.fromkeys(["robusts", *storage]))
@@ -43,8 +65,12 @@ def _suite(
 
 
 @click.command(epilog="Example: rstormr benchmark --suite paper --policy ppo --policy mypkg:agent")
-@click.option("--policy", multiple=True, help=f"{options.POLICIES}. Repeat it. [default: baser]")
-@click.option("--suite", help="quick (default), paper, transfer, storage or real.")
+@click.option(
+    "--policy",
+    multiple=True,
+    help=f"{options.POLICIES}. Repeat it. [default: baser; flow: its rules]",
+)
+@click.option("--suite", help="quick (default), paper, transfer, storage, real, flow or flow-real.")
 @options.task
 @click.option("--episodes", type=int, help="For each case. [default: the suite's]")
 @options.shape
@@ -52,6 +78,7 @@ def _suite(
 @options.mix("--storage", click.STRING, f"{options.STORAGE}.")
 @options.lookahead
 @options.requests_and_moves
+@options.flow
 @history_options
 @click.option("--bound", is_flag=True, help="Add each policy's gap to the hindsight bound.")
 @click.option("--bound-seconds", default=10.0, show_default=True, help="For each bound.")
@@ -82,7 +109,7 @@ def benchmark(
 
     log, hints = take_history(others)
     yard = {name: others.pop(name) for name in inspect.signature(Case).parameters if name in others}
-    chosen = _suite(suite, task, yard, log, hints)
+    chosen = _suite(suite, task, yard, policy, log, hints)
     if out is None and not others["resume"]:
         out = options.new_folder(chosen.name)
     policy = policy or _WITH_NO_POLICY.get(chosen.task, ())

@@ -19,6 +19,7 @@ from . import _options as options
 @click.option("--seed", type=click.IntRange(0, 2**62), default=0, help="Episode i gets seed + i.")
 @options.task
 @options.yard
+@options.flow
 @click.option(
     "--observation", help="planes (default), or compact, which takes a tenth of the room."
 )

@@ -13,6 +13,7 @@ history_options = options.together(
         "--history",
         type=options.INPUT_FILE,
         help="A log of departures, with columns planned, actual and perhaps group. "
+        "Flow also needs arrived. "
         "Its earlier two thirds are learnt from, and the rest is reported on.",
     ),
     click.option("--history-columns", help="Its own headers, as in planned=ETD,actual=ATD."),
@@ -32,7 +33,8 @@ def take_history(flags: dict[str, Any]) -> tuple[Path | None, Any]:
     order = "year" if year_first else {True: "day", False: "month", None: None}[day_first]
     hints = Hints(order, flags.pop("encoding", None), flags.pop("history_columns", None))
     path = flags.pop("history", None)
-    if path is not None and (rivals := [f for f in ("perturbation", "forecast") if flags.get(f)]):
+    rivals = [name for name in ("perturbation", "forecast", "traffic") if flags.get(name)]
+    if path is not None and rivals:
         raise click.UsageError(f"--history gives the requests, so it can't go with --{rivals[0]}")
     return path, hints
 
@@ -44,15 +46,28 @@ def tell(account: str, notes: list[str]) -> None:
         click.echo(f"rstormr: note: {note}", err=True)
 
 
-def split_log(path: Path, hints: Any, loads: int) -> tuple[Any, Any]:
-    """A log's earlier and later parts, each with orders of this many loads."""
+def needs_arrivals(task: str) -> bool:
+    """Whether the task takes a log as its traffic, and not as its sampler of requests."""
+    from rstormr_env._envs import TASKS
+
+    return "traffic" in TASKS[task].settings.names()
+
+
+def read_history(path: Path, hints: Any, arrivals: bool = False) -> Any:
+    """Read a log, and say what was read."""
     from ._load_lists import read_log
 
     try:
-        history, notes, account = read_log(path, hints)
+        history, notes, account = read_log(path, hints, arrivals)
     except ValueError as error:
         raise ValueError(error if str(path) in str(error) else f"{path}, {error}") from error
     tell(account, notes)
+    return history
+
+
+def split_log(path: Path, hints: Any, loads: int, arrivals: bool = False) -> tuple[Any, Any]:
+    """A log's earlier and later parts, each with orders of this many loads."""
+    history = read_history(path, hints, arrivals)
     with warnings.catch_warnings(record=True, action="always") as by_group:
         parts = history.split(loads)
     how = "The log is split by time: its earlier part is learnt from, and the rest reported on."

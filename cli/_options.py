@@ -7,7 +7,10 @@ from typing import Any
 
 import click
 
-POLICIES = "random, baser, impr, impr-plus, rollout, ppo, ppo-free, a run's folder, or module:name"
+POLICIES = (
+    "random, baser, impr, impr-plus, rollout, ppo or ppo-free; for flow, random, min-max, "
+    "fewest-blockers or aisles; or a run's folder, or module:name"
+)
 METHODS = "bases, robusts, blocks, annealed, fitted, exact"
 SAMPLERS = "window, uniform, flights or flights-later"
 STORAGE = f"{METHODS}, random, greedy, ppo-storage, a run's folder, or module:name"
@@ -44,7 +47,16 @@ requests_and_moves = together(
 )
 bounds = together(
     click.option("--k", type=int, help="The bound on the perturbation. [default: cols]"),
-    click.option("--loads", type=int, help="How many loads. [default: a full yard]"),
+    click.option("--loads", type=int, help="How many loads. [default: a full yard; flow: 90%]"),
+)
+TRAFFIC = "Flow: waves (default), landings or landings-later"
+horizon = click.option(
+    "--horizon", type=int, help="Flow: loads stored in an episode. [default: 6 × loads]"
+)
+flow = together(
+    click.option("--traffic", help=f"{TRAFFIC}, or module:name."),
+    click.option("--wave", type=int, help="Flow: loads in a wave. [default: loads / 4]"),
+    horizon,
 )
 
 
@@ -58,7 +70,7 @@ lookahead = click.option(
     callback=count_or_all,
     help="How many later arrivals a storage policy sees, or all. [default: as it was trained]",
 )
-task = click.option("--task", help="retrieval (default) or storage.")
+task = click.option("--task", help="retrieval (default), storage or flow.")
 yard = together(
     shape,
     bounds,
@@ -105,7 +117,7 @@ def env_arguments(options: dict[str, Any], task: str = "retrieval") -> dict[str,
             arguments["storage"] = method
     elif arguments.get("lookahead") == "all":
         arguments["lookahead"] = None
-    for name in arguments.keys() & {"perturbation", "forecast"}:
+    for name in arguments.keys() & {"perturbation", "forecast", "traffic"}:
         arguments[name] = _sampler(arguments[name])
     return arguments
 

@@ -9,12 +9,18 @@ from . import _options as options
 
 @click.command(epilog="Example: rstormr play --rows 6 --cols 6 --seed 3")
 @options.seed
+@click.option("--task", help="Only retrieval can be played by hand.")
 @options.yard
-def play(seed: int, **yard: Any) -> None:
+def play(seed: int, task: str | None, **yard: Any) -> None:
     """Play with the mouse: click a load to lift it, and a cell to place it.
 
     U takes back a click, H shows the shipped agent's move, N deals a new yard, and Q quits.
     """
+    if task not in (None, "retrieval"):
+        raise click.UsageError(
+            "only retrieval can be played by hand; "
+            f"to watch {task}, try `rstormr run --task {task} --gif`"
+        )
     from rstormr_env._drawing import CLOSE, Window, draw
 
     from ._game import Game

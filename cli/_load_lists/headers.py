@@ -26,6 +26,9 @@ _SPELLINGS = {
     "departure": [f"{_PLANNED}?({_LEAVING}|due){_WHEN}|(date|time)(ofdeparture|out)|etd"],
     "planned": [f"({_PLANNED}|plan|due){_LEAVING}?{_WHEN}|etd|std"],
     "actual": [f"(actual|real){_LEAVING}?{_WHEN}|(departed|left){_WHEN}|atd"],
+    "arrived": [
+        f"(actual|real)?(arrival|arrived|arr|inbound|received){_WHEN}|(date|time)(ofarrival|in)|ata"
+    ],
     "group": ["group(id|name)"],
 }
 OPTIONAL = ("group",)

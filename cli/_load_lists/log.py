@@ -8,7 +8,7 @@ from typing import NamedTuple
 from rstormr_env import History
 
 from .assumptions import note_on_ties
-from .cells import Hints
+from .cells import Hints, quoted
 from .dates import CLOCKS, DATES, NUMBERS, Times
 from .positions import order_of
 from .table import Kind, read_table
@@ -18,6 +18,7 @@ _TIMES = "planned", "actual"
 _LOG = Kind(
     (*_TIMES, "group"), _TIMES, "departures", 500_000, "the limit for a log", "--history-columns"
 )
+_TRAFFIC = _LOG._replace(names=(*_LOG.names, "arrived"), times=(*_TIMES, "arrived"))
 
 
 class Log(NamedTuple):
@@ -39,19 +40,34 @@ def _check_wrapping(planned: Times, actual: Times) -> None:
             )
 
 
-def read_log(path: Path, hints: Hints) -> Log:
-    """Read a log as load lists are read. It is named after its file."""
+def _check_stays(arrived: Times, actual: Times) -> None:
+    for index, (came, went) in enumerate(zip(arrived.keys, actual.keys, strict=True)):
+        if went <= came:
+            lacking = {CLOCKS: "; if midnight came between, add dates"}.get(actual.kind, "")
+            raise ValueError(
+                f"{actual.column.about(index)} is not after arrived "
+                f"{quoted(arrived.column.cells[index].text)}; "
+                f"a load must leave after it arrives{lacking}"
+            )
+
+
+def read_log(path: Path, hints: Hints, arrivals: bool = False) -> Log:
+    """Read a log as load lists are read, perhaps with its arrivals. It is named after its file."""
     notes: list[str] = []
-    table = read_table(path, _LOG, hints, notes)
-    planned, actual = read_times(table, _TIMES, hints.date_order, notes)
-    kinds = [times.kind + " with a time zone" * times.zoned for times in (planned, actual)]
-    if kinds[0] != kinds[1]:
-        raise ValueError(
-            f"in {path}, planned holds {kinds[0]}, and actual {kinds[1]}; give one kind"
-        )
+    kind = _TRAFFIC if arrivals else _LOG
+    table = read_table(path, kind, hints, notes)
+    planned, actual, *arrived = columns = read_times(table, kind.times, hints.date_order, notes)
+    kinds = [times.kind + " with a time zone" * times.zoned for times in columns]
+    for name, other in zip(kind.times, kinds, strict=True):
+        if other != kinds[0]:
+            raise ValueError(
+                f"in {path}, planned holds {kinds[0]}, and {name} {other}; give one kind"
+            )
     if planned.kind not in (NUMBERS, DATES):
         _check_wrapping(planned, actual)
-    keys = [times.keys for times in (planned, actual)]
+    for times in arrived:
+        _check_stays(times, actual)
+    keys = [times.keys for times in columns]
     if planned.kind == CLOCKS:
         keys = [[key - datetime.datetime.min for key in column] for column in keys]
     groups, within = None, ""
@@ -66,4 +82,5 @@ def read_log(path: Path, hints: Hints) -> Log:
         f"Read {len(order):,} departures{within} from {table.source}.\n"
         f"They were planned from {planned.shown(order[0])} to {planned.shown(order[-1])}."
     )
-    return Log(History(keys[0], keys[1], groups, path.stem.strip() or "history"), notes, account)
+    name, came = path.stem.strip() or "history", keys[2] if arrivals else None
+    return Log(History(keys[0], keys[1], groups, name, arrived=came), notes, account)
