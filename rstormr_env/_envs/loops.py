@@ -5,7 +5,7 @@ In a task's copy, `rules` and `observation` are its modules of those names, whic
 - `rules.EPISODE`: the dtype of one episode's state. Its field `yard` is a `Yard`.
 - `rules.act(episode, shape, scratch, action, events)` takes any action, and returns the reward.
   `events` is the batch's attribute of that name.
-- `rules.show_info(episode, views, index)` writes the task's own keys of `info`, if it has any.
+- `rules.show_info(episode, views, index)` writes a yard's row of `info`, but for the mask.
 - `rules.restart(episode, shape, scratch, sources, thread)` begins the next episode.
 - `observation.observe(episode, shape, scratch, planes, mask)` writes the planes and the mask, and
   `observation.restore(episode, shape, scratch, planes)` reads them back. `observe_compact` and
@@ -35,13 +35,12 @@ from .._rules import (
     write_mask,
 )
 from .._support import Array, by_kind, entry, next_index
-from .views import Outcomes, Views, show_totals
+from .views import Outcomes, Views
 
 NO_RESET, NEXT_STEP, SAME_STEP = range(3)
 rules: Any = None
 observation: Any = None
 show: Any = None  # `observe` or `observe_compact`, whichever fits the array
-show_info: Any = None
 
 
 class Step(NamedTuple):
@@ -94,12 +93,12 @@ def _step_all(
         outcomes.truncated[index] = yard.truncated and not reset
         if autoreset == SAME_STEP and is_over(yard):
             show(episode, shape, scratch, last.observations[index], last.action_mask[index])
-            show_info(episode, last, index)
+            rules.show_info(episode, last, index)
             reset = True
         if reset:
             rules.restart(episode, shape, scratch, sources, thread)
         show(episode, shape, scratch, views.observations[index], views.action_mask[index])
-        show_info(episode, views, index)
+        rules.show_info(episode, views, index)
         index = next_index(tickets, index)
 
 
@@ -107,7 +106,7 @@ def _show_all(episodes: Array, shapes: Array, scratches: Array, views: Views) ->
     for index in range(len(episodes)):
         episode, mask = episodes[index], views.action_mask[index]
         show(episode, shapes[0], scratches[0], views.observations[index], mask)
-        show_info(episode, views, index)
+        rules.show_info(episode, views, index)
 
 
 def _write_masks(episodes: Array, shapes: Array, scratches: Array, masks: Array) -> None:
@@ -177,7 +176,6 @@ class Loops:
     def __init__(self, rules: ModuleType, observation: ModuleType) -> None:
         show = by_kind(-2, floats=observation.observe, whole=observation.observe_compact)
         scope = globals() | {"rules": rules, "observation": observation, "show": show}
-        scope["show_info"] = getattr(rules, "show_info", show_totals)
 
         def copy(loop: Any) -> Any:
             own = FunctionType(loop.__code__, scope)

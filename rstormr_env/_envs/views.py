@@ -1,9 +1,10 @@
 """What a batch shows, and what a step of it did, as kernels write them."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from .._rules import Yard
 from .._support import Array, kernel
 
 
@@ -37,9 +38,8 @@ def blank_views(observations: Array) -> Views:
 
 
 @kernel
-def show_totals(episode: Any, views: Views, index: int) -> None:
+def show_totals(yard: Yard, views: Views, index: int) -> None:
     """Write one yard's row of the keys that every task's `info` has, but for the mask."""
-    yard = episode.yard
     views.relocations[index] = yard.relocations
     views.io_usage[index] = yard.io_usage
     views.distance[index] = yard.distance

@@ -46,7 +46,7 @@ class FlowViews(NamedTuple):
 @kernel
 def show_info(episode: Episode, views: FlowViews, index: int) -> None:
     """Write one yard's row of `info`."""
-    show_totals(episode, views, index)
+    show_totals(episode.yard, views, index)
     views.arrivals[index], views.departures[index] = episode.arrivals, episode.departures
     views.stalled[index] = episode.stalled
 

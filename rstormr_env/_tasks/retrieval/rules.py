@@ -1,5 +1,6 @@
 """A retrieval episode: how it begins, and what a step does."""
 
+from ..._envs import Views, show_totals
 from ..._rules import (
     FAR,
     NOWHERE,
@@ -23,6 +24,12 @@ class Episode:
 
 
 EPISODE = dtype_of(Episode)
+
+
+@inlined
+def show_info(episode: Episode, views: Views, index: int) -> None:
+    """Write one yard's row of `info`."""
+    show_totals(episode.yard, views, index)
 
 
 @inlined

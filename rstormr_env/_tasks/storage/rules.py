@@ -4,6 +4,7 @@ Reachable cells can always be filled from the far end, so the loads to come have
 that many empty storage cells are still connected to the I/O row.
 """
 
+from ..._envs import Views, show_totals
 from ..._heuristics import play_out, step_by_rule
 from ..._requests import Source
 from ..._rules import (
@@ -23,7 +24,7 @@ from ..._rules import (
     survey,
     truncation_penalty,
 )
-from ..._support import IN_PYTHON, Array, dtype_of, entry, kernel
+from ..._support import IN_PYTHON, Array, dtype_of, entry, inlined, kernel
 from ..retrieval import Instance, draw_arrivals, draw_requests, fork_streams
 
 
@@ -108,6 +109,12 @@ def _empty(episode: Episode, shape: Shape, scratch: Scratch) -> float:
     lay_out(yard, shape, scratch, arrangement)
     yard.left = left
     return cost
+
+
+@inlined
+def show_info(episode: Episode, views: Views, index: int) -> None:
+    """Write one yard's row of `info`."""
+    show_totals(episode.yard, views, index)
 
 
 @kernel
