@@ -28,7 +28,7 @@ DAYS = {  # the departures in a day, how much days differ, and whether the log h
 }
 CASES = [((5, 6), days, [300, 1200, 3000]) for days in list(DAYS)[:2]]
 CASES += [((5, 6), days, [1200, 3000]) for days in list(DAYS)[2:]]
-CASES += [((9, 9), days, [1200, 3000]) for days in list(DAYS)[:3:2]]
+CASES += [((9, 9), days, [1200, 3000]) for days in list(DAYS)[:3]]
 
 
 def depot(length, days, rng):

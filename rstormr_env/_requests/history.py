@@ -182,7 +182,10 @@ def cut_into_stretches(history: History, starts: Array, length: int) -> Array:
     starts = starts[np.argsort(history._due[starts])]
     # Longer logs get longer stretches as well as more. benchmarks/log_intervals.py tests the rule.
     wanted = int(np.cbrt(len(history._left)) / 2 + 0.25) * (len(history._left) >= _SHORTEST)
-    count = max(1, min(wanted, len(starts) // length, _MOST_STRETCHES))
+    groups = history._group[starts]
+    in_turn = np.count_nonzero(np.diff(groups)) + 1  # episodes of different groups never overlap
+    apart = max(len(starts) // length, in_turn * (in_turn == len(np.unique(groups))))
+    count = max(1, min(wanted, apart, _MOST_STRETCHES))
     cuts = np.arange(1, count) * len(starts) // count
     if len(mornings := np.flatnonzero(np.diff(history._day[starts])) + 1):
         nearest = mornings[abs(mornings - cuts[:, None]).argmin(1)]

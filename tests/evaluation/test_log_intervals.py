@@ -40,6 +40,11 @@ def test_how_many_stretches_there_are(length, count):
     assert np.array_equal(np.unique(stretches_of(depot(length), 30)), range(count))
 
 
+@pytest.mark.parametrize(("length", "day", "count"), [(400, 100, 3), (1000, 90, 5)])
+def test_days_that_are_barely_longer_than_an_order_are_still_separate(length, day, count):
+    assert stretches_of(depot(length, groups=np.arange(length) // day), 81).max() + 1 == count
+
+
 def test_a_stretch_holds_whole_days_and_the_same_days_of_every_site():
     turn = np.arange(400)
     assert np.array_equal(stretches_of(depot(400, groups=turn // 200), 30), turn // 200)
