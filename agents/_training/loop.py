@@ -177,7 +177,7 @@ def resume(
         out: The run's folder.
         progress: Show a bar on a terminal, or write a line every minute to a log.
         steps: A larger total budget, for a run that began with one in steps. The learning rate then
-            follows the schedule of the longer run.
+            follows the schedule of the longer run, and any imitation keeps its length.
         minutes: The same, for a run that began with a budget in minutes.
     """
     folder, budget = Path(out), {"steps": steps, "minutes": minutes}

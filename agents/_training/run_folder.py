@@ -132,8 +132,14 @@ def raise_budget(folder: Path, recipe: Recipe, budget: dict[str, Any]) -> Recipe
             f"only be raised; got {', '.join(f'{name}={one!r}' for name, one in budget.items())}"
         )
     if raised != recipe:
-        settings = read_json(folder / SETTINGS)
-        write_json(folder / SETTINGS, settings | {"recipe": settings["recipe"] | budget})
+        # Imitation keeps its length, or it would start again on weights that PPO has trained.
+        imitation = recipe.imitation * getattr(recipe, unit) / getattr(raised, unit)
+        raised, settings = (
+            dataclasses.replace(raised, imitation=imitation),
+            read_json(folder / SETTINGS),
+        )
+        changes = budget | {"imitation": imitation}
+        write_json(folder / SETTINGS, settings | {"recipe": settings["recipe"] | changes})
     return raised
 
 

@@ -247,6 +247,12 @@ def test_a_finished_run_takes_a_larger_budget_and_the_flags_that_it_began_with(r
     assert validated_at == [256, 512, 1024, 2048]
 
 
+def test_a_larger_budget_does_not_start_imitation_again(tmp_path):
+    tiny(tmp_path, imitation=0.5)
+    resume(tmp_path, steps=1024, progress=False)
+    assert read_recipe(tmp_path).imitation == 0.25
+
+
 def test_a_budget_in_steps_gives_the_same_weights_on_any_number_of_cores(tmp_path, request):
     request.addfinalizer(functools.partial(torch.set_num_threads, torch.get_num_threads()))
     sums = set()
