@@ -68,7 +68,8 @@ def count_or_all(context: Any, option: Any, value: Any) -> int | str | None:
 lookahead = click.option(
     "--lookahead",
     callback=count_or_all,
-    help="How many later arrivals a storage policy sees, or all. [default: as it was trained]",
+    help="How many later arrivals a storage policy sees, or all. "
+    "[default: as it was trained; with --task storage, 0]",
 )
 task = click.option("--task", help="retrieval (default), storage or flow.")
 yard = together(

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from rstormr_env._envs import TASKS, warn_of_other_moves
+from rstormr_env._envs import TASKS, warn_of_other_moves, warn_of_short_lookahead
 from rstormr_env._support import (
     ProgressReport,
     amount,
@@ -136,6 +136,7 @@ def benchmark(
     job = Job(chosen, _line_up(policies, chosen.task), limit if bound else None)
     for policy, case in itertools.product(job.policies.values(), chosen.cases):
         warn_of_other_moves(policy, case.moves)  # here, since a worker's warning may be lost
+        warn_of_short_lookahead(policy, case)
     count = chosen.episodes * len(chosen.cases) * len(job.policies)
     check_memory(f"a benchmark of {count:,} episodes", count * _BYTES_PER_ROW)
     if out is None:

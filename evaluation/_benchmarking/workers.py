@@ -43,6 +43,7 @@ class _Packer(cloudpickle.Pickler):
         if isinstance(thing, type) or not is_stock_model(type(thing)):
             return super().reducer_override(thing)
         left_out = set(thing._excluded_save_params()) - {"policy", "device", "_vec_normalize_env"}
+        left_out -= {name for name, one in vars(thing).items() if hasattr(one, "state_dict")}
         state = {name: None if name in left_out else one for name, one in vars(thing).items()}
         return object.__new__, (type(thing),), state
 

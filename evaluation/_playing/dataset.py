@@ -10,7 +10,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from rstormr_env._envs import Player, transitions
+from rstormr_env._envs import Player, transitions, warn_of_other_moves, warn_of_short_lookahead
 from rstormr_env._support import (
     ProgressReport,
     environment_variable,
@@ -58,6 +58,8 @@ def write_dataset(
         refuse_existing(root / name)
     policy = policy or LINEUPS[task].references[-1]
     env, found = gym.make(LINEUPS[task].env_id, **yard), find_policy(policy, task)
+    warn_of_other_moves(found, yard.get("moves", "guided"))  # now, before warnings are silenced
+    warn_of_short_lookahead(found, env.get_wrapper_attr("_settings"))
     # Minari saves the arguments as JSON, so an environment with a function can't be recovered.
     functions = {key: name_of(value) for key, value in yard.items() if callable(value)}
     spaces = {"observation_space": env.observation_space, "action_space": env.action_space}

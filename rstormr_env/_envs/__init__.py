@@ -4,7 +4,14 @@ from .attributes import with_attributes_of
 from .batch import Batch, Given
 from .loops import NO_RESET, SAME_STEP, Loops, Step
 from .observations import as_planes, check_observations, compress, expand, refuse_stack, task_of
-from .player import Player, check_policy, is_seeded, plays_together, warn_of_other_moves
+from .player import (
+    Player,
+    check_policy,
+    is_seeded,
+    plays_together,
+    warn_of_other_moves,
+    warn_of_short_lookahead,
+)
 from .playing import finish, transitions
 from .position import Position, decode
 from .settings import WEIGHTS, Settings

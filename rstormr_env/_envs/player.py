@@ -9,7 +9,7 @@ import numpy as np
 
 from .._support import Array
 from .observations import compress, expand
-from .stock_models import is_stock_model, normaliser_of
+from .stock_models import is_stock_model, normaliser_of, trained_lookahead
 
 
 def is_seeded(policy: Any) -> bool:
@@ -100,3 +100,17 @@ def warn_of_other_moves(policy: Any, moves: str) -> None:
         risk = "fail" if moves == "free" else "cost more"  # legal guided play always finishes
         message = f"{policy!r} was trained for {trained} moves, and may {risk} with {moves} ones"
         warnings.warn(message, stacklevel=1)
+
+
+def warn_of_short_lookahead(policy: Any, settings: Any) -> None:
+    """Warn if a storage policy is known to have been trained to see more arrivals than it will."""
+    shown = vars(settings).get("lookahead")
+    if shown is None or shown >= settings.loads - 1:
+        return
+    trained = trained_lookahead(policy)
+    if trained is None or (trained is not ... and trained > shown):
+        warnings.warn(
+            f"{getattr(policy, 'name', type(policy).__name__)} was trained with "
+            f"lookahead={trained}, and is shown {shown} later arrivals; set the lookahead",
+            stacklevel=1,
+        )

@@ -35,6 +35,10 @@ def _mean_squares(model: Any, plane: str) -> Array | None:
     planes, rest = divmod(size, getattr(model.action_space, "n", size + 1))
     if rest or planes not in plane_by_count or not hasattr(model.policy, "optimizer"):
         return None
+    groups = model.policy.optimizer.param_groups
+    decoupled = type(model.policy.optimizer).__name__ == "AdamW"
+    if not decoupled and any(group.get("weight_decay") for group in groups):
+        return None  # the decay is added to the gradients
     for layer in model.policy.modules():
         if getattr(layer, "in_features", None) == size:
             weights, bias = map(model.policy.optimizer.state.get, (layer.weight, layer.bias))
@@ -49,10 +53,10 @@ def _was_normalised(model: Any) -> bool | None:
     """Whether a model learnt on scaled observations, or None if it doesn't show."""
     if isinstance(last_seen := model._last_obs, np.ndarray):
         return last_seen.dtype.kind == "f" and not 0 <= last_seen.min() <= last_seen.max() <= 1
-    if model._last_original_obs is None:
-        return False
     if (io_row := _mean_squares(model, "io_row")) is not None:
         return bool(io_row[0] < 0.25)  # this input is always 1, and normalising makes it 0
+    if model._last_original_obs is None:
+        return False
     # On-policy models keep `_last_original_obs` only under VecNormalize, and the others always.
     return None if hasattr(model, "replay_buffer") else True
 
@@ -66,6 +70,8 @@ def normaliser_of(policy: Any) -> Any:
         if policy.num_timesteps > 0 and getattr(normaliser.obs_rms, "count", 1) < 1:
             raise ValueError(f"this model's VecNormalize is new, with no statistics; {_ADVICE}")
         return normaliser
+    if normaliser is not None and normaliser.ret_rms.count > 1:
+        return None  # this is the one that it learnt with, and it scaled the rewards alone
     settling = "If its planes were not scaled, load it with no env, which shows that"
     if (normalised := _was_normalised(policy)) is None:
         doubt = f"can't tell whether this model was trained on normalised planes. If so, {_ADVICE}"

@@ -1,5 +1,7 @@
 """Stable-Baselines3's own classes, on our environments and in our benchmark."""
 
+import pickle
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -12,6 +14,7 @@ from support import untimed
 from rstormr_agents import CellPolicy, load, make_vec_env
 from rstormr_env import as_storage, decode
 from rstormr_eval import Case, Suite, benchmark
+from rstormr_eval._benchmarking.workers import _pack
 
 YARD = {"rows": 4, "cols": 4}
 SUITE = Suite("stock", [Case(**YARD)], 6)
@@ -52,6 +55,39 @@ def test_normalised_rewards_alone_are_no_fault(tmp_path):
     for env in (None, make_vec_env(**YARD)):
         runs = [benchmark([one], SUITE) for one in (model, model.load(tmp_path / "model", env))]
         assert untimed(runs[0]) == untimed(runs[1])
+
+
+def test_a_model_with_no_dense_layer_may_have_its_rewards_normalised(tmp_path):
+    model = learnt(CellPolicy, env := VecNormalize(make_vec_env(4, **YARD), norm_obs=False), 128)
+    model.save(tmp_path / "model")
+    runs = [benchmark([one], SUITE) for one in (model, model.load(tmp_path / "model", env))]
+    assert untimed(runs[0]) == untimed(runs[1])
+
+
+def test_gymnasiums_own_normalising_is_noticed_too(tmp_path):
+    env = gym.wrappers.NormalizeObservation(gym.make("RStoRMR-v0", **YARD))
+    learnt("MlpPolicy", env, 64).save(tmp_path / "model")
+    with pytest.raises(ValueError, match="trained on normalised planes"):
+        benchmark([MaskablePPO.load(tmp_path / "model", env)], SUITE)
+
+
+def test_other_processes_get_every_network_of_a_model():
+    model = DQN("MlpPolicy", make_vec_env(**YARD), buffer_size=9)
+    sent = pickle.loads(_pack(model))
+    assert sent.q_net is sent.policy.q_net
+    assert sent.replay_buffer is None
+
+
+def test_weight_decay_does_not_pass_for_a_lookahead():
+    env, decay = make_vec_env(2, task="storage", **YARD), {"weight_decay": 1e-4}
+    model = MaskablePPO("MlpPolicy", env, n_steps=32, policy_kwargs={"optimizer_kwargs": decay})
+    assert as_storage(model.learn(64)).lookahead == 0
+
+
+def test_a_storage_case_warns_if_it_shows_fewer_arrivals_than_a_model_learnt_with():
+    model = MaskablePPO("MlpPolicy", make_vec_env(task="storage", lookahead=None, **YARD))
+    with pytest.warns(UserWarning, match="trained with lookahead=None, and is shown 2 later"):
+        benchmark([model], Suite("stock", [Case(**YARD, task="storage", lookahead=2)], 1))
 
 
 @pytest.mark.filterwarnings("error")
