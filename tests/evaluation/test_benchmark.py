@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 from support import untimed
 
-from rstormr_baselines import BaseR, ImpR
+from rstormr_baselines import BaseR, ImpR, MinMax, RandomLegal
 from rstormr_env import as_storage
 from rstormr_eval import SUITES, Case, PolicyError, Suite, benchmark, load_results
 from rstormr_eval._paper import compare, success_rates
@@ -235,3 +235,42 @@ def test_a_case_holds_the_arguments_of_its_own_task():
         Case(task="storage", moves="free")
     with pytest.raises(ValueError, match="must be of one task"):
         Suite("mixed", [case, storing])
+
+
+def test_a_storage_case_with_a_random_retrieval_policy_is_repeatable_and_paired():
+    suite = Suite("small", [Case(4, 4, task="storage", retrieval=RandomLegal())], 4)
+    alone, beside = (untimed(benchmark(others, suite)) for others in ([], ["random"]))
+    assert alone == [row for row in beside if row["policy"] == "greedy"]
+
+
+FLOW = Suite("small", [Case(4, 4, task="flow", wave=5)], 12)
+
+
+def test_flow_is_reported_as_total_cost_over_total_departures():
+    short = Case(4, 4, task="flow", traffic=lambda n, _, rng: [1] * n + [-1] * rng.integers(1, n))
+    results = benchmark(["random"], Suite("small", [short], 30))
+    costs, departures = np.transpose([(r["cost"], r["departures"]) for r in results.episodes[::2]])
+    random, aisles = results.summary()
+    rate = costs.sum() / departures.sum()
+    error = stats.sem(costs - rate * departures) / departures.mean()
+    assert random["cost"] == pytest.approx((rate, stats.t.ppf(0.975, 29) * error))
+    assert random["cost_vs_aisles"].mean == pytest.approx(rate - aisles["cost"].mean)
+    assert all(
+        "for each departure" in " ".join(results.table(style).split())
+        for style in ("text", "latex")
+    )
+
+
+def test_in_flow_a_stall_fails_and_a_truncation_does_not(tmp_path):
+    results = benchmark([Stubborn(), "min-max"], FLOW, out=tmp_path)
+    assert [line["failed"] for line in results.summary()] == [12, 0, 0]
+    assert load_results(tmp_path).episodes[1]["arrivals"] == 90
+
+
+def test_flow_gives_the_same_episodes_together_alone_and_in_other_processes():
+    class Alone(MinMax):
+        pass
+
+    wanted = untimed(benchmark({"rule": MinMax()}, FLOW))
+    assert untimed(benchmark({"rule": Alone()}, FLOW)) == wanted
+    assert untimed(benchmark({"rule": MinMax()}, FLOW, jobs=2)) == wanted

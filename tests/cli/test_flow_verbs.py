@@ -1,0 +1,112 @@
+"""Flow from the command."""
+
+import json
+
+import numpy as np
+import pytest
+from PIL import Image
+from support import ROOT, untimed
+
+from rstormr_eval import SUITES, load_results
+
+YARD = "--task=flow", "--rows=3", "--cols=4"
+LOG = ROOT / "examples/history.csv"
+
+
+def test_two_rules_on_the_same_traffic_as_records_and_as_a_gif(rstormr, tmp_path):
+    both = "--policy=aisles", "--policy=min-max", "--horizon=14"
+    status, said, _ = rstormr("run", *YARD, *both, "--record=r.json", "--gif=two.gif")
+    assert (status, said.count("for each departure")) == (0, 2)
+    one, other = (json.loads((tmp_path / f"r-{n}.json").read_text()) for n in (1, 2))
+    assert (one["format"], one["events"]) == (2, other["events"])
+    assert one["moves"] != other["moves"]
+    assert "keep the rules" in rstormr("replay", "r-1.json", "--gif=one.gif", "--show-storage")[1]
+    with Image.open(tmp_path / "two.gif") as two, Image.open(tmp_path / "one.gif") as alone:
+        assert two.width == 2 * alone.width
+        assert min(two.n_frames, alone.n_frames) > 10
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["play", "--task=flow"], "only retrieval can be played by hand"),
+        (
+            ["run", "--task=flow", "--policy=rollout"],
+            "rollout is a retrieval policy, and can't play",
+        ),
+        (["run", "--policy=aisles"], "aisles is a flow policy, and can't play retrieval"),
+        (
+            ["run", "--task=flow", "--storage=bases"],
+            "--storage is not a setting of the task 'flow'",
+        ),
+        (["run", "--wave=3"], "--wave is not a setting of the task 'retrieval'"),
+        (["benchmark", "--suite=flow", "--bound"], "needs a stored yard"),
+        (["benchmark", "--suite=flow", "--storage=bases"], "storage is not a setting"),
+        (["benchmark", *YARD, "--traffic=waves", "--history", LOG], "can't go with --traffic"),
+    ],
+)
+def test_what_does_not_go_with_flow_says_so(rstormr, arguments, cause):
+    status, _, error = rstormr(*arguments)
+    assert status != 0
+    assert cause in error
+
+
+def test_a_users_own_traffic(rstormr, tmp_path):
+    flags = "benchmark", *YARD, "--history", LOG, "--episodes=30"
+    status, table, notes = rstormr(*flags, "--out=whole")
+    table = " ".join(table.split())
+    assert status == 0
+    assert all(rule in table for rule in ("min-max", "fewest-blockers", "aisles"))
+    share = load_results(tmp_path / "whole").episodes[0]["turned_away"]
+    assert f"turned away: {share:.1%}" in table
+    assert 0 < share < 1
+    assert "separate stretches" in table
+    assert "The whole log" in notes
+    assert "split by time" in rstormr(*flags, "--policy=rstormr_baselines:MinMax")[2]
+
+
+@pytest.mark.parametrize(
+    ("rows", "cause"),
+    [
+        ("planned,actual\n1,2", "has no column 'arrived'"),
+        ("planned,actual,arrived\n1,2,0\n2,3,", "line 3: the arrived is missing"),
+        ("planned,actual,arrived\n1,2,0\n\n2,3,3", "line 4: actual '3' is not after arrived '3'"),
+        ("planned,actual,arrived\n1,2,9:00", "planned holds positions, and arrived times of day"),
+    ],
+)
+def test_flow_refuses_a_bad_arrival_and_names_its_line(rstormr, tmp_path, rows, cause):
+    (tmp_path / "log.csv").write_text(rows)
+    assert cause in rstormr("benchmark", *YARD, "--history=log.csv")[2]
+
+
+def test_the_other_tasks_do_not_read_arrivals(rstormr, tmp_path):
+    left = np.arange(60) + np.random.default_rng(0).integers(9, size=60)
+    for name, header, extra in (("a", "", ""), ("b", ",arrived", ",never")):
+        (tmp_path / name).mkdir()
+        lines = [f"planned,actual{header}", *(f"{n},{at}{extra}" for n, at in enumerate(left))]
+        (tmp_path / name / "log.csv").write_text("\n".join(lines))
+        rstormr(
+            "benchmark", *YARD[1:], f"--history={name}/log.csv", "--episodes=2", f"--out={name}"
+        )
+    assert untimed(load_results(tmp_path / "a")) == untimed(load_results(tmp_path / "b"))
+
+
+def test_a_dataset_of_flow(rstormr, tmp_path, monkeypatch):
+    minari = pytest.importorskip("minari")
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
+    assert rstormr("dataset", "flow-v0", *YARD, "--episodes=2", "--observation=compact")[0] == 0
+    episode = minari.load_dataset("flow-v0")[1]
+    assert episode.truncations[-1]
+    assert episode.infos["arrivals"][-1] == 66
+
+
+def test_the_suites_are_those_of_the_manual():
+    cases = [(one.rows, one.k, one.loads, one.wave) for one in SUITES["flow-v1"].cases]
+    assert cases == [
+        (9, 9, 65, 1),
+        (9, 9, 73, 18),
+        (9, 9, 81, 27),
+        (13, 13, 136, 1),
+        (13, 13, 153, 38),
+    ]
+    assert [one.loads for one in SUITES["flow-real-v1"].cases] == [58, 73]
