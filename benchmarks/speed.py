@@ -11,9 +11,11 @@ import tempfile
 import time
 from pathlib import Path
 
+import gymnasium as gym
 import minigrid  # noqa: F401
+import numpy as np
 import psutil
-from loops import rng, single, vector, yards
+from loops import random_legal, rng, single, vector, yards
 from tabulate import tabulate
 from turns import Processes, ratio, rounds
 
@@ -21,6 +23,7 @@ import rstormr_env
 
 HERE, FORMS = Path(__file__).parent, ("planes", "compact")
 MINIGRID, ENVPOOL = "MiniGrid-Empty-8x8-v0", "EnvPool's, vector of 256"
+FLOW = "RStoRMR-Flow-v0"
 FIRST_STEP = "import gymnasium as g; e = g.make('rstormr_env:RStoRMR-v0'); e.reset(); e.step(0)"
 
 
@@ -35,10 +38,13 @@ def throughput():
         cases[f"Vector, 9×9, {form}"] = yards(9, pool=1000, observation=form)
         cases[f"Vector, 21×21, {form}"] = yards(21, pool=100, observation=form)
         cases[f"Vector, 9×9, storage, {form}"] = yards(9, "RStoRMR-Storage-v0", observation=form)
+        cases[f"Vector, 9×9, flow, {form}"] = yards(9, FLOW, observation=form)
+    cases["Vector, 9×9, flow, planes, on `landings`"] = yards(9, FLOW, traffic="landings")
     cases["Vector, 9×9, planes, on `flights`"] = yards(9, pool=1000, perturbation="flights")
     cases["`gym.make`, 9×9"] = single("RStoRMR-v0", pool=1000)
     cases["`gym.make`, 9×9, no pool"] = single("RStoRMR-v0")
     cases["`gym.make`, 21×21, no pool"] = single("RStoRMR-RobustS-21x21-v0")
+    cases["`gym.make`, 9×9, flow"] = single(FLOW)
     rates = rounds(cases)
     rows = [
         [name, per_second(own), ratio(own, rates[MINIGRID]), ratio(own, rates[ENVPOOL])]
@@ -102,6 +108,20 @@ def long_run():
     return rows, ["steps", "MiB in use"]
 
 
+def horizons():
+    """An episode's time and a batch's memory, as flow's episodes get longer."""
+    rows = []
+    for horizon in (10**3, 10**4, 10**5):
+        envs = gym.make_vec(FLOW, 16, horizon=horizon, autoreset_mode="Disabled")
+        info, over, before = envs.reset(seed=0)[1], np.zeros(16, bool), megabytes()
+        began = time.perf_counter()
+        while not over.all():
+            *_, over, info = envs.step(random_legal(info["action_mask"], rng.random(16)))
+        micros = 1e6 * (time.perf_counter() - began) / (16 * horizon)
+        rows.append([f"{horizon:,}", f"{micros:.1f}", f"{megabytes() - before:.1f}"])
+    return rows, ["horizon, 16 yards", "µs for each load stored", "MiB gained in the episode"]
+
+
 def start_up():
     def seconds(*arguments):
         began = time.perf_counter()
@@ -123,5 +143,5 @@ def start_up():
 if __name__ == "__main__":
     if len(sys.argv) != 2:
         sys.exit(__doc__)
-    for report in (throughput, two_cores, growth, long_run, start_up):
+    for report in (throughput, two_cores, growth, long_run, horizons, start_up):
         print(tabulate(*report(), "github", disable_numparse=True), end="\n\n", flush=True)

@@ -1,0 +1,91 @@
+"""Tune flow's rules, and plot their cost against how full the yard is. No suite has these yards.
+
+Usage: python benchmarks/flow_rules.py tune
+       python benchmarks/flow_rules.py fill PICTURE
+"""
+
+import itertools
+import sys
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+from tabulate import tabulate
+
+from rstormr_baselines import Aisles, FewestBlockers, MinMax
+from rstormr_env._envs import NO_RESET, new_batch, settings_for
+from rstormr_env._support import save_figure
+from rstormr_env._tasks.flow import follow_flow_rule
+from rstormr_eval import Case, Suite, benchmark
+from rstormr_eval._reports import COLOURS, MARKERS, shown
+
+TUNING = [
+    {"rows": 8, "cols": 8, "loads": 52, "wave": 1},
+    {"rows": 8, "cols": 10, "loads": 72, "wave": 16},
+    {"rows": 10, "cols": 10, "loads": 98, "wave": 35},
+    {"rows": 12, "cols": 12, "loads": 126, "wave": 25},
+    {"rows": 9, "cols": 9, "traffic": "landings"},
+]
+STACKS = {"margin": [-0.5, -0.25, 0.0, 0.25], "reach": [1, 2, 64], "gap": [0.0, 0.75, 2.0]}
+CHOICES = {
+    MinMax: STACKS,
+    Aisles: STACKS,
+    FewestBlockers: {"earlier": [0.0, 0.05, 0.15, 0.3, 0.5], "open_side": [-1e-3, 0.0, 1e-3]},
+}
+
+
+def cost_of(rule, episodes=24):
+    """The geometric mean over the tuning yards of the cost for each departure."""
+    rates = []
+    for number, yard in enumerate(TUNING):
+        batch = new_batch(settings_for("flow", **yard), episodes)
+        batch.seed(slice(None), (f"{number}/{index}" for index in range(episodes)), "tuning")
+        batch.reset_many(np.arange(episodes))
+        views = batch.show()
+        while (playing := ~batch.over()).any():
+            actions = np.zeros(episodes, int)
+            actions[playing] = follow_flow_rule(rule, batch.planes(views.observations)[playing])
+            views = batch.step(actions, NO_RESET)[1]
+        rates.append((views.relocations + views.io_usage).sum() / views.departures.sum())
+    return np.exp(np.log(rates).mean())
+
+
+def tune():
+    for policy, choices in CHOICES.items():
+        rows = []
+        for values in itertools.product(*choices.values()):
+            rule = policy._rule._replace(**dict(zip(choices, values, strict=True)))
+            rows.append([*values, cost_of(rule), "shipped" * (rule == policy._rule)])
+        rows.sort(key=lambda row: row[-2])
+        print(
+            policy.__name__,
+            tabulate(rows, [*choices, "cost", ""], "github"),
+            "",
+            sep="\n",
+            flush=True,
+        )
+
+
+def fill(picture):
+    counts = [49, 53, 57, 61, 65, 69, 73, 77]
+    suite = Suite("fill", [Case(loads=loads, task="flow", wave=1) for loads in counts], 32)
+    policies = {"MinMax": MinMax(), "FewestBlockers": FewestBlockers(), "aisles": Aisles()}
+    lines, figure = benchmark(policies, suite).summary(), Figure((6.4, 4), layout="constrained")
+    axes = figure.subplots()
+    for (name, policy), colour, marker in zip(policies.items(), COLOURS, MARKERS, strict=False):
+        costs = [line["cost"] for line in lines if line["policy"] == name][: len(counts)]
+        means, margins = np.transpose(costs)
+        style = {"color": colour, "marker": marker, "markersize": 4, "label": repr(policy)}
+        axes.errorbar(np.array(counts) / 0.81, means, margins, **style)
+        print(policy, {loads: shown(cost) for loads, cost in zip(counts, costs, strict=True)})
+    axes.set(xlabel="how full the yard is (%)", ylabel="cost for each departure", ylim=0)
+    axes.set_title("9×9 with waves of one: means and 95% intervals over 32 episodes", size=10)
+    axes.grid(color="0.9")
+    axes.legend(frameon=False)
+    save_figure(Path(picture), figure)
+
+
+if __name__ == "__main__":
+    if not sys.argv[1:] or sys.argv[1] not in ("tune", "fill"):
+        sys.exit(__doc__)
+    {"tune": tune, "fill": fill}[sys.argv[1]](*sys.argv[2:])
