@@ -19,11 +19,12 @@ class MinMax(_Placing):
     """The container yard's rule, with the loads behind a cell as that cell's stack.
 
     A load goes in front of the stack whose first departure is soonest after its own. If every stack
-    has an earlier one, it takes the stack whose first departure is latest. It leaves no gap behind.
-    The rule is that of Caserta, Schwarze and Voß (2012) for the blocks relocation problem.
+    has an earlier one, it takes the stack whose first departure is latest. The rule is that of
+    Caserta, Schwarze and Voß (2012). Since the plan is uncertain, a stack that is up to k + 1
+    places earlier counts as later. It leaves no gap behind, unless that avoids blocking a load.
     """
 
-    _plays_together, _rule = True, FlowRule(MIN_MAX)
+    _plays_together, _rule = True, FlowRule(MIN_MAX, margin=-1.0)
 
 
 class FewestBlockers(_Placing):
@@ -33,15 +34,15 @@ class FewestBlockers(_Placing):
     counts for little. Those studies began with Park and Seo (2009).
     """
 
-    _plays_together, _rule = True, FlowRule(FEWEST_BLOCKERS)
+    _plays_together, _rule = True, FlowRule(FEWEST_BLOCKERS, earlier=0.3)
 
 
 class Aisles(_Placing):
     """A foreman's rule: keep some columns clear as aisles, and stack sideways from them.
 
     There are as many evenly spaced aisles as a full yard has cells to spare for, and at least one.
-    They are filled last, from the back. Elsewhere it is `MinMax` along the row, away from the
-    nearest aisle.
+    They are filled last, from the back. Elsewhere it follows the rule of `MinMax` along the row,
+    away from the nearest aisle, but takes the plan at its word.
     """
 
     _plays_together, _rule = True, FlowRule(AISLES)

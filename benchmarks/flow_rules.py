@@ -14,6 +14,7 @@ from tabulate import tabulate
 
 from rstormr_baselines import Aisles, FewestBlockers, MinMax
 from rstormr_env._envs import NO_RESET, new_batch, settings_for
+from rstormr_env._rules import FAR
 from rstormr_env._support import save_figure
 from rstormr_env._tasks.flow import follow_flow_rule
 from rstormr_eval import Case, Suite, benchmark
@@ -26,11 +27,11 @@ TUNING = [
     {"rows": 12, "cols": 12, "loads": 126, "wave": 25},
     {"rows": 9, "cols": 9, "traffic": "landings"},
 ]
-STACKS = {"margin": [-0.5, -0.25, 0.0, 0.25], "reach": [1, 2, 64], "gap": [0.0, 0.75, 2.0]}
+STACKS = {"margin": [-2.0, -1.0, -0.5, -0.25, 0.0, 0.25], "reach": [1, 2, FAR], "gap": [0.5, 2.0]}
 CHOICES = {
     MinMax: STACKS,
     Aisles: STACKS,
-    FewestBlockers: {"earlier": [0.0, 0.05, 0.15, 0.3, 0.5], "open_side": [-1e-3, 0.0, 1e-3]},
+    FewestBlockers: {"earlier": [0.0, 0.05, 0.15, 0.3, 0.5]},
 }
 
 

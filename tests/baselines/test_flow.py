@@ -13,9 +13,9 @@ from rstormr_env import RStoRMRFlowEnv, decode
 RULES = pytest.mark.parametrize("rule", [MinMax, FewestBlockers, Aisles])
 
 
-def arriving(label, placed, rows=3, cols=3, **arguments):
+def arriving(label, placed, rows=3, cols=3):
     """The observation in which `label` arrives, after these labels were stored on these cells."""
-    env, labels = RStoRMRFlowEnv(rows, cols, 0, **arguments), [*placed, label]
+    env, labels = RStoRMRFlowEnv(rows, cols, 0), [*placed, label]
     events = [sum(other <= one for other in labels[: at + 1]) for at, one in enumerate(labels)]
     observation, info = env.reset(options={"events": events})
     for row, col in placed.values():
@@ -24,10 +24,11 @@ def arriving(label, placed, rows=3, cols=3, **arguments):
     return observation
 
 
-@pytest.mark.parametrize(("label", "col"), [(5, 1), (15, 2), (25, 0), (35, 0)])
+@pytest.mark.parametrize(("label", "col"), [(5, 1), (12, 1), (17, 2), (27, 0), (99, 0)])
 def test_min_max_takes_the_stack_that_leaves_soonest_after_or_else_latest(label, col):
-    observation = arriving(label, {30: (3, 0), 10: (3, 1), 20: (3, 2)})
-    assert divmod(MinMax().predict(observation)[0], 3) == (2, col)
+    """With k = 0, a stack that leaves just one place earlier counts as later."""
+    placed = {30: (3, 0), 10: (3, 1), 20: (3, 2), 35: (2, 0), 15: (2, 1), 25: (2, 2)}
+    assert divmod(MinMax().predict(arriving(label, placed))[0], 3) == (1, col)
 
 
 @pytest.mark.parametrize(("loads", "aisles"), [(73, [4]), (65, [2, 6]), (57, [1, 4, 7])])

@@ -22,18 +22,17 @@ from .observation import held_label, restore
 from .traffic import Episode
 
 MIN_MAX, FEWEST_BLOCKERS, AISLES = range(3)
-_RANK = 1e4  # more than any difference of labels, so a multiple of it ranks cells before those do
+_RANK = 1e5  # more than any difference of labels, so a multiple of it ranks cells before those do
 
 
 class FlowRule(NamedTuple):
     """A rule, and its tuning."""
 
     kind: int
-    margin: float = 0.0  # a stack counts as leaving after us if it does by this share of k + 1
+    margin: float = 0.0  # a stack counts as later if it leaves this many times k + 1 places later
     reach: int = FAR  # how many cells of a stack are looked at
-    gap: float = 2.0  # for an empty cell right behind; blocking a load counts 1
-    earlier: float = 0.1  # what a blocker counts for, if it is planned to leave first
-    open_side: float = 0.0  # for each open neighbour; a blocker counts 1
+    gap: float = 0.5  # what an empty cell right behind counts for, if blocking a load counts 1
+    earlier: float = 1.0  # what a blocker counts for, if it is planned to leave first
 
 
 @kernel
@@ -54,7 +53,7 @@ def _min_max(
             first = min(first, yard.grid[other])
     blocks = first - held < rule.margin * (yard.terms.k + 1) and first < shape.cells
     gap = length > 0 and bits.has(scratch.open, shape, cell + stride)
-    return _RANK * (rule.gap * gap + blocks) + (-first if blocks else first) + _RANK / 2 * blocks
+    return _RANK * (rule.gap * gap + blocks) + (-first if blocks else first)
 
 
 @inlined
@@ -132,10 +131,6 @@ def _score(
         if rule.kind == FEWEST_BLOCKERS:
             if not bits.has(scratch.open, shape, cell) and cell != yard.target:
                 _add_blocking(yard, shape, scratch, rule, cell, held_label(episode), scores, spare)
-            for other in shape.around[cell]:
-                scores[cell] += rule.open_side * (
-                    other != cell and bits.has(scratch.open, shape, other)
-                )
         elif bits.has(yard.legal, shape, cell):
             behind = shape.rows - shape.row_of[cell]
             if rule.kind == MIN_MAX:
