@@ -5,6 +5,9 @@ Usage: python benchmarks/log_intervals.py [DEPOTS]
 A depot's loads leave late by an exponential time, whose mean is four times the gap between two
 planned departures. With good and bad days, each day's mean is multiplied by exp(Normal(0, 0.5)).
 The truth is the cost on a log of a million departures from the same depot.
+
+For flow, each load also arrives up to 24 gaps before it is planned to leave. On good and bad days
+that span is multiplied too, by the square root of the day's factor, so some days are fuller.
 """
 
 import sys
@@ -31,12 +34,14 @@ CASES += [((5, 6), days, [1200, 3000]) for days in list(DAYS)[2:]]
 CASES += [((9, 9), days, [1200, 3000]) for days in list(DAYS)[:3]]
 
 
-def depot(length, days, rng):
+def depot(length, days, rng, arrivals=False):
     day_length, spread, marked = DAYS[days]
     planned = np.arange(length)
     day = planned // day_length
     delays = 4 * np.exp(rng.normal(0, spread, day[-1] + 1))
-    return History(planned, planned + rng.exponential(delays[day]), day if marked else None)
+    actual = planned + rng.exponential(delays[day])
+    arrived = planned - rng.uniform(0, 12 * np.sqrt(delays[day])) if arrivals else None
+    return History(planned, actual, day if marked else None, arrived=arrived)
 
 
 def benchmarked(shape, log, name, episodes):
@@ -77,9 +82,32 @@ def rows_for(shape, days, lengths, depots):
         yield ["{}×{}".format(*shape), days, f"{length:,}", *verdicts]
 
 
+def flowed(log, name, episodes):
+    """Aisles's cost, and MinMax's paired difference from it."""
+    suite = Suite(name, [Case(4, 4, task="flow", traffic=log)], episodes)
+    min_max, aisles = benchmark(["min-max"], suite).summary()
+    return aisles["cost"], min_max["cost_vs_aisles"]
+
+
+def flow_rows_for(days, lengths, depots):
+    rng = np.random.default_rng(0)
+    truths = [one.mean for one in flowed(depot(10**6, days, rng, True), "truth", 8_000)]
+    for length in lengths:
+        found = [flowed(depot(length, days, rng, True), f"depot-{n}", 32) for n in range(depots)]
+        yield [
+            "4×4, flow",
+            days,
+            f"{length:,}",
+            "",
+            *map(verdict, zip(*found, strict=True), truths),
+        ]
+
+
 if __name__ == "__main__":
     depots = int(sys.argv[1]) if sys.argv[1:] else 500
     rows = [row for case in CASES for row in rows_for(*case, depots)]
+    for days in (list(DAYS)[at] for at in (0, 1, 3)):
+        rows += flow_rows_for(days, [400, 3000], depots)
     headers = ["yard", "days", "departures", "plan", "benchmark: cost", "paired difference"]
     print("Each cell has the coverage, and how many times too wide the interval is on average.")
     print(tabulate(rows, headers, "github", disable_numparse=True))
