@@ -17,18 +17,32 @@ from rstormr_eval._reports import estimate, ratio, shown, summed
 
 ROOT = Path(__file__).parents[1]
 ENTRIES, PAGES = ROOT / "benchmarks/results", [ROOT / "docs/results.md", ROOT / "README.md"]
-KEPT = ("cost", "relocations", "io_usage", "failed", "stretch")
+KEPT = ("cost", "relocations", "io_usage", "failed", "stretch", "departures")
 # For each suite: the column that tells its rows apart, and the rows to compare with.
 TABLES = {
     "paper-v1": ("policy", ["ImpR", "ImpRPlus"]),
     "storage-v1": ("storage", ["RobustS"]),
     "real-v1": ("storage", ["RobustS"]),
+    "flow-v1": ("policy", ["Aisles"]),
+    "flow-real-v1": ("policy", ["Aisles"]),
 }
 HEADLINES = {
     "paper-v1": ("Emptying a yard", ["ImpR", "ImpRPlus", "ppo"]),
     "storage-v1": ("Filling a yard", ["RobustS", "ppo-storage", "fitted"]),
     "real-v1": ("Filling it for real departures", ["RobustS", "ppo-storage", "fitted"]),
+    "flow-v1": ("A yard that never empties", ["Aisles", "MinMax"]),
 }
+
+
+def name_of_case(row, column):
+    if "wave" in row:
+        waves = row["traffic"] == "waves"
+        return (
+            f"{row['rows']}, {row['loads']}, {row['wave']}"
+            if waves
+            else f"{row['rows']}×{row['cols']}"
+        )
+    return f"{row['rows']}x{row['cols']} k={row['k']}" + f" {row['storage']}" * (column == "policy")
 
 
 def run_of(results, name):
@@ -36,9 +50,8 @@ def run_of(results, name):
     column, suite, cases = TABLES[results.suite][0], SUITES[results.suite], {}
     for row in results.episodes:
         if row[column] == name and (column == "policy" or row["policy"] == "impr-plus"):
-            stored = f" {row['storage']}" * (column == "policy")
-            case = cases.setdefault(f"{row['rows']}x{row['cols']} k={row['k']}{stored}", {})
-            for key in KEPT[: 4 + ("stretch" in row)]:
+            case = cases.setdefault(name_of_case(row, column), {})
+            for key in filter(row.__contains__, KEPT):
                 case.setdefault(key, []).append(int(row[key]))
     wanted = len(suite.cases) // (1 if column == "policy" else 2)
     if [len(case["cost"]) for case in cases.values()] != [suite.episodes] * wanted:
@@ -64,6 +77,7 @@ def entries_of(suite):
     for entry in entries:
         cases = [[run[case] for case in sorted(run)] for run in entry["runs"]]
         entry["failed"] = sum(sum(case["failed"]) for run in cases for case in run)
+        entry["cases"] = {name: as_rows(case) for name, case in entry["runs"][0].items()}
         entry["runs"] = [summed(list(map(as_rows, run))) for run in cases]
     entries.sort(key=lambda entry: -np.mean([run["cost"] for run in entry["runs"]]))
     return {entry["title"]: entry for entry in entries}
@@ -88,12 +102,24 @@ def markdown(headers, rows):
     return re.sub(r"(?<= )-(?=\d)", "−", text)
 
 
+def figures(entry):
+    """A row's figures by heading. The last is its cost; in flow, the others are its cases'."""
+    total, cases = entry["runs"][0], entry["cases"]
+    if "departures" in next(iter(cases.values()))[0]:
+        costs = {name: summed([rows])["cost"] for name, rows in cases.items()} | {
+            "Sum": total["cost"]
+        }
+        return {name: shown(estimate(cost)) for name, cost in costs.items()}
+    headings = {"Relocations": "relocations", "I/O usage": "io_usage", "Cost": "cost"}
+    return {heading: shown(estimate(total[key]), ".1f") for heading, key in headings.items()}
+
+
 def suite_table(suite):
     entries, references = entries_of(suite), TABLES[suite][1]
-    headers = ["Method", "Training steps", "Relocations", "I/O usage", "Cost"]
+    headers = ["Method", "Training steps", *figures(entries[references[0]])]
     rows = [
         [f"**{title}**: {entry['about']}", steps_of(entry)]
-        + [shown(estimate(entry["runs"][0][key]), ".1f") for key in (*KEPT[1:3], "cost")]
+        + list(figures(entry).values())
         + [percent(entry, entries[name]) for name in references]
         + [str(entry["failed"])]
         for title, entry in entries.items()
@@ -123,12 +149,12 @@ def headline_table():
     for suite, (task, titles) in HEADLINES.items():
         entries = entries_of(suite)
         for title in titles:
-            entry, cost = entries[title], shown(estimate(entries[title]["runs"][0]["cost"]), ".1f")
+            entry, (*_, cost) = entries[title], figures(entries[title]).values()
             method = f"**{title}**: {entry['about']}"
             rows.append(
                 [task * (title == titles[0]), method, cost, percent(entry, entries[titles[0]])]
             )
-    return markdown(["Task", "Method", "Cost", "Against the paper's method"], rows)
+    return markdown(["Task", "Method", "Cost", "Against the task's first row"], rows)
 
 
 def rewritten(text):

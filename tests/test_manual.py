@@ -2,12 +2,15 @@
 
 import importlib
 import inspect
+import json
 import re
 import runpy
 
 import pytest
 from support import ROOT, python
 
+from rstormr_env import check_record
+from rstormr_env._tasks.flow.observation import FLOW_PLANE_MEANINGS
 from rstormr_env._tasks.retrieval.observation import PLANE_MEANINGS
 from rstormr_env._tasks.storage.observation import STORAGE_PLANE_MEANINGS
 
@@ -29,7 +32,12 @@ def test_python_examples_run_and_links_lead_somewhere(page, tmp_path, monkeypatc
 
 
 @pytest.mark.parametrize(
-    ("page", "meanings"), [("retrieval", PLANE_MEANINGS), ("storage", STORAGE_PLANE_MEANINGS)]
+    ("page", "meanings"),
+    [
+        ("retrieval", PLANE_MEANINGS),
+        ("storage", STORAGE_PLANE_MEANINGS),
+        ("flow", FLOW_PLANE_MEANINGS),
+    ],
 )
 def test_the_table_of_planes_comes_from_the_code(page, meanings):
     rows = [f"| {n} | `{name}` | {text} |" for n, (name, text) in enumerate(meanings.items())]
@@ -103,6 +111,13 @@ def test_a_new_row_has_the_benchmarks_own_figures(tmp_path, monkeypatch):
     script["add"](tmp_path / "whole", ["robusts"], "RobustS", "it", None, "")
     assert (total["policy"], total["stretches"]) == ("impr-plus", 12)
     assert "| {:.1f} ± {:.1f} |  | 0 |".format(*total["cost"]) in script["suite_table"]("real-v1")
+
+
+def test_the_records_in_the_manual_keep_the_rules():
+    records = re.findall(r"```json\n(.*?)```", (ROOT / "docs/formats.md").read_text("utf-8"), re.S)
+    assert [json.loads(record)["format"] for record in records] == [1, 2]
+    for record in records:
+        check_record(json.loads(record))
 
 
 def test_the_citation_has_the_packages_version():
