@@ -16,7 +16,7 @@ from .picture import FLAT_COLOURS, Canvas, draw
 from .scene import Scene, scene_of
 
 _TICK, _PAUSE_TICKS, _STORE_TICKS, _END_TICKS = 50, 12, 3, 50  # a tick is in milliseconds
-MOST_EVENTS = 150  # of flow, after the first filling. A whole episode would run for minutes
+MOST_EVENTS = 80  # of flow, after the first filling. A whole episode would run for minutes
 _VERBS = {"retrieve": "Retrieving", "relocate": "Relocating"}
 
 
