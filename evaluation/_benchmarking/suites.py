@@ -80,7 +80,8 @@ def stretch_columns(suite: Suite, case: Case) -> list[dict[str, int | None]]:
         return [{} if case.perturbation in tuple(BOUNDED) else {"stretch": None}] * suite.episodes
     # Cases on one log share their stretches, so that their sum can be taken over those too.
     sharing = [one for one in map(settings_of, suite.cases) if one.log == log]
-    stretches = LINEUPS[suite.task].stretches(max(sharing, key=lambda one: one.loads))
+    longest = max(sharing, key=lambda one: getattr(one, "horizon", one.loads))
+    stretches = LINEUPS[suite.task].stretches(longest)
     batch, columns = new_batch(settings_of(case, storage="bases"), 1), []
     for index in range(suite.episodes):
         suite._draw(batch, case, index)

@@ -6,10 +6,11 @@ import math
 import numpy as np
 import pytest
 from scipy import stats
-from support import ROOT
+from support import ROOT, cost, play
 
-from rstormr_env import History, store
-from rstormr_env._requests import log_from_json, log_of, log_to_json, stretches_of
+from rstormr_baselines import Aisles
+from rstormr_env import History, RStoRMRFlowEnv, store
+from rstormr_env._requests import log_from_json, log_of, log_to_json, stretches_of, traffic_of
 from rstormr_eval import Case, Suite, benchmark, load_results
 from rstormr_eval._playing import simulate_orders
 from rstormr_eval._reports import by_stretch, estimate
@@ -101,3 +102,24 @@ def test_plan_says_what_its_interval_is_over(rstormr, tmp_path, lines, words):
     report = rstormr("plan", ROOT / "examples/loads.csv", *flags)[1]
     assert words in report
     assert ("±" in report) == (lines > 61)
+
+
+def test_busy_days_count_for_no_more_than_their_loads_in_flow():
+    rng, days = np.random.default_rng(0), np.repeat(np.arange(25), [60, 12, 12, 12, 12] * 5)
+    arrived = days + rng.uniform(0, 0.5, len(days))
+    planned = arrived + rng.uniform(0.05, 0.2, len(days))
+    log = History(planned, planned + rng.uniform(0, 0.05, len(days)), days, arrived=arrived)
+    results = benchmark([], Suite("test", [Case(4, 4, task="flow", traffic=log)], 400))
+    _, terminated, info = play(
+        RStoRMRFlowEnv(4, 4), Aisles(), options={"events": traffic_of(log, 15).events}
+    )
+    assert terminated
+    assert results.summary()[0]["cost"].mean == pytest.approx(cost(info) / info["departures"], 0.12)
+
+
+def test_flow_cases_on_one_log_have_the_stretches_of_the_longest_episodes():
+    times = np.arange(900)
+    log = History(times, times + 3, arrived=times)
+    cases = [Case(3, 3, task="flow", traffic=log, horizon=horizon) for horizon in (9, 700)]
+    assert benchmark([], Suite("test", cases[:1], 20)).summary()[0]["stretches"] == 5
+    assert {line["stretches"] for line in benchmark([], Suite("test", cases, 20)).summary()} == {1}

@@ -17,6 +17,7 @@ from ..._support import (
     fork,
     inlined,
     kernel,
+    unit,
 )
 
 
@@ -116,6 +117,21 @@ def _find_opening(origin: Origin, scratch: Scratch, events: Array) -> None:
 
 
 @kernel
+def _draw_group(rng: Rng, log: LogTraffic, horizon: int) -> int:
+    """Draw a group with weight max(its stores, `horizon`), so that all loads count about equally.
+
+    It proposes one with weight stores + `horizon`, and accepts at least every other proposal.
+    """
+    stores, groups = len(log.group_of), len(log.first_store) - 1
+    while True:
+        by_length = unit(rng) * (stores + groups * horizon) <= stores
+        group = log.group_of[below(rng, stores)] if by_length else below(rng, groups)
+        own = log.first_store[group + 1] - log.first_store[group]
+        if unit(rng) * (own + horizon) <= max(own, horizon):
+            return group
+
+
+@kernel
 def draw_origin(episode: Episode, scratch: Scratch, log: LogTraffic) -> None:
     """Fix the next episode's traffic: waves if the log is empty, and otherwise a part of it."""
     origin, horizon = episode.origin, episode.horizon
@@ -124,7 +140,7 @@ def draw_origin(episode: Episode, scratch: Scratch, log: LogTraffic) -> None:
     origin.base = origin.first = origin.waiting = 0
     if origin.size == 0:
         return
-    group = log.group_of[below(origin.rng, len(log.group_of))]  # as likely as it is long
+    group = _draw_group(origin.rng, log, horizon)
     store, last = log.first_store[group], log.first_store[group + 1]
     store += below(origin.rng, max(1, last - store - horizon))
     origin.first, origin.end, origin.log_start = log.event_of[store], 2 * last, log.load_of[store]
