@@ -13,6 +13,7 @@ import numpy as np
 from rstormr_env._envs import Player, transitions, warn_of_other_moves, warn_of_short_lookahead
 from rstormr_env._support import (
     ProgressReport,
+    check_memory,
     environment_variable,
     import_extra,
     refuse_existing,
@@ -24,6 +25,7 @@ from .episode import naming_errors
 from .policies import find_policy, name_of
 
 _ROOT_VARIABLE = "MINARI_DATASETS_PATH"
+_TOGETHER = 20  # episodes that are held until they are written
 
 
 def _episode(env: gym.Env[Any, Any], player: Player, seed: int) -> dict[str, Any]:
@@ -59,7 +61,9 @@ def write_dataset(
     policy = policy or LINEUPS[task].references[-1]
     env, found = gym.make(LINEUPS[task].env_id, **yard), find_policy(policy, task)
     warn_of_other_moves(found, yard.get("moves", "guided"))  # now, before warnings are silenced
-    warn_of_short_lookahead(found, env.get_wrapper_attr("_settings"))
+    warn_of_short_lookahead(found, settings := env.get_wrapper_attr("_settings"))
+    least = getattr(settings, "horizon", 1) * env.observation_space.sample().nbytes
+    check_memory("a dataset's episodes", 3 * min(len(seeds), _TOGETHER) * least)
     # Minari saves the arguments as JSON, so an environment with a function can't be recovered.
     functions = {key: name_of(value) for key, value in yard.items() if callable(value)}
     spaces = {"observation_space": env.observation_space, "action_space": env.action_space}
@@ -81,9 +85,9 @@ def write_dataset(
         dataset.storage.update_metadata(
             {"rstormr_format": 1, "rstormr_arguments": json.dumps(yard | functions)}
         )
-        for first in range(0, len(seeds), 20):
+        for first in range(0, len(seeds), _TOGETHER):
             episodes = []
-            for seed in seeds[first : first + 20]:
+            for seed in seeds[first : first + _TOGETHER]:
                 with naming_errors(policy, f"seed {seed}"):
                     episodes.append(_episode(env, Player(found, seed), seed))
             buffer = minari.data_collector.EpisodeBuffer

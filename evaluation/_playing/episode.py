@@ -23,14 +23,13 @@ def _outcome(info: dict[str, Any], truncated: bool) -> Row:
 
 def play(env: Any, player: Player, **reset: Any) -> Row:
     """Play to the end. With the default weights, `cost` is minus the return."""
-    steps = list(transitions(env, player, *env.reset(**reset)))
-    return {
-        "cost": 0.0 - sum(step.reward for step in steps),
-        **_outcome(steps[-1].info, steps[-1].truncated),
-        "illegal_actions": sum(step.info["illegal_action"] for step in steps),
-        "decisions": len(steps),
-        "seconds": sum(step.seconds for step in steps),
-    }
+    sums = {"cost": 0.0, "illegal_actions": 0, "decisions": 0, "seconds": 0.0}
+    for step in transitions(env, player, *env.reset(**reset)):
+        sums["cost"] -= step.reward
+        sums["illegal_actions"] += step.info["illegal_action"]
+        sums["decisions"] += 1
+        sums["seconds"] += step.seconds
+    return {"cost": None, **_outcome(step.info, step.truncated)} | sums
 
 
 def play_together(
