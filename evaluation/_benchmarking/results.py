@@ -60,7 +60,7 @@ class Results:
         caption = " ".join([caption, *self._notes(summary)]).strip()
         return render(summary, references_of(self.episodes[0]), caption, style)
 
-    def _notes(self, summary: list[dict[str, Any]]) -> Iterator[str]:
+    def _about_flow(self) -> Iterator[str]:
         if "departures" in self.episodes[0]:
             yield "Figures are for each departure."
         shares = {row["case"]: row["turned_away"] for row in self.episodes if "turned_away" in row}
@@ -69,6 +69,9 @@ class Results:
                 f"{one:.1%}" + f" in {case}" * (len(shares) > 1) for case, one in shares.items()
             ]
             yield f"Loads that found the yard full, and were turned away: {'; '.join(each)}."
+
+    def _notes(self, summary: list[dict[str, Any]]) -> Iterator[str]:
+        yield from self._about_flow()
         if counts := [line["stretches"] for line in summary if "stretches" in line]:
             yield about_stretches(counts)
         stored = [row for row in self.episodes if {"storage", "lookahead"} <= row.keys()]
@@ -106,8 +109,8 @@ class Results:
         elif ending in _TABLES:
             write_atomically(path, self.table(_TABLES[ending]))
         else:
-            references = references_of(self.episodes[0])
-            save_figure(path, plot_summary(self.summary(), references, self.suite))
+            references, note = references_of(self.episodes[0]), " ".join(self._about_flow())
+            save_figure(path, plot_summary(self.summary(), references, self.suite, note))
 
 
 def load_results(path: str | Path) -> Results:

@@ -1,5 +1,6 @@
 """A benchmark as one picture."""
 
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -11,13 +12,15 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 MARKERS = "osD^vP"
 
 
-def plot_summary(summary: list[dict[str, Any]], references: dict[str, str], title: str) -> Any:
+def plot_summary(
+    summary: list[dict[str, Any]], references: dict[str, str], title: str, note: str
+) -> Any:
     """Draw each case's cost, and its paired differences from the references."""
     from matplotlib.figure import Figure
 
     lines = [line for line in summary if not line["case"].startswith(TOTAL)]
     cases, policies = ([*dict.fromkeys(line[key] for line in lines)] for key in ("case", "policy"))
-    height = 1.6 + len(cases) * (0.12 + 0.06 * len(policies))
+    height = 1.6 + 0.4 * bool(note) + len(cases) * (0.12 + 0.06 * len(policies))
     figure = Figure(figsize=(11, height), layout="constrained")
     panels = {"cost": "cost"}
     panels |= {
@@ -39,5 +42,6 @@ def plot_summary(summary: list[dict[str, Any]], references: dict[str, str], titl
     legend = figure.legend(marks, policies, loc="outside lower center", ncols=6, frameon=False)
     for text in legend.get_texts():
         text.set_parse_math(False)
-    figure.suptitle(f"{title}: means with 95% intervals", parse_math=False)
+    heading = [f"{title}: means with 95% intervals", *textwrap.wrap(note, 120)]
+    figure.suptitle("\n".join(heading), parse_math=False)
     return figure
