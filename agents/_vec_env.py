@@ -11,11 +11,11 @@ from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
 from rstormr_env._drawing import Viewer
-from rstormr_env._envs import SAME_STEP, Batch, Views, new_batch, settings_for
+from rstormr_env._envs import SAME_STEP, Batch, new_batch, settings_for
 from rstormr_env._support import Array, whole_number
 
 
-def _infos(views: Views) -> list[dict[str, Any]]:
+def _infos(views: Any) -> list[dict[str, Any]]:
     totals = zip(*(values.tolist() for values in views[2:6]), views.action_mask, strict=True)
     infos = [
         {
@@ -87,7 +87,7 @@ class YardVecEnv(VecEnv):
             actions = batch.nearest_legal(actions) if self._nearest_legal else actions
             outcomes, views, last = batch.step(actions, SAME_STEP)
             done, own = outcomes.terminated | outcomes.truncated, _infos(views)
-            ended = last._make(values[done] for values in last)
+            ended = type(last)(*(values[done] for values in last))
             for index, info, final in zip(
                 np.flatnonzero(done), _infos(ended), batch.planes(ended.observations), strict=True
             ):

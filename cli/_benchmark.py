@@ -18,7 +18,7 @@ def _on_log(
     task: str, policies: tuple[str, ...], log: Path, hints: Any, loads: int
 ) -> dict[str, Any]:
     """Give the cases' arguments. Traffic is used whole if nothing can have learnt from it."""
-    from rstormr_eval._tasks import LINEUPS
+    from rstormr_eval._playing import LINEUPS
 
     if not needs_arrivals(task):
         return dict(zip(("forecast", "perturbation"), split_log(log, hints, loads), strict=True))

@@ -73,8 +73,7 @@ def run(
     from rstormr_env._drawing import save_gif
     from rstormr_env._envs import TASKS, Player
     from rstormr_env._support import one_of, refuse_existing, write_atomically
-    from rstormr_eval._playing import find_policy, instance_of, naming_errors, play
-    from rstormr_eval._tasks import LINEUPS
+    from rstormr_eval._playing import LINEUPS, find_policy, instance_of, naming_errors, play
 
     task = one_of("task", task or "retrieval", TASKS)
     stored = "storage" in TASKS[task].settings.names()

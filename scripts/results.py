@@ -163,9 +163,9 @@ def rewritten(text):
 
     def fill(match):
         table = special[match[1]]() if match[1] in special else suite_table(match[1])
-        return f"<!-- table: {match[1]} -->\n\n{table}"
+        return f"<!-- table: {match[1]} -->\n\n{table}\n"
 
-    return re.sub(r"<!-- table: (\S+) -->\n\n(\|.*\n)*", fill, text)
+    return re.sub(r"<!-- table: (\S+) -->\n\n(\|.*\n)*\n*", fill, text)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """An observation as whole numbers."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -55,5 +56,5 @@ def decode(observation: ArrayLike) -> Position:
     grid = yard["grid"][: planes[0].size].reshape(planes[0].shape).astype(np.int64)
     target, lifted = (None if yard[name] < 0 else int(yard[name]) for name in ("target", "lifted"))
     homes = {cell: int(yard["home"][cell]) for cell in np.flatnonzero(grid[0]).tolist()}
-    own = {"homes": homes} | TASK_BY_PLANES[len(planes)].position(episode)
+    own: dict[str, Any] = {"homes": homes} | TASK_BY_PLANES[len(planes)].position(episode)
     return Position(grid, target, lifted, mask=mask, k=int(yard["terms"]["k"]), **own)

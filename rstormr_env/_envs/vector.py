@@ -27,13 +27,13 @@ _AUTORESET = {
 
 
 @functools.cache
-def _info_keys(kind: Any) -> list[tuple[int, str, str]]:
-    return [(place, key, f"_{key}") for place, key in enumerate(kind._fields)][1:]
+def _info_keys(fields: tuple[str, ...]) -> list[tuple[int, str, str]]:
+    return [(place, key, f"_{key}") for place, key in enumerate(fields)][1:]
 
 
 def _info(views: Views, present: Array) -> dict[str, Any]:
     info = {}
-    for place, key, flag in _info_keys(type(views)):
+    for place, key, flag in _info_keys(views._fields):
         info[key], info[flag] = views[place], present.copy()
     return info
 

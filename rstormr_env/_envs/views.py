@@ -1,6 +1,6 @@
 """What a batch shows, and what a step of it did, as kernels write them."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -38,7 +38,7 @@ def blank_views(observations: Array) -> Views:
 
 
 @kernel
-def show_totals(yard: Yard, views: Views, index: int) -> None:
+def show_totals(yard: Yard, views: Any, index: int) -> None:
     """Write one yard's row of the keys that every task's `info` has, but for the mask."""
     views.relocations[index] = yard.relocations
     views.io_usage[index] = yard.io_usage

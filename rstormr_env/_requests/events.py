@@ -13,7 +13,7 @@ MOST_EVENTS = 2 * MOST_STORES
 
 def check_events(name: str, value: Any, loads: int) -> Array:
     """Return the events as kernels read them, if a yard for this many loads can play them."""
-    if hasattr(value, "__len__") and getattr(value, "ndim", 1) and len(value) > MOST_EVENTS:
+    if hasattr(value, "__len__") and getattr(value, "ndim", 1) > 0 and len(value) > MOST_EVENTS:
         raise ValueError(f"{name} has {len(value):,} events; the limit is {MOST_EVENTS:,}")
     events = list_of_numbers(name, value)
     before = np.cumsum(np.sign(events)) - np.sign(events)

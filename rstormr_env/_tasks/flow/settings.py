@@ -1,6 +1,5 @@
 """The flow environment's arguments, checked."""
 
-import dataclasses
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -45,4 +44,4 @@ class FlowSettings(Settings):
 
     def _replace(self, **changes: Any) -> Self:
         """A `wave` or a `horizon` that was never given goes on following `loads`."""
-        return dataclasses.replace(self, **dict.fromkeys(self._following) | changes)
+        return super()._replace(**dict.fromkeys(self._following) | changes)
