@@ -7,7 +7,7 @@ from support import play, shuffled
 from test_checksums import checksum
 
 import rstormr_env
-from rstormr_baselines import Greedy, RandomLegal
+from rstormr_baselines import Aisles, FewestBlockers, Greedy, MinMax, RandomLegal
 from rstormr_eval import SUITES
 
 
@@ -32,7 +32,13 @@ def test_episodes(arguments, expected):
 
 
 @pytest.mark.parametrize(
-    ("name", "expected"), [("storage-v1", "31e143013315"), ("real-v1", "b43ed2826750")]
+    ("name", "expected"),
+    [
+        ("storage-v1", "31e143013315"),
+        ("real-v1", "b43ed2826750"),
+        ("flow-v1", "ad789b0455db"),
+        ("flow-real-v1", "0a120c59b595"),
+    ],
 )
 def test_suites(name, expected):
     suite = SUITES[name]
@@ -75,4 +81,24 @@ def test_the_shipped_agents(name, expected):
 def test_compact_observations(name, expected):
     env, seen = gym.make(name, rows=4, cols=5, observation="compact"), []
     play(env, RandomLegal(1), lambda observation, _: seen.append(observation.tolist()), seed=0)
+    assert checksum(seen) == expected
+
+
+@pytest.mark.parametrize(
+    ("arguments", "expected"),
+    [
+        ({}, "b0353a638426"),
+        ({"rows": 4, "cols": 7, "loads": 28, "wave": 3, "observation": "compact"}, "b4ded0d7da22"),
+        ({"rows": 5, "cols": 5, "traffic": "landings"}, "bf66360a7b1a"),
+    ],
+)
+def test_flow_episodes(arguments, expected):
+    env, seen = gym.make("RStoRMR-Flow-v0", **arguments), []
+
+    def watch(observation, info):
+        seen.append(np.rint(observation * 997.0).sum((1, 2)).tolist())
+
+    for seed, policy in enumerate([Aisles(), MinMax(), FewestBlockers(), RandomLegal(1)]):
+        play(env, policy, watch, seed=seed)
+        seen.append(env.unwrapped.record())
     assert checksum(seen) == expected
