@@ -168,7 +168,7 @@ def test_dataset_loads_in_minari_and_replays(rstormr, tmp_path, monkeypatch, tas
             observation, reward, *_ = env.step(action)
             assert np.array_equal(observation, episode.observations[step + 1])
             assert reward == episode.rewards[step]
-        assert episode.terminations[-1]
+        assert (episode.truncations if task == "flow" else episode.terminations)[-1]
 
 
 PEEKING = """

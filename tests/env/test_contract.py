@@ -42,6 +42,11 @@ def positions(env, seed=0):
     return seen
 
 
+def past_the_end(name):
+    """Enough steps for an episode of a small yard to end, and the next to begin."""
+    return 200 + 2 * len(positions(gym.make(name, **SMALL)))
+
+
 def from_shared_buffers(original):
     """Two copies, as Ray makes them."""
     buffers = []
@@ -60,8 +65,8 @@ def test_both_checkers_pass(name, form):
 
 
 def test_a_seed_fixes_this_episode_and_the_next(name):
-    env = gym.make(name, **SMALL)
-    first, again, other = (go_on(env, env.reset(seed=seed)[0], 300) for seed in (1, 1, 2))
+    env, steps = gym.make(name, **SMALL), past_the_end(name)
+    first, again, other = (go_on(env, env.reset(seed=seed)[0], steps) for seed in (1, 1, 2))
     np.testing.assert_equal(first, again)
     assert any(step[2] or step[3] for step in first)
     assert not np.array_equal([step[0] for step in first], [step[0] for step in other])
@@ -91,7 +96,8 @@ def test_yard_i_of_a_vector_is_a_single_environment_with_seed_plus_i(name, mode)
     singles = gym.make_vec(name, 3, "sync", {"autoreset_mode": mode}, **SMALL)
     assert not isinstance(native, gym.vector.SyncVectorEnv)
     assert native.observation_space == singles.observation_space
-    ours, theirs = (go_on(envs, envs.reset(seed=7)[0], 200) for envs in (native, singles))
+    steps = past_the_end(name)
+    ours, theirs = (go_on(envs, envs.reset(seed=7)[0], steps) for envs in (native, singles))
     assert sum((step[2] | step[3]).sum() for step in ours) >= 3
     for one, other in zip(ours, theirs, strict=True):
         finals = one[-1].pop("final_obs", []), other[-1].pop("final_obs", [])
@@ -125,7 +131,8 @@ def test_a_reset_to_an_observation_shows_it_and_draws_a_future_of_its_own(name, 
 
 def test_both_forms_say_the_same(name):
     planes, compact = (gym.make(name, observation=form, **SMALL) for form in ("planes", "compact"))
-    wanted, got = (go_on(env, env.reset(seed=0)[0], 300) for env in (planes, compact))
+    steps = past_the_end(name)
+    wanted, got = (go_on(env, env.reset(seed=0)[0], steps) for env in (planes, compact))
     for one, other in zip(wanted, got, strict=True):
         assert one[0] in planes.observation_space
         assert other[0] in compact.observation_space
@@ -168,5 +175,5 @@ def test_a_step_changes_the_drawing(name, mode):
         before = env.render()
         env.step(RandomLegal().predict(first)[0])
         assert not np.array_equal(before, env.render())
-    envs.reset(seed=0)
+    go_on(envs, envs.reset(seed=0)[0], 3)
     assert not np.array_equal(*envs.render())

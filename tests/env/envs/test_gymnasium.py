@@ -22,7 +22,9 @@ def blocked_env(**arguments):
 
 def test_the_ids():
     sized = [f"{m}-{s}x{s}-" for m in ("BaseS", "RobustS") for s in (9, 13, 17, 21)]
-    assert sorted(IDS) == sorted(f"RStoRMR-{name}v0" for name in ["", "Free-", "Storage-", *sized])
+    assert sorted(IDS) == sorted(
+        f"RStoRMR-{name}v0" for name in ["", "Free-", "Storage-", "Flow-", *sized]
+    )
 
 
 def test_the_table_of_tasks_refuses_a_number_of_planes_that_is_taken():

@@ -24,7 +24,8 @@ def changed(path, value):
 @pytest.mark.parametrize(
     ("path", "value", "cause"),
     [
-        (["format"], 2, "format 2"),
+        (["format"], 3, "format 3"),
+        (["format"], 2, "lacks 'task', 'events'"),
         (["k"], 0, "break the bound"),
         (["distance"], 1, "says distance is 1"),
         (["moves", 0, "load"], 1, "move 1 of .* not the next to arrive"),
