@@ -72,8 +72,9 @@ def read_log(path: Path, hints: Hints, arrivals: bool = False) -> Log:
         keys = [[key - datetime.datetime.min for key in column] for column in keys]
     groups, within = None, ""
     if "group" in table.columns:
-        groups = [unicodedata.normalize("NFC", cell.text) for cell in table.columns["group"].cells]
-        within = f" in {len(set(groups)):,} groups"
+        names = (" ".join(cell.text.split()) for cell in table.columns["group"].cells)
+        groups = [unicodedata.normalize("NFC", name) for name in names]
+        within = f" in {(count := len(set(groups))):,} group{'s' * (count != 1)}"
     for times in (planned, actual):
         grouped = list(zip(groups or [""] * len(times.keys), times.keys, strict=True))
         notes += note_on_ties(times._replace(keys=grouped))

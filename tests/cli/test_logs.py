@@ -32,6 +32,12 @@ def test_a_log_is_read_as_load_lists_are(tmp_path):
     assert "3 departures in 2 groups" in account
 
 
+def test_a_group_is_the_same_however_its_spaces_were_typed(tmp_path):
+    rows = [f"{n},{n},Gate{space}1" for n, space in enumerate([" ", "\xa0", "  ", "\u202f"])]
+    (tmp_path / "log.csv").write_text("\n".join(["planned,actual,group", *rows]), "utf-8")
+    assert "4 departures in 1 group" in read_log(tmp_path / "log.csv", Hints()).account
+
+
 @pytest.mark.parametrize(
     ("rows", "cause"),
     [
