@@ -58,12 +58,15 @@ def planned(grid, log, seed):
 
 
 def verdict(estimates, truth):
-    """The coverage, and the mean margin over the one that would hold 95% of the true errors."""
+    """The coverage, and the mean margin over the one that would hold 95% of the true errors.
+
+    A depot that gets no interval counts as a miss.
+    """
     means, margins = np.transpose(estimates)
     if np.isnan(margins).all():
         return "no interval"
     errors = abs(means - truth)
-    return f"{np.mean(errors <= margins):.1%}, {margins.mean() / np.quantile(errors, 0.95):.2f}"
+    return f"{np.mean(errors <= margins):.1%}, {np.nanmean(margins) / np.quantile(errors, 0.95):.2f}"
 
 
 def rows_for(shape, days, lengths, depots):
