@@ -31,6 +31,10 @@ def test_python_examples_run_and_links_lead_somewhere(page, tmp_path, monkeypatc
             assert anchor in [one.lower().replace(" ", "-") for one in headings], anchor
 
 
+def test_no_page_has_a_name_that_sphinx_keeps_for_itself():
+    assert not {page.stem for page in PAGES} & {"search", "genindex", "modindex"}
+
+
 @pytest.mark.parametrize(
     ("page", "meanings"),
     [
