@@ -66,7 +66,9 @@ def verdict(estimates, truth):
     if np.isnan(margins).all():
         return "no interval"
     errors = abs(means - truth)
-    return f"{np.mean(errors <= margins):.1%}, {np.nanmean(margins) / np.quantile(errors, 0.95):.2f}"
+    return (
+        f"{np.mean(errors <= margins):.1%}, {np.nanmean(margins) / np.quantile(errors, 0.95):.2f}"
+    )
 
 
 def rows_for(shape, days, lengths, depots):

@@ -92,7 +92,10 @@ def count_positions(episodes, shapes, scratches):
             continue
         sideways = ((reach << 1) & ~first_column) | ((reach & ~first_column) >> 1)
         blocked = root & ~(sideways | (reach << cols) | (reach >> cols))
-        stack = [(root, cell) for cell in range(cols, shape.cells) if blocked >> cell & 1]
+        stack = []  # with a comprehension here, Numba drops the writes to `yard.grid` as dead code
+        for cell in range(cols, shape.cells):
+            if blocked >> cell & 1:
+                stack.append((root, cell))
         seen = set(stack)
         while stack:
             loads, target = stack.pop()
