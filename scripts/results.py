@@ -1,7 +1,6 @@
 """Write the tables of docs/results.md and of the README from the files in benchmarks/results/.
 
-python scripts/results.py                  writes the tables
-python scripts/results.py FOLDER --help    first adds a row from a benchmark's folder
+Given a benchmark's folder, it first adds a row for one of the methods in it.
 """
 
 import argparse
@@ -53,9 +52,15 @@ def run_of(results, name):
             case = cases.setdefault(name_of_case(row, column), {})
             for key in filter(row.__contains__, KEPT):
                 case.setdefault(key, []).append(int(row[key]))
+    if not cases:
+        known = ", ".join(dict.fromkeys(row[column] for row in results.episodes))
+        raise SystemExit(f"these results have no {column} {name!r}; they have {known}")
     wanted = len(suite.cases) // (1 if column == "policy" else 2)
     if [len(case["cost"]) for case in cases.values()] != [suite.episodes] * wanted:
-        raise SystemExit(f"these results don't have every instance of {suite.name} for {name!r}")
+        raise SystemExit(
+            f"these results don't have every instance of {suite.name} for {name!r}: "
+            f"a row needs {wanted} cases of {suite.episodes} episodes"
+        )
     return cases
 
 
@@ -69,6 +74,7 @@ def add(folder, names, title, about, steps, command):
     entry |= {"versions": results.versions, "runs": [run_of(results, name) for name in names]}
     path.parent.mkdir(parents=True, exist_ok=True)
     write_atomically(path, json.dumps(entry, separators=(",", ":")) + "\n")
+    print(f"Saved {path}")
 
 
 def entries_of(suite):
@@ -169,7 +175,7 @@ def rewritten(text):
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(usage=__doc__)
+    parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", nargs="?", help="The --out of `rstormr benchmark`.")
     parser.add_argument("--name", action="append", help="The policy or storage; once a seed.")
     parser.add_argument("--title", help="What the table calls it.")

@@ -111,6 +111,8 @@ def test_a_new_row_has_the_benchmarks_own_figures(tmp_path, monkeypatch):
     benchmark([], suite, episodes=2, out=tmp_path / "short")
     with pytest.raises(SystemExit, match="don't have every instance"):
         script["add"](tmp_path / "short", ["robusts"], "RobustS", "it", None, "")
+    with pytest.raises(SystemExit, match="no storage 'mine'; they have robusts"):
+        script["add"](tmp_path / "short", ["mine"], "Mine", "it", None, "")
     total = benchmark([], suite, out=tmp_path / "whole").summary()[-1]
     script["add"](tmp_path / "whole", ["robusts"], "RobustS", "it", None, "")
     assert (total["policy"], total["stretches"]) == ("impr-plus", 12)
