@@ -26,7 +26,7 @@ from ._train import train
 )
 @click.version_option(package_name="rstormr-env")
 def rstormr() -> None:
-    """Train, benchmark and watch policies that retrieve loads from a full storage yard."""
+    """Train, benchmark and watch policies that empty a storage yard, fill one, or do both."""
 
 
 def _fail(message: object, status: int) -> NoReturn:

@@ -100,7 +100,7 @@ def _report(folder: Path, agent: Any, episodes: int, progress: bool) -> None:
 @click.option(
     "--bfloat16/--float32", default=None, help="Precision in training. [default: float32]"
 )
-@options.task
+@click.option("--task", help="retrieval (default) or storage.")
 @options.shape
 @mix("--sizes", click.STRING, "Instead of --rows and --cols: sides, or ROWSxCOLS.")
 @mix("--k", click.INT, "Bounds on the perturbation. [default: cols]")

@@ -94,7 +94,9 @@ class Recipe:
 
     def _choose_learner(self) -> dict[str, Any]:
         """Refuse the settings of other tasks, and return the learner's defaults."""
-        own = TRAINING[one_of("task", self.task, TRAINING)]
+        if one_of("task", self.task, TASKS) not in TRAINING:
+            raise ValueError(f"we have no learner for {self.task}; train with one of your own")
+        own = TRAINING[self.task]
         for task, other in TRAINING.items():
             for name in set(other.settings) - set(own.settings):
                 if getattr(self, name) not in (getattr(Recipe, name), (), []):
