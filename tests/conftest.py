@@ -1,4 +1,5 @@
 import os
+import signal
 
 import local_ray
 import pytest
@@ -8,6 +9,8 @@ from rstormr_cli import main
 
 os.environ.setdefault("SDL_VIDEODRIVER", "dummy")
 os.environ.setdefault("OMP_NUM_THREADS", "1")  # test workers already fill the cores
+# A shell starts a background job with Ctrl-C ignored, and some tests press it.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 settings.register_profile(
     "seeded",
