@@ -3,6 +3,7 @@
 A position is a dict from (row, col) to load, with row 0 as the I/O row.
 """
 
+import functools
 import heapq
 import itertools
 from collections import deque
@@ -12,6 +13,9 @@ class Rules:
     def __init__(self, rows, cols):
         self.rows, self.cols = rows, cols
         self.cells = [(row, col) for row in range(rows + 1) for col in range(cols)]
+        # The exhaustive tests ask the same questions again and again.
+        self.around = functools.cache(self.around)
+        self._blockers = functools.lru_cache(2**19)(self._blockers)
 
     def around(self, cell):
         row, col = cell
@@ -33,6 +37,9 @@ class Rules:
         return min(out, default=None)
 
     def blockers(self, loads, target):
+        return self._blockers(frozenset(loads), target)
+
+    def _blockers(self, loads, target):
         heap, done = [(0, target)], set()
         while True:
             count, cell = heapq.heappop(heap)
