@@ -13,10 +13,9 @@ from matplotlib.figure import Figure
 from tabulate import tabulate
 
 from rstormr_baselines import Aisles, FewestBlockers, MinMax
-from rstormr_env._envs import NO_RESET, new_batch, settings_for
+from rstormr_env._envs import Player, finish, new_batch, settings_for
 from rstormr_env._rules import FAR
 from rstormr_env._support import save_figure
-from rstormr_env._tasks.flow import follow_flow_rule
 from rstormr_eval import Case, Suite, benchmark
 from rstormr_eval._reports import COLOURS, MARKERS, shown
 
@@ -35,19 +34,15 @@ CHOICES = {
 }
 
 
-def cost_of(rule, episodes=24):
+def cost_of(policy, episodes=24):
     """The geometric mean over the tuning yards of the cost for each departure."""
     rates = []
     for number, yard in enumerate(TUNING):
         batch = new_batch(settings_for("flow", **yard), episodes)
         batch.seed(slice(None), (f"{number}/{index}" for index in range(episodes)), "tuning")
         batch.reset_many(np.arange(episodes))
-        views = batch.show()
-        while (playing := ~batch.over()).any():
-            actions = np.zeros(episodes, int)
-            actions[playing] = follow_flow_rule(rule, batch.planes(views.observations)[playing])
-            views = batch.step(actions, NO_RESET)[1]
-        rates.append((views.relocations + views.io_usage).sum() / views.departures.sum())
+        cost = finish(batch, Player(policy))["cost"].sum()
+        rates.append(cost / batch.episodes["departures"].sum())
     return np.exp(np.log(rates).mean())
 
 
@@ -55,8 +50,9 @@ def tune():
     for policy, choices in CHOICES.items():
         rows = []
         for values in itertools.product(*choices.values()):
-            rule = policy._rule._replace(**dict(zip(choices, values, strict=True)))
-            rows.append([*values, cost_of(rule), "shipped" * (rule == policy._rule)])
+            tried = policy()
+            tried._rule = policy._rule._replace(**dict(zip(choices, values, strict=True)))
+            rows.append([*values, cost_of(tried), "shipped" * (tried._rule == policy._rule)])
         rows.sort(key=lambda row: row[-2])
         print(
             policy.__name__,
