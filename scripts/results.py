@@ -81,10 +81,10 @@ def entries_of(suite):
     """By title, the costliest first. Each run becomes its columns, summed over the cases."""
     entries = [json.loads(path.read_text("utf-8")) for path in (ENTRIES / suite).glob("*.json")]
     for entry in entries:
-        cases = [[run[case] for case in sorted(run)] for run in entry["runs"]]
-        entry["failed"] = sum(sum(case["failed"]) for run in cases for case in run)
-        entry["cases"] = {name: as_rows(case) for name, case in entry["runs"][0].items()}
-        entry["runs"] = [summed(list(map(as_rows, run))) for run in cases]
+        runs = [{name: as_rows(case) for name, case in run.items()} for run in entry["runs"]]
+        entry["failed"] = sum(sum(case["failed"]) for run in entry["runs"] for case in run.values())
+        entry["cases"] = runs[0]
+        entry["runs"] = [summed([run[name] for name in sorted(run)]) for run in runs]
     entries.sort(key=lambda entry: -np.mean([run["cost"] for run in entry["runs"]]))
     return {entry["title"]: entry for entry in entries}
 
