@@ -74,6 +74,8 @@ def test_undo_and_hint():
 def screen():
     read, write = os.pipe()
     command = ["Xvfb", "-displayfd", str(write), "-screen", "0", "900x900x24", "-nolisten", "tcp"]
+    # Otherwise it restarts after each screenshot, and turns away a window that opens just then.
+    command.append("-noreset")
     with subprocess.Popen(command, pass_fds=[write]) as server, os.fdopen(read) as pipe:
         os.close(write)
         yield os.environ | {"DISPLAY": f":{pipe.readline().strip()}", "SDL_VIDEODRIVER": "x11"}
