@@ -36,6 +36,10 @@ class FlowInputs(NamedTuple):
     choices: Tensor  # the actions that it chooses among
 
 
+def _by_cell(features: Tensor) -> Tensor:
+    return features.permute(0, 2, 3, 1).flatten(1, 2)
+
+
 class _Symmetric(nn.Conv2d):
     """A 3×3 convolution that treats left and right alike, so each yard also teaches its mirror."""
 
@@ -97,18 +101,25 @@ class FlowNetwork(nn.Module):
     def _features(self, inputs: FlowInputs) -> Tensor:
         features = self.stem(inputs.cells.permute(0, 3, 1, 2))
         features = features.add_(self.facts(inputs.yard)[..., None, None]).relu_()
-        features = through_body(features, self.body, lambda one: self.whole_yard(one.mean((2, 3))))
-        return features.permute(0, 2, 3, 1).flatten(1, 2)
+        return _by_cell(through_body(features, self.body, self._summary))
+
+    def _summary(self, features: Tensor) -> Tensor:
+        # The gradient of `mean` would have its channels first, and be slow to add to the others.
+        cells = _by_cell(features)
+        return self.whole_yard(cells.sum(1) / cells.shape[1])
 
     def _logits(self, inputs: FlowInputs, features: Tensor) -> Tensor:
         at = inputs.choices.flatten().nonzero()[:, 0]
         read = [one.flatten(0, 1).index_select(0, at) for one in (features, inputs.actions)]
         hidden = torch.cat([*read, inputs.yard[at // features.shape[1]]], 1)
-        for layer in self.choosing:
-            # Without the normalisation, most of these units die in a long run.
-            hidden = nn.functional.layer_norm(layer(hidden), (_CHOOSING,)).relu()
+        # In bfloat16, torch would compile new kernels for each number of choices.
+        with torch.autocast(hidden.device.type, enabled=False):
+            for layer in self.choosing:
+                # Without the normalisation, most of these units die in a long run.
+                hidden = nn.functional.layer_norm(layer(hidden), (_CHOOSING,)).relu()
+            scores = 4 * self.logit(hidden)
         logits = torch.full_like(inputs.choices, ILLEGAL, dtype=torch.float32)
-        return logits.masked_scatter(inputs.choices, 4 * self.logit(hidden).float())
+        return logits.masked_scatter(inputs.choices, scores)
 
     def forward(self, inputs: FlowInputs, future: Tensor) -> tuple[Tensor, Tensor]:
         """The actions' log-probabilities, and what each cell's requests are yet to cost.
