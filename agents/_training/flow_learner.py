@@ -41,6 +41,10 @@ class FlowLearner(RolloutLearner):
     def _batch_sizes(self, mix: list[Any]) -> list[int]:
         return super()._batch_sizes(mix[: min(_BATCHES, self._recipe.envs)])
 
+    def _turns_in(self, number: int) -> list[list[FlowBatch]]:
+        """Play every size. An update on one size alone undoes some of what the others taught."""
+        return self._turns
+
     def _begin_anew(self, batch: FlowBatch) -> None:
         if mix := self._mix_of.get(batch):
             batch.change(mix[self._rng.integers(len(mix))])

@@ -3,7 +3,7 @@
 import itertools
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -75,7 +75,7 @@ def mean_entropy(log_probs: Tensor) -> Tensor:
 
 
 class Learner(ABC):
-    """Each mix of yards takes its turn: a rollout, and then passes over it in minibatches."""
+    """An update plays a rollout on one or more mixes of yards, and learns from minibatches."""
 
     def __init__(
         self, recipe: "Recipe", mixes: list[list[Any]], logger: Logger, updates_done: int
@@ -109,16 +109,27 @@ class Learner(ABC):
     def _tensor(self, parts: Sequence[Array], dtype: torch.dtype | None = None) -> Tensor:
         return torch.as_tensor(np.concatenate(parts), dtype=dtype, device=self._recipe.device)
 
+    def _turns_in(self, number: int) -> list[list[Any]]:
+        """Say which mixes are played in this update."""
+        return [self._turns[number % len(self._turns)]]
+
+    def _minibatches(self, rollouts: list[tuple[int, Losses]]) -> Iterator[Sequence[Tensor]]:
+        """Give the losses of a pass over rollouts of one length, a minibatch of each in turn."""
+        steps = rollouts[0][0]
+        count = max(1, round(steps / self._recipe.batch_size))
+        for picks in zip(*(torch.randperm(steps).chunk(count) for _ in rollouts), strict=True):
+            for picked, (_, losses) in zip(picks, rollouts, strict=True):
+                yield losses(picked)
+
     def update(self, number: int, progress: float) -> int:
-        """Collect one rollout and learn from it. Returns the steps that it took."""
+        """Collect rollouts and learn from them. Returns the steps that they took."""
         with torch.no_grad():
-            steps, losses = self._collect(self._turns[number % len(self._turns)])
+            rollouts = list(map(self._collect, self._turns_in(number)))
         recipe, group = self._recipe, self.optimizer.param_groups[0]
         share = min(1, (1 - progress) / (1 - _STEADY), (number + 1) / _WARM_UP)
         group["lr"] = share * recipe.learning_rate
         for _ in range(recipe.epochs):
-            for picked in torch.randperm(steps).chunk(max(1, round(steps / recipe.batch_size))):
-                policy, value, entropy = losses(picked)
+            for policy, value, entropy in self._minibatches(rollouts):
                 bonus = recipe.entropy * (1 - progress) * entropy
                 self.optimizer.zero_grad()
                 (policy + recipe.value_weight * value - bonus).backward()
@@ -126,4 +137,4 @@ class Learner(ABC):
                 self.optimizer.step()
         for name, loss in zip(_LOSSES, (policy, value, entropy), strict=True):
             self._logger.record(f"train/{name}", loss.item())
-        return steps
+        return sum(steps for steps, _ in rollouts)

@@ -66,6 +66,19 @@ def test_a_mix_larger_than_a_rollout_is_all_played():
     assert len(played) == 6
 
 
+def test_an_update_learns_from_every_size_in_turn():
+    recipe = Recipe(**TINY | {"sizes": [4, "3x5", 3], "batch_size": 64})
+    learner, learnt = FlowLearner(recipe, yard_mixes(recipe), Logger(None, []), 0), []
+
+    def note_columns(_, given):
+        if torch.is_grad_enabled():
+            learnt.append(given[0].cells.shape[2])
+
+    learner.network.register_forward_pre_hook(note_columns)
+    assert learner.update(0, 0) == 3 * 8 * 16
+    assert learnt == [4, 5, 3, 4, 5, 3]
+
+
 def test_a_logs_end_is_for_validation_alone():
     recipe = Recipe(**TINY | {"traffic": log_that_changes()})
     (mix,) = yard_mixes(recipe)
