@@ -54,6 +54,15 @@ def _hardest_cases(recipe: Any) -> list[Any]:
     return list(dict.fromkeys(cases))
 
 
+def _note_logs_learnt_from(recipe: Any, cases: Any) -> None:
+    name = log_setting(recipe.task)
+    learnt = recipe.traffic or [recipe.perturbation]
+    for log in (*_LATER, *_LATER.values()):
+        if log in learnt and any(getattr(case, name) == log for case in cases):
+            note = f"the agent learnt from {log}, so don't report its costs on that log"
+            click.echo(f"rstormr: note: {note}", err=True)
+
+
 def report(folder: Path, agent: Any, episodes: int | None, progress: bool) -> None:
     """Play the agent and the baselines on unseen yards, unless `episodes` is 0."""
     from rstormr_agents._training import read_checkpoint, read_recipe
@@ -70,5 +79,6 @@ def report(folder: Path, agent: Any, episodes: int | None, progress: bool) -> No
     recipe = read_recipe(folder)
     line_up, usual = _CLOSING_TABLES[recipe.task]
     suite = Suite("unseen-v1", _hardest_cases(recipe), episodes or usual)
+    _note_logs_learnt_from(recipe, suite.cases)
     lineup, suite = line_up(agent, suite, recipe)
     click.echo(benchmark(lineup, suite, progress=progress).table())

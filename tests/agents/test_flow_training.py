@@ -133,6 +133,21 @@ def test_the_command_closes_with_the_rules_and_resumes(rstormr, flags, cases):
 
 
 @pytest.mark.parametrize(
+    ("flags", "noted"),
+    [
+        (["--task=flow", "--traffic=landings-later"], True),
+        (["--task=flow", "--traffic=landings", "--test-traffic=landings"], True),
+        (["--task=flow", "--traffic=landings"], False),
+        (["--task=storage", "--perturbation=flights-later"], True),
+    ],
+)
+def test_a_closing_table_on_the_training_log_says_so(rstormr, flags, noted):
+    small = "--sizes=3", "--steps=64", "--envs=4", "--validation-episodes=2", "--test-episodes=2"
+    status, _, notes = rstormr("train", *small, *flags, "--out=run")
+    assert (status, "the agent learnt from" in notes) == (0, noted)
+
+
+@pytest.mark.parametrize(
     ("changes", "cause"),
     [
         ({"perturbation": "uniform"}, "perturbation is a setting of the task 'retrieval' or 'st"),
