@@ -35,7 +35,9 @@ def take_history(flags: dict[str, Any]) -> tuple[Path | None, Any]:
     path = flags.pop("history", None)
     rivals = [name for name in ("perturbation", "forecast", "traffic") if flags.get(name)]
     if path is not None and rivals:
-        raise click.UsageError(f"--history gives the requests, so it can't go with --{rivals[0]}")
+        raise click.UsageError(
+            f"--history gives a log of its own, so it can't go with --{rivals[0]}"
+        )
     return path, hints
 
 

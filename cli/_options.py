@@ -48,7 +48,9 @@ requests_and_moves = together(
 )
 bounds = together(
     click.option("--k", type=int, help="The bound on the perturbation. [default: cols]"),
-    click.option("--loads", type=int, help="How many loads. [default: a full yard; flow: 90%]"),
+    click.option(
+        "--loads", type=int, help="How many loads. [default: a full yard; flow: 90%, rounded up]"
+    ),
 )
 TRAFFIC = "Flow: waves (default), landings or landings-later"
 horizon = click.option(

@@ -76,8 +76,8 @@ def _recipe(saved: dict[str, Any], config: Path | None, flags: dict[str, Any]) -
 @mix("--sizes", click.STRING, "Instead of --rows and --cols: sides, or ROWSxCOLS.")
 @mix("--k", click.INT, "Bounds on the perturbation. [default: cols]")
 @mix("--k-ratio", click.FLOAT, "Instead of --k: multiples of cols.")
-@mix("--loads", click.INT, "Numbers of loads. [default: a full yard; flow: 90%]")
-@mix("--density", click.FLOAT, "Instead of --loads: shares of the cells.")
+@mix("--loads", click.INT, "Numbers of loads. [default: a full yard; flow: 90%, rounded up]")
+@mix("--density", click.FLOAT, "Instead of --loads: shares of the cells, to the nearest load.")
 @mix("--storage", click.STRING, f"{options.METHODS}. [default: bases,robusts]")
 @options.requests_and_moves
 @click.option(

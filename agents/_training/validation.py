@@ -96,8 +96,9 @@ def _warn_if_short(settings: Any) -> None:
     log = settings.log
     if log is not None and len(traffic_of(log, settings.loads).load_of) < settings.horizon:
         warnings.warn(
-            f"the log {log.__name__!r} is shorter than one validation episode, so the choice of "
-            f"the best weights is partly chance; {LATEST} has the last ones",
+            f"the end of the log, which is kept for validation as {log.__name__!r}, is shorter "
+            "than one episode, so the choice of the best weights is partly chance; "
+            f"{LATEST} has the last ones",
             stacklevel=1,
         )
 

@@ -56,7 +56,8 @@ def find_policy(policy: Any, task: str = "retrieval") -> Any:
     others = [name for name, one in LINEUPS.items() if policy in (*one.scripted, *one.agents)]
     if others and task not in others and not Path(policy).exists():
         raise ValueError(
-            f"{policy} is a {others[0]} policy, and can't play {task}; choose from "
+            f"{policy} is a {others[0]} policy, and can't play {task}; "
+            f"set the task to {others[0]}, or choose from "
             f"{', '.join([*lineup.scripted, *lineup.agents])}"
         )
     if isinstance(policy, str | Path) and (found := _saved_agent(policy)) is None:
@@ -67,7 +68,7 @@ def find_policy(policy: Any, task: str = "retrieval") -> Any:
             )
         found = import_named(str(policy))
     found = _made(policy, found)
-    check_policy("a policy", found, task)
+    check_policy(f"the task is set to {task}, so a policy", found, task)
     return found
 
 

@@ -86,7 +86,7 @@ def test_a_logs_end_is_for_validation_alone():
     ((validated_on, _),) = FlowValidation(mix, 2)._starts
     assert (trained_on.events.cumsum().max(), len(trained_on.events)) == (1, 800)
     assert np.sign(validated_on.events[:200]).cumsum().max() == 5
-    with pytest.warns(UserWarning, match="'log-end' is shorter than one validation episode"):
+    with pytest.warns(UserWarning, match="'log-end', is shorter than one episode"):
         FlowValidation(yard_mixes(Recipe(task="flow", steps=1, traffic=recipe.traffic))[0], 1)
 
 

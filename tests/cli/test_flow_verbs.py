@@ -34,7 +34,10 @@ def test_two_rules_on_the_same_traffic_as_records_and_as_a_gif(rstormr, tmp_path
             ["run", "--task=flow", "--policy=rollout"],
             "rollout is a retrieval policy, and can't play",
         ),
-        (["run", "--policy=aisles"], "aisles is a flow policy, and can't play retrieval"),
+        (
+            ["run", "--policy=aisles"],
+            "aisles is a flow policy, and can't play retrieval; set the task to flow",
+        ),
         (
             ["run", "--task=flow", "--storage=bases"],
             "--storage is not a setting of the task 'flow'",
