@@ -1,7 +1,9 @@
 """How soon the default training run of storage or flow passes the task's baselines, at 9×9.
 
-python benchmarks/ladder.py train TASK FOLDER          three five-minute runs; keep the cores free
+python benchmarks/ladder.py train TASK FOLDER [FLAGS]  three five-minute runs; keep the cores free
 python benchmarks/ladder.py score TASK FOLDER OUT.png  their weights on the way, on unseen yards
+
+FLAGS are passed on to `rstormr train`.
 """
 
 import contextlib
@@ -68,14 +70,14 @@ class Flow:
 TASKS = {"storage": Storage, "flow": Flow}
 
 
-def train(task, folder):
+def train(task, folder, flags):
     """Each copy of the weights is named after the seconds since the command began."""
     for seed in SEEDS:
         run, copies = Path(folder, f"seed-{seed}"), Path(folder, f"copies-{seed}")
         copies.mkdir(parents=True)
         began = time.monotonic()
         with subprocess.Popen(
-            [*TRAIN, f"--task={task}", f"--seed={seed}", f"--out={run}"]
+            [*TRAIN, f"--task={task}", f"--seed={seed}", f"--out={run}", *flags]
         ) as training:
             while training.poll() is None:
                 time.sleep(EVERY)
@@ -130,8 +132,8 @@ def score(task, folder, picture):
 
 if __name__ == "__main__":
     match sys.argv[1:]:
-        case ["train", task, folder] if task in TASKS:
-            train(task, folder)
+        case ["train", task, folder, *flags] if task in TASKS:
+            train(task, folder, flags)
         case ["score", task, folder, picture] if task in TASKS:
             score(TASKS[task](), folder, picture)
         case _:
