@@ -1,21 +1,27 @@
 """Studies of a flow agent, which is `ppo-flow` unless AGENT names another.
 
 python benchmarks/flow_agent.py unseen [AGENT]           sizes and fills that it never trained on
+python benchmarks/flow_agent.py drawn [AGENT]            the same, for yards drawn at random
 python benchmarks/flow_agent.py empty PICTURE [AGENT]    how often each cell is empty
 python benchmarks/flow_agent.py search [AGENT]           what a search with the agent would gain
+python benchmarks/flow_agent.py stock [STEPS]            train stock MaskablePPO on the default yard
 """
 
 import sys
 from pathlib import Path
 
 import gymnasium as gym
+import loky
 import numpy as np
 import torch
 from flow_rules import play
 from matplotlib.figure import Figure
+from sb3_contrib import MaskablePPO
 
-from rstormr_agents import load
-from rstormr_baselines import Aisles, MinMax
+from rstormr_agents import CellPolicy, load, make_vec_env
+from rstormr_agents._training import read_toml
+from rstormr_agents._training.mixes import shape_of
+from rstormr_baselines import Aisles, MinMax, RandomLegal
 from rstormr_env import FLOW_PLANES
 from rstormr_env._support import ProgressReport, save_figure
 from rstormr_env._tasks.flow import FUTURE_FEATURES
@@ -33,13 +39,37 @@ UNSEEN = [
     (6, 20, 114, 48),
     (10, 18, 153, 9),
 ]
+RECIPE = Path(__file__).parents[1] / "agents/recipes/ppo-flow.toml"
 OCCUPIED, MASK, STORING = (FLOW_PLANES.index(name) for name in ("occupied", "mask", "storing"))
-POSITIONS, WAVE, LOADS = 300, 18, 73
+POSITIONS, WAVE, LOADS = 1200, 18, 73
+
+
+def compare(name, yards, suite, episodes):
+    cases = [Case(r, c, loads=loads, task="flow", wave=wave) for r, c, loads, wave in yards]
+    results = benchmark([name, "min-max"], Suite(suite, cases, episodes), progress=True)
+    print(results.table("markdown"))
+    return results
 
 
 def unseen(name="ppo-flow"):
-    cases = [Case(r, c, loads=loads, task="flow", wave=wave) for r, c, loads, wave in UNSEEN]
-    print(benchmark([name, "min-max"], Suite("unseen", cases, 50), progress=True).table("markdown"))
+    compare(name, UNSEEN, "unseen", 50)
+
+
+def drawn(name="ppo-flow"):
+    """Nobody chose these yards, so they can't flatter the agent."""
+    trained = set(map(shape_of, read_toml(RECIPE)["sizes"]))
+    shapes = [(r, c) for c in range(6, 21) for r in range(5, c + 1) if (r, c) not in trained]
+    rng, yards = np.random.default_rng(1), []  # seed 0 gives the yards that we tune on
+    for rows, cols in sorted(rng.choice(shapes, 30, replace=False).tolist()):
+        loads = round(rng.uniform(0.72, 0.97) * rows * cols)
+        yards.append((rows, cols, loads, max(1, int(rng.uniform(0, 0.4) * loads))))
+    *lines, _ = (
+        line for line in compare(name, yards, "drawn", 20).summary() if line["policy"] == name
+    )
+    means, margins = np.transpose([line["percent_vs_aisles"] for line in lines])
+    print(f"Against Aisles, the median is {np.median(means):+.1f}%. Of {len(lines)} yards:")
+    print(f"{sum((means <= -10) & (means + margins < 0))} clearly gain, and by 10% or more;")
+    print(f"{sum(means > 0)} lose; the worst has {means.max():+.1f}%.")
 
 
 def positions_of(policy, episodes, seed):
@@ -90,8 +120,10 @@ def costs_after(agent, observation, actions, seeds, stores):
         chosen[playing] = agent.predict(seen[playing])[0]
 
 
-def gain_at(agent, observation, rng):
+def gain_at(name, observation, rng):
     """What the search's action saves over the agent's, on futures that it was not chosen on."""
+    torch.set_num_threads(1)  # each core has a process
+    agent = load(name)
 
     def mean_costs(actions, futures, stores):
         seeds = rng.integers(2**62, size=futures)
@@ -108,10 +140,10 @@ def search(name="ppo-flow"):
     agent, rng, episodes = load(name), np.random.default_rng(0), 30
     seen = np.concatenate([seen for seen, _ in positions_of(agent, episodes, 2000)])
     choices = seen[seen[:, MASK].sum((1, 2)) > 1]
-    gains = []
-    with ProgressReport("search", POSITIONS) as report:
-        for observation in rng.choice(choices, POSITIONS, replace=False):
-            gains.append(gain_at(agent, observation, rng))
+    sample, gains = rng.choice(choices, POSITIONS, replace=False), []
+    with loky.ProcessPoolExecutor() as pool, ProgressReport("search", POSITIONS) as report:
+        for gain in pool.map(gain_at, [name] * POSITIONS, sample, rng.spawn(POSITIONS)):
+            gains.append(gain)
             report.advance(1)
     departures = 21 * WAVE  # in an episode
     each = len(choices) / episodes / departures
@@ -122,8 +154,17 @@ def search(name="ppo-flow"):
     print(f"With {each:.2f} choices a departure, that is {share}% of the agent's cost, {cost:.2f}.")
 
 
+def stock(steps=3_000_000):
+    torch.set_num_threads(1)  # the weights depend on the number
+    settings = {"n_steps": 64, "batch_size": 256, "n_epochs": 1, "gamma": 0.98, "gae_lambda": 0.6}
+    settings |= {"learning_rate": lambda left: 2e-3 * left, "ent_coef": 0.01, "seed": 0}
+    model = MaskablePPO(CellPolicy, make_vec_env(64, task="flow"), **settings).learn(int(steps))
+    policies = {"stock": model, "min-max": MinMax(), "random": RandomLegal()}
+    print(benchmark(policies, Suite("stock", [Case(task="flow")], 100)).table("markdown"))
+
+
 if __name__ == "__main__":
-    studies = {"unseen": unseen, "empty": empty, "search": search}
+    studies = {"unseen": unseen, "drawn": drawn, "empty": empty, "search": search, "stock": stock}
     if not sys.argv[1:] or sys.argv[1] not in studies:
         sys.exit(__doc__)
     studies[sys.argv[1]](*sys.argv[2:])
