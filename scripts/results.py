@@ -109,10 +109,14 @@ def markdown(headers, rows):
     return re.sub(r"(?<= )-(?=\d)", "−", text)
 
 
+def is_flow(entry):
+    return "departures" in next(iter(entry["cases"].values()))[0]
+
+
 def figures(entry):
     """A row's figures by heading. The last is its cost; in flow, the others are its cases'."""
     total, cases = entry["runs"][0], entry["cases"]
-    if "departures" in next(iter(cases.values()))[0]:
+    if is_flow(entry):
         costs = {name: summed([rows])["cost"] for name, rows in cases.items()} | {
             "Sum": total["cost"]
         }
@@ -144,8 +148,9 @@ def budget_table():
                 costs = np.array([run["cost"].mean() for run in entry["runs"]])
                 changes = 100 * (costs / entries[references[-1]]["runs"][0]["cost"].mean() - 1)
                 rows.append([f"`{suite}`", f"**{title}**: {entry['about']}", steps_of(entry)])
-                rows[-1] += [", ".join(f"{cost:.1f}" for cost in costs)]
-                rows[-1] += [shown(estimate(costs), ".1f")]
+                layout = ".2f" if is_flow(entry) else ".1f"
+                rows[-1] += [", ".join(f"{cost:{layout}}" for cost in costs)]
+                rows[-1] += [shown(estimate(costs), layout)]
                 rows[-1] += [f"{shown(estimate(changes), '+.1f')}% against {references[-1]}"]
                 rows[-1] += [str(entry["failed"])]
     return markdown(["Suite", "Method", "Steps", "Each seed", "Cost", "Change", "Failed"], rows)
