@@ -8,13 +8,13 @@ from typing import Any
 import click
 
 POLICIES = (
-    "random, baser, impr, impr-plus, rollout, ppo or ppo-free; for storage, random, greedy or "
-    "ppo-storage; for flow, random, min-max, fewest-blockers, aisles or ppo-flow; or a run's "
-    "folder, or module:name"
+    "random, baser, impr, impr-plus, rollout, ppo or ppo-free; for storage, random, greedy, "
+    "ppo-storage or ppo-storage-v2; for flow, random, min-max, fewest-blockers, aisles or "
+    "ppo-flow; or a run's folder, or module:name"
 )
 METHODS = "bases, robusts, blocks, annealed, fitted, exact"
 SAMPLERS = "window, uniform, flights or flights-later"
-STORAGE = f"{METHODS}, random, greedy, ppo-storage, a run's folder, or module:name"
+STORAGE = f"{METHODS}, random, greedy, ppo-storage, ppo-storage-v2, a run's folder, or module:name"
 FILE = click.Path(dir_okay=False, path_type=Path)
 INPUT_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 FOLDER = click.Path(file_okay=False, path_type=Path)

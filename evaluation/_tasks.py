@@ -62,7 +62,7 @@ LINEUPS = {
     "storage": Lineup(
         "RStoRMR-Storage-v0",
         {"random": RandomLegal, "greedy": Greedy},
-        ("ppo-storage",),
+        ("ppo-storage", "ppo-storage-v2"),
         ("greedy",),
         _distance_suboptimality,
         _order_stretches,

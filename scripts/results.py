@@ -27,8 +27,8 @@ TABLES = {
 }
 HEADLINES = {
     "paper-v1": ("Emptying a yard", ["ImpR", "ImpRPlus", "ppo"]),
-    "storage-v1": ("Filling a yard", ["RobustS", "ppo-storage", "fitted"]),
-    "real-v1": ("Filling it for real departures", ["RobustS", "ppo-storage", "fitted"]),
+    "storage-v1": ("Filling a yard", ["RobustS", "ppo-storage-v2", "fitted"]),
+    "real-v1": ("Filling it for real departures", ["RobustS", "ppo-storage-v2", "fitted"]),
     "flow-v1": ("A yard that never empties", ["Aisles", "MinMax", "ppo-flow"]),
     "flow-real-v1": ("Running it on real traffic", ["Aisles", "ppo-flow"]),
 }

@@ -18,7 +18,7 @@ from .storage_network import StorageNetwork
 from .tensor_file import read_tensors, write_tensors
 
 BEST, LATEST = "best.safetensors", "latest.safetensors"
-SHIPPED = ("ppo", "ppo-free", "ppo-storage", "ppo-flow")
+SHIPPED = ("ppo", "ppo-free", "ppo-storage", "ppo-storage-v2", "ppo-flow")
 _NETWORKS: dict[str, Callable[[int, int, dict[str, Any]], AnyNetwork]] = {  # given a file's facts
     "retrieval": lambda w, d, facts: (AdvisedNetwork if facts.get("advised") else Network)(w, d),
     "storage": lambda w, d, facts: StorageNetwork(w, d, facts.get("lookahead")),
@@ -68,8 +68,8 @@ def load(source: str | Path) -> Agent:
     """Read a saved agent, and return it as an `Agent`.
 
     Args:
-        source: "ppo", "ppo-free", "ppo-storage" or "ppo-flow" for a shipped agent, a run's folder
-            for its best weights, or a weights file.
+        source: "ppo", "ppo-free", "ppo-storage", "ppo-storage-v2" or "ppo-flow" for a shipped
+            agent, a run's folder for its best weights, or a weights file.
     """
     path = (
         Path(__file__).parents[1] / f"{source}.safetensors" if source in SHIPPED else Path(source)

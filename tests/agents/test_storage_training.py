@@ -97,11 +97,15 @@ def test_each_agent_refuses_the_others_observation():
             load(name).predict(gym.make(other).reset(seed=0)[0])
 
 
-def test_the_shipped_agent_and_greedy():
-    assert (ROOT / "agents/ppo-storage.safetensors").stat().st_size < 10**6
-    assert sum(against_robusts(load("ppo-storage"), Case(), 100)["cost_vs_robusts"]) < 0
+@pytest.mark.parametrize("name", ["ppo-storage", "ppo-storage-v2"])
+def test_a_shipped_agent_beats_robusts_and_plays_any_shape(name):
+    assert (ROOT / f"agents/{name}.safetensors").stat().st_size < 150 * 1024
+    assert sum(against_robusts(load(name), Case(), 100)["cost_vs_robusts"]) < 0
+    assert play(gym.make("RStoRMR-Storage-v0", rows=2, cols=64), load(name), seed=0)[1]
+
+
+def test_greedy_stores_well():
     assert against_robusts(Greedy(), Case(), 40)["cost"].mean < 19
-    assert play(gym.make("RStoRMR-Storage-v0", rows=2, cols=64), load("ppo-storage"), seed=0)[1]
 
 
 @pytest.mark.slow
