@@ -12,6 +12,7 @@ from rstormr_env._tasks.flow import (
     ACTION_FEATURES,
     CELL_FEATURES,
     FUTURE_FEATURES,
+    ON_AISLE,
     describe_stacks,
 )
 
@@ -25,6 +26,7 @@ _OF_ACTIONS = ["covers", "covers_earlier", "held_after_neighbours", "open_sides"
 _OF_YARDS = dict.fromkeys(("storing", "placing", "wave_left", "held_due"), (0.5, 0.5))
 _OF_YARDS |= {"fill": (0.8, 0.17), "loads": (0.8, 0.17), "wave": (0.2, 0.17)}
 _CHOOSING, _GATING, _PARTS = 64, 16, 6  # the widths of the two heads, and a value's gated parts
+_AISLE_HANDICAP = 8.0  # on the logit of filling an aisle. Training can outweigh it
 
 
 class FlowInputs(NamedTuple):
@@ -34,6 +36,7 @@ class FlowInputs(NamedTuple):
     yard: Tensor
     actions: Tensor
     choices: Tensor  # the actions that it chooses among
+    fills_aisle: Tensor  # those that would put a load in one of the evenly spaced aisles
 
 
 def _by_cell(features: Tensor) -> Tensor:
@@ -95,7 +98,8 @@ class FlowNetwork(nn.Module):
         must_park = ~choices[:, cols:].any(1, keepdims=True)
         choices[:, :cols] &= must_park | (planes[:, :1, _AT["placing"]] == 0)
         actions = np.concatenate([2 * of_actions, changes, 2 * stacks], 2)
-        parts = cells, (of_yard[:, 0] - usual) / spread, actions, choices
+        fills_aisle = stacks[..., ON_AISLE] > planes[..., _AT["occupied"]]
+        parts = cells, (of_yard[:, 0] - usual) / spread, actions, choices, fills_aisle
         return FlowInputs(*(torch.from_numpy(one).to(self.stem.weight.device) for one in parts))
 
     def _features(self, inputs: FlowInputs) -> Tensor:
@@ -119,7 +123,7 @@ class FlowNetwork(nn.Module):
                 hidden = nn.functional.layer_norm(layer(hidden), (_CHOOSING,)).relu()
             scores = 4 * self.logit(hidden)
         logits = torch.full_like(inputs.choices, ILLEGAL, dtype=torch.float32)
-        return logits.masked_scatter(inputs.choices, scores)
+        return logits.masked_scatter(inputs.choices, scores) - _AISLE_HANDICAP * inputs.fills_aisle
 
     def forward(self, inputs: FlowInputs, future: Tensor) -> tuple[Tensor, Tensor]:
         """The actions' log-probabilities, and what each cell's requests are yet to cost.

@@ -8,6 +8,7 @@ from stable_baselines3.common.logger import Logger
 from support import ROOT, play
 
 from rstormr_agents import CellPolicy, Recipe, load, make_vec_env, resume, train
+from rstormr_agents._models import FlowNetwork
 from rstormr_agents._training import read_recipe, yard_mixes
 from rstormr_agents._training.flow_learner import FlowLearner
 from rstormr_agents._training.validation import FlowValidation
@@ -188,6 +189,13 @@ def test_a_mirrored_yard_gets_mirrored_logits_and_parking_is_a_last_resort(tmp_p
     assert torch.equal(legal, chosen_from)
 
 
+def test_an_untrained_network_shuns_the_aisle_and_may_still_choose_it():
+    observation = gym.make("RStoRMR-Flow-v0", rows=5, cols=5, loads=21).reset(seed=0)[0]
+    torch.manual_seed(0)
+    logits = FlowNetwork(8, 2).logits(torch.from_numpy(observation[None])).view(6, 5)[1:]
+    assert -20 < logits[:, 2].min() <= logits[:, 2].max() < logits[:, [0, 1, 3, 4]].min()
+
+
 def test_the_coming_traffic_reaches_the_critic_and_not_the_policy(tmp_path):
     network = tiny(tmp_path)._network
     inputs = network.inputs(gym.make("RStoRMR-Flow-v0").reset(seed=0)[0][None])
@@ -197,7 +205,7 @@ def test_the_coming_traffic_reaches_the_critic_and_not_the_policy(tmp_path):
 
 
 def test_the_shipped_agent_beats_aisles_and_plays_any_shape():
-    assert (ROOT / "agents/ppo-flow.safetensors").stat().st_size < 150 * 1024
+    assert (ROOT / "agents/ppo-flow.safetensors").stat().st_size < 200 * 1024
     line = lines_of(["ppo-flow"], Case(task="flow", horizon=200), 16)["ppo-flow"]
     assert sum(line["cost_vs_aisles"]) < 0
     for rows, cols in ((1, 3), (2, 64)):

@@ -66,7 +66,13 @@ def test_fitted(forecast, expected):
 
 
 @pytest.mark.parametrize(
-    ("name", "expected"), [("ppo-storage", "9574836517ec"), ("ppo-free", "a27d984583b4")]
+    ("name", "expected"),
+    [
+        ("ppo-storage", "9574836517ec"),
+        ("ppo-free", "a27d984583b4"),
+        ("ppo-storage-v2", "9a524747aecb"),
+        ("ppo-flow", "98069cd74786"),
+    ],
 )
 def test_the_shipped_agents(name, expected):
     from rstormr_agents import load

@@ -8,6 +8,6 @@ from .observation import FLOW_PLANES, position
 from .policies import AISLES, FEWEST_BLOCKERS, MIN_MAX, FlowRule, follow_flow_rule
 from .recording import FlowRecording
 from .settings import FlowSettings
-from .stacks import ACTION_FEATURES, CELL_FEATURES, describe_stacks
+from .stacks import ACTION_FEATURES, CELL_FEATURES, ON_AISLE, describe_stacks
 
 TASK = Task(FlowSettings, FlowBatch, FlowRecording, position, RStoRMRFlowEnv)

@@ -57,18 +57,26 @@ def _min_max(
 
 
 @inlined
-def _aisle(shape: Shape, count: int, index: int) -> int:
-    return (2 * index + 1) * shape.cols // (2 * count)
+def room_for_aisles(episode: Episode, shape: Shape) -> int:
+    """How many aisles the cells that are spare in a full yard would make, to the nearest one."""
+    spare = shape.rows * shape.cols - episode.yard.terms.loads
+    return min(shape.cols, round(spare / max(1, shape.rows - 1)))
+
+
+@inlined
+def nearest_aisles(shape: Shape, count: int, col: int) -> tuple[int, int]:
+    """Of this many evenly spaced aisles, the nearest on each side. A side with none gets ±FAR."""
+    left, right = -FAR, FAR
+    for index in range(count):
+        aisle = (2 * index + 1) * shape.cols // (2 * count)
+        left, right = aisle if aisle <= col else left, min(right, aisle if aisle >= col else FAR)
+    return left, right
 
 
 @kernel
 def _aisles(episode: Episode, scratch: Scratch, shape: Shape, rule: FlowRule, cell: int) -> float:
-    spare = shape.rows * shape.cols - episode.yard.terms.loads
-    count = min(shape.cols, max(1, round(spare / max(1, shape.rows - 1))))
-    col, left, right = shape.col_of[cell], -FAR, FAR  # the nearest aisle on each side
-    for index in range(count):
-        aisle = _aisle(shape, count, index)
-        left, right = aisle if aisle <= col else left, min(right, aisle if aisle >= col else FAR)
+    col = shape.col_of[cell]
+    left, right = nearest_aisles(shape, max(1, room_for_aisles(episode, shape)), col)
     if left == right:
         return 100 * _RANK
     # A stack ends at the wall, or half way to the next aisle.

@@ -1,7 +1,8 @@
 """Features of a yard's stacks, which our agent reads beside the planes.
 
 A cell has a stack on each side: the unbroken line of loads that begins next to it. A stack can be
-longer than a few convolutions can see. Every feature is the same in the yard's mirror image.
+longer than a few convolutions can see. Every feature is the same in the yard's mirror image, but
+for the two that say where evenly spaced aisles would be: a single one can't halve an even width.
 """
 
 import numpy as np
@@ -10,9 +11,10 @@ from ..._rules import FAR, NOWHERE, Shape, flat_planes
 from ..._support import Array, entry, inlined, kernel
 from .batch import FlowBatch
 from .observation import MASK, held_label, restore
+from .policies import nearest_aisles, room_for_aisles
 
 # Of every cell.
-_BURIED, _DUE_BEHIND, _NEAR_SIDE, _NEAR_BACK = range(CELL_FEATURES := 4)
+_BURIED, _DUE_BEHIND, _NEAR_SIDE, _NEAR_BACK, _NEAR_AISLE, ON_AISLE = range(CELL_FEATURES := 6)
 # Of a legal action: what it adds to `_burial`, and then four numbers for each of three directions.
 _ADDED, _ADDED_IF_DUE, _AHEAD, _BEHIND, _BESIDE, _MOST_BESIDE = 0, 1, 2, 6, 10, 14
 ACTION_FEATURES = 16
@@ -40,8 +42,9 @@ def _burial(grid: Array, shape: Shape, start: int, span: int) -> float:
 
 
 @kernel
-def _describe_cells(grid: Array, shape: Shape, span: int, features: Array) -> None:
+def _describe_cells(grid: Array, shape: Shape, span: int, aisles: int, features: Array) -> None:
     for col in range(shape.cols):
+        left, right = nearest_aisles(shape, aisles, col)
         first = FAR  # the smallest label in the stack behind
         for row in range(shape.rows, -1, -1):
             cell = row * shape.cols + col
@@ -49,6 +52,8 @@ def _describe_cells(grid: Array, shape: Shape, span: int, features: Array) -> No
             features[cell, _DUE_BEHIND] = _due(first, span)
             features[cell, _NEAR_SIDE] = 2 / (2 + min(col, shape.cols - 1 - col))
             features[cell, _NEAR_BACK] = 3 / (3 + shape.rows - row)
+            features[cell, _NEAR_AISLE] = 2 / (2 + min(col - left, right - col))
+            features[cell, ON_AISLE] = left == right
             first = min(first, grid[cell]) if grid[cell] else FAR
 
 
@@ -92,7 +97,7 @@ def _describe_all(
             grid[cell] = 0  # a parked load blocks nothing for long
         if episode.yard.lifted != NOWHERE:
             grid[episode.yard.lifted] = 0
-        _describe_cells(grid, shape, span, cells[index])
+        _describe_cells(grid, shape, span, room_for_aisles(episode, shape), cells[index])
         for cell in range(shape.cols, shape.cells):
             if planes[index, MASK, cell] > 0:
                 _describe_action(grid, shape, span, cell, held, cells[index], actions[index, cell])

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from rstormr_env._envs import NO_RESET, new_batch, settings_for
-from rstormr_env._tasks.flow import coming_fill, describe_stacks, step_to_next_choice
+from rstormr_env._tasks.flow import ON_AISLE, coming_fill, describe_stacks, step_to_next_choice
 
 pytestmark = pytest.mark.bounds
 
@@ -56,6 +56,14 @@ def test_the_stacks_of_a_small_yard(place, first, blocking):
     assert cells[3:6, 1] == pytest.approx(2 / (2 + first + np.arange(3)))
     assert actions[3:6, 0] == pytest.approx([2 * 0.4 * blocking] * 3)  # it covers two loads
     assert not actions[[0, 1, 2, *range(6, 12)]].any()
+
+
+@pytest.mark.parametrize(("loads", "aisles"), [(39, []), (36, [4]), (32, [2, 6])])
+def test_the_marked_aisles_are_those_that_the_spare_cells_would_make(loads, aisles):
+    batch = batch_of(1, rows=5, cols=8, loads=loads)
+    (cells,), _ = describe_stacks(batch.planes(batch.show().observations))
+    for row in cells[:, ON_AISLE].reshape(6, 8):
+        assert np.flatnonzero(row).tolist() == aisles
 
 
 @pytest.mark.parametrize(("rows", "cols"), [(1, 3), (2, 64), (6, 6)])
