@@ -8,7 +8,7 @@ from test_checksums import checksum
 
 import rstormr_env
 from rstormr_baselines import Aisles, FewestBlockers, Greedy, MinMax, RandomLegal
-from rstormr_eval import SUITES
+from rstormr_eval import SUITES, Case, Suite, benchmark
 
 
 @pytest.mark.parametrize(
@@ -81,6 +81,26 @@ def test_the_shipped_agents(name, expected):
 
 
 @pytest.mark.parametrize(
+    ("agent", "name", "expected"),
+    [
+        ("ppo", "RStoRMR-v0", "1218e9204023"),
+        ("ppo-free", "RStoRMR-Free-v0", "1e53e69cc1ce"),
+        ("ppo-storage", "RStoRMR-Storage-v0", "dd51a7add8ee"),
+        ("ppo-storage-v2", "RStoRMR-Storage-v0", "212162728ac7"),
+        ("ppo-flow", "RStoRMR-Flow-v0", "ffe7b453a110"),
+    ],
+)
+def test_each_shipped_agents_actions_through_whole_episodes(agent, name, expected):
+    from rstormr_agents import load
+
+    policy, records = load(agent), []
+    for seed, (rows, cols) in enumerate([(9, 9), (4, 7)]):
+        play(env := gym.make(name, rows=rows, cols=cols), policy, seed=seed)
+        records.append(env.unwrapped.record())
+    assert checksum(records) == expected
+
+
+@pytest.mark.parametrize(
     ("name", "expected"),
     [("RStoRMR-Free-v0", "766157ef1038"), ("RStoRMR-Storage-v0", "dfdc65312b79")],
 )
@@ -108,3 +128,26 @@ def test_flow_episodes(arguments, expected):
         play(env, policy, watch, seed=seed)
         seen.append(env.unwrapped.record())
     assert checksum(seen) == expected
+
+
+def depot(groups):
+    """Loads stay an hour or two. In "days" the yard is empty every night."""
+    turn = np.arange(1800)
+    came = 1_800_000_000 + 300 * turn + (groups == "days") * 56_400 * (turn // 100)
+    planned = came + 3_600 + 7 * (turn * turn % 499)
+    named = {"days": turn // 100, "sites": turn % 2}.get(groups)
+    return rstormr_env.History(planned, planned + turn * 37 % 901, named, arrived=came)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(
+    ("groups", "expected"),
+    [("none", "599153bda6dd"), ("days", "3935aa5010d6"), ("sites", "109921654904")],
+)
+def test_a_users_log_as_traffic_and_as_orders(groups, expected):
+    logs = [log := depot(groups), *log.split() * (groups == "days")]
+    cases = [Case(4, 5, task="flow", traffic=one) for one in logs]
+    rows = [benchmark([], Suite("pinned", [case], 6)).episodes for case in cases]
+    seen = [[row[key] for key in ("cost", "stretch", "turned_away")] for one in rows for row in one]
+    orders = [rstormr_env.sample_requests(20, 0, part).tolist() for part in log.split(20)]
+    assert checksum([seen, orders, [one.checksum for one in logs]]) == expected

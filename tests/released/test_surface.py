@@ -64,6 +64,11 @@ def test_the_planes_keep_their_names_and_order():
         "occupied label target lifted home mask k free_moves placing io_row reachable exposed "
         "window due after_neighbours after_lifted"
     )
+    assert " ".join(rstormr_env.FLOW_PLANES) == (
+        "occupied label target lifted arriving mask k loads wave io_row storing placing depth fill "
+        "wave_left held_due due after_neighbours after_held blockers open_sides covers "
+        "covers_earlier held_after_neighbours"
+    )
 
 
 def test_a_saved_spec_finds_its_wrapper():
