@@ -1,16 +1,18 @@
 """Samplers, which give the order in which loads are requested, and flow's traffic."""
 
 from .events import MOST_STORES, check_events, numbered
-from .history import History, hold_out_end, log_from_json, log_to_json, stretches_of
+from .history import History, hold_out_end, log_with_notes
 from .log_columns import at_clock_change
+from .log_file import log_from_json, log_to_json
+from .log_notes import about_ties
 from .log_traffic import (
     LANDINGS,
     TRAFFICS,
     LogTraffic,
     Traffic,
     log_of_traffic,
+    stays_of,
     traffic_of,
-    traffic_stretches,
     turned_away,
 )
 from .perturbing import Source, perturb
@@ -28,3 +30,4 @@ from .samplers import (
     source_of,
     usual_forecast,
 )
+from .stretches import stretches_of, traffic_stretches

@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+import reprlib
 import warnings
 from pathlib import Path
 from typing import Any
@@ -9,53 +10,39 @@ from typing import Any
 import numpy as np
 
 from .._support import MAX_SIDE, Array, OwnsArrays, whole_number
-from .log_columns import calendar_days, groups_of, times_of, warn_of_midnight
+from .log_columns import calendar_days, groups_of, times_of, with_gaps_filled
+from .log_notes import TOO_SHORT, about_midnight, about_ties
+from .log_reading import checked_arrivals, read_stays
 from .perturbing import FROM_LOG, Source
+from .stays import Stays, cut_stays, divide_cleanly, ranks_of, whole_stays
 
 FLIGHTS = ("flights", "flights-later")
 _EARLIER = 2 / 3  # of a log that is split
 _TRAINED_ON = 0.8  # of a log whose end is held out
-_SHORTEST = 300  # departures. Fewer are too often of one day, and say nothing of other days
-_MOST_STRETCHES = 12  # more would narrow an interval by a tenth at most, and miss slow changes
-
-
-def _ranks(values: Array) -> Array:
-    ranks = np.empty(len(values), np.int32)
-    ranks[np.argsort(values, kind="stable")] = np.arange(len(values))
-    return ranks
-
-
-def _stays(came: Array, came_kind: str, went: Array, kind: str) -> Array:
-    if len(came) != len(went):
-        raise ValueError(f"planned has {len(went):,} values, and arrived {len(came):,}")
-    if came_kind != kind:
-        raise ValueError(f"planned holds {kind}, and arrived {came_kind}; give one kind")
-    stays = _ranks(np.concatenate([went, came])).reshape(2, -1)[::-1]  # a tie: departures first
-    if (wrong := stays[0] > stays[1]).any():
-        at = wrong.argmax()
-        raise ValueError(
-            f"a load must leave after it arrives, but arrived[{at}] is {came[at]} and actual[{at}] "
-            f"is {went[at]}"
-        )
-    return stays
 
 
 class History(OwnsArrays):
     """A sampler made from a log. An order is n consecutive planned departures, as they really left.
 
-    Its orders keep no bound k. Ties, in either time, keep the log's order.
+    Its orders keep no bound k. Ties, in any time, keep the log's order. Whatever has to be assumed
+    in reading it gets a warning.
 
     Args:
         planned: When each load was to leave: numbers, or dates and times.
-        actual: When it left, in the same kind.
+        actual: When it left, in the same kind. A load whose value is missing is still in the yard,
+            and is in no order.
         groups: For each load, its day or its site. An order stays within one group.
         name: What tables call it.
         arrived: When each load arrived, in the same kind. With it, the log can be flow's `traffic`.
-            Only flow reads it, and refuses a load that doesn't leave after it arrives.
+            Only flow reads it, and refuses a load that leaves before it arrives.
+        sites: Whether the groups are separate yards, or parts of one, such as its days or shifts.
+            Either says that they share one clock. By default, groups that follow one another in
+            time are one yard, and others are separate.
     """
 
-    _stays: Array | None = None  # two rows: each load's arrival and departure, ranked together
+    _stays: Stays | None = None
     _why_no_stays = "it has no arrival times; give History(arrived=...)"
+    _cut_by_plan = False  # if so, its parts lack the loads that are present at the cut
 
     def __init__(
         self,
@@ -65,7 +52,16 @@ class History(OwnsArrays):
         name: str = "history",
         *,
         arrived: Any = None,
+        sites: bool | None = None,
     ) -> None:
+        for note in self._read(planned, actual, groups, name, arrived, sites):
+            warnings.warn(note, stacklevel=2)
+
+    def _read(
+        self, planned: Any, actual: Any, groups: Any, name: str, arrived: Any, sites: bool | None
+    ) -> list[str]:
+        """Take the columns in, and return a note on each thing that had to be assumed."""
+        actual, is_open = with_gaps_filled("actual", actual)
         (plan, kind), (real, real_kind) = times_of("planned", planned), times_of("actual", actual)
         group = np.zeros(len(plan), int) if groups is None else groups_of(groups)
         for other, column in (("actual", real), ("groups", group)):
@@ -75,23 +71,35 @@ class History(OwnsArrays):
             raise ValueError(f"planned holds {kind}, and actual {real_kind}; give one kind")
         if not isinstance(name, str) or not name.strip():
             raise ValueError(f"name must be some text; got {name!r}")
-        warn_of_midnight(plan, real, kind)
-        self.__name__, due = name, _ranks(plan)
-        listed = np.lexsort([due, group])  # by group, then as planned
-        self._left, self._sizes = _ranks(real)[listed], np.bincount(group)
-        self._group, self._due = group[listed], due[listed]
-        interleaved = np.count_nonzero(np.diff(group[np.argsort(due)])) >= len(self._sizes)
-        days = calendar_days(plan, kind)
-        self._restarts = bool(interleaved) and days is None
+        if not isinstance(sites, bool | np.bool_ | None):
+            raise ValueError(f"sites must be True, False or None; got {reprlib.repr(sites)}")
+        self.__name__, sites, left = name, None if sites is None else bool(sites), ~is_open
+        self._list_orders(plan[left], real[left], group[left], calendar_days(plan[left], kind))
+        self._restarts &= sites is None
         if self._restarts:  # each group is taken to start the clock again
-            self._due = np.arange(len(due))
-        in_turn = len(self._sizes) > 1 and not interleaved  # such groups are days, or shifts
-        self._day = self._group if days is None or in_turn else (days - days.min())[listed]
+            self._due = np.arange(len(self._due))
+        notes = about_midnight(plan, np.where(is_open, plan, real), kind)
+        notes += about_ties("planned", plan, group) + about_ties("actual", real[left], group[left])
         if arrived is not None:
             try:
-                self._stays = _stays(*times_of("arrived", arrived), real, kind)[:, listed]
+                came = checked_arrivals(arrived, real, is_open, kind)
             except ValueError as error:
                 self._why_no_stays = str(error)
+            else:
+                self._stays, more = read_stays((plan, came, real), kind, is_open, group, sites)
+                return notes + about_ties("arrived", came, group) + more
+        gone = f"{is_open.sum():,} of the loads have no actual, so they are in no order"
+        return notes + [gone] * bool(is_open.any())
+
+    def _list_orders(self, plan: Array, real: Array, group: Array, days: Array | None) -> None:
+        due, group = ranks_of(plan), groups_of(group)
+        listed = np.lexsort([due, group])  # by group, then as planned
+        self._left, self._sizes = ranks_of(real)[listed], np.bincount(group)
+        self._group, self._due = group[listed], due[listed]
+        interleaved = np.count_nonzero(np.diff(group[np.argsort(due)])) >= len(self._sizes)
+        self._restarts = bool(interleaved) and days is None
+        in_turn = len(self._sizes) > 1 and not interleaved  # such groups are days, or shifts
+        self._day = self._group if days is None or in_turn else (days - days.min())[listed]
 
     def __repr__(self) -> str:
         return f"<History {self.__name__!r} of {len(self._left):,} departures>"
@@ -105,9 +113,12 @@ class History(OwnsArrays):
     @functools.cached_property
     def checksum(self) -> str:
         """The SHA-256 of the orders, and of any traffic, that it can give."""
-        stays = [] if self._stays is None else list(self._stays)
-        content = np.concatenate([self._sizes, self._left, *stays], dtype="<i8")
-        return hashlib.sha256(content.tobytes()).hexdigest()
+        columns = [self._sizes, self._left]
+        if (stays := self._stays) is not None:
+            columns += [stays.came, stays.went]
+            columns += [] if np.array_equal(stays.yard, self._group) else [stays.yard]
+            columns += [] if stays.whole else [stays.opens, stays.closes]
+        return hashlib.sha256(np.concatenate(columns, dtype="<i8").tobytes()).hexdigest()
 
     def __call__(self, n: int, k: int, rng: np.random.Generator) -> Array:
         """One order of the loads 1..n. It ignores k."""
@@ -122,14 +133,16 @@ class History(OwnsArrays):
         groups. Other times may start again each day. If groups overlap in those, they count as
         following one another in the log's order, and a warning says so.
 
+        As traffic, the later part begins with the loads that are present at the cut.
+
         Args:
             loads: The cut moves if it must, so that both parts have orders of this many loads.
         """
-        if self._restarts:
+        if self._restarts and (self._stays is None or self._stays.yard.any()):
             warnings.warn(
                 f"the log {self.__name__!r} is split by group, in the log's order: its groups "
                 "overlap in time and have no dates, so they are taken to be days. If they are "
-                "sites, give dates or Unix times, and it will be split by time",
+                "sites, give sites=True, or --sites, and it will be split by time",
                 stacklevel=2,
             )
         source = source_of_log(self, whole_number("loads", loads, 1, MAX_SIDE**2))
@@ -141,15 +154,41 @@ class History(OwnsArrays):
                 f"each need {loads} departures of one group, and it has {len(self._left):,} in all"
             )
         earlier = self._due < np.clip(round(_EARLIER * len(self._due)), soonest, latest)
-        return self._part(earlier, "earlier"), self._part(~earlier, "later")
+        parts = self._parts(earlier, 1 - _EARLIER, ("earlier", "later"))
+        if (later := parts[1]._stays) is not None and later.is_short():
+            warnings.warn(TOO_SHORT.format("the later part of the log"), stacklevel=2)
+        return parts
 
     def _part(self, kept: Array, which: str) -> "History":
-        name = f"{self.__name__}-{which}"
-        part = History(np.flatnonzero(kept), self._left[kept], self._group[kept], name)
-        part._due, part._day = _ranks(self._due[kept]), self._day[kept]
-        part._stays = None if self._stays is None else self._stays[:, kept]
+        columns = np.flatnonzero(kept), self._left[kept], self._group[kept]
+        part = log_with_notes(*columns, f"{self.__name__}-{which}")[0]
+        part._due, part._day = ranks_of(self._due[kept]), self._day[kept]
         part._why_no_stays = self._why_no_stays
         return part
+
+    def _parts(
+        self, earlier: Array, later_share: float, names: tuple[str, str]
+    ) -> tuple["History", "History"]:
+        """Divide the orders by these flags, and the traffic where that share of it is left."""
+        first, second = self._part(earlier, names[0]), self._part(~earlier, names[1])
+        if (stays := self._stays) is None:
+            return first, second
+        same_rows = np.array_equal(stays.yard, self._group)
+        if self._cut_by_plan or (same_rows and divide_cleanly(stays, earlier)):
+            first._take_stays(stays.came[earlier], stays.went[earlier])
+            second._take_stays(stays.came[~earlier], stays.went[~earlier])
+        else:
+            first._stays, second._stays = cut_stays(stays, later_share)
+        return first, second
+
+    @functools.cached_property
+    def _held_out(self) -> tuple["History", "History"]:
+        earlier = self._due < int(_TRAINED_ON * len(self._due))
+        return self._parts(earlier, 1 - _TRAINED_ON, ("start", "end"))
+
+    def _take_stays(self, came: Array, went: Array) -> None:
+        """Give each load of the orders its stay, with each group as a yard that is played whole."""
+        self._stays = whole_stays(came, went, self._group, self._due, self._day)
 
     @functools.cached_property
     def _source(self) -> Source:
@@ -159,13 +198,24 @@ class History(OwnsArrays):
         return Source(FROM_LOG, self._left, starts.astype(np.int32), runs.astype(np.int32))
 
 
-@functools.lru_cache(4)
+def log_with_notes(
+    planned: Any,
+    actual: Any,
+    groups: Any = None,
+    name: str = "history",
+    arrived: Any = None,
+    sites: bool | None = None,
+) -> tuple[History, list[str]]:
+    """Make a `History`, and return the notes that it would have given as warnings."""
+    log = History.__new__(History)
+    return log, log._read(planned, actual, groups, name, arrived, sites)
+
+
 def hold_out_end(history: History) -> tuple[History, History]:
     """Split a log into a part to train on, and its last fifth, to choose the best weights on."""
     if len(history._due) < 2:
         raise ValueError(f"the log {history.__name__!r} is too short to train on: it has one load")
-    earlier = history._due < int(_TRAINED_ON * len(history._due))
-    return history._part(earlier, "start"), history._part(~earlier, "end")
+    return history._held_out
 
 
 def source_of_log(history: History, loads: int) -> Source:
@@ -178,50 +228,6 @@ def source_of_log(history: History, loads: int) -> Source:
     return history._source
 
 
-def stretches_of(history: History, loads: int) -> Array:
-    """Cut the log into stretches of time, and return the stretch of each departure.
-
-    Orders overlap, and delays cluster by day, so only stretches count as separate evidence.
-    """
-    source = source_of_log(history, loads)
-    return cut_into_stretches(history, source.starts[: source.runs[loads]], loads)
-
-
-def cut_into_stretches(history: History, starts: Array, length: int) -> Array:
-    """Do so for episodes that begin at these loads, and take in `length` loads each."""
-    starts = starts[np.argsort(history._due[starts])]
-    # Longer logs get longer stretches as well as more. benchmarks/log_intervals.py tests the rule.
-    wanted = int(np.cbrt(len(history._left)) / 2 + 0.25) * (len(history._left) >= _SHORTEST)
-    groups = history._group[starts]
-    in_turn = np.count_nonzero(np.diff(groups)) + 1  # episodes of different groups never overlap
-    apart = max(len(starts) // length, in_turn * (in_turn == len(np.unique(groups))))
-    count = max(1, min(wanted, apart, _MOST_STRETCHES))
-    cuts = np.arange(1, count) * len(starts) // count
-    if len(mornings := np.flatnonzero(np.diff(history._day[starts])) + 1):
-        nearest = mornings[abs(mornings - cuts[:, None]).argmin(1)]
-        cuts = np.unique(np.where(abs(nearest - cuts) < len(starts) / count, nearest, cuts))
-    return np.searchsorted(history._due[starts[cuts]], history._due, "right")
-
-
-def log_to_json(history: History) -> dict[str, Any]:
-    """Write down all that a log's orders and stretches depend on, which includes no time."""
-    columns = {"groups": history._sizes, "ranks": history._left}
-    columns |= {"planned_ranks": history._due, "days": history._day}
-    columns |= {} if history._stays is None else {"stays": history._stays}
-    return {"name": history.__name__} | {name: one.tolist() for name, one in columns.items()}
-
-
-def log_from_json(saved: dict[str, Any]) -> History:
-    """The reverse of `log_to_json`."""
-    groups = np.repeat(np.arange(len(saved["groups"])), saved["groups"])
-    log = History(np.arange(len(groups)), np.array(saved["ranks"]), groups, saved["name"])
-    if "days" in saved:  # without these, groups are taken to follow one another
-        log._due, log._day = (np.reshape(saved[k], len(groups)) for k in ("planned_ranks", "days"))
-    if "stays" in saved:
-        log._stays = np.reshape(saved["stays"], (2, len(groups)))
-    return log
-
-
 @functools.cache
 def flights(name: str) -> History:
     """Half a year of New York's flights, an airport a group. See scripts/derive_flights.py."""
@@ -229,7 +235,7 @@ def flights(name: str) -> History:
         moved = [file[key] for key in sorted(file) if key.partition(".")[0] == name]
     planned = np.concatenate([np.arange(len(places)) for places in moved])
     groups = np.repeat(np.arange(len(moved)), [len(places) for places in moved])
-    log = History(planned, planned + np.concatenate(moved), groups, name)
+    log = log_with_notes(planned, planned + np.concatenate(moved), groups, name)[0]
     # The airports share their weather, so a stretch must hold the same weeks of all three.
-    log._due, log._day = _ranks(planned / log._sizes[groups]), np.zeros_like(groups)
+    log._due, log._day = ranks_of(planned / log._sizes[groups]), np.zeros_like(groups)
     return log

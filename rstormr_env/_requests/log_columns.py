@@ -16,10 +16,11 @@ NUMBERS, DATES, ZONED_DATES = "numbers", "dates", "dates with a time zone"
 DURATIONS, TIMES_OF_DAY = "durations", "times of day"
 _KINDS = {"i": NUMBERS, "u": NUMBERS, "f": NUMBERS, "M": DATES, "m": DURATIONS}
 _LEAST_CLOCK_TIME = 10**9  # as Unix seconds, this is in 2001
-_DAY = 86_400  # seconds
+DAY = 86_400  # seconds
 
 
-def _column(name: str, values: Any) -> Array:
+def _listed(name: str, values: Any) -> tuple[Array, Array]:
+    """The values as an array, and a flag for each that is missing."""
     listed = isinstance(values, list | tuple)
     if hasattr(values, "__len__") and len(values) > MOST_DEPARTURES:
         raise ValueError(f"{name} has {len(values):,} values; the limit is {MOST_DEPARTURES:,}")
@@ -31,14 +32,25 @@ def _column(name: str, values: Any) -> Array:
         missing = np.array([_is_missing(value) for value in column])
     else:
         missing = column != column
-    if np.ma.isMaskedArray(values):
-        missing |= np.ma.getmaskarray(values)
+    return column, missing | np.ma.getmaskarray(values) if np.ma.isMA(values) else missing
+
+
+def _column(name: str, values: Any) -> Array:
+    column, missing = _listed(name, values)
     if missing.any():
         raise ValueError(
             f"{name}[{missing.argmax()}] is missing, one of {missing.sum():,} that are; "
-            f"leave out the loads that {'have no arrival' if name == 'arrived' else 'never left'}"
+            "fill them in, or leave those loads out"
         )
     return column
+
+
+def with_gaps_filled(name: str, values: Any) -> tuple[Array, Array]:
+    """The values with another of them in place of each that is missing, and flags for those."""
+    column, missing = _listed(name, values)
+    if missing.all():
+        raise ValueError(f"every {name} is missing; a log needs loads that have left")
+    return column[np.where(missing, missing.argmin(), np.arange(len(column)))], missing
 
 
 def _is_missing(value: Any) -> bool:
@@ -76,7 +88,7 @@ def _warn_of_clock_changes(name: str, moments: Array) -> None:
         warnings.warn(
             f"{name}[{doubtful[0]}] is in an hour that its zone repeats or skips, and is read as "
             "before the clocks changed; set fold=1 on the later times, or give them all in UTC",
-            stacklevel=4,
+            stacklevel=5,
         )
 
 
@@ -102,35 +114,30 @@ def times_of(name: str, values: Any) -> tuple[Array, str]:
     return column, str(kinds[0])
 
 
+def as_floats(times: Array, kind: str) -> Array:
+    """The times as numbers, which are seconds unless they were numbers already."""
+    if kind == TIMES_OF_DAY:
+        return np.array([3600.0 * time.hour + 60 * time.minute + time.second for time in times])
+    if kind == NUMBERS:
+        return times.astype(float)
+    unit = "timedelta64[us]" if kind == DURATIONS else "datetime64[us]"
+    return times.astype(unit).astype(np.int64) / 1e6
+
+
+def day_length(times: Array, kind: str) -> float:
+    """How long a day is in `as_floats`, or 0 if these are numbers of an unknown unit."""
+    if kind != NUMBERS:
+        return DAY
+    if (least := float(times.min())) < _LEAST_CLOCK_TIME:
+        return 0
+    return DAY * 1000.0 ** (np.log10(least / _LEAST_CLOCK_TIME) // 3)
+
+
 def calendar_days(times: Array, kind: str) -> Array | None:
     """Each time's day, or None unless the times are on a clock that never starts again."""
-    if kind in (DATES, ZONED_DATES):
-        return times.astype("datetime64[D]").astype(np.int64)
-    if kind != NUMBERS or times.min() < _LEAST_CLOCK_TIME:
+    if kind in (TIMES_OF_DAY, DURATIONS) or not (day := day_length(times, kind)):
         return None
-    ticks_a_second = 1000.0 ** (np.log10(float(times.min()) / _LEAST_CLOCK_TIME) // 3)
-    return (times.astype(float) / ticks_a_second // _DAY).astype(np.int64)
-
-
-def _seconds(times: Array, kind: str) -> Array:
-    if kind == TIMES_OF_DAY:
-        return np.array([3600 * time.hour + 60 * time.minute + time.second for time in times])
-    return times.astype("timedelta64[s]").astype(np.int64)
-
-
-def warn_of_midnight(planned: Array, actual: Array, kind: str) -> None:
-    """Warn if times with no date put a departure over half a day from its plan."""
-    if kind not in (TIMES_OF_DAY, DURATIONS):
-        return
-    plan, real = _seconds(planned, kind), _seconds(actual, kind)
-    doubtful = np.flatnonzero(abs(real - plan) > _DAY / 2)
-    if len(doubtful) and max(plan.max(), real.max()) < _DAY:
-        first = doubtful[0]
-        warnings.warn(
-            f"departure {first + 1} was planned for {planned[first]} and left at {actual[first]}, "
-            "which is read as the same day; if midnight came between, give dates with the times",
-            stacklevel=3,
-        )
+    return (as_floats(times, kind) // day).astype(np.int64)
 
 
 def groups_of(values: Any) -> Array:

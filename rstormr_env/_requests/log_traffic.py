@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support import Array, entry, one_of
-from .history import History, cut_into_stretches
+from .history import History, log_with_notes
+from .stays import Stays
 
 LANDINGS = ("landings", "landings-later")
 TRAFFICS = ("waves", *LANDINGS)
@@ -18,13 +19,14 @@ _NONE = np.zeros(0, np.int32)
 
 
 class LogTraffic(NamedTuple):
-    """A log's events, group after group. A *store* is an arrival that was not turned away."""
+    """A log's events, a *group* for each yard. A *store* is an arrival that is not turned away."""
 
     events: Array = np.zeros(0, np.int16)
     event_of: Array = _NONE  # by store: its index in `events`
     load_of: Array = _NONE  # by store: its load's index in the log
     group_of: Array = _NONE  # by store
     first_store: Array = _NONE  # by group, and then the number of stores
+    first_event: Array = _NONE  # by group, and then the number of events
 
 
 @entry
@@ -49,43 +51,51 @@ def _places(happenings: Array, loads: int) -> Array:
     return events
 
 
+def stays_of(history: History) -> Stays:
+    """The log's stays, or the reason why it has none."""
+    if history._stays is None:
+        raise ValueError(f"flow can't play the log {history.__name__!r}: {history._why_no_stays}")
+    return history._stays
+
+
 @functools.lru_cache(16)
 def traffic_of(history: History, loads: int) -> LogTraffic:
     """Work out the log's events for a yard that holds this many loads."""
-    if history._stays is None:
-        raise ValueError(f"flow can't play the log {history.__name__!r}: {history._why_no_stays}")
-    numbers = np.arange(1, len(history._group) + 1)
-    in_time = np.lexsort([history._stays.ravel(), np.tile(history._group, 2)])
+    stays = stays_of(history)
+    numbers, ranks = np.arange(1, len(stays.yard) + 1), np.concatenate([stays.came, stays.went])
+    in_time = np.lexsort([ranks, np.tile(stays.yard, 2)])
     happenings = np.concatenate([numbers, -numbers])[in_time]
-    events = _places(happenings, loads)
-    stored, events = happenings[events > 0] - 1, events[events != 0]
-    groups = history._group[stored]
-    columns = np.flatnonzero(events > 0), stored, groups, np.append(0, np.bincount(groups).cumsum())
+    # The whole log settles who is turned away, and then what lies outside the windows is dropped.
+    kept = _places(happenings, loads) != 0
+    if not stays.whole:
+        opens, closes = stays.opens[stays.yard], stays.closes[stays.yard]
+        stays_on = (stays.went >= opens) & (opens < closes)
+        kept &= (np.tile(stays_on, 2) & (ranks < np.tile(closes, 2)))[in_time]
+    if not len(happenings := happenings[kept]):
+        raise ValueError(f"the log {history.__name__!r} is too short for flow: it has no arrival")
+    yards = np.unique(stays.yard[abs(happenings) - 1], return_inverse=True)[1]
+    first_event = np.append(0, np.bincount(yards).cumsum())
+    by_yard = np.split(happenings, first_event[1:-1])
+    events = np.concatenate([_places(one, loads) for one in by_yard])
+    stored, groups = happenings[events > 0] - 1, yards[events > 0]
+    first_store = np.append(0, np.bincount(groups).cumsum())
+    columns = np.flatnonzero(events > 0), stored, groups, first_store, first_event
     return LogTraffic(events, *(column.astype(np.int32) for column in columns))
 
 
 def turned_away(history: History, loads: int) -> float:
-    """The share of the log's loads that find the yard full."""
-    return 1 - len(traffic_of(history, loads).load_of) / len(history._group)
-
-
-def traffic_stretches(history: History, loads: int, horizon: int) -> Array:
-    """Cut the log into stretches for episodes of this length, and give the stretch of each load."""
-    log = traffic_of(history, loads)
-    sizes, ends = np.diff(log.first_store)[log.group_of], log.first_store[1:][log.group_of]
-    # A group that is too short to start anywhere else is one episode, which stands for all of it.
-    starts = (sizes <= horizon) | (np.arange(len(ends)) + horizon < ends)
-    length = int(np.median(np.minimum(sizes, horizon)))
-    return cut_into_stretches(history, log.load_of[starts], length)
+    """The share of the arrivals that are played which find the yard full."""
+    arrives = (stays := stays_of(history)).played(stays.came)
+    return 1 - int(arrives[traffic_of(history, loads).load_of].sum()) / max(1, int(arrives.sum()))
 
 
 @functools.cache
 def _landings(name: str) -> History:
-    """Half a year of the flights from JFK, while in the air. See scripts/derive_landings.py."""
+    """Half a year of the flights from JFK, gate to gate. See scripts/derive_landings.py."""
     with np.load(Path(__file__).with_name("landings.npz")) as file:
         gaps, flown, late = file[name].astype(np.int64)
     planned = np.datetime64("2013-01-01T00:00") + gaps.cumsum()
-    return History(planned, planned + late, name=name, arrived=planned + late - flown)
+    return log_with_notes(planned, planned + late, name=name, arrived=planned + late - flown)[0]
 
 
 def log_of_traffic(traffic: Traffic) -> History | None:

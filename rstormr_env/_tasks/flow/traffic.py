@@ -141,10 +141,12 @@ def draw_origin(episode: Episode, scratch: Scratch, log: LogTraffic) -> None:
     if origin.size == 0:
         return
     group = _draw_group(origin.rng, log, horizon)
-    store, last = log.first_store[group], log.first_store[group + 1]
-    store += below(origin.rng, max(1, last - store - horizon))
-    origin.first, origin.end, origin.log_start = log.event_of[store], 2 * last, log.load_of[store]
-    origin.waiting = 2 * store - origin.first  # the stores before it, less the departures
+    first, last = log.first_store[group], log.first_store[group + 1]
+    store = first + below(origin.rng, max(1, last - first - horizon))
+    origin.first, origin.end = log.event_of[store], log.first_event[group + 1]
+    origin.log_start = log.load_of[store]
+    # These are the group's stores before it, less its departures.
+    origin.waiting = 2 * (store - first) - (origin.first - log.first_event[group])
     origin.stores = min(horizon, origin.waiting + last - store)
     _find_opening(origin, scratch, log.events)
 

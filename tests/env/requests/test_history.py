@@ -39,7 +39,7 @@ def test_times_in_a_zone_compare_as_instants():
     [
         (([1, 2], [1]), "planned has 2 values, and actual 1"),
         (([1, 2], [1, 2], ["a"]), "and groups 1"),
-        (([1, 2], [1, None]), r"actual\[1\] is missing"),
+        (([1, 2], [None, None]), "every actual is missing"),
         (([1, np.nan], [1, 2]), r"planned\[1\] is missing"),
         ((np.array(["2027", "NaT"], "datetime64[s]"), [DAY, DAY]), r"planned\[1\] is missing"),
         (([1, 2], [DAY, DAY]), "planned holds numbers, and actual dates"),
@@ -58,6 +58,19 @@ def test_bad_logs(columns, cause):
 def test_a_log_with_no_group_as_long_as_the_yard(name, argument):
     with pytest.raises(ValueError, match=r"6 loads .* the longest of the log 'small' has 4"):
         gym.make(name, rows=2, cols=3, **{argument: LOG})
+
+
+@pytest.mark.parametrize(
+    "actual",
+    [
+        [3, None, 2, 1],
+        np.array([3, np.nan, 2, 1]),
+        np.ma.array([3, 9, 2, 1], mask=[0, 1, 0, 0]),
+    ],
+)
+def test_a_load_that_has_not_left_is_in_no_order(actual):
+    with pytest.warns(UserWarning, match="1 of the loads have no actual"):
+        assert History([1, 2, 3, 4], actual) == History([1, 3, 4], [3, 2, 1])
 
 
 def test_a_split_shares_no_departure():
@@ -143,7 +156,7 @@ def test_a_departure_that_may_have_crossed_midnight_gets_a_warning(time):
 @pytest.mark.filterwarnings("error")
 def test_the_repeated_autumn_hour_gets_a_warning_unless_it_is_marked():
     paris = DAY.replace(tzinfo=zoneinfo.ZoneInfo("Europe/Paris"))
-    planned, twice = [paris.replace(hour=1)] * 2, paris.replace(hour=2, minute=30)
+    planned, twice = [paris, paris.replace(hour=1)], paris.replace(hour=2, minute=30)
     History(planned, [twice, twice.replace(fold=1)])
     with pytest.warns(UserWarning, match=r"actual\[1\] is in an hour that its zone repeats"):
         History(planned, [planned[0], twice])
