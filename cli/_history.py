@@ -17,6 +17,12 @@ history_options = options.together(
         "Its earlier two thirds are learnt from, and the rest is reported on.",
     ),
     click.option("--history-columns", help="Its own headers, as in planned=ETD,actual=ATD."),
+    click.option(
+        "--sites/--one-yard",
+        default=None,
+        help="Its groups are separate yards, or days or shifts of one. "
+        "[default: one yard, if they follow one another in time]",
+    ),
     click.option("--day-first/--month-first", default=None, help="How to read 01/02/2027."),
     click.option("--year-first", is_flag=True, default=None, help="27/01/30 is in 2027."),
     click.option("--encoding", help="Of a text file with no byte-order mark, such as cp1251."),
@@ -31,7 +37,8 @@ def take_history(flags: dict[str, Any]) -> tuple[Path | None, Any]:
     if year_first and day_first is not None:
         raise click.UsageError("give one of --day-first, --month-first and --year-first")
     order = "year" if year_first else {True: "day", False: "month", None: None}[day_first]
-    hints = Hints(order, flags.pop("encoding", None), flags.pop("history_columns", None))
+    encoding, columns = flags.pop("encoding", None), flags.pop("history_columns", None)
+    hints = Hints(order, encoding, columns, sites=flags.pop("sites", None))
     path = flags.pop("history", None)
     rivals = [name for name in ("perturbation", "forecast", "traffic") if flags.get(name)]
     if path is not None and rivals:
@@ -43,7 +50,7 @@ def take_history(flags: dict[str, Any]) -> tuple[Path | None, Any]:
 
 def tell(account: str, notes: list[str]) -> None:
     """Say what was read from a file, and what had to be assumed."""
-    click.echo(account, err=True)
+    click.echo(account, err=True, nl=bool(account))
     for note in notes:
         click.echo(f"rstormr: note: {note}", err=True)
 
@@ -75,8 +82,9 @@ def read_history(path: Path, hints: Any, arrivals: bool = False) -> Any:
 def split_log(path: Path, hints: Any, loads: int, arrivals: bool = False) -> tuple[Any, Any]:
     """A log's earlier and later parts, each with orders of this many loads. Traffic needs none."""
     history = read_history(path, hints, arrivals)
-    with warnings.catch_warnings(record=True, action="always") as by_group:
+    with warnings.catch_warnings(record=True, action="always") as heard:
         parts = history.split(1 if arrivals else loads)
     how = "The log is split by time: its earlier part is learnt from, and the rest reported on."
-    click.echo(f"rstormr: note: {by_group[0].message}" if by_group else how, err=True)
+    notes = [str(warning.message) for warning in heard]
+    tell("" if any("split by group" in note for note in notes) else how, notes)
     return parts

@@ -1,24 +1,16 @@
 """Where a list is not what plans assume: every load arrives, and then they leave one by one."""
 
 import datetime
-from collections import Counter
 from typing import Any
+
+import numpy as np
+
+from rstormr_env._requests import about_ties
 
 from .cells import name_lines, quoted
 from .dates import DATES, NUMBERS, Times
 
 _LEAST_TIME_NUMBER = 10_000  # smaller numbers are positions, which start again in each column
-
-
-def note_on_ties(times: Times) -> list[str]:
-    """A note, if a quarter or more of the values are shared."""
-    shared = [count for count in Counter(times.keys).values() if count > 1]
-    if 4 * sum(shared) < len(times.keys):
-        return []
-    return [
-        f"{sum(shared):,} of {len(times.keys):,} {times.column.name} values tie with another, up "
-        f"to {max(shared):,} at once; ties keep the file's order"
-    ]
 
 
 def _comparable(arriving: Times, leaving: Times) -> tuple[list[Any], list[Any]] | None:
@@ -36,7 +28,7 @@ def _comparable(arriving: Times, leaving: Times) -> tuple[list[Any], list[Any]] 
 
 def failed_assumptions(names: list[str], arriving: Times, leaving: Times) -> list[str]:
     """Write a note for each assumption of a plan that the load list breaks."""
-    notes, lines = note_on_ties(leaving), leaving.column.lines
+    notes, lines = about_ties("departure", np.array(leaving.keys)), leaving.column.lines
     for times in (arriving, leaving):
         if times.kind == DATES and (days := (max(times.keys) - min(times.keys)).days) > 731:
             notes.append(f"the {times.column.name} dates span {days // 365} years; check them")

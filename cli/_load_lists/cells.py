@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
 from typing import NamedTuple
 
+MEND = "mend such lines, or take them out"
 _BRIEF = reprlib.Repr()
 _BRIEF.maxstring = 60
 
@@ -17,6 +18,7 @@ class Hints(NamedTuple):
     encoding: str | None = None
     columns: str | None = None
     sheet: str | None = None
+    sites: bool | None = None  # whether a log's groups are separate yards
 
 
 class Cell(NamedTuple):
@@ -59,6 +61,21 @@ class Column(NamedTuple):
     def about(self, index: int) -> str:
         """How a message begins that is about one cell."""
         return f"line {self.lines[index]}: {self.name} {quoted(self.cells[index].text)}"
+
+    def refuse(self, faulty: Iterable[object], problem: str, advice: str) -> None:
+        """Raise if any cell is flagged. The message names the first, and counts the others."""
+        if found := [index for index, flag in enumerate(faulty) if flag]:
+            raise ValueError(f"{self.about(found[0])} {problem}{like_it(len(found))}; {advice}")
+
+    def only(self, kept: Sequence[int]) -> "Column":
+        """The column with these cells alone."""
+        return Column(self.name, [self.lines[at] for at in kept], [self.cells[at] for at in kept])
+
+
+def like_it(count: int) -> str:
+    """Say how many other lines have a fault, when this many have it in all."""
+    others = "no other line is" if count == 1 else "1 more line is" if count == 2 else ""
+    return f", and {others or f'{count - 1:,} more lines are'} like it"
 
 
 def quoted(text: str) -> str:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from rstormr_env._requests import at_clock_change
 
-from .cells import Column, quoted
+from .cells import MEND, Cell, Column, quoted
 from .positions import order_of
 from .spellings import DAY, Moment, full_year, moment_in
 from .zones import doubtful_zone, zone_named
@@ -67,34 +67,37 @@ def _settle_dashes(column: Column, moments: list[Moment], notes: list[str]) -> l
     return [m._replace(zone=m.zone or m.after_dash) for m in moments] if offsets else moments
 
 
+def _with_clock(moment: Moment, cell: Cell) -> Moment | None:
+    """The date with the cell's time of day, if it has one, or None if they don't go together."""
+    if not cell.text:
+        return moment
+    if (clock := moment_in(cell)) is None or _parts(clock)[0] != CLOCKS or moment.seconds:
+        return None
+    return clock._replace(date=moment.date, fields=moment.fields, weekday=moment.weekday)
+
+
 def moments_in(column: Column, clocks: Column | None, notes: list[str]) -> list[Moment]:
     """Every cell taken apart, if they all have the same parts. `clocks` adds times of day."""
-    moments = []
-    for index, cell in enumerate(column.cells):
-        if (moment := moment_in(cell)) is None:
-            raise ValueError(
-                f"{column.about(index)} is not a position, date or time in a known form"
-            )
-        if clocks and clocks.cells[index].text:
-            clock = moment_in(clocks.cells[index])
-            if clock is None or _parts(clock)[0] != CLOCKS or moment.seconds:
-                raise ValueError(
-                    f"{clocks.about(index)} is no time of day to go with {quoted(cell.text)}; "
-                    "name the one column to read"
-                )
-            moment = clock._replace(date=moment.date, fields=moment.fields, weekday=moment.weekday)
-        moments.append(moment)
+    read = list(map(moment_in, column.cells))
+    advice = "write times as in 2027-01-30 14:05, or take such lines out"
+    column.refuse(
+        (not one for one in read), "is not a position, date or time in a known form", advice
+    )
+    moments = list(filter(None, read))
+    if clocks:
+        joined = list(map(_with_clock, moments, clocks.cells))
+        problem = "is no time of day to go with the date beside it"
+        clocks.refuse((not one for one in joined), problem, "name the one column to read")
+        moments = list(filter(None, joined))
     moments = _settle_dashes(column, moments, notes)
-    first = _parts(moments[0])
-    for index, parts in enumerate(map(_parts, moments)):
-        if parts != first:
-            how = (
-                "having a year, a date or a time zone" if parts[:2] != first[:2] else "their format"
-            )
-            raise ValueError(f"{column.about(index)} and line {column.lines[0]} differ in {how}")
+    first, *_ = parts = list(map(_parts, moments))
+    for count, how in ((2, "having a year, a date or a time zone"), (3, "their format")):
+        differing = (one[:count] != first[:count] for one in parts)
+        problem = f"and line {column.lines[0]} differ in {how}"
+        column.refuse(differing, problem, "write the whole column in one way")
     zones = [(moment.zone or "").lower() for moment in moments]
     if name := doubtful_zone(set(zones)):
-        raise ValueError(f"{column.about(zones.index(name))} fits several zones; write its offset")
+        column.refuse(map(name.__eq__, zones), "fits several zones", "write its offset")
     return moments
 
 
@@ -114,16 +117,18 @@ def _local_time(moment: Moment, date_order: str) -> datetime.datetime:
 
 def dates_in(column: Column, moments: list[Moment], date_order: str) -> Times:
     """The column, if every date exists with the "day", the "month" or the "year" first."""
-    keys, doubtful = [], []
+    keys, doubtful, wrong = [], [], set()
     for index, moment in enumerate(moments):
         try:
             local = _local_time(moment, date_order)
             keys.append(local.replace(tzinfo=None) - (local.utcoffset() or datetime.timedelta()))
             doubtful += [index] * bool(moment.zone and at_clock_change(local))
         except (ValueError, OverflowError):
-            how = f" with the {date_order} first" * bool(moment.fields)
-            how += ", or not on that weekday" * (moment.weekday is not None)
-            raise ValueError(f"{column.about(index)} is not a date{how}") from None
+            wrong.add(index)
+    if wrong:
+        how = f" with the {date_order} first" * bool(moments[min(wrong)].fields)
+        how += ", or not on that weekday" * (moments[min(wrong)].weekday is not None)
+        column.refuse(map(wrong.__contains__, range(len(moments))), f"is not a date{how}", MEND)
     return Times(column, keys, *_parts(moments[0])[:2], doubtful)
 
 

@@ -22,11 +22,11 @@ class LoadList(NamedTuple):
 
 def _names(column: Column, notes: list[str]) -> list[str]:
     first_index: dict[str, int] = {}
-    for index, cell in enumerate(column.cells):
-        if (
-            first := first_index.setdefault(unicodedata.normalize("NFC", cell.text), index)
-        ) != index:
-            raise ValueError(f"{column.about(index)} is repeated from line {column.lines[first]}")
+    names = [unicodedata.normalize("NFC", cell.text) for cell in column.cells]
+    firsts = [first_index.setdefault(name, index) for index, name in enumerate(names)]
+    if any(repeated := [first != index for index, first in enumerate(firsts)]):
+        problem = f"is repeated from line {column.lines[firsts[repeated.index(True)]]}"
+        column.refuse(repeated, problem, "give each load one line, and a name of its own")
     if inexact := [index for index, cell in enumerate(column.cells) if not cell.exact]:
         notes.append(
             f"{column.about(inexact[0])} is named by its value; the workbook may show it otherwise"

@@ -6,19 +6,20 @@ from pathlib import Path
 from typing import NamedTuple
 
 from rstormr_env import History
+from rstormr_env._requests import log_with_notes, stays_of
 
-from .assumptions import note_on_ties
-from .cells import Hints, quoted
+from .cells import MEND, Hints, quoted
 from .dates import CLOCKS, DATES, NUMBERS, Times
 from .positions import order_of
-from .table import Kind, read_table
+from .table import Kind, Table, read_table
 from .times import read_times
 
 _TIMES = "planned", "actual"
 _LOG = Kind(
     (*_TIMES, "group"), _TIMES, "departures", 500_000, "the limit for a log", "--history-columns"
-)
+)._replace(may_lack=("actual",))
 _TRAFFIC = _LOG._replace(names=(*_LOG.names, "arrived"), times=(*_TIMES, "arrived"))
+_BLANKS = {"", "-", "null", "none", "na", "n/a", "nan", "nat", "<na>", "\\n"}  # as exports spell it
 
 
 class Log(NamedTuple):
@@ -29,33 +30,53 @@ class Log(NamedTuple):
     account: str  # what was read, in words
 
 
-def _check_wrapping(planned: Times, actual: Times) -> None:
+def _check_wrapping(planned: Times, actual: Times, left: list[int]) -> None:
     """With no date, a load that is late past midnight would seem the day's earliest."""
     half = datetime.timedelta(days=0.5 if planned.kind == CLOCKS else 183)
-    for index, (plan, real) in enumerate(zip(planned.keys, actual.keys, strict=True)):
-        if plan - real > half:
-            lacking = "dates" if planned.kind == CLOCKS else "years"
-            raise ValueError(
-                f"{actual.column.about(index)} may be very early, or a little late; add {lacking}"
-            )
+    early = (planned.keys[at] - real > half for at, real in zip(left, actual.keys, strict=True))
+    lacking = "dates" if planned.kind == CLOCKS else "years"
+    actual.column.refuse(early, "may be very early, or a little late", f"add {lacking}")
 
 
-def _check_stays(arrived: Times, actual: Times) -> None:
-    for index, (came, went) in enumerate(zip(arrived.keys, actual.keys, strict=True)):
-        if went <= came:
-            lacking = {CLOCKS: "; if midnight came between, add dates"}.get(actual.kind, "")
-            raise ValueError(
-                f"{actual.column.about(index)} is not after arrived "
-                f"{quoted(arrived.column.cells[index].text)}; "
-                f"a load must leave after it arrives{lacking}"
-            )
+def _check_stays(arrived: Times, actual: Times, left: list[int]) -> None:
+    backwards = [went < arrived.keys[at] for at, went in zip(left, actual.keys, strict=True)]
+    if any(backwards):
+        came, advice = quoted(arrived.column.cells[left[backwards.index(True)]].text), MEND
+        if actual.kind == CLOCKS:
+            advice = "if midnight came between, add dates"
+        elif actual.kind != NUMBERS and len({went.time() for went in actual.keys}) == 1:
+            advice = "export actual with its times of day"
+        actual.column.refuse(backwards, f"is before arrived {came}", advice)
+
+
+def _departed(table: Table) -> tuple[Table, list[int]]:
+    """The table with no blanks in its column `actual`, and the rows that this column then has."""
+    cells = table.columns["actual"].cells
+    if not (left := [at for at, cell in enumerate(cells) if cell.text.casefold() not in _BLANKS]):
+        raise ValueError("every actual is blank; a log needs loads that have left")
+    columns, clocks = (
+        {name: one.only(left) if name == "actual" else one for name, one in part.items()}
+        for part in (table.columns, table.clocks)
+    )
+    return Table(columns, clocks, table.source), left
+
+
+def _about_window(history: History) -> str:
+    stays = stays_of(history)
+    played = stays.played(stays.went)
+    if played.sum() >= len(history._left):
+        return ""
+    return (
+        f"\nFlow plays {played.sum():,} of them. Near its ends, an export lacks loads that were in "
+        "the yard."
+    )
 
 
 def read_log(path: Path, hints: Hints, arrivals: bool = False) -> Log:
     """Read a log as load lists are read, perhaps with its arrivals. It is named after its file."""
     notes: list[str] = []
     kind = _TRAFFIC if arrivals else _LOG
-    table = read_table(path, kind, hints, notes)
+    table, left = _departed(read_table(path, kind, hints, notes))
     planned, actual, *arrived = columns = read_times(table, kind.times, hints.date_order, notes)
     kinds = [times.kind + " with a time zone" * times.zoned for times in columns]
     for name, other in zip(kind.times, kinds, strict=True):
@@ -64,24 +85,23 @@ def read_log(path: Path, hints: Hints, arrivals: bool = False) -> Log:
                 f"in {path}, planned holds {kinds[0]}, and {name} {other}; give one kind"
             )
     if planned.kind not in (NUMBERS, DATES):
-        _check_wrapping(planned, actual)
+        _check_wrapping(planned, actual, left)
     for times in arrived:
-        _check_stays(times, actual)
+        _check_stays(times, actual, left)
     keys = [times.keys for times in columns]
     if planned.kind == CLOCKS:
         keys = [[key - datetime.datetime.min for key in column] for column in keys]
+    went = list(map(dict(zip(left, keys[1], strict=True)).get, range(len(planned.keys))))
     groups, within = None, ""
     if "group" in table.columns:
         names = (" ".join(cell.text.split()) for cell in table.columns["group"].cells)
         groups = [unicodedata.normalize("NFC", name) for name in names]
         within = f" in {(count := len(set(groups))):,} group{'s' * (count != 1)}"
-    for times in (planned, actual):
-        grouped = list(zip(groups or [""] * len(times.keys), times.keys, strict=True))
-        notes += note_on_ties(times._replace(keys=grouped))
+    name, came = path.stem.strip() or "history", keys[2] if arrivals else None
+    history, more = log_with_notes(keys[0], went, groups, name, came, hints.sites)
     order = order_of(planned.keys)
     account = (
-        f"Read {len(order):,} departures{within} from {table.source}.\n"
+        f"Read {len(left):,} departures{within} from {table.source}.\n"
         f"They were planned from {planned.shown(order[0])} to {planned.shown(order[-1])}."
     )
-    name, came = path.stem.strip() or "history", keys[2] if arrivals else None
-    return Log(History(keys[0], keys[1], groups, name, arrived=came), notes, account)
+    return Log(history, notes + more, account + (_about_window(history) if arrivals else ""))

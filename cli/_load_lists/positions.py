@@ -36,10 +36,8 @@ def numbers_in(column: Column) -> list[Any]:
             read = (Decimal(text.replace(group, "").replace(point, ".")) for text in texts)
             readings.append([c.value or n for c, n in zip(column.cells, read, strict=True)])
     if not readings or order_of(readings[0]) != order_of(readings[-1]):
-        index = next(index for index, text in enumerate(texts) if re.search("[.,]", text))
-        raise ValueError(
-            f"{column.about(index)} may have a decimal or a thousands mark; write plain numbers"
-        )
+        marked = (re.search("[.,]", text) for text in texts)
+        column.refuse(marked, "may have a decimal or a thousands mark", "write plain numbers")
     return readings[0]
 
 

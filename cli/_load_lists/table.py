@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from rstormr_env._support import decode_text
 
-from .cells import Cell, Column, Hints, Row, Sheet, name_lines, quoted
+from .cells import MEND, Cell, Column, Hints, Row, Sheet, like_it, name_lines, quoted
 from .delimited import text_sheets
 from .headers import OPTIONAL, Places, candidates, choose, given_headers, plain
 from .workbook import workbook_sheets
@@ -30,6 +30,7 @@ class Kind(NamedTuple):
     most: int
     limit: str  # says where `most` comes from
     flag: str  # the option that names its columns
+    may_lack: tuple[str, ...] = ()  # the columns that may have blank cells
 
 
 class Table(NamedTuple):
@@ -48,6 +49,10 @@ def _sheets(path: Path, hints: Hints, notes: list[str]) -> list[Sheet]:
     content = path.read_bytes()
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise ValueError(f"{path} is an .xls or a locked workbook; save it as plain .xlsx or CSV")
+    if content.startswith(b"PAR1") and content.endswith(b"PAR1"):
+        raise ValueError(
+            f"{path} is Parquet; save it as CSV, as pandas.read_parquet(...).to_csv(...) does"
+        )
     if content.startswith(b"PK\x03\x04"):
         return workbook_sheets(path, content, hints.sheet, notes)
     text, assumed = decode_text(content, hints.encoding)
@@ -117,6 +122,7 @@ def _why_skipped(row: Row, header: Row, places: Places, times: list[int]) -> str
 def _body(sheet: Sheet, header: Row, places: Places, kind: Kind, notes: list[str]) -> Iterator[Row]:
     remarks: dict[str, list[int]] = defaultdict(list)
     times, skipped = [places[name][0] for name in kind.times], 0
+    too_long = []
     _check_quotes(header, times, 0)
     for row in itertools.chain([header], sheet.rows):
         if row.joined:
@@ -132,12 +138,15 @@ def _body(sheet: Sheet, header: Row, places: Places, kind: Kind, notes: list[str
                 )
             continue
         if sheet.name is None and any(cell.text for cell in row.cells[len(header.cells) :]):
-            raise ValueError(
-                f"line {row.line} has more values than the header; is a quote missing?"
-            )
+            too_long.append(row.line)
         if row.hidden:
             remarks["hidden rows are read too: {}"].append(row.line)
         yield row
+    if too_long:
+        raise ValueError(
+            f"line {too_long[0]} has more values than the header{like_it(len(too_long))}; "
+            "put quotes around any value that holds the delimiter"
+        )
     notes += [remark.format(name_lines(lines)) for remark, lines in remarks.items()]
 
 
@@ -155,15 +164,22 @@ def _filled_in(rows: list[Row], place: int, sheet: Sheet) -> list[Cell]:
 
 def _column(name: str, place: int, rows: list[Row], sheet: Sheet, may_lack: bool) -> Column:
     column = Column(name, [row.line for row in rows], _filled_in(rows, place, sheet))
-    for line, cell in zip(column.lines, column.cells, strict=True):
-        if cell.fault:
-            from openpyxl.utils import get_column_letter
+    cells = list(zip(column.lines, column.cells, strict=True))
+    if faulty := [(line, cell) for line, cell in cells if cell.fault]:
+        from openpyxl.utils import get_column_letter
 
-            where = f"cell {get_column_letter(place + 1)}{line} of sheet {quoted(str(sheet.name))}"
-            raise ValueError(f"{where}: the {name} {quoted(cell.text)} {cell.fault}")
-        if _CONTROL.search(cell.text) or not (cell.text or may_lack):
-            problem = "holds a control character" if cell.text else "is missing"
-            raise ValueError(f"line {line}: the {name} {problem}")
+        (line, cell), letter = faulty[0], get_column_letter(place + 1)
+        problem, _, advice = cell.fault.partition("; ")
+        raise ValueError(
+            f"cell {letter}{line} of sheet {quoted(str(sheet.name))}: the {name} "
+            f"{quoted(cell.text)} {problem}{like_it(len(faulty))}; {advice or MEND}"
+        )
+    for problem, lines in (
+        ("holds a control character", [line for line, one in cells if _CONTROL.search(one.text)]),
+        ("is missing", [line for line, one in cells if not (one.text or may_lack)]),
+    ):
+        if lines:
+            raise ValueError(f"line {lines[0]}: the {name} {problem}{like_it(len(lines))}; {MEND}")
     return column
 
 
@@ -178,7 +194,10 @@ def read_table(path: Path, kind: Kind, hints: Hints, notes: list[str]) -> Table:
             f"{path} has more than {kind.most:,} {kind.rows}, {kind.limit}; "
             f"the first too many is on line {rows[-1].line}"
         )
-    columns = {name: _column(name, own[0], rows, sheet, False) for name, own in places.items()}
+    columns = {
+        name: _column(name, own[0], rows, sheet, name in kind.may_lack)
+        for name, own in places.items()
+    }
     clocks = {
         name: _column(f"{name} time", own[1], rows, sheet, True)
         for name, own in places.items()

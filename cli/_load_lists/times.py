@@ -14,15 +14,13 @@ _YEAR = datetime.timedelta(days=366)
 
 def _all_numbers(column: Column) -> bool:
     numbers = list(map(is_number, column.cells))
-    if all(numbers) or not any(numbers):
-        return numbers[0]
+    if all(numbers):
+        return True
     if 2 * sum(numbers) > len(numbers):
-        raise ValueError(
-            f"{column.about(numbers.index(False))} is not a position, as the column's others are"
-        )
-    raise ValueError(
-        f"{column.about(numbers.index(True))} is a position among dates; use one kind in a column"
-    )
+        problem = "is not a position, as the column's others are"
+        column.refuse((not one for one in numbers), problem, "use one kind in a column")
+    column.refuse(numbers, "is a position among dates", "use one kind in a column")
+    return False
 
 
 def _span(reading: Reading) -> datetime.timedelta:
@@ -41,7 +39,7 @@ def _readings(dated: list[tuple[Column, list[Moment]]], firsts: list[str]) -> di
         except ValueError as error:
             errors.append(str(error))
     if not readings:
-        raise ValueError(", and ".join(dict.fromkeys(errors[:2])))
+        raise ValueError(". Also, ".join(dict.fromkeys(errors[:2])))
     return readings
 
 

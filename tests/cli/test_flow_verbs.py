@@ -73,13 +73,31 @@ def test_a_users_own_traffic(rstormr, tmp_path):
     [
         ("planned,actual\n1,2", "has no column 'arrived'"),
         ("planned,actual,arrived\n1,2,0\n2,3,", "line 3: the arrived is missing"),
-        ("planned,actual,arrived\n1,2,0\n\n2,3,3", "line 4: actual '3' is not after arrived '3'"),
+        (
+            "planned,actual,arrived\n1,2,0\n\n2,3,4",
+            "line 4: actual '3' is before arrived '4', and no",
+        ),
+        ("planned,actual,arrived\n2027-01-04,2027-01-04,2027-01-04 9:00", "with its times of day"),
         ("planned,actual,arrived\n1,2,9:00", "planned holds positions, and arrived times of day"),
     ],
 )
 def test_flow_refuses_a_bad_arrival_and_names_its_line(rstormr, tmp_path, rows, cause):
     (tmp_path / "log.csv").write_text(rows)
     assert cause in rstormr("benchmark", *YARD, "--history=log.csv")[2]
+
+
+def test_the_command_says_how_it_read_the_groups_and_flags_overrule_it(rstormr, tmp_path):
+    came = np.arange(400) / 4
+    left = came + np.random.default_rng(0).gamma(3, 0.8, 400)
+    rows = [f"{a:.4f},{b:.4f},{int(b)}" for a, b in zip(came, left, strict=True)]
+    (tmp_path / "log.csv").write_text("\n".join(["arrived,actual,group", *rows]))
+    flags = "benchmark", *YARD, "--history=log.csv", "--history-columns=planned=arrived"
+    costs = {}
+    for more in ("--quiet", "--one-yard", "--sites"):
+        said = rstormr(*flags, more, "--episodes=8", f"--out={more[2:]}")[2]
+        assert ("plays them as one yard" in said) == (more == "--quiet")
+        costs[more] = load_results(more[2:]).summary()[-1]["cost"].mean
+    assert costs["--quiet"] == costs["--one-yard"] > 3 * costs["--sites"]
 
 
 def test_the_other_tasks_do_not_read_arrivals(rstormr, tmp_path):

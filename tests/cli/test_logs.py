@@ -2,13 +2,15 @@
 
 import json
 import re
+import warnings
 
+import numpy as np
 import pytest
 from support import ROOT, untimed
 
 from rstormr_agents._training import read_recipe
 from rstormr_cli._load_lists import Hints, read_log
-from rstormr_env import sample_requests
+from rstormr_env import History, sample_requests
 from rstormr_eval import SUITES, load_results
 
 LOG = ROOT / "examples/history.csv"
@@ -41,7 +43,16 @@ def test_a_group_is_the_same_however_its_spaces_were_typed(tmp_path):
 @pytest.mark.parametrize(
     ("rows", "cause"),
     [
-        ("1,1\n2,", "log.csv, line 3: the actual is missing"),
+        (
+            "1,1\n,2\n,3",
+            "log.csv, line 3: the planned is missing, and 1 more line is like it; mend",
+        ),
+        ("1,\n2,NULL", "every actual is blank"),
+        (
+            "1,1\n2,x\n3,3\n4,y\n5,5\n6,z\n7,7",
+            "line 3: actual 'x' .* 2 more lines are like it; use",
+        ),
+        ("1,1\n2,2,2\n3,3,3", "line 3 has more values .* 1 more line is like it; put quotes"),
         ("1,9:00\n2,9:30", "planned holds positions, and actual times of day"),
         ("23:50,00:10\n23:55,23:56", "line 2: .* add dates"),
         ("1,1\n2,2", "the longest of the log 'log' has 2"),
@@ -52,6 +63,32 @@ def test_bad_logs(rstormr, tmp_path, rows, cause):
     status, _, error = rstormr("benchmark", "--history=log.csv")
     assert status == 1
     assert re.search(cause, error.splitlines()[-1])
+
+
+def test_parquet_is_refused_by_name(rstormr, tmp_path):
+    (tmp_path / "log.parquet").write_bytes(b"PAR1\x15\x04\x15\xff\x00PAR1")
+    assert "is Parquet; save it as CSV" in rstormr("benchmark", "--history=log.parquet")[2]
+
+
+@pytest.mark.parametrize("arrivals", [False, True])
+@pytest.mark.parametrize("blank", ["", "NULL", "NaT"])
+def test_a_file_gives_the_log_and_the_notes_that_python_does(tmp_path, arrivals, blank):
+    came = np.datetime64("2027-01-04T00:00") + 37 * np.arange(300)
+    planned = (came + 900).astype("datetime64[D]").astype(came.dtype)
+    actual = came + np.arange(300) ** 2 % 2000
+    actual[actual > came[-1]] = np.datetime64("NaT")
+    rows = [",".join(map(str, row)) for row in zip(planned, actual, came, strict=True)]
+    text = "\n".join(["planned,actual,arrived", *rows]).replace("NaT", blank)
+    (tmp_path / "history.csv").write_text(text)
+    with warnings.catch_warnings(record=True, action="always") as heard:
+        history = History(planned, actual, arrived=came if arrivals else None)
+    log = read_log(tmp_path / "history.csv", Hints(), arrivals)
+    assert (log.history, log.notes) == (history, [str(one.message) for one in heard])
+    said = " ".join(log.notes)
+    assert re.search(
+        f"planned values tie.* {np.isnat(actual).sum()} of the loads have no actual", said
+    )
+    assert ("3 of 300 loads leave as they arrive" in said) == arrivals
 
 
 def test_plan_fits_to_the_earlier_part_and_estimates_on_the_later(rstormr, tmp_path):
