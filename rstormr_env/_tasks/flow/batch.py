@@ -1,5 +1,6 @@
 """The batch of the flow environments."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -26,6 +27,7 @@ class FlowBatch(Batch):
     loops, options = Loops(rules, observation), ("events",)
     settings: FlowSettings
     events: Array = LogTraffic().events
+    _warned_of_waves = False
 
     @staticmethod
     def _blank_views(observations: Array) -> Any:
@@ -90,6 +92,13 @@ class FlowBatch(Batch):
             self._check_term(observations, name)
 
     def _resume(self, indices: Array, observations: Array) -> None:
+        if self.settings.traffic != "waves" and not self._warned_of_waves:
+            self._warned_of_waves = True
+            warnings.warn(
+                "after a reset to an observation the future is drawn as waves, and not from this "
+                "environment's traffic, so its costs may be far from those of that traffic",
+                stacklevel=1,
+            )
         _resume_all(self.episodes, *self.workspace, indices, flat_planes(observations))
 
     def instance(self, index: int) -> dict[str, Any]:

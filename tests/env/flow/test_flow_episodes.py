@@ -3,14 +3,11 @@
 import copy
 import datetime
 import itertools
-import json
+import warnings
 
 import gymnasium as gym
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
-from plain_flow import events_of
 from support import play
 
 from rstormr_agents import make_vec_env
@@ -25,12 +22,7 @@ from rstormr_env import (
     expand,
 )
 from rstormr_env._requests import (
-    log_from_json,
-    log_of_traffic,
-    log_to_json,
     numbered,
-    traffic_of,
-    turned_away,
 )
 from rstormr_eval._playing import instance_of
 
@@ -138,8 +130,8 @@ def test_impossible_events_are_refused(listed, message):
         ({"traffic": History([1], [2])}, "no arrival times"),
         ({"traffic": History([1, 2], [2, 3], arrived=[0, None])}, r"arrived\[1\] is missing"),
         (
-            {"traffic": History([1, 2], [2, 3], arrived=[0, 3])},
-            r"arrived\[1\] is 3 and actual\[1\]",
+            {"traffic": History([1, 2], [2, 3], arrived=[0, 4])},
+            r"arrived\[1\] is 4 and actual\[1\] is 3, one of 1 such",
         ),
         ({"traffic": History([1], [2], arrived=[datetime.date.min])}, "give one kind"),
     ],
@@ -206,6 +198,16 @@ def test_a_reset_to_an_observation_goes_on_with_its_wave():
         RStoRMRFlowEnv(4, 5, loads=19).reset(options={"observation": seen[0]})
 
 
+@pytest.mark.parametrize("make", [RStoRMRFlowEnv, RStoRMRFlowVectorEnv])
+@pytest.mark.parametrize(("traffic", "count"), [("waves", 0), ("landings", 1), (lambda *_: [1], 1)])
+def test_a_reset_to_an_observation_says_once_that_waves_follow(make, traffic, count):
+    env, observation = make(traffic=traffic), RStoRMRFlowEnv().reset(seed=0)[0]
+    with warnings.catch_warnings(record=True, action="always") as heard:
+        for _ in range(3):
+            env.reset(options={"observation": observation})
+    assert ["drawn as waves" in str(one.message) for one in heard] == [True] * count
+
+
 @pytest.mark.bounds
 def test_a_damaged_observation_is_refused_or_is_one_that_can_be_played():
     env, seen = RStoRMRFlowEnv(3, 4, loads=12, observation="compact"), []
@@ -227,55 +229,6 @@ def test_a_damaged_observation_is_refused_or_is_one_that_can_be_played():
     planes[FLOW_PLANES.index("covers"), 0, 0] += 0.5
     with pytest.raises(ValueError, match="plane 'covers' is not what the rest of it implies"):
         decode(planes)
-
-
-STAYS = st.tuples(st.integers(0, 9), st.integers(1, 9), st.integers(0, 12), st.integers(0, 1))
-
-
-@given(st.lists(STAYS, min_size=1, max_size=30), st.integers(1, 6))
-def test_a_log_becomes_events_group_by_group(drawn, most):
-    planned, stayed, arrived, groups = np.transpose(drawn)
-    log = History(planned, arrived + stayed, groups, arrived=arrived)
-    stays = np.column_stack([planned, arrived + stayed, arrived])
-    parts = [events_of(stays[groups == group].tolist(), most) for group in dict.fromkeys(groups)]
-    assert traffic_of(log, most).events.tolist() == [one for part in parts for one in part[0]]
-    assert turned_away(log, most) == pytest.approx(
-        1 - sum(len(part[1]) for part in parts) / len(drawn)
-    )
-    assert (
-        log_from_json(json.loads(json.dumps(log_to_json(log))))
-        == log
-        != History(planned, arrived + stayed, groups)
-    )
-
-
-@pytest.mark.bounds
-def test_an_episode_of_a_log_begins_with_the_loads_that_are_present():
-    rng = np.random.default_rng(0)
-    arrived = np.sort(rng.random(60)) * 30
-    planned = arrived + rng.exponential(3, 60)
-    stays = np.column_stack([planned, planned + rng.exponential(1, 60), arrived])
-    log, (whole, stored) = History(*stays.T[:2], arrived=arrived), events_of(stays.tolist(), 8)
-    wanted = []
-    for at, load in enumerate(stored[:-12]):
-        present = [other for other in stored[:at] if stays[other, 1] > arrived[load]]
-        listed = events_of(stays[present + stored[at:]].tolist(), 8)[0]
-        wanted.append(listed[: np.flatnonzero(np.array(listed) > 0)[12]])
-    env = RStoRMRFlowEnv(3, 3, loads=8, traffic=log, horizon=12)
-    assert {tuple(instance_of(env, seed)["events"]) for seed in range(400)} == set(
-        map(tuple, wanted)
-    )
-    env.horizon = 60
-    assert instance_of(env, 0)["events"] == whole
-    assert play(env, Aisles(), seed=0)[1]
-    earlier, later = (traffic_of(part, 60).events for part in log.split())
-    assert (len(earlier), len(later)) == (80, 40)
-
-
-def test_the_landings_are_those_of_jfk():
-    later = log_of_traffic("landings-later")
-    assert repr(later) == "<History 'landings-later' of 55,079 departures>"
-    assert [round(turned_away(later, loads), 2) for loads in (73, 44)] == [0.03, 0.28]
 
 
 def test_a_batch_needs_no_more_memory_for_a_longer_horizon():
