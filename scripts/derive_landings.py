@@ -3,11 +3,11 @@
 Usage: python scripts/derive_landings.py FOLDER rstormr_env/_requests/landings.npz
 
 FOLDER is the data folder of nycflights13, which scripts/derive_flights.py describes. A load is a
-flight from JFK. It arrives as the flight takes off, is planned to leave at the timetabled landing,
-and leaves at the real one. Flights with no landing are dropped.
+flight from JFK. It arrives as the flight leaves its gate, is planned to leave when that is due
+at its other gate, and leaves when it gets there. Flights that never got there are dropped.
 
 Each log has three rows of minutes, with a column for each flight in the order of the plan: how long
-after the flight before it is planned to land, how long it flew, and how late it landed.
+after the flight before it is due, how long it took from gate to gate, and how late it was.
 """
 
 import csv

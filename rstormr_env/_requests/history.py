@@ -40,6 +40,8 @@ class History(OwnsArrays):
             time are one yard, and others are separate.
     """
 
+    _due: Array  # each departure's rank in the plan
+    _restarts: bool  # whether each group is taken to start the clock again
     _stays: Stays | None = None
     _why_no_stays = "it has no arrival times; give History(arrived=...)"
     _cut_by_plan = False  # if so, its parts lack the loads that are present at the cut
@@ -76,7 +78,7 @@ class History(OwnsArrays):
         self.__name__, sites, left = name, None if sites is None else bool(sites), ~is_open
         self._list_orders(plan[left], real[left], group[left], calendar_days(plan[left], kind))
         self._restarts &= sites is None
-        if self._restarts:  # each group is taken to start the clock again
+        if self._restarts:
             self._due = np.arange(len(self._due))
         notes = about_midnight(plan, np.where(is_open, plan, real), kind)
         notes += about_ties("planned", plan, group) + about_ties("actual", real[left], group[left])

@@ -26,7 +26,7 @@ def log_from_json(saved: dict[str, Any]) -> History:
         log._due, log._day = (np.reshape(saved[k], len(groups)) for k in ("planned_ranks", "days"))
     if "traffic" in saved:
         fields: dict[str, Any] = {name: np.array(one) for name, one in saved["traffic"].items()}
-        log._stays = Stays(**fields | {"whole": bool(fields["whole"])})
+        log._stays = Stays(**fields)._replace(whole=bool(fields["whole"]))
     elif "stays" in saved:  # such a file has a stay for each departure, and a yard for each group
         log._take_stays(*np.reshape(saved["stays"], (2, len(groups))))
         log._cut_by_plan = True  # as its run did, which must keep its validation episodes

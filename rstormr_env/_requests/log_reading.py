@@ -33,7 +33,7 @@ def _doubts(plan: Array, came: Array, went: Array, groups: Array, day: float) ->
     notes, left = about.about_open_stays(came, went), np.isfinite(went)
     if left.any():
         notes += about.about_bare_dates(came, went[left], day)
-        notes += about.about_revisions(*(one[left] for one in (plan, came, went, groups)), day)
+        notes += about.about_revisions(plan[left], came[left], went[left], groups[left], day)
     return notes
 
 
