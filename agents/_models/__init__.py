@@ -8,3 +8,4 @@ from .flow_network import FlowInputs, FlowNetwork
 from .network import MAX_DEPTH, MAX_WIDTH, Network, sample
 from .storage_network import Inputs, Outputs, StorageNetwork
 from .tensor_file import FORMAT, read_tensors, write_tensors
+from .torch_state import precision, seeded

@@ -8,7 +8,7 @@ from rstormr_baselines import Policy
 from rstormr_env import decode
 from rstormr_env._envs import warn_of_other_moves
 from rstormr_env._rules import MASK
-from rstormr_env._support import Array, one_torch_thread
+from rstormr_env._support import Array, on_torch_threads
 from rstormr_env._tasks.retrieval import FREE_MOVES
 
 from .advised_network import AdvisedNetwork
@@ -16,6 +16,7 @@ from .flow_network import FlowNetwork
 from .network import Network, sample
 from .storage_network import StorageNetwork
 from .tensor_file import checksum
+from .torch_state import precision
 
 _CLOSE = 2e-4  # in logits: some tens of times what rounding moves them
 _CELLS = 2**14  # in one pass. More would take more memory, and no less time
@@ -64,7 +65,7 @@ class Agent(Policy):
         actions, open_choice = masks.argmax(1), masks.sum(1) > 1
         if open_choice.any():
             choose = self._likeliest if deterministic else self._sampled
-            with one_torch_thread():
+            with on_torch_threads():
                 actions[open_choice] = choose(observations[open_choice]).numpy()
         return actions
 
@@ -88,11 +89,12 @@ class Agent(Policy):
             return self._logits(observations)
         evaluate = network.quick_logits if isinstance(network, Network) else network.logits
         parts = torch.from_numpy(observations).split(max(1, _CELLS // observations[0, 0].size))
-        return torch.cat([evaluate(part) for part in parts])
+        with precision(parts[0].device):
+            return torch.cat([evaluate(part) for part in parts])
 
     def _logits(self, observations: Array) -> torch.Tensor:
         inputs = torch.from_numpy(observations).to(self._network.stem.weight.device)
-        with torch.inference_mode():
+        with torch.inference_mode(), precision(inputs.device):
             return self._network.logits(inputs).cpu()
 
     def _warn_if_untrained(self, observations: Array) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from rstormr_env._envs import as_planes, refuse_stack
 from rstormr_env._rules import MASK
-from rstormr_env._support import Array, one_torch_thread
+from rstormr_env._support import Array, on_torch_threads
 from rstormr_env._tasks.retrieval import PLANES
 
 from .agent import Agent
@@ -55,7 +55,7 @@ class FreeAgent(Agent):
     def _least_tried(self, planes: Array, taken: list[int]) -> int:
         legal = np.flatnonzero(planes[MASK])
         times = np.bincount(taken, minlength=planes[MASK].size)[legal]
-        with one_torch_thread():
+        with on_torch_threads():
             logits = self._logits(planes[None])[0].numpy()[legal]
         return int(legal[np.lexsort((-logits, times))[0]])
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from rstormr_env._envs import OneYard, Player, Settings, finish, new_batch, transitions
 from rstormr_env._rules import totals_in
-from rstormr_env._support import one_torch_thread
+from rstormr_env._support import on_torch_threads
 
 from .._reports import Row
 
@@ -52,7 +52,7 @@ def play_together(
 def naming_errors(policy: str, instance: str) -> Iterator[None]:
     """Let a policy play, and report anything that it raises by its name and the instance."""
     try:
-        with one_torch_thread():
+        with on_torch_threads():
             yield
     except Exception as error:
         cause = f"{type(error).__name__}: {error}"

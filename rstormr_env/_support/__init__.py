@@ -10,6 +10,7 @@ from .arguments import (
     list_of_numbers,
     one_of,
     order_of_loads,
+    plain,
     simulated_shape,
     whole_number,
 )
@@ -23,6 +24,7 @@ from .files import (
     versions,
     write_atomically,
     write_json,
+    writing,
 )
 from .jit import IN_PYTHON, allocating, by_kind, entry, inlined, kernel
 from .layouts import MAX_CELLS, MAX_SIDE, Array, PerCell, dtype_of
@@ -32,5 +34,5 @@ from .rng import RNG, Rng, below, fork, skip, stream, streams, unit
 from .solvers import interruptibly
 from .text import csv_text, decode_text
 from .threads import MAX_THREADS, new_tickets, next_index, run_together
-from .torch_threads import one_torch_thread
+from .torch_threads import on_torch_threads
 from .variables import environment_variable

@@ -13,6 +13,13 @@ import numpy as np
 from .layouts import MAX_SIDE, Array
 
 
+def plain(value: Any) -> Any:
+    """`value` in Python's own types, with a tuple for any list of values."""
+    if isinstance(value, np.generic | np.ndarray):
+        value = value.tolist()
+    return tuple(map(plain, value)) if isinstance(value, list | tuple | range) else value
+
+
 def whole_number(name: str, value: Any, least: int, most: int | None = None) -> int:
     """`value` as an int within the limits."""
     whole = isinstance(value, int | np.integer) and not isinstance(value, bool)

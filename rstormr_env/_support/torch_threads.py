@@ -1,4 +1,4 @@
-"""Running torch on one thread for a while, without changing the user's setting."""
+"""Running torch on a number of threads for a while, without changing the user's setting."""
 
 import contextlib
 import ctypes
@@ -19,20 +19,20 @@ def _thread_local_setters(torch: Any) -> tuple[Any, Any] | None:
 
 
 @contextlib.contextmanager
-def one_torch_thread() -> Iterator[None]:
-    """Keep torch's work in the calling thread, if torch is loaded.
+def on_torch_threads(count: int = 1) -> Iterator[None]:
+    """Give the calling thread's work in torch this many threads, if torch is loaded.
 
     Sums depend on the number of threads, and results must not. On a busy machine, threads also
     wait for each other for far longer than a small network takes. `torch.set_num_threads` would
     reach the user's other threads and empty torch's caches, so it is only the last resort.
     """
     torch = sys.modules.get("torch")
-    if torch is None or (before := torch.get_num_threads()) == 1:
+    if torch is None or (before := torch.get_num_threads()) == count:
         yield
         return
     set_threads, set_mkl_threads = _thread_local_setters(torch) or (torch.set_num_threads, None)
-    set_threads(1)
-    mkl_before = set_mkl_threads(1) if set_mkl_threads else None
+    set_threads(count)
+    mkl_before = set_mkl_threads(count) if set_mkl_threads else None
     try:
         yield
     finally:

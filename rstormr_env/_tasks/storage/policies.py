@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._arranging import Method
 from ..._envs import Player, check_policy, finish, trained_lookahead, transitions
-from ..._support import Array, check_simulated, one_torch_thread
+from ..._support import Array, check_simulated, on_torch_threads
 from .batch import StorageBatch
 from .environments import RStoRMRStorageEnv
 from .settings import StorageSettings
@@ -31,7 +31,7 @@ class PolicyStorage:
         first = env.reset(seed=0, options={"arrivals": arrivals})
         steps = transitions(env, Player(self.policy, int(rng.integers(2**32))), *first)
         grid = np.zeros((rows + 1, cols), int)
-        with one_torch_thread():
+        with on_torch_threads():
             for load, step in zip(arrivals, steps, strict=True):
                 if step.info["illegal_action"]:
                     raise ValueError(
@@ -47,7 +47,7 @@ class PolicyStorage:
         batch = StorageBatch(settings, len(arrivals))
         for index, own in enumerate(arrivals):
             batch.reset(index, batch.check_options({"arrivals": own}))
-        with one_torch_thread():
+        with on_torch_threads():
             finish(batch, Player(self.policy))
         return batch.planes(batch.yards["grid"][:, : settings.cells])[:, 1:]
 
