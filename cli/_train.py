@@ -34,13 +34,18 @@ def _overlay(settings: dict[str, Any], newer: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in settings.items() if name not in hidden} | newer
 
 
-def _recipe(saved: dict[str, Any], config: Path | None, flags: dict[str, Any]) -> Any:
-    """The flags win over the recipe file, and both win over the settings of a run."""
-    from rstormr_agents._training import read_toml, recipe_from, yard_mixes
+def _read_config(path: Path) -> dict[str, Any]:
+    from rstormr_agents._training import read_toml
 
-    settings = read_toml(config) if config else {}
-    if config and "history" in settings:
-        settings["history"] = config.parent / str(settings["history"])
+    if "history" in (settings := read_toml(path)):
+        settings["history"] = path.parent / str(settings["history"])
+    return settings
+
+
+def _recipe(saved: dict[str, Any], settings: dict[str, Any], flags: dict[str, Any]) -> Any:
+    """The flags win over a recipe file's settings, and both win over those of a run."""
+    from rstormr_agents._training import recipe_from, yard_mixes
+
     settings = _overlay(_overlay(saved, settings), flags)
     log, hints = take_history(settings)
     recipe = recipe_from(
@@ -58,7 +63,7 @@ def _recipe(saved: dict[str, Any], config: Path | None, flags: dict[str, Any]) -
 @click.command(epilog="Example: rstormr train --minutes 3 --sizes 9,13 --out runs/first")
 @click.option("--out", type=options.FOLDER, required=True, help="The run's folder.")
 @click.option("--config", type=options.INPUT_FILE, help="A TOML file of these settings; flags win.")
-@click.option("--resume", is_flag=True, help="Go on with the run in --out; its budget may rise.")
+@click.option("--resume", is_flag=True, help="Go on with the run in --out, on any device.")
 @options.overwrite
 @options.quiet
 @click.option("--minutes", type=float, help="The budget in time. [default: 3]")
@@ -187,16 +192,16 @@ def train(
         raise click.UsageError("give either --resume or --overwrite, not both")
 
     import rstormr_agents
-    from rstormr_agents._training import check_same_settings, read_recipe
+    from rstormr_agents._training import check_same_settings, read_recipe, resume_with
 
+    settings = _read_config(config) if config else {}
     if resume:
-        wanted = _recipe(vars(read_recipe(out)), config, flags)
-        check_same_settings(out, wanted)
-        budget = {"steps": wanted.steps, "minutes": wanted.minutes}
-        agent = rstormr_agents.resume(out, progress=not quiet, **budget)
+        began = read_recipe(out, settings | flags)
+        check_same_settings(out, began, wanted := _recipe(vars(began), settings, flags))
+        agent = resume_with(out, vars(wanted), not quiet)
     else:
         agent = rstormr_agents.train(
-            _recipe({}, config, flags), out, overwrite=overwrite, progress=not quiet
+            _recipe({}, settings, flags), out, overwrite=overwrite, progress=not quiet
         )
     source = click.get_current_context().get_parameter_source("test_episodes")
     report(out, agent, None if source is ParameterSource.DEFAULT else test_episodes, not quiet)

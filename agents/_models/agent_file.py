@@ -16,6 +16,7 @@ from .free_agent import FreeAgent
 from .network import MAX_DEPTH, MAX_WIDTH, Network
 from .storage_network import StorageNetwork
 from .tensor_file import read_tensors, write_tensors
+from .torch_state import seeded
 
 BEST, LATEST = "best.safetensors", "latest.safetensors"
 SHIPPED = ("ppo", "ppo-free", "ppo-storage", "ppo-storage-v2", "ppo-flow")
@@ -41,6 +42,8 @@ def save_agent(path: Path, network: AnyNetwork, **facts: Any) -> None:
 
 def load_weights(source: Path, network: torch.nn.Module, tensors: dict[str, torch.Tensor]) -> None:
     """Fill the network from a file's tensors."""
+    if not all(tensor.isfinite().all() for tensor in tensors.values()):
+        raise ValueError(f"{source} holds weights that are NaN or infinite; its training diverged")
     try:
         network.load_state_dict(tensors)
     except RuntimeError:
@@ -81,8 +84,7 @@ def load(source: str | Path) -> Agent:
             f"no agent at {str(source)!r}; give {', '.join(SHIPPED)}, a run's folder or its weights"
         )
     tensors, facts = read_tensors(path, "agent")
-    with torch.random.fork_rng(devices=[]):  # making a network must not move the user's seed
-        network = _network_of(path, facts)
+    network = seeded(lambda: _network_of(path, facts), 0)
     load_weights(path, network, tensors)
     moves = "guided" if source == "ppo" else facts.get("moves") or _moves_of_run(path.parent)
     has_moves = "moves" in TASKS[network.task].settings.names()

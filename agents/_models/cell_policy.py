@@ -11,6 +11,7 @@ from rstormr_env._envs import TASK_BY_PLANES
 from rstormr_env._support import whole_number
 
 from .network import ILLEGAL, MAX_DEPTH, MAX_WIDTH, Network, sample
+from .torch_state import precision
 
 
 class CellPolicy(MaskableActorCriticPolicy):
@@ -31,6 +32,7 @@ class CellPolicy(MaskableActorCriticPolicy):
 
     lookahead = 0
     """In storage, its network ignores the later arrivals."""
+    _generator: torch.Generator | None = None  # a stock model is seeded through torch's own
 
     def __init__(
         self,
@@ -59,7 +61,7 @@ class CellPolicy(MaskableActorCriticPolicy):
         )
 
     def _build(self, lr_schedule: Any) -> None:
-        self.network = Network(**self._size, planes=self._planes)
+        self.network = Network(**self._size, planes=self._planes).float()
         settings = {"lr": lr_schedule(1), **self.optimizer_kwargs}
         self.optimizer = self.optimizer_class(self.parameters(), **settings)
 
@@ -81,7 +83,7 @@ class CellPolicy(MaskableActorCriticPolicy):
     ) -> tuple[Tensor, Tensor, Tensor]:
         """Actions, values and the actions' log-probabilities."""
         log_probs, values = self._evaluate(obs, action_masks)
-        actions = log_probs.argmax(1) if deterministic else sample(log_probs.exp())
+        actions = log_probs.argmax(1) if deterministic else sample(log_probs.exp(), self._generator)
         return actions, values, log_probs.gather(1, actions[:, None])[:, 0]
 
     def evaluate_actions(
@@ -105,15 +107,21 @@ class SharedCellPolicy(CellPolicy):
     """It takes a ready-made network and optimiser, which the learners of many sizes share."""
 
     def __init__(
-        self, *usual: Any, network: Network, optimizer: torch.optim.Optimizer, bfloat16: bool
+        self,
+        *usual: Any,
+        network: Network,
+        optimizer: torch.optim.Optimizer,
+        generator: torch.Generator,
+        bfloat16: bool,
     ) -> None:
         super().__init__(*usual)
+        self._generator = generator
         self.network, self.optimizer, self._bfloat16 = network, optimizer, bfloat16
 
     def _build(self, lr_schedule: Any) -> None:
         pass
 
     def _evaluate(self, observations: Any, masks: Any = None) -> tuple[Tensor, Tensor]:
-        with torch.autocast(observations.device.type, torch.bfloat16, enabled=self._bfloat16):
+        with precision(observations.device, self._bfloat16):
             logits, values = self.network(observations)
         return logits.log_softmax(1), values

@@ -17,6 +17,7 @@ from rstormr_env._tasks.flow import (
 )
 
 from .network import ILLEGAL, through_body
+from .torch_state import precision
 
 _AT = {name: index for index, name in enumerate(FLOW_PLANES)}
 _OF_CELLS = ["occupied", "target", "lifted", "mask", "io_row", "due", "after_neighbours"]
@@ -117,13 +118,14 @@ class FlowNetwork(nn.Module):
         read = [one.flatten(0, 1).index_select(0, at) for one in (features, inputs.actions)]
         hidden = torch.cat([*read, inputs.yard[at // features.shape[1]]], 1)
         # In bfloat16, torch would compile new kernels for each number of choices.
-        with torch.autocast(hidden.device.type, enabled=False):
+        with precision(hidden.device):
             for layer in self.choosing:
                 # Without the normalisation, most of these units die in a long run.
                 hidden = nn.functional.layer_norm(layer(hidden), (_CHOOSING,)).relu()
             scores = 4 * self.logit(hidden)
         logits = torch.full_like(inputs.choices, ILLEGAL, dtype=torch.float32)
-        return logits.masked_scatter(inputs.choices, scores) - _AISLE_HANDICAP * inputs.fills_aisle
+        handicaps = _AISLE_HANDICAP * inputs.fills_aisle.float()
+        return logits.masked_scatter(inputs.choices, scores) - handicaps
 
     def forward(self, inputs: FlowInputs, future: Tensor) -> tuple[Tensor, Tensor]:
         """The actions' log-probabilities, and what each cell's requests are yet to cost.

@@ -102,5 +102,5 @@ def through_body(
 def sample(probabilities: Tensor, generator: torch.Generator | None = None) -> Tensor:
     """An index for each row, never one of probability 0. It beats `multinomial` on long rows."""
     running = probabilities.cumsum(1)
-    share = 1 - torch.rand(len(running), 1, generator=generator, device=running.device)
-    return (running < share * running[:, -1:]).sum(1)
+    share = 1 - torch.rand(len(running), 1, generator=generator, dtype=torch.float32)
+    return (running < share.to(running.device) * running[:, -1:]).sum(1)

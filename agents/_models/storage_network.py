@@ -8,6 +8,7 @@ from torch import Tensor, nn
 from rstormr_env import STORAGE_PLANES
 
 from .network import ILLEGAL, through_body
+from .torch_state import precision
 
 _AT = {name: index for index, name in enumerate(STORAGE_PLANES)}
 _YARD = [_AT[name] for name in ("occupied", "mask", "loads")]
@@ -103,8 +104,7 @@ class StorageNetwork(nn.Module):
 
     def forward(self, inputs: Inputs) -> Outputs:
         """It computes in the precision of the inputs."""
-        halved = inputs.yard.dtype == torch.bfloat16
-        with torch.autocast(inputs.yard.device.type, torch.bfloat16, enabled=halved):
+        with precision(inputs.yard.device, inputs.yard.dtype == torch.bfloat16):
             features = self.stem(inputs.yard.permute(0, 3, 1, 2)).relu_()
             features = through_body(
                 features, self.body, lambda one: self.whole_yard(one.mean((2, 3)))

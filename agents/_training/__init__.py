@@ -1,6 +1,6 @@
 """Training: recipes, learners, validation and a run's folder."""
 
-from .loop import resume, train
+from .loop import resume, resume_with, train
 from .mixes import yard_mixes
 from .recipe import Recipe
 from .recipe_file import read_toml, recipe_from

@@ -20,18 +20,19 @@ def _available_seconds() -> float:
 
 
 class FreeCores:
-    """Keeps torch's threads to the cores that other programs have left free, and to any quota."""
+    """Counts the threads that fit the cores which other programs leave free, and any quota."""
 
     def __init__(self) -> None:
         self._most = int(min(torch.get_num_threads(), max(1, core_quota() + _NEARLY)))
-        torch.set_num_threads(self._most)
+        self._threads = self._most
         self._since, self._available = time.monotonic(), _available_seconds()
 
-    def adapt(self) -> None:
-        """Set the number of threads anew, if enough time has passed to measure the cores."""
+    def threads(self) -> int:
+        """Say how many to use now. That changes once there has been time to measure the cores."""
         if (seconds := time.monotonic() - self._since) < _WINDOW:
-            return
+            return self._threads
         before, self._available = self._available, _available_seconds()
         free = int((self._available - before) / seconds + _NEARLY)
         self._since += seconds
-        torch.set_num_threads(max(1, min(free, self._most)))
+        self._threads = max(1, min(free, self._most))
+        return self._threads

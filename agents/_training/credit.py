@@ -23,7 +23,7 @@ def _nearness(cells: Tensor, rows: int, cols: int) -> Tensor:
     every = torch.arange(rows * cols, device=cells.device)
     cells = cells[..., None]
     steps = (cells // cols - every // cols).abs() + (cells % cols - every % cols).abs()
-    return (-(steps - 1).clamp(min=0) / _REACH).exp()
+    return (-(steps - 1).clamp(min=0).float() / _REACH).exp()
 
 
 def assign_credit(

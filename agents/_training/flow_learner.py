@@ -84,7 +84,8 @@ class FlowLearner(RolloutLearner):
         self, batch: FlowBatch, values: Tensor, costs: Tensor, departures: Tensor, over: Tensor
     ) -> tuple[Tensor, Tensor, Tensor]:
         """Each batch is centred and scaled alone, so that the costly settings don't dominate."""
-        going_on = (self._recipe.gamma ** (departures / batch.settings.loads) * ~over)[..., None]
+        turnovers = departures.float() / batch.settings.loads
+        going_on = (self._recipe.gamma**turnovers * ~over)[..., None]
         errors = costs + going_on * values[1:] - values[:-1]
         errors[over], departures = 0, departures * ~over  # an episode's end is no doing of a yard's
         # Each departure is credited with the mean error, so values are relative to a usual yard's.

@@ -33,7 +33,7 @@ def credit_loads(
     """
     by_load = torch.zeros_like(values).scatter_add_(2, grids, values)
     acted_on = grids[:-1].gather(2, outcome.charged[..., None])
-    going_on = recipe.gamma * ~(outcome.finished | outcome.truncated)[..., None]
+    going_on = recipe.gamma * (~(outcome.finished | outcome.truncated)).float()[..., None]
     errors = going_on * by_load[1:] - by_load[:-1]
     errors.scatter_add_(2, acted_on, outcome.costs[..., None])
     errors[outcome.truncated] = 0  # the penalty would swamp all else, and stalling costs anyway

@@ -6,14 +6,15 @@ import threading
 import time
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
-import numpy as np
 import torch
+from numba.core.event import install_timer
 from stable_baselines3.common.logger import Logger
 
-from rstormr_env._support import ProgressReport, sole_writer, tell
+from rstormr_env._support import ProgressReport, on_torch_threads, sole_writer, tell, writing
 
-from .._models import BEST, Agent, agent_of, load, save_agent
+from .._models import BEST, Agent, agent_of, load, precision, save_agent
 from . import run_folder as disk
 from .cores import FreeCores
 from .mixes import yard_mixes
@@ -50,12 +51,22 @@ def _patient_signals() -> Iterator[list[int]]:
         restore()
 
 
+@contextlib.contextmanager
+def _spending(progress: disk.Progress) -> Iterator[list[float]]:
+    """Add a block's time to the run's, less the time that it took to compile kernels."""
+    began, compiling = time.perf_counter(), list[float]()
+    with install_timer("numba:compiler_lock", compiling.append):
+        yield compiling
+    progress.seconds += time.perf_counter() - began - sum(compiling)
+
+
 class _Run:
-    def __init__(self, folder: Path, recipe: Recipe) -> None:
+    """Making one touches no file, so that a recipe which can't run loses nothing."""
+
+    def __init__(self, folder: Path, recipe: Recipe, resumed: bool) -> None:
         self.folder, self.recipe = folder, recipe
-        self._cores = None if threads_of(recipe) else FreeCores()
-        tensors, self.progress = disk.read_checkpoint(folder)
-        self.logger = Logger(None, [disk.TensorBoardLog(folder, self.progress.steps)])
+        tensors, self.progress = disk.read_checkpoint(folder) if resumed else ({}, disk.Progress())
+        self.logger = Logger(None, [])
         training, mixes = TRAINING[recipe.task], yard_mixes(recipe)
         learner, _ = training.learners[recipe.learner]
         self.learner = learner(recipe, mixes, self.logger, self.progress.updates)
@@ -77,33 +88,45 @@ class _Run:
         with disk.if_not_held_open():
             disk.draw_curves(self.folder / disk.CURVE, {"PPO": progress})
 
+    def _update(self) -> None:
+        progress, learner = self.progress, self.learner
+        env_began = learner.env_seconds
+        with _spending(progress) as compiling:
+            steps = learner.update(progress.updates, progress.share_of(self.recipe))
+        if not all(weights.isfinite().all() for weights in learner.network.parameters()):
+            saved = disk.read_checkpoint(self.folder)[1].steps
+            kept = f"keeps the sound weights of step {saved:,}" if saved else "has no weights"
+            raise RuntimeError(
+                f"training diverged after {progress.steps:,} steps, and its weights are no longer "
+                f"finite; {self.folder} {kept}. Try a lower learning_rate than "
+                f"{self.recipe.learning_rate:g}"
+            )
+        progress.steps, progress.updates = progress.steps + steps, progress.updates + 1
+        progress.env_seconds += max(0, learner.env_seconds - env_began - sum(compiling))
+
     def _advance(self) -> bool:
         """One update, and a validation if that is due. Returns whether it was."""
-        progress, learner, parts = self.progress, self.learner, self.recipe.validations
-        began, env_began = time.perf_counter(), learner.env_seconds
-        before, seconds = progress.share_of(self.recipe), progress.seconds
-        if self._cores:
-            self._cores.adapt()
-        progress.steps += learner.update(progress.updates, before)
-        progress.updates += 1
-        progress.env_seconds += learner.env_seconds - env_began
-        progress.seconds = seconds + time.perf_counter() - began
+        progress, parts = self.progress, self.recipe.validations
+        self._update()
         last = {"steps": 0, "seconds": 0} | (progress.curve or [{}])[-1]  # old runs kept no seconds
         validated = disk.Progress(int(last["steps"]), seconds=last["seconds"]).share_of(self.recipe)
         due = int(progress.share_of(self.recipe) * parts) > int(validated * parts)
         if due:
-            self._validate()
-        progress.seconds = seconds + time.perf_counter() - began
-        self.logger.dump(progress.steps)
+            with _spending(progress):
+                self._validate()
+        with writing(self.folder / disk.LOGS):
+            self.logger.dump(progress.steps)
         return due
 
     def finish(self, show_progress: bool) -> None:
-        progress, saved = self.progress, -float("inf")
+        progress, saved, cores = self.progress, -float("inf"), FreeCores()
         report = ProgressReport("training", 1, progress.share_of(self.recipe), shown=show_progress)
         with report, _patient_signals() as heard:
             while progress.share_of(self.recipe) < 1 and not heard:
                 before = progress.share_of(self.recipe)
-                if self._advance() or time.monotonic() > saved + _CHECKPOINT_SECONDS:
+                with on_torch_threads(threads_of(self.recipe) or cores.threads()):
+                    validated = self._advance()
+                if validated or time.monotonic() > saved + _CHECKPOINT_SECONDS:
                     disk.save_checkpoint(self.folder, self.learner, progress, self.recipe.moves)
                     saved = time.monotonic()
                 report.advance(progress.share_of(self.recipe) - before, self._status())
@@ -122,24 +145,12 @@ class _Run:
         return f"{progress.steps:,} steps{cost} ({name} {mark:.2f})"
 
 
-@contextlib.contextmanager
-def _borrowing_globals(threads: int | None) -> Iterator[None]:
-    """Training sets torch's threads and seeds the global generators, so put the user's back."""
-    users_threads, numpy_state = torch.get_num_threads(), np.random.get_state()
-    gpus = range(torch.cuda.device_count() if torch.cuda.is_initialized() else 0)
-    torch.set_num_threads(threads or users_threads)
-    try:
-        with torch.random.fork_rng(devices=gpus):
-            yield
-    finally:
-        torch.set_num_threads(users_threads)
-        np.random.set_state(numpy_state)
-
-
-def _run(folder: Path, recipe: Recipe, show_progress: bool) -> Agent:
-    with _borrowing_globals(threads_of(recipe)):
-        run = _Run(folder, recipe)
-        with contextlib.closing(run.logger):
+def _run(folder: Path, recipe: Recipe, resumed: bool, show_progress: bool) -> Agent:
+    with torch.inference_mode(False), torch.enable_grad(), precision(torch.device(recipe.device)):
+        run = _Run(folder, recipe, resumed)
+        (disk.update_settings if resumed else disk.begin_run)(folder, recipe)
+        with disk.tensorboard_log(folder, run.progress.steps) as log:
+            run.logger.output_formats.append(log)
             run.finish(show_progress)
     return load(folder)
 
@@ -149,7 +160,8 @@ def train(
 ) -> Agent:
     """Train a new agent, and return it with the weights that did best in validation.
 
-    Ctrl-C or SIGTERM saves a checkpoint, and then has its usual effect.
+    Ctrl-C or SIGTERM saves a checkpoint, and then has its usual effect. If the weights become NaN,
+    it raises `RuntimeError`, and the folder keeps the last that it saved.
 
     Args:
         recipe: What to train on, for how long, and how.
@@ -161,8 +173,7 @@ def train(
     with sole_writer(folder):
         if not overwrite:
             disk.check_unused(folder)
-        disk.begin_run(folder, recipe)
-        return _run(folder, recipe, progress)
+        return _run(folder, recipe, False, progress)
 
 
 def resume(
@@ -171,6 +182,7 @@ def resume(
     progress: bool = True,
     steps: int | None = None,
     minutes: float | None = None,
+    device: str | torch.device | None = None,
 ) -> Agent:
     """Go on from a run's last checkpoint to the end of its budget, and return its best agent.
 
@@ -180,10 +192,15 @@ def resume(
         steps: A larger total budget, for a run that began with one in steps. The learning rate then
             follows the schedule of the longer run, and any imitation keeps its length.
         minutes: The same, for a run that began with a budget in minutes.
+        device: The torch device to go on with, in place of the one that the run was on.
     """
-    folder, budget = Path(out), {"steps": steps, "minutes": minutes}
-    recipe = disk.read_recipe(folder)
+    changes = {"steps": steps, "minutes": minutes, "device": device}
+    return resume_with(Path(out), {k: v for k, v in changes.items() if v is not None}, progress)
+
+
+def resume_with(folder: Path, changes: dict[str, Any], progress: bool) -> Agent:
+    """Resume a run with a larger budget, or with any of the settings that may change."""
+    budget = {unit: changes[unit] for unit in ("steps", "minutes") if changes.get(unit) is not None}
+    recipe = disk.read_recipe(folder, changes)
     with sole_writer(folder):
-        if budget := {unit: value for unit, value in budget.items() if value is not None}:
-            recipe = disk.raise_budget(folder, recipe, budget)
-        return _run(folder, recipe, progress)
+        return _run(folder, disk.with_budget(folder, recipe, budget), True, progress)

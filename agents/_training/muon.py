@@ -40,7 +40,7 @@ class Muon(torch.optim.Optimizer):
                 continue
             state = self.state[weight]
             if not state:
-                state["step"] = torch.zeros(())
+                state["step"] = torch.zeros((), dtype=torch.float32)
                 state["mean"], state["square"] = torch.zeros_like(weight), torch.zeros_like(weight)
             steps = state["step"].add_(1).item()
             state["mean"].lerp_(weight.grad, 1 - _MOMENTUM)

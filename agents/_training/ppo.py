@@ -14,6 +14,7 @@ from torch import Tensor, nn
 from rstormr_env._envs import new_batch
 from rstormr_env._support import Array
 
+from .._models import seeded
 from .muon import Muon
 
 if TYPE_CHECKING:
@@ -81,8 +82,8 @@ class Learner(ABC):
         self, recipe: "Recipe", mixes: list[list[Any]], logger: Logger, updates_done: int
     ) -> None:
         self._recipe, self._logger, self._in_environment = recipe, logger, Stopwatch()
-        torch.manual_seed(recipe.seed)
-        self.network = self._new_network().to(recipe.device, memory_format=torch.channels_last)
+        network, self._generator = seeded(self._new_network, recipe.seed), torch.Generator()
+        self.network = network.to(recipe.device, memory_format=torch.channels_last)
         self.optimizer = Muon(self.network)
         # A resumed run must not meet the yards that it began with again.
         seeds = (f"{recipe.seed}/{updates_done}/{number}" for number in itertools.count())
@@ -117,7 +118,8 @@ class Learner(ABC):
         """Give the losses of a pass over rollouts of one length, a minibatch of each in turn."""
         steps = rollouts[0][0]
         count = max(1, round(steps / self._recipe.batch_size))
-        for picks in zip(*(torch.randperm(steps).chunk(count) for _ in rollouts), strict=True):
+        orders = [torch.randperm(steps, generator=self._generator) for _ in rollouts]
+        for picks in zip(*(order.chunk(count) for order in orders), strict=True):
             for picked, (_, losses) in zip(picks, rollouts, strict=True):
                 yield losses(picked)
 

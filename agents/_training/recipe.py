@@ -9,13 +9,14 @@ from rstormr_env import History
 from rstormr_env._arranging import METHODS
 from rstormr_env._heuristics import RULES
 from rstormr_env._requests import SAMPLERS, TRAFFICS, check_sampler, hold_out_end, traffic_of
-from rstormr_env._support import amount, check_memory, one_of, whole_number
+from rstormr_env._support import amount, check_memory, one_of, plain, whole_number
 
 from .._models import MAX_DEPTH, MAX_WIDTH
 from .mixes import yard_mixes
 from .tasks import SAMPLER_FIELDS, TRAINING
 
 _MIXES = ("sizes", "k", "k_ratio", "loads", "density", "storage", "wave", "wave_ratio", "traffic")
+OF_YARDS = (*_MIXES, "rows", "cols", "forecast")  # each can be spelled in more than one way
 _COUNTS = ("envs", "rollout_steps", "epochs", "orders", "validations", "validation_episodes")
 
 
@@ -32,7 +33,7 @@ class Recipe:
     minutes: float | None = None
     steps: int | None = None
     seed: int = 0
-    device: str = "cpu"
+    device: Any = "cpu"
     threads: int | None = None
     bfloat16: bool = False
 
@@ -81,6 +82,8 @@ class Recipe:
     validation_episodes: Any = None
 
     def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            vars(self)[name] = str(value) if isinstance(value, torch.device) else plain(value)
         for name, default in self._choose_learner().items():
             if getattr(self, name) is None:
                 object.__setattr__(self, name, default)
@@ -176,10 +179,15 @@ class Recipe:
         )
         if self.envs < len(mixes[0]) and not TRAINING[self.task].takes_turns:
             raise ValueError(f"envs must be at least the {len(mixes[0])} mixed settings of a size")
-        numbers = [mix[0].cells * (len(mix[0].planes) + 1) for mix in mixes]
-        kept = max(numbers) if TRAINING[self.task].whole_episodes else sum(numbers)
-        buffers = 2 * self.envs * self.rollout_steps * kept * 4
-        check_memory(f"a rollout of {self.envs:,} envs × {self.rollout_steps:,} steps", buffers)
+        self._check_memory([mix[0].cells for mix in mixes])
+
+    def _check_memory(self, cells: list[int]) -> None:
+        """A rollout takes twice as much while it is joined together as it does afterwards."""
+        training, steps = TRAINING[self.task], self.envs * self.rollout_steps
+        held = max(cells) if training.whole_episodes else (max(cells) + sum(cells)) // 2
+        features = 3 * self.width * (self.depth + 1) * max(cells) * min(steps, self.batch_size)
+        size = 4 * (steps * held * training.floats + features)
+        check_memory(f"a rollout of {self.envs:,} envs × {self.rollout_steps:,} steps", size)
 
 
 def threads_of(recipe: Recipe) -> int | None:

@@ -5,16 +5,18 @@ from typing import Any
 import numpy as np
 import torch
 from sb3_contrib import MaskablePPO
+from sb3_contrib.common.maskable.buffers import MaskableRolloutBuffer
 from stable_baselines3.common.logger import Logger
 
 from rstormr_baselines import ImpRPlus
 from rstormr_env._tasks.retrieval import RetrievalBatch, RetrievalSettings
 
-from .._models import Network, SharedCellPolicy
+from .._models import Network, SharedCellPolicy, seeded
 from .._vec_env import YardVecEnv
 from .ppo import Stopwatch
 
 _WANDER = 0.05  # how often imitation takes the pupil's action, to teach it how to recover
+_COLUMNS = "observations actions values log_probs advantages returns action_masks"
 
 
 class _TrainingVecEnv(YardVecEnv):
@@ -28,6 +30,22 @@ class _TrainingVecEnv(YardVecEnv):
         return observations, rewards.clip(self._least_reward), dones, infos
 
 
+class _Buffer(MaskableRolloutBuffer):
+    """It shuffles with the run's own generator, where the stock one takes NumPy's global one."""
+
+    def __init__(self, *usual: Any, rng: np.random.RandomState, **named: Any) -> None:
+        super().__init__(*usual, **named)
+        self._rng = rng
+
+    def get(self, batch_size: Any = None) -> Any:
+        if not self.generator_ready:
+            for name in _COLUMNS.split():
+                setattr(self, name, self.swap_and_flatten(getattr(self, name)))
+            self.generator_ready = True
+        order = self._rng.permutation(self.buffer_size * self.n_envs)
+        return map(self._get_samples, np.split(order, range(batch_size, len(order), batch_size)))
+
+
 class RetrievalLearner:
     """A rollout buffer holds one shape, so sizes take turns, each with its own MaskablePPO."""
 
@@ -35,17 +53,17 @@ class RetrievalLearner:
         self, recipe: Any, mixes: list[list[Any]], logger: Logger, updates_done: int
     ) -> None:
         self._recipe = recipe
-        torch.manual_seed(recipe.seed)
-        self.network = Network(recipe.width, recipe.depth).to(recipe.device)
+        network = seeded(lambda: Network(recipe.width, recipe.depth), recipe.seed)
+        self.network = network.to(recipe.device)
         self.optimizer = torch.optim.Adam(self.network.parameters(), eps=1e-5)
         self._rate = recipe.learning_rate
         # A resumed run must not meet the yards that it began with again.
         seeds = np.random.SeedSequence([recipe.seed, updates_done]).generate_state(len(mixes), "u8")
+        self._generator = torch.Generator().manual_seed(int(seeds[0]))
+        self._rng = np.random.RandomState(int(seeds[0]) % 2**32)
         self._envs = [self._make_env(*pair) for pair in zip(mixes, seeds.tolist(), strict=True)]
         self._models = [self._make_model(env, logger) for env in self._envs]
         self._pupil_sees: dict[int, Any] = {}
-        torch.manual_seed(seeds[0])
-        np.random.seed(int(seeds[0]) % 2**32)  # the rollout buffer shuffles with it
 
     def _make_env(self, mix: list[RetrievalSettings], seed: int) -> _TrainingVecEnv:
         shares = np.array_split(range(self._recipe.envs), len(mix))
@@ -69,7 +87,9 @@ class RetrievalLearner:
             clip_range=recipe.clip_range,
             ent_coef=recipe.entropy,
             vf_coef=recipe.value_weight,
-            policy_kwargs=shared | {"bfloat16": recipe.bfloat16},
+            policy_kwargs=shared | {"generator": self._generator, "bfloat16": recipe.bfloat16},
+            rollout_buffer_class=_Buffer,
+            rollout_buffer_kwargs={"rng": self._rng},
             device=recipe.device,
         )
         model.set_logger(logger)
@@ -99,7 +119,7 @@ class RetrievalLearner:
         for _ in range(self._recipe.rollout_steps):
             seen.append(observations)
             taught.append(teacher.predict(observations)[0])
-            actions, wanders = taught[-1].copy(), np.random.random(env.num_envs) < _WANDER
+            actions, wanders = taught[-1].copy(), self._rng.random(env.num_envs) < _WANDER
             if wanders.any():
                 pupil = policy(torch.as_tensor(observations[wanders], device=device))[0]
                 actions[wanders] = pupil.cpu().numpy()
@@ -119,7 +139,8 @@ class RetrievalLearner:
             observations, actions, returns = self._watch_teacher(turn, policy)
         self.optimizer.param_groups[0]["lr"] = self._rate
         for _ in range(self._recipe.epochs):
-            for batch in torch.randperm(len(actions)).split(self._recipe.batch_size):
+            order = torch.randperm(len(actions), generator=self._generator)
+            for batch in order.split(self._recipe.batch_size):
                 values, log_probs, _ = policy.evaluate_actions(observations[batch], actions[batch])
                 value_loss = torch.nn.functional.smooth_l1_loss(values[:, 0], returns[batch])
                 self.optimizer.zero_grad()

@@ -6,12 +6,11 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import torch
 from torch import Tensor
 
 from rstormr_env._support import Array
 
-from .._models import sample
+from .._models import precision, sample
 from .ppo import Learner, Losses, clipped_loss, log_probs_of, mean_entropy, stacked
 
 
@@ -23,7 +22,7 @@ class RolloutLearner(Learner):
         for batch in (batch for turn in self._turns for batch in turn):
             batch.reset_many(np.arange(len(batch.episodes)))
         self._rng = np.random.default_rng([recipe.seed, updates_done])
-        torch.manual_seed(self._rng.integers(2**32))
+        self._generator.manual_seed(int(self._rng.integers(2**32)))
 
     @abstractmethod
     def _look(self, observations: Array, batches: list[Any]) -> Sequence[Tensor]:
@@ -54,7 +53,7 @@ class RolloutLearner(Learner):
         return [len(share) for share in np.array_split(range(self._recipe.envs), len(mix))]
 
     def _in_precision(self, seen: Sequence[Tensor]) -> tuple[Tensor, Tensor]:
-        with torch.autocast(seen[0].device.type, torch.bfloat16, enabled=self._recipe.bfloat16):
+        with precision(seen[0].device, self._recipe.bfloat16):
             return self._evaluate(*seen)
 
     def _collect(self, batches: list[Any]) -> tuple[int, Losses]:
@@ -67,7 +66,7 @@ class RolloutLearner(Learner):
             log_probs, values = self._in_precision(shown)
             looks.append((values, *shown))
             if step < self._recipe.rollout_steps:
-                cells = sample(log_probs.exp())
+                cells = sample(log_probs.exp(), self._generator)
                 with self._in_environment:
                     outcomes = list(map(self._step, batches, np.split(cells.cpu().numpy(), cuts)))
                 parts = map(self._tensor, zip(*outcomes, strict=True))

@@ -4,8 +4,9 @@ import contextlib
 import dataclasses
 import json
 import shutil
+import tempfile
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -23,15 +24,17 @@ from rstormr_env._support import (
     versions,
     write_atomically,
     write_json,
+    writing,
 )
 
 from .._models import BEST, FORMAT, LATEST, load_weights, read_tensors, save_agent, write_tensors
-from .mixes import shape_of
-from .recipe import Recipe, threads_of
+from .mixes import yard_mixes
+from .recipe import OF_YARDS, Recipe, threads_of
 from .recipe_file import recipe_from
 
 SETTINGS, CHECKPOINT, LOGS = "settings.json", "checkpoint.safetensors", "tensorboard"
 PROGRESS, CURVE, HISTORY = "progress.json", "curve.png", "history.json"
+MAY_CHANGE = ("device", "threads", "bfloat16")  # these suit a machine, and a run may move
 
 
 @dataclass
@@ -52,12 +55,24 @@ class Progress:
         return self.seconds / 60 / (recipe.minutes or 0)
 
 
-class TensorBoardLog(TensorBoardOutputFormat):
+class _TensorBoardLog(TensorBoardOutputFormat):
     """Tells TensorBoard to drop the points that a killed run wrote after its last checkpoint."""
 
     def __init__(self, folder: Path, steps_done: int) -> None:
         self.writer = SummaryWriter(str(folder / LOGS), purge_step=steps_done + 1)
         self._is_closed = False
+
+
+@contextlib.contextmanager
+def tensorboard_log(folder: Path, steps_done: int) -> Iterator[TensorBoardOutputFormat]:
+    """Open the run's log for TensorBoard."""
+    with writing(folder / LOGS):
+        log = _TensorBoardLog(folder, steps_done)
+    try:
+        yield log
+    finally:
+        with contextlib.suppress(OSError):  # every point was flushed as it was written
+            log.close()
 
 
 def check_unused(folder: Path) -> None:
@@ -76,11 +91,7 @@ def _map_values(change: Callable[[str, Any], Any], fields: dict[str, Any]) -> di
     }
 
 
-def begin_run(folder: Path, recipe: Recipe) -> None:
-    """Clear away an earlier run's files, and no others, and write the settings."""
-    for name in (SETTINGS, CHECKPOINT, BEST, LATEST, PROGRESS, CURVE, HISTORY):
-        (folder / name).unlink(missing_ok=True)
-    shutil.rmtree(folder / LOGS, ignore_errors=True)
+def _write_settings(folder: Path, recipe: Recipe) -> None:
     logs = {}
 
     def set_aside(key: str, value: Any) -> Any:
@@ -97,6 +108,26 @@ def begin_run(folder: Path, recipe: Recipe) -> None:
     write_json(folder / SETTINGS, {"kind": "run", "format": FORMAT, **settings})
 
 
+def begin_run(folder: Path, recipe: Recipe) -> None:
+    """Write the settings, and only then clear away an earlier run's files, and no others."""
+    with writing(folder / SETTINGS), tempfile.TemporaryDirectory(".partial", ".", folder) as aside:
+        _write_settings(Path(aside), recipe)
+        for name in (SETTINGS, CHECKPOINT, BEST, LATEST, PROGRESS, CURVE, HISTORY):
+            (folder / name).unlink(missing_ok=True)
+        shutil.rmtree(folder / LOGS, ignore_errors=True)
+        for path in sorted(Path(aside).iterdir()):  # the settings come last, and make it a run
+            path.rename(folder / path.name)
+
+
+def update_settings(folder: Path, recipe: Recipe) -> None:
+    """Write down what a resumed run has changed."""
+    settings = read_json(folder / SETTINGS)
+    names = "steps", "minutes", "imitation", *MAY_CHANGE
+    fields = settings["recipe"] | {name: getattr(recipe, name) for name in names}
+    if fields != settings["recipe"]:
+        write_json(folder / SETTINGS, settings | {"recipe": fields, "threads": threads_of(recipe)})
+
+
 def _read_log(folder: Path, name: str) -> History:
     logs = read_json(folder / HISTORY)
     check_format(folder / HISTORY, logs, "history", FORMAT)
@@ -106,13 +137,13 @@ def _read_log(folder: Path, name: str) -> History:
         raise ValueError(f"{folder / HISTORY} is damaged: its {name} is unreadable") from None
 
 
-def read_recipe(folder: Path) -> Recipe:
-    """The settings that a run began with."""
+def read_recipe(folder: Path, wanted: Mapping[str, Any] = {}) -> Recipe:
+    """The settings of a run, with those of `wanted` that may change."""
     if not (folder / SETTINGS).is_file():
         raise ValueError(f"{folder} has no {SETTINGS}, so there is no run to resume")
     settings = read_json(folder / SETTINGS)
     check_format(folder / SETTINGS, settings, "run", FORMAT)
-    fields = settings.get("recipe", {})
+    fields = settings.get("recipe", {}) | {key: wanted[key] for key in MAY_CHANGE if key in wanted}
     if fields.get("moves") == "free":
         fields.setdefault("learner", "maskable")  # a run that names none had no other
     return recipe_from(
@@ -122,37 +153,35 @@ def read_recipe(folder: Path) -> Recipe:
     )
 
 
-def check_same_settings(folder: Path, recipe: Recipe) -> None:
-    """Raise unless the run began with this recipe, whatever its budget."""
-    for name, value in vars(read_recipe(folder)).items():
-        if name == "sizes" and [*map(shape_of, value)] == [*map(shape_of, recipe.sizes)]:
-            continue  # 9, "9" and "9x9" are one size
-        if name not in ("steps", "minutes") and getattr(recipe, name) != value:
+def check_same_settings(folder: Path, began: Recipe, wanted: Recipe) -> None:
+    """Raise unless both recipes train in the same way, however they spell it."""
+    same_yards = yard_mixes(began) == yard_mixes(wanted)
+    for name, value in vars(began).items():
+        may_differ = name in ("steps", "minutes", *MAY_CHANGE) or (same_yards and name in OF_YARDS)
+        if not may_differ and (other := getattr(wanted, name)) != value:
+            if repr(other) == repr(value):
+                raise ValueError(
+                    f"can't resume {folder}: its log has changed, or is now read differently; "
+                    "leave out --history to go on with the run's own copy"
+                )
             raise ValueError(
-                f"can't resume {folder}: it began with {name}={value!r}, not "
-                f"{getattr(recipe, name)!r}; only its budget can change"
+                f"can't resume {folder}: it began with {name}={value!r}, not {other!r}; "
+                f"only its budget, {', '.join(MAY_CHANGE[:-1])} and {MAY_CHANGE[-1]} can change"
             )
 
 
-def raise_budget(folder: Path, recipe: Recipe, budget: dict[str, Any]) -> Recipe:
-    """Give the run a larger number of `steps` or of `minutes`, and return its new recipe."""
+def with_budget(folder: Path, recipe: Recipe, budget: dict[str, Any]) -> Recipe:
+    """The run's recipe with a larger number of `steps` or of `minutes`, if one is given."""
     unit = "minutes" if recipe.steps is None else "steps"
-    raised = dataclasses.replace(recipe, **budget) if budget.keys() == {unit} else None
+    raised = dataclasses.replace(recipe, **budget) if budget.keys() <= {unit} else None
     if raised is None or getattr(raised, unit) < getattr(recipe, unit):
         raise ValueError(
             f"can't resume {folder}: its budget is {unit}={getattr(recipe, unit)!r}, which can "
             f"only be raised; got {', '.join(f'{name}={one!r}' for name, one in budget.items())}"
         )
-    if raised != recipe:
-        # Imitation keeps its length, or it would start again on weights that PPO has trained.
-        imitation = recipe.imitation * getattr(recipe, unit) / getattr(raised, unit)
-        raised, settings = (
-            dataclasses.replace(raised, imitation=imitation),
-            read_json(folder / SETTINGS),
-        )
-        changes = budget | {"imitation": imitation}
-        write_json(folder / SETTINGS, settings | {"recipe": settings["recipe"] | changes})
-    return raised
+    # Imitation keeps its length, or it would start again on weights that PPO has trained.
+    imitation = recipe.imitation * (getattr(recipe, unit) / getattr(raised, unit))
+    return dataclasses.replace(raised, imitation=imitation)
 
 
 @contextlib.contextmanager

@@ -32,7 +32,8 @@ class StorageLearner(Learner):
     def __init__(self, recipe: Any, mixes: Any, logger: Any, updates_done: int) -> None:
         super().__init__(recipe, mixes, logger, updates_done)
         np.random.default_rng(recipe.seed).shuffle(self._turns)  # or one size has many in a row
-        torch.manual_seed(np.random.SeedSequence([recipe.seed, updates_done]).generate_state(1)[0])
+        seeds = np.random.SeedSequence([recipe.seed, updates_done])
+        self._generator.manual_seed(int(seeds.generate_state(1)[0]))
 
     def _new_network(self) -> StorageNetwork:
         return StorageNetwork(self._recipe.width, self._recipe.depth, self._recipe.lookahead)
@@ -53,7 +54,7 @@ class StorageLearner(Learner):
             observations = self._tensor([batches[0].planes(one.observations) for one in views])
             seen.append(self.network.inputs(observations, dtype))
             each_step.append(self.network(seen[-1]))
-            cells = sample(each_step[-1].log_probs.exp())
+            cells = sample(each_step[-1].log_probs.exp(), self._generator)
             actions = np.split(cells.cpu().numpy() + settings.cols, len(batches))
             with self._in_environment:
                 lengths = list(map(StorageBatch.route_lengths, batches, actions))

@@ -16,6 +16,7 @@ class Training(NamedTuple):
     learners: dict[Any, tuple[Callable[..., Any], dict[str, Any]]]  # by name, with its defaults
     validation: type[Validation]
     settings: tuple[str, ...]  # those of a recipe that not every task takes
+    floats: int  # the most that a rollout holds for each cell of each step, as measured
     whole_episodes: bool = False  # if so, each number of loads has its own rollouts
     takes_turns: bool = False  # if so, a rollout need not hold every setting of its size
 
@@ -39,17 +40,20 @@ TRAINING = {
         },
         Validation,
         ("storage", "moves", "learner", "pool", "reward_clip", "imitation", *SAMPLER_FIELDS),
+        50,
     ),
     "storage": Training(
         {None: (StorageLearner, _PER_CELL | _STEPS | {"storage": ()})},
         StorageValidation,
         ("lookahead", "retrieval", "orders", *SAMPLER_FIELDS),
+        80,
         whole_episodes=True,
     ),
     "flow": Training(
         {None: (FlowLearner, _FLOW | {"storage": ()})},
         FlowValidation,
         ("wave", "wave_ratio", "traffic", "test_traffic"),
+        100,
         takes_turns=True,
     ),
 }

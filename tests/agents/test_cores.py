@@ -16,16 +16,14 @@ def test_the_threads_follow_the_free_cores(monkeypatch):
     monkeypatch.setattr(cores, "time", types.SimpleNamespace(monotonic=lambda: clock.now))
     monkeypatch.setattr(cores, "_available_seconds", lambda: clock.available)
     monkeypatch.setattr(torch, "get_num_threads", lambda: 4)
-    monkeypatch.setattr(torch, "set_num_threads", chosen.append)
     monkeypatch.setattr(cores, "core_quota", lambda: 64)
     free = cores.FreeCores()
     for seconds, available in ((1, 3.9), (0.1, 0.1), (0.9, 1.2), (2, 0.2), (1, 2.6), (1, 64)):
         clock.now, clock.available = clock.now + seconds, clock.available + available
-        free.adapt()
+        chosen.append(free.threads())
     assert chosen == [4, 4, 1, 1, 2, 4]
     monkeypatch.setattr(cores, "core_quota", lambda: 2.5)
-    cores.FreeCores()
-    assert chosen[-1] == 2
+    assert cores.FreeCores().threads() == 2
 
 
 def test_the_available_time_counts_our_own(monkeypatch):
@@ -42,6 +40,6 @@ def test_the_available_time_counts_our_own(monkeypatch):
 )
 def test_a_repeatable_run_or_a_given_number_is_left_alone(tmp_path, monkeypatch, settings, adapts):
     before, calls = torch.get_num_threads(), []
-    monkeypatch.setattr(cores.FreeCores, "adapt", lambda _: calls.append(torch.set_num_threads(3)))
+    monkeypatch.setattr(cores.FreeCores, "threads", lambda _: calls.append(3) or 3)
     train(Recipe(**TINY | settings), tmp_path, progress=False)
     assert (bool(calls), torch.get_num_threads()) == (adapts, before)

@@ -168,12 +168,6 @@ def test_bad_recipes(changes, cause):
         Recipe(**TINY | changes)
 
 
-@pytest.mark.parametrize("task", ["retrieval", "storage", "flow"])
-def test_a_sweep_may_give_numpy_numbers(task):
-    recipe = Recipe(task=task, steps=1, seed=np.int64(1), learning_rate=np.float64(0.5))
-    assert (recipe.seed, recipe.learning_rate) == (1, 0.5)
-
-
 def test_a_mirrored_yard_gets_mirrored_logits_and_parking_is_a_last_resort(tmp_path):
     network, seen = tiny(tmp_path, bfloat16=True)._network, []
     env = gym.make("RStoRMR-Flow-v0", rows=4, cols=5, loads=19)

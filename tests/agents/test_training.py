@@ -19,6 +19,7 @@ from support import ROOT, play
 
 import rstormr_env
 from rstormr_agents import Recipe, load, resume, train
+from rstormr_agents._models.tensor_file import checksum, read_tensors
 from rstormr_agents._training import read_checkpoint, read_recipe
 from rstormr_eval import Case, Suite, benchmark
 
@@ -88,6 +89,10 @@ def damaged_files():
     yield pickle.dumps({"weights": 1}), "not a safetensors file"
     yield safetensors.torch.save({"weights": torch.zeros(1)}), "not an rstormr agent"
     yield whole.replace(rb"\"format\": 1", rb"\"format\": 2"), "format 2"
+    tensors, facts = read_tensors(ROOT / "agents/ppo.safetensors", "agent")
+    tensors["head.bias"][0] = torch.nan
+    facts["sha256"] = checksum(tensors)
+    yield safetensors.torch.save(tensors, {"rstormr": json.dumps(facts)}), "NaN or infinite"
     yield whole.replace(rb"\"width\": 3", rb"\"width\": 5"), "don't fit"
 
 
@@ -238,7 +243,7 @@ def test_a_finished_run_takes_a_larger_budget_and_the_flags_that_it_began_with(r
     tiny(tmp_path, threads=1)
     flags = "train", "--resume", "--out", tmp_path, "--test-episodes=0"
     assert "512 steps" in rstormr(*flags, "--threads=1", "--sizes=4")[1]
-    assert "began with threads=1, not 2" in rstormr(*flags, "--threads=2", "--steps=2048")[2]
+    assert "began with epochs=1, not 2" in rstormr(*flags, "--epochs=2", "--steps=2048")[2]
     assert "steps=512, which can only be raised" in rstormr(*flags, "--steps=256")[2]
     assert "steps=512, which can only be raised" in rstormr(*flags, "--minutes=9")[2]
     assert "2,048 steps" in rstormr(*flags, "--steps=2048")[1]
