@@ -11,7 +11,7 @@ from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
 from rstormr_env._drawing import Viewer
-from rstormr_env._envs import SAME_STEP, Batch, new_batch, settings_for
+from rstormr_env._envs import SAME_STEP, Batch, new_batch, new_time_limit, settings_for
 from rstormr_env._support import Array, whole_number
 
 
@@ -42,8 +42,13 @@ class YardVecEnv(VecEnv):
     """Batches of one shape, side by side. They may differ in every other setting."""
 
     def __init__(
-        self, batches: Sequence[Batch], render_mode: str | None = None, nearest_legal: bool = False
+        self,
+        batches: Sequence[Batch],
+        render_mode: str | None = None,
+        nearest_legal: bool = False,
+        max_episode_steps: int | None = None,
     ) -> None:
+        self._limits = [new_time_limit(max_episode_steps, len(batch.yards)) for batch in batches]
         self._nearest_legal = nearest_legal
         self._batches, self._viewer = batches, Viewer(render_mode, ["rgb_array"])
         self.render_mode = render_mode
@@ -66,6 +71,8 @@ class YardVecEnv(VecEnv):
             if seed is not None:
                 batch.seed([index], [seed])
             batch.reset(index, batch.check_options(options))
+        for limit in filter(None, self._limits):
+            limit.restart(slice(None))
         self._reset_seeds()
         self._reset_options()
         self._started = True
@@ -83,16 +90,16 @@ class YardVecEnv(VecEnv):
     def step_wait(self) -> tuple[Array, Array, Array, list[dict[str, Any]]]:
         """Step every yard, and reset those that end."""
         observations, rewards, dones, infos = [], [], [], list[dict[str, Any]]()
-        for batch, actions in zip(self._batches, self._actions, strict=True):
+        for batch, limit, actions in zip(self._batches, self._limits, self._actions, strict=True):
             actions = batch.nearest_legal(actions) if self._nearest_legal else actions
-            outcomes, views, last = batch.step(actions, SAME_STEP)
+            outcomes, views, last = (limit.step if limit else Batch.step)(batch, actions, SAME_STEP)
             done, own = outcomes.terminated | outcomes.truncated, _infos(views)
             ended = type(last)(*(values[done] for values in last))
             for index, info, final in zip(
                 np.flatnonzero(done), _infos(ended), batch.planes(ended.observations), strict=True
             ):
                 self.reset_infos[len(infos) + index] = own[index]
-                truncated = bool(outcomes.truncated[index])
+                truncated = bool(outcomes.truncated[index] and not outcomes.terminated[index])
                 own[index] = info | {
                     "terminal_observation": final,
                     "TimeLimit.truncated": truncated,
@@ -161,6 +168,7 @@ def make_vec_env(
     render_mode: str | None = None,
     threads: int = 1,
     nearest_legal: bool = False,
+    max_episode_steps: int | None = None,
     **arguments: Any,
 ) -> VecEnv:
     """Return a Stable-Baselines3 `VecEnv`, with masks, that steps all its yards in one call.
@@ -172,11 +180,12 @@ def make_vec_env(
         render_mode: None, or `"rgb_array"`.
         threads: How many threads share a step. The episodes don't depend on it.
         nearest_legal: Do what `NearestLegalAction` does, for learners that know no masks.
+        max_episode_steps: Cut episodes after this many steps, as `TimeLimit` does.
         **arguments: Those of the task's single environment, such as `RStoRMREnv`.
     """
     size = whole_number("num_envs", num_envs, 1)
     batch = new_batch(settings_for(task, **arguments), size, threads)
-    env = YardVecEnv([batch], render_mode, nearest_legal)
+    env = YardVecEnv([batch], render_mode, nearest_legal, max_episode_steps)
     if seed is not None:
         env.seed(whole_number("seed", seed, 0))
     return env

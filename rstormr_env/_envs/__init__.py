@@ -7,6 +7,7 @@ from .observations import as_planes, check_observations, compress, expand, refus
 from .player import (
     Player,
     check_policy,
+    is_compact,
     is_seeded,
     plays_together,
     warn_of_other_moves,
@@ -18,6 +19,7 @@ from .settings import WEIGHTS, Settings
 from .single import OneYard
 from .stock_models import is_stock_model, trained_lookahead
 from .tasks import TASK_BY_PLANES, TASKS, Task, add_task, new_batch, settings_for
+from .time_limit import new_time_limit
 from .vector import ManyYards
 from .views import Views, blank_views, show_totals
 from .wrappers import NearestLegalAction, VectorNearestLegalAction

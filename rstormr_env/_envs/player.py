@@ -26,6 +26,11 @@ def plays_together(policy: Any) -> bool:
     return vars(type(policy)).get("_plays_together", False)
 
 
+def is_compact(policy: Any) -> bool:
+    """Whether its `observation_space` is that of compact observations."""
+    return getattr(getattr(policy, "observation_space", None), "dtype", None) == np.int16
+
+
 class Player:
     """A policy through one episode, or one of each yard of a batch.
 
@@ -41,7 +46,7 @@ class Player:
         self._takes = [name for name in names if takes_any or name in parameters]
         space = getattr(policy, "observation_space", None)
         self._shape = getattr(space, "shape", None) or ()
-        self._compact = getattr(space, "dtype", None) == np.int16
+        self._compact = is_compact(policy)
         self._normaliser = normaliser_of(policy)
         if is_seeded(policy):
             policy.set_random_seed(seed)

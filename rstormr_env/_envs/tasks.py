@@ -52,7 +52,11 @@ def add_task(task: Task) -> None:
 
 def settings_for(task: str, **arguments: Any) -> Any:
     """Check the arguments of that task's environment."""
-    return TASKS[one_of("task", task, TASKS)].settings(**arguments)
+    settings = TASKS[one_of("task", task, TASKS)].settings
+    if strays := sorted(arguments.keys() - set(settings.names())):
+        known = ", ".join(settings.names())
+        raise TypeError(f"{strays[0]} is not a setting of the task {task!r}, which takes {known}")
+    return settings(**arguments)
 
 
 def new_batch(settings: Settings, size: int, threads: int = 1) -> Any:

@@ -13,11 +13,11 @@ from .views import Outcomes, Views
 class TimeLimit(OwnsArrays):
     """Truncates episodes after a number of steps, at no charge, as the wrapper does."""
 
-    def __init__(self, steps: int, size: int) -> None:
+    def __init__(self, steps: Any, size: int) -> None:
         self.steps = whole_number("max_episode_steps", steps, 1)
         self._taken = np.zeros(size, np.int64)
 
-    def restart(self, indices: Array) -> None:
+    def restart(self, indices: Array | slice) -> None:
         """These yards have been reset."""
         self._taken[indices] = 0
 
@@ -33,3 +33,8 @@ class TimeLimit(OwnsArrays):
             due = outcomes.terminated | outcomes.truncated
         self.restart(due)
         return outcomes, *batch.restart(due, views)
+
+
+def new_time_limit(steps: int | None, size: int) -> TimeLimit | None:
+    """Make the limit for `max_episode_steps`. As in `gym.make`, None and -1 mean no limit."""
+    return None if steps in (None, -1) else TimeLimit(steps, size)

@@ -15,7 +15,7 @@ from .._support import Array, one_of, whole_number
 from .loops import NEXT_STEP, NO_RESET, SAME_STEP
 from .settings import Settings
 from .tasks import new_batch, settings_for
-from .time_limit import TimeLimit
+from .time_limit import new_time_limit
 from .views import Views
 
 _SPACES = ("observation_space", "action_space")
@@ -72,9 +72,7 @@ class ManyYards(VectorEnv):
         self.observation_space = settings.observation_space(self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._everyone = np.ones(self.num_envs, np.bool_)
-        self._limit = None
-        if max_episode_steps is not None:
-            self._limit = TimeLimit(max_episode_steps, self.num_envs)
+        self._limit = new_time_limit(max_episode_steps, self.num_envs)
         self._seeded = self._started = False
 
     @property

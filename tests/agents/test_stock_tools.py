@@ -8,10 +8,11 @@ import pytest
 from sb3_contrib import MaskablePPO
 from stable_baselines3 import DQN
 from stable_baselines3.common.logger import configure
-from stable_baselines3.common.vec_env import VecNormalize, VecVideoRecorder
+from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize, VecVideoRecorder
 from support import untimed
 
 from rstormr_agents import CellPolicy, load, make_vec_env
+from rstormr_baselines import Greedy
 from rstormr_env import as_storage, decode
 from rstormr_eval import Case, Suite, benchmark
 from rstormr_eval._benchmarking.workers import _pack
@@ -176,3 +177,26 @@ def test_a_stock_model_learns_on_compact_observations_and_is_benchmarked(flat):
     model = MaskablePPO("MlpPolicy", env, n_steps=64, seed=0).learn(64)
     line = benchmark([model], Suite("test", [Case(4, 4)], 3)).summary()[0]
     assert (line["failed"], line["illegal_actions"]) == (0, 0)
+
+
+@pytest.mark.parametrize("steps", [-1, None, 4, 6])
+def test_every_vector_takes_a_time_limit_as_gym_make_does(steps):
+    yard = {"rows": 2, "cols": 3, "max_episode_steps": steps}  # an episode takes 6 steps
+    ours = make_vec_env(2, 0, task="storage", **yard)
+    stock = DummyVecEnv([lambda: gym.make("RStoRMR-Storage-v0", **yard)] * 2)
+    native = gym.make_vec("RStoRMR-Storage-v0", 2, autoreset_mode="SameStep", **yard)
+    stock.seed(0)
+    observations = ours.reset()
+    np.testing.assert_equal([stock.reset(), native.reset(seed=0)[0]], [observations] * 2)
+    for _ in range(14):
+        actions = Greedy().predict(observations)[0]
+        (observations, *outcome, infos), theirs = ours.step(actions), stock.step(actions)
+        np.testing.assert_equal((observations, *outcome), theirs[:3])
+        np.testing.assert_equal(native.step(actions)[0], observations)
+        for key in ("TimeLimit.truncated", "terminal_observation"):
+            np.testing.assert_equal(infos[0].get(key), theirs[3][0].get(key))
+
+
+def test_an_unknown_argument_is_named_with_the_known_ones():
+    with pytest.raises(TypeError, match="wave is not a setting of the task 'retrieval', which"):
+        make_vec_env(wave=3)
