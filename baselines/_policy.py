@@ -6,7 +6,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rstormr_env._envs import TASKS, as_planes, check_observations, refuse_stack, task_of
+from rstormr_env._envs import (
+    TASKS,
+    as_planes,
+    check_observations,
+    compress,
+    is_compact,
+    refuse_stack,
+    task_of,
+)
 from rstormr_env._support import Array
 
 
@@ -24,7 +32,8 @@ class Policy(ABC):
 
         Args:
             observations: A batch of planes, of shape (yards, planes, rows + 1, cols). None of them
-                is of a finished episode.
+                is of a finished episode. They are compact if the policy has an int16
+                `observation_space`.
             deterministic: Whether a stochastic policy should take its likeliest action.
         """
 
@@ -69,7 +78,8 @@ class Policy(ABC):
         return type(self).__name__
 
     def _checked_actions(self, batch: Array, deterministic: bool) -> Array:
-        actions = np.asarray(self.act(batch, deterministic))
+        shown = compress(batch) if is_compact(self) else batch
+        actions = np.asarray(self.act(shown, deterministic))
         if actions.shape != (len(batch),) or actions.dtype.kind not in "iu":
             raise ValueError(
                 f"{type(self).__name__}.act must return a whole number for each of its "

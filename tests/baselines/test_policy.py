@@ -71,3 +71,17 @@ def test_a_stack_of_frames_is_named_wherever_it_can_be_told_from_a_batch():
         ImpR().predict(frames, action_masks=info["action_mask"])
     with pytest.raises(ValueError, match="a stack of frames"):
         env.step(ImpR().predict(frames)[0])
+
+
+def test_a_subclass_with_a_compact_space_is_shown_compact_observations():
+    class Compact(Policy):
+        observation_space = gym.make("RStoRMR-v0", observation="compact").observation_space
+
+        def act(self, observations, deterministic):
+            assert (observations.dtype, observations.shape[1]) == (np.int16, 3)
+            return (observations[:, 1] % 2).reshape(len(observations), -1).argmax(1)
+
+    rows = benchmark([Compact()], Suite("test", [Case()], 2)).episodes
+    assert not any(row["illegal_actions"] for row in rows)
+    observation, info = gym.make("RStoRMR-v0").reset(seed=0)
+    assert Compact().predict(observation)[0] == info["action_mask"].argmax()
