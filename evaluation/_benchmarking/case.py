@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from rstormr_env._arranging import Method
 from rstormr_env._envs import TASKS, settings_for
 from rstormr_env._requests import Sampler, Traffic, usual_forecast
-from rstormr_env._support import one_of
+from rstormr_env._support import one_of, plain
 
 from .._playing import name_of
 
@@ -45,6 +45,7 @@ class Case:
     def __post_init__(self, task: str, *others: Any) -> None:
         values, own = vars(self), TASKS[one_of("task", task, TASKS)].settings.names()
         values |= zip([*self.__dataclass_fields__][-len(others) :], others, strict=True)
+        values |= {name: plain(value) for name, value in values.items()}
         for name in [name for name in values if name not in own]:
             if values.pop(name) != getattr(Case, name):
                 raise ValueError(f"{name} is not a setting of the task {task!r}")

@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 from typing import Any
 
-from rstormr_env._support import check_format, write_atomically
+from rstormr_env._support import check_format, write_atomically, writing
 
 from .._reports import Row
 from .results import FORMAT
@@ -21,12 +21,7 @@ class Journal:
         self.folder, self._path, self._checksums = folder, folder / JOURNAL, checksums
         self._header = {"kind": "journal", "format": FORMAT, **run}
         self.finished = self._read() if resume and self._path.exists() else []
-
-    def begin(self) -> None:
-        """Write the first line, and the instances that are kept."""
-        header = self._header | {"checksums": self._checksums}
-        lines = [json.dumps(line) + "\n" for line in (header, *self.finished)]
-        write_atomically(self._path, "".join(lines))
+        self._begun = False
 
     def _read(self) -> list[list[Row]]:
         # What follows the last line break was cut short by a kill.
@@ -49,5 +44,10 @@ class Journal:
 
     def add(self, rows: list[Row]) -> None:
         """Keep one instance's rows."""
-        with self._path.open("a", encoding="utf-8") as file:
+        if not self._begun:  # until now, an earlier run's journal is left as it is
+            header, self._begun = self._header | {"checksums": self._checksums}, True
+            lines = [json.dumps(line) + "\n" for line in (header, *self.finished, rows)]
+            write_atomically(self._path, "".join(lines))
+            return
+        with writing(self._path), self._path.open("a", encoding="utf-8") as file:
             file.write(json.dumps(rows) + "\n")

@@ -75,7 +75,6 @@ def _collect(
         keep(rows)
     if journal:
         check_replays(job, finished, journal.folder)
-        journal.begin()
     done = sum(one in finished for one in instances)
     left = job.shares([one for one in instances if one not in finished])
     if ray is not None:

@@ -111,9 +111,26 @@ _FLOW = [
     for side, loads, wave in [(9, 65, 1), (9, 73, 18), (9, 81, 27), (13, 136, 1), (13, 153, 38)]
 ]
 _FLOW_REAL = [Case(side, side, task="flow", traffic="landings-later") for side in (8, 9)]
+
+
+class _Suites(dict[str, Suite]):
+    """A name without its version always means `-v1`."""
+
+    def __missing__(self, name: str) -> Suite:
+        if f"{name}-v1" not in self.keys():
+            raise KeyError(name)
+        return self[f"{name}-v1"]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.keys() or f"{name}-v1" in self.keys()
+
+    def get(self, name: str, default: Any = None) -> Any:
+        return super().get(name) or super().get(f"{name}-v1", default)
+
+
 SUITES: Mapping[str, Suite] = types.MappingProxyType(
-    {
-        suite.name: suite
+    _Suites(
+        (suite.name, suite)
         for suite in (
             _on_both_storages("quick-v1", 100, [Case(9, 9, 9), Case(13, 13, 9)]),
             _on_both_storages("paper-v1", 200, _PAPER),
@@ -123,7 +140,7 @@ SUITES: Mapping[str, Suite] = types.MappingProxyType(
             Suite("flow-v1", _FLOW, 100),
             Suite("flow-real-v1", _FLOW_REAL, 400),
         )
-    }
+    )
 )
 """The suites by versioned name. A name without its version always means `-v1`."""
 
@@ -132,4 +149,4 @@ def find_suite(suite: Suite | str) -> Suite:
     """A suite, given itself or its name."""
     if isinstance(suite, Suite):
         return suite
-    return SUITES.get(f"{suite}-v1") or SUITES[one_of("suite", suite, SUITES, "one without -v1")]
+    return SUITES[one_of("suite", suite, SUITES, "one without -v1")]

@@ -274,3 +274,14 @@ def test_flow_gives_the_same_episodes_together_alone_and_in_other_processes():
     wanted = untimed(benchmark({"rule": MinMax()}, FLOW))
     assert untimed(benchmark({"rule": Alone()}, FLOW)) == wanted
     assert untimed(benchmark({"rule": MinMax()}, FLOW, jobs=2)) == wanted
+
+
+def test_a_suite_is_found_with_or_without_its_version():
+    assert SUITES["quick"] is SUITES.get("quick") is SUITES["quick-v1"]
+    assert ("quick" in SUITES, "slow" in SUITES, "quick" in list(SUITES)) == (True, False, False)
+    with pytest.raises(KeyError, match="'slow'"):
+        SUITES["slow"]
+
+
+def test_a_case_takes_numpy_numbers():
+    assert Case(task="flow", wave=np.int64(3)).label == Case(task="flow", wave=3).label

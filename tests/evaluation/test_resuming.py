@@ -7,7 +7,7 @@ from support import untimed
 
 from rstormr_baselines import BaseR, ImpR
 from rstormr_env import History, store
-from rstormr_eval import Case, Suite, benchmark
+from rstormr_eval import Case, PolicyError, Suite, benchmark
 
 
 class Mixed:
@@ -74,3 +74,16 @@ def test_a_policy_with_hidden_randomness_resumes_with_a_warning(tmp_path):
     run(tmp_path, Dice())
     with pytest.warns(UserWarning, match="mine can't be replayed"):
         assert len(run(tmp_path, Dice(), 8, resume=True).episodes) == 3 * 8
+
+
+def test_an_old_journal_stays_until_a_new_instance_is_finished(tmp_path):
+    class Broken:
+        def predict(self, observation):
+            raise KeyError
+
+    suite = Suite("test", [Case(3, 3)], 2)
+    benchmark(["baser"], suite, out=tmp_path)
+    before = (tmp_path / "journal.jsonl").read_bytes()
+    with pytest.raises(PolicyError):
+        benchmark([Broken()], suite, out=tmp_path, overwrite=True)
+    assert (tmp_path / "journal.jsonl").read_bytes() == before
