@@ -7,6 +7,8 @@ unexport PYTHONDONTWRITEBYTECODE
 OUT ?= runs/$(shell date +%Y%m%d-%H%M%S)
 # Where the processor has no bfloat16 of its own, it is far slower than float32.
 PRECISION ?= $(shell grep -qsE 'avx512_bf16|amx_bf16' /proc/cpuinfo && echo --bfloat16)
+NEW_ENOUGH := import sys; sys.version_info >= (3, 11) or sys.exit('This needs Python 3.11 or later, \
+and $(PYTHON) is ' + sys.version.split()[0] + '. Name another, as in: make PYTHON=python3.12')
 
 .PHONY: run test test-slow test-oldest test-package test-light docs lint speed
 
@@ -52,7 +54,8 @@ speed: .venv/.dev .venv-envpool/.installed
 	$(BIN)/python benchmarks/speed.py .venv-envpool/bin/python
 
 .venv/.installed: pyproject.toml constraints.txt
-	$(PYTHON) -m venv .venv
+	@$(BIN)/python -c "import pip; $(NEW_ENOUGH)" 2>/dev/null || \
+		{ $(PYTHON) -c "$(NEW_ENOUGH)" && $(PYTHON) -m venv --clear .venv; }
 	$(BIN)/python $(PIP) -c constraints.txt -e .
 	touch $@
 

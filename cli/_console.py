@@ -51,7 +51,7 @@ class _Remarks:
         try:
             self._stream.write(text)
             self._stream.flush()
-        except BrokenPipeError:
+        except OSError:  # a closed terminal gives EIO, or on Windows EINVAL
             with open(os.devnull, "wb") as nowhere:  # noqa: PTH123
                 os.dup2(nowhere.fileno(), self._stream.fileno())  # or Python fails as it exits
         return len(text)

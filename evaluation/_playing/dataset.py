@@ -18,6 +18,7 @@ from rstormr_env._support import (
     import_extra,
     refuse_existing,
     versions,
+    writing,
 )
 
 from .._tasks import LINEUPS
@@ -26,6 +27,7 @@ from .policies import find_policy, name_of
 
 _ROOT_VARIABLE = "MINARI_DATASETS_PATH"
 _TOGETHER = 20  # episodes that are held until they are written
+_OVERHEAD = 2**14  # bytes: more than HDF5 adds to an array
 
 
 def _episode(env: gym.Env[Any, Any], player: Player, seed: int) -> dict[str, Any]:
@@ -38,6 +40,14 @@ def _episode(env: gym.Env[Any, Any], player: Player, seed: int) -> dict[str, Any
         "infos": {key: np.array([one[key] for one in (first[1], *infos)]) for key in first[1]},
         **dict(zip(names, map(np.array, (actions, *outcomes)), strict=True)),
     }
+
+
+def _make_room(folder: Path, episodes: list[dict[str, Any]]) -> None:
+    """Raise unless the disk has room for these episodes, since h5py crashes on a full one."""
+    arrays = [one for episode in episodes for one in (episode | episode["infos"]).values()]
+    size = sum(2 * one.nbytes + _OVERHEAD for one in arrays if isinstance(one, np.ndarray))
+    with tempfile.TemporaryFile(dir=folder) as file:  # writing also finds a quota
+        file.write(bytes(size + 4 * _OVERHEAD))
 
 
 def write_dataset(
@@ -69,11 +79,13 @@ def write_dataset(
     spaces = {"observation_space": env.observation_space, "action_space": env.action_space}
     root.mkdir(parents=True, exist_ok=True)
     with (
+        writing(root / name),
         tempfile.TemporaryDirectory(prefix=".partial-", dir=root) as aside,
         environment_variable(_ROOT_VARIABLE, str(Path(aside, "new").resolve()), force=True),
         warnings.catch_warnings(action="ignore", category=UserWarning),  # of optional metadata
         ProgressReport("dataset", len(seeds), shown=progress) as report,
     ):
+        _make_room(Path(aside), [])
         dataset = minari.create_dataset_from_buffers(
             name,
             [],
@@ -90,6 +102,7 @@ def write_dataset(
             for seed in seeds[first : first + _TOGETHER]:
                 with naming_errors(policy, f"seed {seed}"):
                     episodes.append(_episode(env, Player(found, seed), seed))
+            _make_room(Path(aside), episodes)
             buffer = minari.data_collector.EpisodeBuffer
             dataset.update_dataset_from_buffer([buffer(**episode) for episode in episodes])
             report.advance(len(episodes))

@@ -1,6 +1,7 @@
 """Signals, consoles and failures of the machine."""
 
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -117,3 +118,48 @@ def test_rays_errors_are_one_line(rstormr, monkeypatch, kind):
 def test_the_process_is_left_as_it_was_found(tmp_path):
     done = python(ROOT / "tests/guest.py", tmp_path, env=os.environ | {"OMP_NUM_THREADS": "2"})
     assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.parametrize(
+    ("command", "named"),
+    [
+        ("dataset big-v0 --root=data --episodes=40", "data/big-v0"),
+        ("benchmark --rows=3 --cols=3 --out=results --episodes=900", "results/journal.jsonl"),
+        ("run --rows=13 --cols=13 --gif=yard.gif", "yard.gif"),
+    ],
+)
+def test_a_file_that_cannot_be_written_is_named_and_leaves_nothing_hidden(tmp_path, command, named):
+    """A limit on the size of files stands in for a full disk."""
+    limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (300_000, 300_000))"
+    code = f"{limit}; from rstormr_cli import main; main({command.split()})"
+    done = python("-c", code, cwd=tmp_path)
+    assert (done.returncode, f"File too large: '{named}'" in done.stderr) == (1, True)
+    assert not list(tmp_path.rglob("*partial*"))
+
+
+def test_a_closed_terminal_does_not_end_a_run_at_its_next_warning(tmp_path):
+    terminal, ours = os.openpty()
+    os.close(terminal)
+    flags = "benchmark --policy=ppo --moves=free --rows=3 --cols=3 --episodes=2 --out=results"
+    command = [sys.executable, "-m", "rstormr_cli", *flags.split()]
+    done = subprocess.run(command, cwd=tmp_path, stdout=subprocess.PIPE, stderr=ours)
+    os.close(ours)
+    assert (done.returncode, b"cost vs ImpR" in done.stdout) == (0, True)
+
+
+def test_make_names_an_old_python_and_then_takes_a_newer_one(tmp_path):
+    """The old one is this one, with a false version. Nothing is installed."""
+    for name in ("Makefile", "pyproject.toml", "constraints.txt"):
+        shutil.copy(ROOT / name, tmp_path)
+    (old := tmp_path / ".venv/bin/python").parent.mkdir(parents=True)
+    pretence = "import sys; sys.version_info = (3, 9)"
+    old.write_text(f'#!/bin/sh\nexec {sys.executable} -c "{pretence}; $2"')
+    old.chmod(0o755)
+
+    def make(interpreter):
+        command = "make", ".venv/.installed", f"PYTHON={interpreter}", "PIP=-c pass"
+        return subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+
+    assert "This needs Python 3.11 or later" in make(old).stderr
+    assert make(sys.executable).returncode == 0
+    assert old.is_symlink()
