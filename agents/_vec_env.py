@@ -11,7 +11,7 @@ from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
 from rstormr_env._drawing import Viewer
-from rstormr_env._envs import SAME_STEP, Batch, new_batch, new_time_limit, settings_for
+from rstormr_env._envs import FIRST_TASK, SAME_STEP, Batch, new_batch, new_time_limit, settings_for
 from rstormr_env._support import Array, whole_number
 
 
@@ -164,7 +164,7 @@ def make_vec_env(
     num_envs: int = 1,
     seed: int | None = None,
     *,
-    task: str = "retrieval",
+    task: str = FIRST_TASK,
     render_mode: str | None = None,
     threads: int = 1,
     nearest_legal: bool = False,
@@ -176,7 +176,7 @@ def make_vec_env(
     Args:
         num_envs: How many yards there are.
         seed: Yard i is seeded with seed + i.
-        task: `"retrieval"`, `"storage"` or `"flow"`.
+        task: The task's name, such as `"storage"` or `"flow"`.
         render_mode: None, or `"rgb_array"`.
         threads: How many threads share a step. The episodes don't depend on it.
         nearest_legal: Do what `NearestLegalAction` does, for learners that know no masks.

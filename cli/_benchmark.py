@@ -1,48 +1,41 @@
 """`rstormr benchmark`."""
 
-import inspect
 from pathlib import Path
 from typing import Any
 
 import click
 
 from . import _options as options
-from ._history import history_options, needs_arrivals, read_history, split_log, take_history
+from ._history import history_options, read_history, split_log, take_history
 
 _STYLES = click.Choice(["text", "markdown", "latex"])
-_WITH_NO_POLICY = {"retrieval": ("baser",), "flow": ("min-max", "fewest-blockers")}
-_ABOUT_STORAGE = ("storage-v1", "real-v1")  # there, RobustS always plays too
 
 
-def _on_log(
-    task: str, policies: tuple[str, ...], log: Path, hints: Any, loads: int
-) -> dict[str, Any]:
-    """Give the cases' arguments. Traffic is used whole if nothing can have learnt from it."""
-    from rstormr_eval._playing import LINEUPS
+def _on_log(suite: Any, policies: tuple[str, ...], log: Path, hints: Any) -> dict[str, Any]:
+    """Give the cases' arguments. The log is used whole if nothing can have learnt from it."""
+    from rstormr_env._envs import TASKS
+    from rstormr_eval._tasks import LINEUPS
 
-    if not needs_arrivals(task):
-        return dict(zip(("forecast", "perturbation"), split_log(log, hints, loads), strict=True))
-    if set(policies) <= {*LINEUPS[task].scripted, *LINEUPS[task].agents}:
-        whole = read_history(log, hints, arrivals=True)
+    settings, lineup = TASKS[suite.task].settings, LINEUPS[suite.task]
+    if not settings.forecast_setting and set(policies) <= {*lineup.scripted, *lineup.agents}:
+        whole = read_history(log, hints, settings.needs_arrivals)
         click.echo(
             "The whole log is reported on, since no policy here has learnt from it.", err=True
         )
-        return {"traffic": whole}
-    return {"traffic": split_log(log, hints, loads, arrivals=True)[1]}
+        return {settings.log_setting: whole}
+    most = max(case.loads for case in suite.cases)
+    parts = split_log(log, hints, most, settings.needs_arrivals)
+    names = settings.forecast_setting, settings.log_setting
+    return {name: part for name, part in zip(names, parts, strict=True) if name}
 
 
-def _suite(
-    name: str | None,
-    task: str | None,
-    flags: dict[str, Any],
-    policies: tuple[str, ...],
-    log: Path | None,
-    hints: Any,
-) -> Any:
+def _suite(name: str | None, task: str | None, flags: dict[str, Any]) -> tuple[Any, Any]:
+    """The named suite or one of the flags' size, and what the other flags change in its cases."""
+    from rstormr_env._envs import SIZE
     from rstormr_eval import Case, Suite
-    from rstormr_eval._benchmarking import find_suite
+    from rstormr_eval._tasks import ABOUT_STORAGE, find_suite
 
-    shape = options.given({key: flags.pop(key) for key in ("rows", "cols", "k", "loads")})
+    shape = options.given({key: flags.pop(key) for key in SIZE})
     if shape and name:
         raise click.UsageError(f"--suite fixes the yards, so it can't go with --{min(shape)}")
     suite = find_suite(name or "quick")
@@ -50,35 +43,29 @@ def _suite(
         raise click.UsageError(f"the suite {name!r} is of the task {suite.task!r}, not {task!r}")
     if shape or task not in (None, suite.task):
         suite = Suite("custom-v1", [Case(**shape, task=task or suite.task)])
-    storage = flags.pop("storage")
-    lookahead = flags.pop("lookahead") if storage else None
-    yard = options.env_arguments(flags, suite.task)
-    if log:
-        most = max(case.loads or 0 for case in suite.cases)
-        yard |= _on_log(suite.task, policies, log, hints, most)
-    choices = {key: [value] for key, value in yard.items()}
-    if storage and suite.name in _ABOUT_STORAGE:
-        storage = tuple(dict.fromkeys(["robusts", *storage]))
-    if methods := options.storage_methods(storage, lookahead):
-        choices["storage"] = methods
-    return suite.varied(**choices)
+    if flags["storage"] and suite.name in ABOUT_STORAGE:
+        flags["storage"] = tuple(dict.fromkeys(["robusts", *flags["storage"]]))
+    return suite, options.yard_choices(flags, suite.task)
 
 
-@click.command(epilog="Example: rstormr benchmark --suite paper --policy ppo --policy mypkg:agent")
-@click.option(
-    "--policy",
-    multiple=True,
-    help=f"{options.POLICIES}. Repeat it. [default: baser; flow: its rules]",
+def _flags() -> list[click.Option]:
+    from rstormr_eval import SUITES
+
+    names = ", ".join(name.removesuffix("-v1") for name in SUITES)
+    return [
+        options.policy_flag(lambda lineup: lineup.rivals, "Repeat it for several. ", multiple=True),
+        click.Option(["--suite"], help=f"{names}. [default: quick]"),
+        options.task_flag(),
+        *options.yard_flags(several=["storage"]),
+    ]
+
+
+@click.command(
+    cls=options.Verb,
+    more=_flags,
+    epilog="Example: rstormr benchmark --suite paper --policy ppo --policy mypkg:agent",
 )
-@click.option("--suite", help="quick (default), paper, transfer, storage, real, flow or flow-real.")
-@options.task
 @click.option("--episodes", type=int, help="For each case. [default: the suite's]")
-@options.shape
-@options.bounds
-@options.mix("--storage", click.STRING, f"{options.STORAGE}.")
-@options.lookahead
-@options.requests_and_moves
-@options.flow
 @history_options
 @click.option("--bound", is_flag=True, help="Add each policy's gap to the hindsight bound.")
 @click.option("--bound-seconds", default=10.0, show_default=True, help="For each bound.")
@@ -105,14 +92,17 @@ def benchmark(
     The folder gets every episode as CSV and JSON, the table as Markdown and LaTeX, and a plot.
     """
     import rstormr_eval
-    from rstormr_eval import Case
+    from rstormr_eval._tasks import LINEUPS
 
     log, hints = take_history(others)
-    yard = {name: others.pop(name) for name in inspect.signature(Case).parameters if name in others}
-    chosen = _suite(suite, task, yard, policy, log, hints)
+    yard = {flag.name: others.pop(flag.name) for flag in options.yard_flags() if flag.name}
+    chosen, choices = _suite(suite, task, yard)
+    if log:
+        choices |= {name: [one] for name, one in _on_log(chosen, policy, log, hints).items()}
+    chosen = chosen.varied(**choices)
     if out is None and not others["resume"]:
         out = options.new_folder(chosen.name)
-    policy = policy or _WITH_NO_POLICY.get(chosen.task, ())
+    policy = policy or LINEUPS[chosen.task].rivals
     try:
         results = rstormr_eval.benchmark(policy, chosen, out=out, progress=not quiet, **others)
     except KeyboardInterrupt:

@@ -40,12 +40,19 @@ def take_history(flags: dict[str, Any]) -> tuple[Path | None, Any]:
     encoding, columns = flags.pop("encoding", None), flags.pop("history_columns", None)
     hints = Hints(order, encoding, columns, sites=flags.pop("sites", None))
     path = flags.pop("history", None)
-    rivals = [name for name in ("perturbation", "forecast", "traffic") if flags.get(name)]
-    if path is not None and rivals:
+    if path is not None and (rivals := sorted(filter(flags.get, log_settings()))):
         raise click.UsageError(
             f"--history gives a log of its own, so it can't go with --{rivals[0]}"
         )
     return path, hints
+
+
+def log_settings() -> set[str]:
+    """The settings that `--history` gives, in any task."""
+    from rstormr_env._envs import TASKS
+
+    each = [(one.settings.log_setting, one.settings.forecast_setting) for one in TASKS.values()]
+    return {name for names in each for name in names if name}
 
 
 def tell(account: str, notes: list[str]) -> None:
@@ -53,18 +60,6 @@ def tell(account: str, notes: list[str]) -> None:
     click.echo(account, err=True, nl=bool(account))
     for note in notes:
         click.echo(f"rstormr: note: {note}", err=True)
-
-
-def needs_arrivals(task: str) -> bool:
-    """Whether the task takes a log as its traffic, and not as its sampler of requests."""
-    from rstormr_env._envs import TASKS
-
-    return "traffic" in TASKS[task].settings.names()
-
-
-def log_setting(task: str) -> str:
-    """The name of the task's setting that takes a log."""
-    return "traffic" if needs_arrivals(task) else "perturbation"
 
 
 def read_history(path: Path, hints: Any, arrivals: bool = False) -> Any:

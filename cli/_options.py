@@ -1,24 +1,18 @@
-"""Options that several verbs share."""
+"""Options that several verbs share, and flags that are made from the declared settings."""
 
+import functools
 import itertools
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from pathlib import Path
 from typing import Any
 
 import click
 
-POLICIES = (
-    "random, baser, impr, impr-plus, rollout, ppo or ppo-free; for storage, random, greedy, "
-    "ppo-storage or ppo-storage-v2; for flow, random, min-max, fewest-blockers, aisles or "
-    "ppo-flow; or a run's folder, or module:name"
-)
-METHODS = "bases, robusts, blocks, annealed, fitted, exact"
-SAMPLERS = "window, uniform, flights or flights-later"
-STORAGE = f"{METHODS}, random, greedy, ppo-storage, ppo-storage-v2, a run's folder, or module:name"
 FILE = click.Path(dir_okay=False, path_type=Path)
 INPUT_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 FOLDER = click.Path(file_okay=False, path_type=Path)
 Decorator = Callable[[Any], Any]
+_KINDS, _OPPOSITES = {int: "INTEGER", float: "FLOAT", str: "TEXT"}, {"bfloat16": "--float32"}
 
 
 def together(*options: Decorator) -> Decorator:
@@ -35,53 +29,85 @@ def together(*options: Decorator) -> Decorator:
 overwrite = click.option("--overwrite", is_flag=True, help="Replace output that already exists.")
 quiet = click.option("--quiet", is_flag=True, help="Show no progress.")
 seed = click.option("--seed", type=click.IntRange(0), default=0, help="Which yard. [default: 0]")
-shape = together(
-    click.option("--rows", type=int, help="Storage rows. [default: 9]"),
-    click.option("--cols", type=int, help="Columns. [default: 9]"),
-)
-requests_and_moves = together(
-    click.option("--perturbation", help=f"The request sampler: {SAMPLERS}. [default: window]"),
-    click.option(
-        "--forecast", help="The sampler that fitted learns from. [default: --perturbation]"
-    ),
-    click.option("--moves", help="guided (default) or free."),
-)
-bounds = together(
-    click.option("--k", type=int, help="The bound on the perturbation. [default: cols]"),
-    click.option(
-        "--loads", type=int, help="How many loads. [default: a full yard; flow: 90%, rounded up]"
-    ),
-)
-TRAFFIC = "Flow: waves (default), landings or landings-later"
-horizon = click.option(
-    "--horizon", type=int, help="Flow: loads stored in an episode. [default: 6 × loads]"
-)
-flow = together(
-    click.option("--traffic", help=f"{TRAFFIC}, or module:name."),
-    click.option("--wave", type=int, help="Flow: loads in a wave. [default: loads / 4]"),
-    horizon,
-)
-
-
-def count_or_all(context: Any, option: Any, value: Any) -> int | str | None:
-    """Check the value of `--lookahead`."""
-    return value if value in (None, "all") else click.IntRange(0).convert(value, option, context)
-
-
 lookahead = click.option(
     "--lookahead",
-    callback=count_or_all,
-    help="How many later arrivals a storage policy sees, or all. "
-    "[default: as it was trained; with --task storage, 0]",
+    callback=lambda context, option, value: _or_word(int, "all", value, option, context),
+    help="How many later arrivals a storage policy sees, or all. [default: as it was trained]",
 )
-task = click.option("--task", help="retrieval (default), storage or flow.")
-yard = together(
-    shape,
-    bounds,
-    click.option("--storage", help=f"{STORAGE}. [default: robusts]"),
-    lookahead,
-    requests_and_moves,
-)
+
+
+class Verb(click.Command):
+    """A command with flags that `more` makes when needed, so listing the verbs imports nothing."""
+
+    def __init__(self, *usual: Any, more: Callable[[], list[click.Option]], **named: Any) -> None:
+        super().__init__(*usual, **named)
+        self._more, self._own = more, vars(self).pop("params")
+
+    @functools.cached_property
+    def params(self) -> list[click.Parameter]:  # type: ignore[override]
+        """The required ones, those of `more`, and the rest."""
+        required = [one for one in self._own if one.required]
+        return [*required, *self._more(), *(one for one in self._own if not one.required)]
+
+
+def _or_word(kind: type, word: str | None, value: Any, option: Any, context: Any) -> Any:
+    return (
+        value if value in (None, word) else click.types.convert_type(kind)(value, option, context)
+    )
+
+
+def flag(name: str, setting: Any, several: bool = False, also: str = "") -> click.Option:
+    """The flag of a setting. With `several` it takes a list, with commas or by being repeated."""
+
+    def convert(context: Any, option: Any, value: Any) -> Any:
+        if not several:
+            return _or_word(setting.kind, setting.none or None, value, option, context)
+        parts = [part.strip() for listed in value for part in listed.split(",")]
+        return tuple(_or_word(setting.kind, "", part, option, context) for part in parts)
+
+    spelled = f"--{name.replace('_', '-')}"
+    text = setting.help.replace("`None`", setting.none or "nothing").replace("a `History`, ", "")
+    text += " Give a function as module:name." * setting.functions + also
+    if setting.kind is bool:
+        return click.Option([f"{spelled}/{_OPPOSITES[name]}"], default=None, help=text)
+    shown = _KINDS[setting.kind] + ",..." * several
+    return click.Option([spelled], metavar=shown, multiple=several, callback=convert, help=text)
+
+
+def yard_flags(task: str | None = None, several: Collection[str] = ()) -> list[click.Option]:
+    """The flags for the settings of a case, of every task or of one."""
+    from rstormr_env._envs import TASKS, every_setting
+    from rstormr_eval._tasks import LINEUPS
+
+    policies = [*LINEUPS["storage"].scripted, *LINEUPS["storage"].agents]
+    more = {"storage": f" It may be a storage policy: {', '.join(policies)}, or a run's folder."}
+    more["lookahead"] = " A policy in `storage` sees as many as it was trained with, or these."
+    names = [*TASKS[task].settings.names(), "lookahead"] if task else every_setting()
+    return [
+        flag(name, one, name in several, more.get(name, ""))
+        for name, one in every_setting().items()
+        if one.in_cases and name in names
+    ]
+
+
+def task_flag() -> click.Option:
+    """`--task`."""
+    from rstormr_env._envs import FIRST_TASK, TASKS
+
+    return click.Option(["--task"], help=f"{', '.join(TASKS)}. [default: {FIRST_TASK}]")
+
+
+def policy_flag(usual: Callable[[Any], Iterable[str]], how: str, **more: Any) -> click.Option:
+    """`--policy`. Given a task's lineup, `usual` names those that play without it."""
+    from rstormr_eval._tasks import LINEUPS
+
+    each = [
+        f"{task.capitalize()}: {', '.join([*one.scripted, *one.agents])}"
+        + f" [default: {', '.join(usual(one))}]" * bool(usual(one))
+        for task, one in LINEUPS.items()
+    ]
+    text = f"A run's folder, module:name, or one of ours. {how}{'. '.join(each)}."
+    return click.Option(["--policy"], help=text, **more)
 
 
 def storage_methods(names: Iterable[str], lookahead: int | str | None) -> list[Any]:
@@ -95,55 +121,45 @@ def storage_methods(names: Iterable[str], lookahead: int | str | None) -> list[A
     return methods
 
 
-def _sampler(name: str) -> Any:
-    from rstormr_eval._playing import import_named
-
-    return import_named(name) if ":" in name else name
-
-
 def given(options: dict[str, Any]) -> dict[str, Any]:
     """The options that the user set."""
     return {name: value for name, value in options.items() if value is not None and value != ()}
 
 
-def env_arguments(options: dict[str, Any], task: str = "retrieval") -> dict[str, Any]:
-    """The environment's arguments for the options of `yard`."""
-    from rstormr_env._envs import TASKS
-    from rstormr_env._support import one_of
+def imported(value: Any) -> Any:
+    """The value of a flag, with the user's own object for each module:name in it."""
+    from rstormr_eval._playing import import_named
 
-    arguments = given(options)
-    own = TASKS[one_of("task", task, TASKS)].settings.names()
-    if stray := sorted(arguments.keys() - {*own, "lookahead"}):
-        raise click.UsageError(f"--{stray[0]} is not a setting of the task {task!r}")
-    if "lookahead" not in own:
-        names = [arguments["storage"]] if "storage" in arguments else []
-        for method in storage_methods(names, arguments.pop("lookahead", None)):
-            arguments["storage"] = method
-    elif arguments.get("lookahead") == "all":
-        arguments["lookahead"] = None
-    for name in arguments.keys() & {"perturbation", "forecast", "traffic"}:
-        arguments[name] = _sampler(arguments[name])
-    return arguments
+    if isinstance(value, tuple):
+        return tuple(map(imported, value))
+    return import_named(value) if ":" in value else value
 
 
-class Several(click.ParamType):  # type: ignore[type-arg, unused-ignore]
-    """One value, or several with commas between."""
+def yard_choices(flags: dict[str, Any], task: str | None) -> dict[str, list[Any]]:
+    """For each of `yard_flags` that was given, its values as the task's environment takes them."""
+    from rstormr_env._envs import FIRST_TASK, TASKS
+    from rstormr_env._support import declared, one_of
 
-    def __init__(self, each: click.ParamType) -> None:  # type: ignore[type-arg, unused-ignore]
-        self.each, self.name = each, f"{each.name},..."
+    flags, choices = given(flags), {}
+    own = declared(TASKS[task := one_of("task", task or FIRST_TASK, TASKS)].settings)
+    lookahead = None if "lookahead" in own else flags.pop("lookahead", None)
+    for name, value in flags.items():
+        if name not in own:
+            raise click.UsageError(
+                f"--{name.replace('_', '-')} is not a setting of the task {task!r}"
+            )
+        if name != "storage":
+            value = imported(value) if own[name].functions else value
+            choices[name] = [None if value == own[name].none else value]
+    names = flags.get("storage", ())
+    if methods := storage_methods([names] if isinstance(names, str) else names, lookahead):
+        choices["storage"] = methods
+    return choices
 
-    def convert(self, value: Any, param: Any, ctx: Any) -> list[Any]:
-        """Split the values into a list."""
-        return [self.each.convert(part.strip(), param, ctx) for part in value.split(",")]
 
-
-def mix(flag: str, each: Any, text: str) -> Decorator:
-    """An option that takes a list, with commas or by being repeated."""
-
-    def flatten(context: Any, option: Any, lists: tuple[list[Any], ...]) -> tuple[Any, ...]:
-        return tuple(value for values in lists for value in values)
-
-    return click.option(flag, type=Several(each), multiple=True, callback=flatten, help=text)
+def env_arguments(flags: dict[str, Any], task: str | None) -> dict[str, Any]:
+    """The same, where each flag has one value."""
+    return {name: values[0] for name, values in yard_choices(flags, task).items()}
 
 
 def new_folder(name: str) -> Path:

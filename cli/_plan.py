@@ -65,7 +65,8 @@ def _draw(path: Path, plan: Any, names: list[str], k: int) -> None:
 @click.option(
     "--storage",
     default="annealed",
-    help=f"{options.STORAGE}. [default: annealed; with --history, fitted]",
+    help="A storage method or policy, as for `rstormr run`. "
+    "[default: annealed; with --history, fitted]",
 )
 @options.lookahead
 @click.option("--effort", default=1.0, show_default=True, help="Of annealed and fitted.")

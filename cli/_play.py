@@ -7,10 +7,13 @@ import click
 from . import _options as options
 
 
-@click.command(epilog="Example: rstormr play --rows 6 --cols 6 --seed 3")
+@click.command(
+    cls=options.Verb,
+    more=lambda: options.yard_flags("retrieval"),
+    epilog="Example: rstormr play --rows 6 --cols 6 --seed 3",
+)
 @options.seed
 @click.option("--task", help="Only retrieval can be played by hand.")
-@options.yard
 def play(seed: int, task: str | None, **yard: Any) -> None:
     """Play with the mouse: click a load to lift it, and a cell to place it.
 
@@ -25,7 +28,7 @@ def play(seed: int, task: str | None, **yard: Any) -> None:
 
     from ._game import Game
 
-    game, window = Game(options.env_arguments(yard), seed), Window()
+    game, window = Game(options.env_arguments(yard, task), seed), Window()
     try:
         if not window.visible:
             raise ValueError("there is no screen to open a window on; try `rstormr run --gif`")

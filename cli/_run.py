@@ -1,55 +1,47 @@
 """`rstormr run`."""
 
-from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import click
 
 from . import _options as options
 
-_TITLES = {"baser": "BaseR", "impr": "ImpR", "impr-plus": "ImpRPlus", "ppo": "PPO"}
-_TITLES |= {"bases": "BaseS", "robusts": "RobustS", "greedy": "Greedy"}
-_TITLES |= {"min-max": "MinMax", "fewest-blockers": "FewestBlockers", "aisles": "Aisles"}
-_WITH_NO_POLICY = {"retrieval": "impr"}
-
-
-class _Side(NamedTuple):
-    storage: str
-    policy: str
-    names: list[str]
-
-
-def _sides(policies: Sequence[str], storages: list[str]) -> list[_Side]:
-    for flag, count in (("--policy", len(policies)), ("--storage", len(storages))):
-        if count > 2:
-            raise click.UsageError(f"give {flag} once or twice; got it {count} times")
-    pairs = [(storages[at].strip(), policies[at]) for at in (0, -1)]
-    sides = [_Side(*pair, list(pair[len(storages) == 1 :])) for pair in pairs]
-    return sides[: max(len(policies), len(storages))]
+_TITLES = {"ppo": "PPO", "bases": "BaseS", "robusts": "RobustS", "greedy": "Greedy"}
 
 
 def describe(record: dict[str, Any]) -> str:
     """A record's totals, and how far it got."""
+    from rstormr_env._records import replay_of
     from rstormr_env._rules import describe_totals
 
     stored, retrieved = (
         sum(move["kind"] == kind for move in record["moves"]) for kind in ("store", "retrieve")
     )
-    loads = sum(load != 0 for row in record.get("arrangement", []) for load in row) or stored
+    loads = stored + (replay_of(record).grid() > 0).sum()
     return f"{retrieved} of {loads} loads retrieved; {describe_totals(record)}"
 
 
-@click.command(epilog="Example: rstormr run --policy impr --policy ppo --gif duel.gif")
-@click.option(
-    "--policy",
-    multiple=True,
-    help=f"{options.POLICIES}. Once or twice. [default: impr; flow: aisles]",
+def _cost(played: dict[str, Any], per: str | None) -> str:
+    rate = (
+        f", or {played['cost'] / played[per]:.2f} for each {per[:-1]}"
+        if per and played[per]
+        else ""
+    )
+    return f"cost {played['cost']:g}{rate}"
+
+
+def _flags() -> list[click.Option]:
+    policy = options.policy_flag(lambda one: [one.shown], "Give it once or twice. ", multiple=True)
+    return [policy, options.task_flag(), *options.yard_flags()]
+
+
+@click.command(
+    cls=options.Verb,
+    more=_flags,
+    epilog="Example: rstormr run --policy impr --policy ppo --gif duel.gif",
 )
 @options.seed
-@options.task
-@options.yard
-@options.flow
 @click.option("--record", type=options.FILE, help="Save the record; of two, as NAME-1 and NAME-2.")
 @options.gif
 @options.show_storage
@@ -71,43 +63,45 @@ def run(
     import json
 
     from rstormr_env._drawing import save_gif
-    from rstormr_env._envs import TASKS, Player
+    from rstormr_env._envs import FIRST_TASK, TASKS, Player
     from rstormr_env._support import one_of, refuse_existing, write_atomically
-    from rstormr_eval._playing import LINEUPS, find_policy, instance_of, naming_errors, play
+    from rstormr_eval._playing import find_policy, instance_of, naming_errors, play
+    from rstormr_eval._tasks import LINEUPS
 
-    task = one_of("task", task or "retrieval", TASKS)
-    stored = "storage" in TASKS[task].settings.names()
-    storages = (yard.pop("storage") or "robusts").split(",") if stored else [""]
-    sides = _sides(policy or [_WITH_NO_POLICY.get(task, LINEUPS[task].references[-1])], storages)
+    task = one_of("task", task or FIRST_TASK, TASKS)
+    policies, score = policy or (LINEUPS[task].shown,), TASKS[task].score
+    storages = tuple(name.strip() for name in (yard["storage"] or "").split(",") if name)
+    for flag, count in (("--policy", len(policies)), ("--storage", len(storages))):
+        if count > 2:
+            raise click.UsageError(f"give {flag} once or twice; got it {count} times")
+    sides = (0, -1)[: max(len(policies), len(storages))]
     paths = [record] if record else []
     if record and len(sides) == 2:
         paths = [record.with_stem(f"{record.stem}-{number}") for number in (1, 2)]
     if not overwrite:
         refuse_existing(*paths, gif)
-    policies, records = [find_policy(side.policy, task) for side in sides], []
-    names, choices = dict.fromkeys(side.storage for side in sides), [dict[str, Any]()]
-    if stored:
-        choices = [
-            {"storage": one} for one in options.storage_methods(names, yard.pop("lookahead"))
-        ]
-    arguments, make = options.env_arguments(yard, task), TASKS[task].environment
-    envs = {name: make(**choice, **arguments) for name, choice in zip(names, choices, strict=True)}
-    instances = {name: instance_of(env, seed) for name, env in envs.items()}
-    for side, found in zip(sides, policies, strict=True):
-        with naming_errors(side.policy, f"seed {seed}"):
-            played = play(envs[side.storage], Player(found, seed), options=instances[side.storage])
-        records.append(envs[side.storage].record())
-        cost = f"{played['cost']:g}"
-        if played.get("departures"):
-            cost += f", or {played['cost'] / played['departures']:.2f} for each departure"
-        click.echo(f"{' + '.join(side.names)}: cost {cost}; {describe(records[-1])}")
-    settings = envs[sides[0].storage]._settings
-    if share := LINEUPS[task].columns(played | vars(settings), settings).get("turned_away"):
-        click.echo(f"{share:.1%} of the log's loads found the yard full, and were turned away.")
+    found = [find_policy(name, task) for name in policies]
+    choices = options.yard_choices(yard | {"storage": storages}, task)
+    envs = [
+        TASKS[task].environment(**{name: values[at] for name, values in choices.items()})
+        for at in sides[: len(storages) or 1]
+    ]
+    instances, records = [instance_of(env, seed) for env in envs], []
+    names = [[storages[at], policies[at]] if storages[1:] else [policies[at]] for at in sides]
+    for at in sides:
+        with naming_errors(policies[at], f"seed {seed}"):
+            played = play(envs[at], Player(found[at], seed), options=instances[at])
+        records.append(envs[at].record())
+        click.echo(f"{' + '.join(names[at])}: {_cost(played, score.per)}; {describe(records[-1])}")
+    row = played | score.columns(played, settings := envs[0]._settings) | settings.columns()
+    for note in score.notes([row | {"case": "", "stretch": None}]):
+        click.echo(note)
     for path, content in zip(paths, records, strict=False):
         write_atomically(path, json.dumps(content) + "\n")
     if gif:
-        titles = [" + ".join(_TITLES.get(name, name) for name in side.names) for side in sides]
-        storers = [getattr(envs[side.storage], "storage", envs[side.storage]) for side in sides]
-        seen = [getattr(storer, "lookahead", None) for storer in storers]
-        save_gif(gif, records, titles, seen if show_storage else ())
+        known = {name: one.__name__ for name, one in LINEUPS[task].scripted.items()} | _TITLES
+        titles = [" + ".join(known.get(name, name) for name in own) for own in names]
+        seen = [envs[at]._settings.columns().get("lookahead", "all") for at in sides]
+        save_gif(
+            gif, records, titles, [None if one == "all" else one for one in seen] * show_storage
+        )

@@ -13,21 +13,3 @@ autodoc_member_order, autodoc_typehints = "bysource", "none"
 nb_execution_mode, nb_execution_in_temp = "force", True
 nb_execution_timeout, nb_execution_raise_on_error = 120, True
 nb_output_stderr = "remove"  # the notice that kernels are compiling
-
-
-def _describe_recipe(app, what, name, value, options, lines):
-    """A recipe's fields are the flags of `rstormr train`, so their help describes both."""
-    from rstormr_cli._train import train
-
-    if name == "rstormr_agents.Recipe":
-        helps = {option.name: option.help for option in train.params}
-        lines += [
-            "",
-            *(f":param {field}: {helps[field]}" for field in value.__dataclass_fields__),
-            "",
-        ]
-
-
-def setup(app):
-    """Connect our one hook."""
-    app.connect("autodoc-process-docstring", _describe_recipe)

@@ -1,8 +1,10 @@
 """Benchmarks: fixed suites, paired statistics, bounds, and the paper's experiments."""
 
-from ._benchmarking import SUITES, Case, Results, Suite, benchmark, load_results
+from ._benchmarking import Results, benchmark, load_results
 from ._bounds import Bound, expected_cost, hindsight_bound, optimal_cost
+from ._cases import Case, Suite
 from ._playing import PolicyError
+from ._tasks import SUITES
 
 __all__ = [
     "SUITES",

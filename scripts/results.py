@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
+from rstormr_env._envs import TASKS
 from rstormr_env._support import refuse_existing, write_atomically
 from rstormr_eval import SUITES, load_results
 from rstormr_eval._reports import estimate, ratio, shown, summed
@@ -84,8 +85,8 @@ def entries_of(suite):
     for entry in entries:
         runs = [{name: as_rows(case) for name, case in run.items()} for run in entry["runs"]]
         entry["failed"] = sum(sum(case["failed"]) for run in entry["runs"] for case in run.values())
-        entry["cases"] = runs[0]
-        entry["runs"] = [summed([run[name] for name in sorted(run)]) for run in runs]
+        entry["cases"], entry["task"] = runs[0], SUITES[suite].task
+        entry["runs"] = [summed([run[name] for name in sorted(run)], entry["task"]) for run in runs]
     entries.sort(key=lambda entry: -np.mean([run["cost"] for run in entry["runs"]]))
     return {entry["title"]: entry for entry in entries}
 
@@ -109,15 +110,15 @@ def markdown(headers, rows):
     return re.sub(r"(?<= )-(?=\d)", "−", text)
 
 
-def is_flow(entry):
-    return "departures" in next(iter(entry["cases"].values()))[0]
+def is_a_rate(entry):
+    return TASKS[entry["task"]].score.per is not None
 
 
 def figures(entry):
     """A row's figures by heading. The last is its cost; in flow, the others are its cases'."""
     total, cases = entry["runs"][0], entry["cases"]
-    if is_flow(entry):
-        costs = {name: summed([rows])["cost"] for name, rows in cases.items()} | {
+    if is_a_rate(entry):
+        costs = {name: summed([rows], entry["task"])["cost"] for name, rows in cases.items()} | {
             "Sum": total["cost"]
         }
         return {name: shown(estimate(cost)) for name, cost in costs.items()}
@@ -148,7 +149,7 @@ def budget_table():
                 costs = np.array([run["cost"].mean() for run in entry["runs"]])
                 changes = 100 * (costs / entries[references[-1]]["runs"][0]["cost"].mean() - 1)
                 rows.append([f"`{suite}`", f"**{title}**: {entry['about']}", steps_of(entry)])
-                layout = ".2f" if is_flow(entry) else ".1f"
+                layout = ".2f" if is_a_rate(entry) else ".1f"
                 rows[-1] += [", ".join(f"{cost:{layout}}" for cost in costs)]
                 rows[-1] += [shown(estimate(costs), layout)]
                 rows[-1] += [f"{shown(estimate(changes), '+.1f')}% against {references[-1]}"]

@@ -1,26 +1,22 @@
 """A trained network as a policy."""
 
 import warnings
+from typing import Any
 
 import torch
 
 from rstormr_baselines import Policy
 from rstormr_env import decode
-from rstormr_env._envs import warn_of_other_moves
 from rstormr_env._rules import MASK
 from rstormr_env._support import Array, on_torch_threads
-from rstormr_env._tasks.retrieval import FREE_MOVES
+from rstormr_env._tasks.retrieval import FREE_MOVES, warn_of_other_moves
 
-from .advised_network import AdvisedNetwork
-from .flow_network import FlowNetwork
 from .network import Network, sample
-from .storage_network import StorageNetwork
 from .tensor_file import checksum
 from .torch_state import precision
 
 _CLOSE = 2e-4  # in logits: some tens of times what rounding moves them
 _CELLS = 2**14  # in one pass. More would take more memory, and no less time
-AnyNetwork = Network | AdvisedNetwork | StorageNetwork | FlowNetwork
 
 
 class Agent(Policy):
@@ -34,9 +30,7 @@ class Agent(Policy):
 
     _plays_together = True
 
-    def __init__(
-        self, network: AnyNetwork, name: str = "this agent", moves: str | None = None
-    ) -> None:
+    def __init__(self, network: Any, name: str = "this agent", moves: str | None = None) -> None:
         self._network, self.tasks = network, (network.task,)
         self.name = name
         """What `load` was given."""

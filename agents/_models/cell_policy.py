@@ -51,7 +51,7 @@ class CellPolicy(MaskableActorCriticPolicy):
             "width": whole_number("width", width, 1, MAX_WIDTH),
             "depth": whole_number("depth", depth, 1, MAX_DEPTH),
         }
-        self._planes = TASK_BY_PLANES[shape[0]].settings.planes
+        self._task = TASK_BY_PLANES[shape[0]].settings.task
         super().__init__(
             observation_space,
             action_space,
@@ -61,7 +61,7 @@ class CellPolicy(MaskableActorCriticPolicy):
         )
 
     def _build(self, lr_schedule: Any) -> None:
-        self.network = Network(**self._size, planes=self._planes).float()
+        self.network = Network(**self._size, task=self._task).float()
         settings = {"lr": lr_schedule(1), **self.optimizer_kwargs}
         self.optimizer = self.optimizer_class(self.parameters(), **settings)
 

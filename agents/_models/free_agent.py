@@ -10,6 +10,7 @@ from rstormr_env._rules import MASK
 from rstormr_env._support import Array, on_torch_threads
 from rstormr_env._tasks.retrieval import PLANES
 
+from .advised_network import AdvisedNetwork
 from .agent import Agent
 
 _POSITION = PLANES.index("lifted") + 1  # the planes up to this one say where everything is
@@ -69,3 +70,8 @@ def _memories_in(state: Any, episode_start: Any, size: int) -> list[_Memory]:
         )
     starts = np.broadcast_to(False if episode_start is None else episode_start, size)
     return [_Memory() if start else memory for start, memory in zip(starts, state, strict=True)]
+
+
+def agent_of(network: Any, name: str = "this agent", moves: str | None = None) -> Agent:
+    """The policy that plays with this network."""
+    return (FreeAgent if isinstance(network, AdvisedNetwork) else Agent)(network, name, moves)

@@ -7,16 +7,10 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from rstormr_env import FLOW_PLANES, PLANES, STORAGE_PLANES
+from rstormr_env._envs import FIRST_TASK, TASKS
 from rstormr_env._rules import MASK
 from rstormr_env._support import Array
 
-# These planes' scale depends on the yard's size, so what is learnt from them would not carry over.
-_IGNORED = {
-    PLANES: ("label", "home", "k"),
-    STORAGE_PLANES: ("label", "k", "arriving", "queue", "loads"),
-    FLOW_PLANES: ("k",),  # its other planes grow with the yard, so their shares of it don't
-}
 ILLEGAL = -1e9
 MAX_WIDTH, MAX_DEPTH = 512, 32
 
@@ -24,18 +18,19 @@ MAX_WIDTH, MAX_DEPTH = 512, 32
 class Network(nn.Module):
     """3×3 convolutions that give each cell a logit and a share of the value."""
 
-    task, lookahead = "retrieval", 0
+    lookahead = 0
 
-    def __init__(self, width: int, depth: int, planes: tuple[str, ...] = PLANES) -> None:
+    def __init__(self, width: int, depth: int, task: str = FIRST_TASK) -> None:
         super().__init__()
-        self.width, self.depth = width, depth
+        self.width, self.depth, self.task = width, depth, task
+        planes, ignored = TASKS[task].settings.planes, TASKS[task].settings.unscaled_planes
         self.stem = nn.Conv2d(len(planes), width, 3, padding=1)
         self.body = nn.ModuleList(nn.Conv2d(width, width, 3, padding=1) for _ in range(depth - 1))
         self.head = nn.Linear(width, 2)
         with torch.no_grad():
             self.head.weight *= 0.1
             self.head.bias.zero_()
-        used = torch.tensor([float(name not in _IGNORED[planes]) for name in planes])[:, None, None]
+        used = torch.tensor([float(name not in ignored) for name in planes])[:, None, None]
         self.used: Tensor
         self.register_buffer("used", used, persistent=False)
 

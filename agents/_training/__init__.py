@@ -1,7 +1,8 @@
 """Training: recipes, learners, validation and a run's folder."""
 
+from .agent_file import load
 from .loop import resume, resume_with, train
-from .mixes import yard_mixes
-from .recipe import Recipe
+from .mixes import RIVALS, yard_mixes
+from .recipe import FIELDS, Recipe
 from .recipe_file import read_toml, recipe_from
-from .run_folder import check_same_settings, draw_curves, read_checkpoint, read_recipe
+from .run_folder import check_same_settings, read_checkpoint, read_recipe

@@ -14,12 +14,13 @@ from stable_baselines3.common.logger import Logger
 
 from rstormr_env._support import ProgressReport, on_torch_threads, sole_writer, tell, writing
 
-from .._models import BEST, Agent, agent_of, load, precision, save_agent
+from .._models import Agent, agent_of, precision
+from .._tasks import TRAINING
 from . import run_folder as disk
+from .agent_file import BEST, load, save_agent
 from .cores import FreeCores
 from .mixes import yard_mixes
 from .recipe import Recipe, threads_of
-from .tasks import TRAINING
 
 _CHECKPOINT_SECONDS = 5.0
 
@@ -68,7 +69,7 @@ class _Run:
         tensors, self.progress = disk.read_checkpoint(folder) if resumed else ({}, disk.Progress())
         self.logger = Logger(None, [])
         training, mixes = TRAINING[recipe.task], yard_mixes(recipe)
-        learner, _ = training.learners[recipe.learner]
+        learner = training.methods[recipe.learner].learner
         self.learner = learner(recipe, mixes, self.logger, self.progress.updates)
         if tensors:
             disk.restore_learner(folder, self.learner, tensors)
@@ -80,13 +81,13 @@ class _Run:
         progress, network = self.progress, self.learner.network
         cost = self.validation.mean_cost(agent_of(network))
         if all(cost <= point["cost"] for point in progress.curve):
-            save_agent(self.folder / BEST, network, steps=progress.steps, moves=self.recipe.moves)
+            save_agent(self.folder / BEST, network, self.recipe, progress.steps)
         progress.curve.append({"steps": progress.steps, "seconds": progress.seconds, "cost": cost})
         self.logger.record("validation/cost", cost)
         for name, baseline in progress.baselines.items():
             self.logger.record(f"validation/{name}", baseline)
         with disk.if_not_held_open():
-            disk.draw_curves(self.folder / disk.CURVE, {"PPO": progress})
+            disk.draw_curve(self.folder / disk.CURVE, progress)
 
     def _update(self) -> None:
         progress, learner = self.progress, self.learner
@@ -127,10 +128,10 @@ class _Run:
                 with on_torch_threads(threads_of(self.recipe) or cores.threads()):
                     validated = self._advance()
                 if validated or time.monotonic() > saved + _CHECKPOINT_SECONDS:
-                    disk.save_checkpoint(self.folder, self.learner, progress, self.recipe.moves)
+                    disk.save_checkpoint(self.folder, self.learner, progress, self.recipe)
                     saved = time.monotonic()
                 report.advance(progress.share_of(self.recipe) - before, self._status())
-            disk.save_checkpoint(self.folder, self.learner, progress, self.recipe.moves)
+            disk.save_checkpoint(self.folder, self.learner, progress, self.recipe)
         if heard:
             tell(f"Saved {self.folder}; go on with --resume.")
             if heard[0] != signal.SIGINT:
@@ -183,6 +184,7 @@ def resume(
     steps: int | None = None,
     minutes: float | None = None,
     device: str | torch.device | None = None,
+    **functions: Any,
 ) -> Agent:
     """Go on from a run's last checkpoint to the end of its budget, and return its best agent.
 
@@ -193,8 +195,13 @@ def resume(
             follows the schedule of the longer run, and any imitation keeps its length.
         minutes: The same, for a run that began with a budget in minutes.
         device: The torch device to go on with, in place of the one that the run was on.
+        **functions: Any function of your own that the recipe had, such as `traffic=f`. The run's
+            folder holds only its name, which is never imported.
     """
-    changes = {"steps": steps, "minutes": minutes, "device": device}
+    for name, value in functions.items():
+        if not any(map(callable, value if isinstance(value, list | tuple) else [value])):
+            raise TypeError(f"resume takes {name} only if it is a function that the run began with")
+    changes = {"steps": steps, "minutes": minutes, "device": device} | functions
     return resume_with(Path(out), {k: v for k, v in changes.items() if v is not None}, progress)
 
 

@@ -1,14 +1,45 @@
-"""The yards that a recipe's lists stand for."""
+"""The fields of a recipe that describe its yards, and the yards that their lists stand for."""
 
-import itertools
 import re
 from typing import Any
 
-from rstormr_env._envs import TASKS, Settings
-from rstormr_env._requests import usual_forecast
-from rstormr_env._support import amount
+from rstormr_env._envs import TASKS, every_setting
+from rstormr_env._support import Setting, declared
 
-from .tasks import TRAINING
+from .._tasks import TRAINING
+
+_TESTED = (
+    "The `{0}` of the command's closing table. The default is `{0}`, or for a named log its later "
+    "half."
+)
+
+
+def _fields_for(name: str, one: Setting) -> dict[str, Setting]:
+    """A setting that is left out of a recipe is empty, or None, and its yards get the default."""
+    default = () if one.mixes else None if name in ("rows", "cols") else one.default
+    fields = {name: one._replace(default=default)}
+    if one.ratio:
+        fields[one.ratio.name] = Setting((), float, one.ratio.help, mixes=True, on_logs=one.on_logs)
+    if any(task.settings.log_setting == name for task in TASKS.values()):
+        fields[f"test_{name}"] = Setting(None, str, _TESTED.format(name), functions=True)
+    return fields
+
+
+_OF_SETTINGS = {
+    name: _fields_for(name, one) for name, one in every_setting().items() if one.in_recipes
+}
+YARD_FIELDS = {
+    "sizes": Setting((), str, "In place of `rows` and `cols`: sides, or ROWSxCOLS.", mixes=True)
+}
+YARD_FIELDS |= {name: one for fields in _OF_SETTINGS.values() for name, one in fields.items()}
+RIVALS = [({"sizes"}, {"rows", "cols"})]  # pairs of ways to say the same, of which one may be given
+RIVALS += [({name}, {one.ratio.name}) for name, one in YARD_FIELDS.items() if one.ratio]
+
+
+def fields_of(task: str) -> set[str]:
+    """Those of `YARD_FIELDS` that the task takes, and its own fields of the learner."""
+    settings = TASKS[task].settings.names()
+    return {"sizes", *TRAINING[task].fields}.union(*(_OF_SETTINGS.get(one, ()) for one in settings))
 
 
 def shape_of(size: Any) -> tuple[int, int]:
@@ -18,33 +49,33 @@ def shape_of(size: Any) -> tuple[int, int]:
     return int(match[1]), int(match[2] or match[1])
 
 
-def _with_each_wave(settings: Any, recipe: Any) -> list[Any]:
-    """A log has no waves. It is repeated, so that it has the same share as any other traffic."""
-    shares = [amount("wave_ratio", share, most=1) for share in recipe.wave_ratio]
-    waves = recipe.wave or [max(1, int(share * settings.loads)) for share in shares]
-    each = [settings if settings.log else settings.with_setting("wave", wave) for wave in waves]
-    return each or [settings]
+def _with_each(recipe: Any, yard: dict[str, Any], name: str, one: Setting) -> list[dict[str, Any]]:
+    """A setting that a log ignores repeats the log, so that it has the same share as the others."""
+    so_far = TASKS[recipe.task].settings.to_learn_on(yard)
+    values = list(getattr(recipe, name))
+    if one.ratio:
+        values += [one.ratio.value(ratio, so_far) for ratio in getattr(recipe, one.ratio.name)]
+    ignored = so_far.log is not None and not one.on_logs
+    return [yard if ignored else yard | {name: value} for value in values] or [yard]
 
 
 def yard_mixes(recipe: Any) -> list[list[Any]]:
-    """The settings that each update mixes: one size's, and in storage one number of loads'."""
-    given = 9 if recipe.rows is None else recipe.rows, 9 if recipe.cols is None else recipe.cols
-    # Nothing is reported on the training requests, so `fitted` may learn from them.
-    shared = vars(recipe) | {"forecast": recipe.forecast or usual_forecast(recipe.perturbation)}
-    mixes: list[list[Any]] = []
-    for rows, cols in [shape_of(size) for size in recipe.sizes] or [given]:
-        cells = Settings(rows, cols).loads
-        shared |= {"rows": rows, "cols": cols, "wave": None}
-        ks = recipe.k or [int(amount("k_ratio", ratio) * cols) for ratio in recipe.k_ratio or [1]]
-        shares = [amount("density", share, positive=True, most=1) for share in recipe.density]
-        loads = recipe.loads or [max(1, round(share * cells)) for share in shares] or [None]
-        lists = {"k": ks, "loads": loads, "storage": recipe.storage or [None]}
-        lists["traffic"] = recipe.traffic or ["waves"]
-        yards = [
-            TASKS[recipe.task].settings.among(shared | dict(zip(lists, values, strict=True)))
-            for values in itertools.product(*lists.values())
-        ]
-        yards = [one for settings in yards for one in _with_each_wave(settings, recipe)]
-        turns = len(loads) if TRAINING[recipe.task].whole_episodes else 1
-        mixes += [yards[turn::turns] for turn in range(turns)]
+    """What each update mixes: the settings of one size, and with whole episodes of one `loads`."""
+    settings, mixes = TASKS[recipe.task].settings, list[list[Any]]()
+    mixed = {name: one for name, one in declared(settings).items() if one.mixes}
+    fixed = {
+        name: value for name, value in vars(recipe).items() if name not in (*mixed, "rows", "cols")
+    }
+    given = {
+        name: value for name in ("rows", "cols") if (value := getattr(recipe, name)) is not None
+    }
+    sizes = [dict(zip(("rows", "cols"), shape_of(size), strict=True)) for size in recipe.sizes]
+    for size in sizes or [given]:
+        yards = [size]
+        for name, one in mixed.items():
+            yards = [more for yard in yards for more in _with_each(recipe, yard, name, one)]
+        fills = len(recipe.loads or recipe.density or [1])
+        turns = fills if TRAINING[recipe.task].whole_episodes else 1
+        made = [settings.to_learn_on(fixed | yard) for yard in yards]
+        mixes += [made[turn::turns] for turn in range(turns)]
     return mixes

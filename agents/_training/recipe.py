@@ -1,182 +1,152 @@
 """A training run's settings."""
 
+import dataclasses
 from dataclasses import dataclass
 from typing import Any
 
 import torch
 
-from rstormr_env import History
-from rstormr_env._arranging import METHODS
-from rstormr_env._heuristics import RULES
-from rstormr_env._requests import SAMPLERS, TRAFFICS, check_sampler, hold_out_end, traffic_of
-from rstormr_env._support import amount, check_memory, one_of, plain, whole_number
+from rstormr_env._envs import FIRST_TASK, TASKS
+from rstormr_env._support import (
+    Setting,
+    check_memory,
+    declared,
+    one_of,
+    plain,
+    setting,
+    with_arguments,
+)
 
 from .._models import MAX_DEPTH, MAX_WIDTH
-from .mixes import yard_mixes
-from .tasks import SAMPLER_FIELDS, TRAINING
+from .._tasks import TRAINING
+from .mixes import RIVALS, YARD_FIELDS, fields_of, yard_mixes
 
-_MIXES = ("sizes", "k", "k_ratio", "loads", "density", "storage", "wave", "wave_ratio", "traffic")
-OF_YARDS = (*_MIXES, "rows", "cols", "forecast")  # each can be spelled in more than one way
-_COUNTS = ("envs", "rollout_steps", "epochs", "orders", "validations", "validation_episodes")
+_Yards: Any = dataclasses.make_dataclass(
+    "_Yards",
+    [(name, Any, one.default) for name, one in YARD_FIELDS.items()],
+    frozen=True,
+    kw_only=True,
+)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Recipe:
-    """What to train on, for how long, and how. `rstormr train --help` describes every field.
+class Recipe(_Yards):
+    """What to train on, for how long, and how.
 
-    `sizes`, `k`, `k_ratio`, `loads`, `density`, `storage`, `wave`, `wave_ratio` and `traffic` take
-    one value or a list. Training mixes every combination. A learner's setting that is left at None
-    gets that learner's default. A sampler or a traffic is a name or a `History`.
-    `test_perturbation` and `test_traffic` are for the command's closing table.
+    The settings of the yard are the environment's arguments. Where one takes a list, training mixes
+    every combination. The defaults of the others depend on the task's learner.
     """
 
-    minutes: float | None = None
-    steps: int | None = None
-    seed: int = 0
-    device: Any = "cpu"
-    threads: int | None = None
-    bfloat16: bool = False
+    task: str = setting(FIRST_TASK, str, f"One of {', '.join(TRAINING)}.", choices=tuple(TRAINING))
+    minutes: float | None = setting(None, float, "The budget in time.", least=1)
+    steps: int | None = setting(
+        None, int, "The budget in steps, which makes a run repeatable.", least=1
+    )
+    seed: int = setting(0, int, "It fixes the first weights and the yards.", most=2**32 - 1)
+    device: Any = setting("cpu", str, "The torch device to train on.")
+    threads: int | None = setting(
+        None, int, "torch's threads.", least=1, usually="the free cores, or 1 with `steps`"
+    )
+    bfloat16: bool = setting(False, bool, "Train in bfloat16, and not in float32.")
 
-    task: str = "retrieval"
-    sizes: Any = ()
-    rows: int | None = None
-    cols: int | None = None
-    k: Any = ()
-    k_ratio: Any = ()
-    loads: Any = ()
-    density: Any = ()
-    storage: Any = None
-    perturbation: Any = "window"
-    forecast: Any = None
-    test_perturbation: Any = None
-    wave: Any = ()
-    wave_ratio: Any = ()
-    traffic: Any = ()
-    test_traffic: Any = None
-    moves: str = "guided"
-    lookahead: Any = 0
-    retrieval: str = "impr-plus"
-    relocation_cost: float = 1.0
-    io_cost: float = 1.0
-    distance_cost: float = 0.0
-    pool: int | None = None
+    learner: Any = setting(
+        None, str, "Retrieval: `maskable`, or `per-load`, which free moves get unless they imitate."
+    )
+    width: Any = setting(None, int, "The network's channels.", least=1, most=MAX_WIDTH)
+    depth: Any = setting(None, int, "The network's convolutions.", least=1, most=MAX_DEPTH)
+    envs: Any = setting(None, int, "The yards of each size that are played at once.", least=1)
+    rollout_steps: Any = setting(
+        None, int, "Each yard's steps in an update. Storage rounds them to whole episodes.", least=1
+    )
+    batch_size: Any = setting(None, int, "The steps in a minibatch.", least=2)
+    epochs: int = setting(1, int, "The passes over each rollout.", least=1)
+    learning_rate: Any = setting(
+        None,
+        float,
+        "The highest rate. Under `maskable` it falls linearly to 0. The other learners reach it in "
+        "five updates, hold it for a third of the budget, and then lower it linearly to 0.",
+        least=1,
+    )
+    gamma: Any = setting(
+        None, float, "The discount for a step, or in flow for `loads` departures.", most=1
+    )
+    gae_lambda: Any = setting(None, float, "GAE's λ.", most=1)
+    clip_range: float = setting(0.2, float, "PPO's ε.", least=1)
+    entropy: Any = setting(
+        None, float, "The entropy bonus's weight. It falls linearly to 0, except under `maskable`."
+    )
+    value_weight: Any = setting(None, float, "The value loss's weight.")
+    reward_clip: float | None = setting(
+        None, float, "Retrieval: the most that the learner sees a step cost.", least=1
+    )
+    imitation: float = setting(
+        0.0, float, "Retrieval: the share of the budget that first imitates ImpRPlus.", most=1
+    )
+    orders: int = setting(8, int, "Storage: on how many orders a filled yard is emptied.", least=1)
 
-    learner: Any = None
-    width: Any = None
-    depth: Any = None
-    envs: Any = None
-    rollout_steps: Any = None
-    batch_size: Any = None
-    epochs: int = 1
-    learning_rate: Any = None
-    gamma: Any = None
-    gae_lambda: Any = None
-    clip_range: float = 0.2
-    entropy: Any = None
-    value_weight: Any = None
-    reward_clip: float | None = None
-    imitation: float = 0.0
-    orders: int = 8
-
-    validations: int = 12
-    validation_episodes: Any = None
+    validations: int = setting(12, int, "How many times to validate.", least=1)
+    validation_episodes: Any = setting(None, int, "The episodes of each validation.", least=1)
 
     def __post_init__(self) -> None:
-        for name, value in vars(self).items():
-            vars(self)[name] = str(value) if isinstance(value, torch.device) else plain(value)
-        for name, default in self._choose_learner().items():
-            if getattr(self, name) is None:
-                object.__setattr__(self, name, default)
-        if self.lookahead == "all":  # TOML has no None
-            object.__setattr__(self, "lookahead", None)
-        for name in _MIXES:
-            value = getattr(self, name)
-            values = tuple(value) if isinstance(value, list | tuple) else (value,)
-            object.__setattr__(self, name, values)
-        self._check_budget()
-        self._check_learner()
+        values = self.__dict__
+        for name, value in values.items():
+            values[name] = str(value) if isinstance(value, torch.device) else plain(value)
+        for name, one in YARD_FIELDS.items():
+            if one.mixes and not isinstance(values[name], tuple):
+                values[name] = () if values[name] is None else (values[name],)
+            elif one.none and values[name] == one.none:
+                values[name] = None
+        values |= {name: one.checked(name, values[name]) for name, one in declared(Recipe).items()}
+        self._choose_learner()
+        self._check_combination()
         self._check_yards()
 
-    def _choose_learner(self) -> dict[str, Any]:
-        """Refuse the settings of other tasks, and return the learner's defaults."""
-        own = TRAINING[one_of("task", self.task, TRAINING)]
-        for name in vars(self):
-            owners = [repr(task) for task, other in TRAINING.items() if name in other.settings]
-            is_anothers = owners and name not in own.settings
-            if is_anothers and getattr(self, name) not in (getattr(Recipe, name), (), []):
-                raise ValueError(f"{name} is a setting of the task {' or '.join(owners)} alone")
+    def _choose_learner(self) -> None:
+        """Refuse the settings of other tasks, and fill in the learner's defaults."""
+        values, training = self.__dict__, TRAINING[self.task]
+        for name, one in FIELDS.items():
+            owners = [task for task in TRAINING if name in fields_of(task)]
+            if owners and self.task not in owners and values[name] != one.default:
+                tasks = " or ".join(map(repr, owners))
+                raise ValueError(f"{name} is a setting of the task {tasks} alone")
         if self.learner is not None:
-            one_of("learner", self.learner, own.learners)
-        elif self.moves == "free" and not self.imitation:
-            object.__setattr__(self, "learner", "per-load")
-        else:
-            object.__setattr__(self, "learner", next(iter(own.learners)))
-        if self.learner == "per-load" and self.imitation:
-            raise ValueError("imitation is a setting of the learner 'maskable' alone")
-        return own.learners[self.learner][1]
+            one_of("learner", self.learner, list(map(str, training.methods)))
+        values["learner"] = training.choose(self)
+        defaults = training.methods[self.learner].defaults
+        values |= {name: one for name, one in defaults.items() if values[name] in (None, ())}
 
-    def _check_budget(self) -> None:
+    def _check_combination(self) -> None:
         if (self.minutes is None) == (self.steps is None):
             raise ValueError("give the budget as either minutes or steps")
-        if self.minutes is not None:
-            amount("minutes", self.minutes, positive=True)
-        for name in ("steps", "threads"):
-            if getattr(self, name) is not None:
-                whole_number(name, getattr(self, name), 1)
-        whole_number("seed", self.seed, 0, 2**32 - 1)
+        given = {name for name, value in vars(self).items() if value not in (None, ())}
+        for one, other in RIVALS:
+            if one & given and other & given:
+                raise ValueError(
+                    f"give either {min(one)} or {' and '.join(sorted(other))}, not both"
+                )
+        if self.envs * self.rollout_steps % self.batch_size == 1:
+            raise ValueError(f"batch_size={self.batch_size} leaves a batch of one; choose another")
         try:
             torch.zeros(1, device=self.device).item()
         except (RuntimeError, AssertionError, TypeError, ImportError):
             raise ValueError(f"device {self.device!r} is not available; try 'cpu'") from None
 
-    def _check_learner(self) -> None:
-        for name in _COUNTS:
-            whole_number(name, getattr(self, name), 1)
-        whole_number("batch_size", self.batch_size, 2)
-        whole_number("width", self.width, 1, MAX_WIDTH)
-        whole_number("depth", self.depth, 1, MAX_DEPTH)
-        for name in ("gamma", "gae_lambda", "imitation"):
-            amount(name, getattr(self, name), most=1)
-        for name in ("learning_rate", "clip_range", "entropy", "value_weight"):
-            amount(name, getattr(self, name), positive=name in ("learning_rate", "clip_range"))
-        if self.reward_clip is not None:
-            amount("reward_clip", self.reward_clip, positive=True)
-        if not isinstance(self.bfloat16, bool):
-            raise ValueError(f"bfloat16 must be true or false; got {self.bfloat16!r}")
-        if self.envs * self.rollout_steps % self.batch_size == 1:
-            raise ValueError(f"batch_size={self.batch_size} leaves a batch of one; choose another")
-
-    def _check_traffic(self) -> None:
-        tested = [] if self.test_traffic is None else [self.test_traffic]
-        for name, given in (("traffic", self.traffic), ("test_traffic", tested)):
-            for traffic in given:
-                if isinstance(traffic, History):
-                    traffic_of(traffic if name == "test_traffic" else hold_out_end(traffic)[1], 1)
-                else:
-                    one_of(name, traffic, TRAFFICS, "a History")
-        if (self.wave or self.wave_ratio) and self.traffic and "waves" not in self.traffic:
-            raise ValueError("a log has no waves, so wave and wave_ratio need the traffic 'waves'")
-
     def _check_yards(self) -> None:
-        for one, other in (("k", "k_ratio"), ("loads", "density"), ("wave", "wave_ratio")):
-            if getattr(self, one) and getattr(self, other):
-                raise ValueError(f"give either {one} or {other}, not both")
-        if self.sizes and (self.rows, self.cols) != (None, None):
-            raise ValueError("give either sizes, or rows and cols, not both")
-        for method in self.storage or [None] * ("storage" in TRAINING[self.task].settings):
-            one_of("storage", method, METHODS)
-        for name in SAMPLER_FIELDS:
-            sampler = getattr(self, name)
-            if not isinstance(sampler, History) and (sampler is not None or name == "perturbation"):
-                one_of(name, sampler, SAMPLERS, "a History")
-        one_of("retrieval", self.retrieval, RULES)
-        self._check_traffic()
-        mixes = yard_mixes(self)
-        check_sampler(
-            "test_perturbation",
-            self.test_perturbation or "window",
-            max(yard.loads for mix in mixes for yard in mix),
-        )
+        mixes, source = yard_mixes(self), TASKS[self.task].settings.log_setting
+        yards = [yard for mix in mixes for yard in mix]
+        for name, one in YARD_FIELDS.items():
+            value = getattr(self, name)
+            if not one.on_logs and value and all(yard.log for yard in yards):
+                raise ValueError(f"a log ignores {name}, so give that only with another {source}")
+            if not (one.functions or isinstance(value, str | int | float | tuple | None)):
+                raise ValueError(f"in a recipe, {name} must be a name; got {value!r}")
+        for yard in yards:
+            yard.for_training(held_out=True)
+            if (tested := getattr(self, f"test_{source}")) is not None:
+                try:
+                    yard.to_learn_on(vars(yard) | {source: tested})
+                except ValueError as error:
+                    raise ValueError(f"test_{source} won't do: {error}") from None
         if self.envs < len(mixes[0]) and not TRAINING[self.task].takes_turns:
             raise ValueError(f"envs must be at least the {len(mixes[0])} mixed settings of a size")
         self._check_memory([mix[0].cells for mix in mixes])
@@ -186,8 +156,24 @@ class Recipe:
         training, steps = TRAINING[self.task], self.envs * self.rollout_steps
         held = max(cells) if training.whole_episodes else (max(cells) + sum(cells)) // 2
         features = 3 * self.width * (self.depth + 1) * max(cells) * min(steps, self.batch_size)
-        size = 4 * (steps * held * training.floats + features)
+        size = 4 * (steps * held * training.methods[self.learner].floats + features)
         check_memory(f"a rollout of {self.envs:,} envs × {self.rollout_steps:,} steps", size)
+
+
+def _with_defaults(name: str, one: Setting) -> Setting:
+    """End a field's help with its default, or with that of each learner."""
+    users: dict[Any, list[str]] = {}
+    for task, training in TRAINING.items():
+        for learner, method in training.methods.items():
+            if name in method.defaults:
+                users.setdefault(method.defaults[name], []).append(learner or task)
+    each = [f"{value} for {' and '.join(names)}" for value, names in users.items()]
+    text = one.help if name in YARD_FIELDS else one.described
+    return one._replace(help=f"{text} Our learners use {'; '.join(each)}." if each else text)
+
+
+FIELDS = {name: _with_defaults(name, one) for name, one in (declared(Recipe) | YARD_FIELDS).items()}
+Recipe.__doc__ = with_arguments(Recipe.__doc__, {name: one.help for name, one in FIELDS.items()})
 
 
 def threads_of(recipe: Recipe) -> int | None:

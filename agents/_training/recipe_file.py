@@ -1,6 +1,5 @@
 """A recipe from a file's keys and values."""
 
-import dataclasses
 import difflib
 import tomllib
 from collections.abc import Mapping
@@ -9,15 +8,14 @@ from typing import Any
 
 from rstormr_env._support import decode_text
 
-from .recipe import Recipe
+from .recipe import FIELDS, Recipe
 
 
 def recipe_from(settings: Mapping[str, Any]) -> Recipe:
     """An unknown key is refused, with the nearest known one."""
-    known = [field.name for field in dataclasses.fields(Recipe)]
     for name in settings:
-        if name not in known:
-            close = difflib.get_close_matches(name, known, 1)
+        if name not in FIELDS:
+            close = difflib.get_close_matches(name, FIELDS, 1)
             advice = f"did you mean {close[0]!r}?" if close else "see `rstormr train --help`"
             raise ValueError(f"unknown setting {name!r}; {advice}")
     return Recipe(**settings)

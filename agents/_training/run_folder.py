@@ -19,6 +19,7 @@ from rstormr_env import History
 from rstormr_env._requests import log_from_json, log_to_json
 from rstormr_env._support import (
     check_format,
+    name_of,
     read_json,
     save_figure,
     versions,
@@ -27,9 +28,10 @@ from rstormr_env._support import (
     writing,
 )
 
-from .._models import BEST, FORMAT, LATEST, load_weights, read_tensors, save_agent, write_tensors
-from .mixes import yard_mixes
-from .recipe import OF_YARDS, Recipe, threads_of
+from .._models import FORMAT, read_tensors, write_tensors
+from .agent_file import BEST, LATEST, load_weights, save_agent
+from .mixes import YARD_FIELDS, yard_mixes
+from .recipe import Recipe, threads_of
 from .recipe_file import recipe_from
 
 SETTINGS, CHECKPOINT, LOGS = "settings.json", "checkpoint.safetensors", "tensorboard"
@@ -81,7 +83,7 @@ def check_unused(folder: Path) -> None:
         raise ValueError(f"{folder} is not empty; choose another, or --resume or --overwrite it")
 
 
-def _map_values(change: Callable[[str, Any], Any], fields: dict[str, Any]) -> dict[str, Any]:
+def _map_values(change: Callable[[str, Any], Any], fields: Mapping[str, Any]) -> dict[str, Any]:
     """Change each field, and each item of a list. An item's key is, for example, "traffic/0"."""
     return {
         name: [change(f"{name}/{at}", one) for at, one in enumerate(value)]
@@ -97,7 +99,8 @@ def _write_settings(folder: Path, recipe: Recipe) -> None:
     def set_aside(key: str, value: Any) -> Any:
         if isinstance(value, History):
             logs[key] = log_to_json(value)
-        return {"history": value.__name__} if key in logs else value
+            return {"history": value.__name__}
+        return {"function": name_of(value)} if callable(value) else value
 
     fields = _map_values(set_aside, vars(recipe))
     if logs:
@@ -138,7 +141,7 @@ def _read_log(folder: Path, name: str) -> History:
 
 
 def read_recipe(folder: Path, wanted: Mapping[str, Any] = {}) -> Recipe:
-    """The settings of a run, with those of `wanted` that may change."""
+    """The settings of a run, with those of `wanted` that may change, and with its functions."""
     if not (folder / SETTINGS).is_file():
         raise ValueError(f"{folder} has no {SETTINGS}, so there is no run to resume")
     settings = read_json(folder / SETTINGS)
@@ -146,18 +149,31 @@ def read_recipe(folder: Path, wanted: Mapping[str, Any] = {}) -> Recipe:
     fields = settings.get("recipe", {}) | {key: wanted[key] for key in MAY_CHANGE if key in wanted}
     if fields.get("moves") == "free":
         fields.setdefault("learner", "maskable")  # a run that names none had no other
-    return recipe_from(
-        _map_values(
-            lambda key, one: _read_log(folder, key) if isinstance(one, dict) else one, fields
+
+    def take_back(key: str, value: Any) -> Any:
+        if not isinstance(value, dict):
+            return value
+        if "function" not in value:
+            return _read_log(folder, key)
+        name = key.partition("/")[0]
+        offered = wanted.get(name)
+        for function in offered if isinstance(offered, list | tuple) else [offered]:
+            if callable(function) and name_of(function) == value["function"]:
+                return function
+        raise ValueError(
+            f"{folder} began with your own {name}, {value['function']!r}. We never import a name "
+            f"from a file, so give it again, as in --{name.replace('_', '-')} module:name"
         )
-    )
+
+    return recipe_from(_map_values(take_back, fields))
 
 
 def check_same_settings(folder: Path, began: Recipe, wanted: Recipe) -> None:
     """Raise unless both recipes train in the same way, however they spell it."""
     same_yards = yard_mixes(began) == yard_mixes(wanted)
     for name, value in vars(began).items():
-        may_differ = name in ("steps", "minutes", *MAY_CHANGE) or (same_yards and name in OF_YARDS)
+        respelled = same_yards and name in YARD_FIELDS and not name.startswith("test_")
+        may_differ = name in ("steps", "minutes", *MAY_CHANGE) or respelled
         if not may_differ and (other := getattr(wanted, name)) != value:
             if repr(other) == repr(value):
                 raise ValueError(
@@ -193,14 +209,14 @@ def if_not_held_open() -> Iterator[None]:
         warnings.warn(f"{error}; training goes on", stacklevel=1)
 
 
-def save_checkpoint(folder: Path, learner: Any, progress: Progress, moves: str) -> None:
+def save_checkpoint(folder: Path, learner: Any, progress: Progress, recipe: Recipe) -> None:
     """All that resuming needs goes in one file, so a kill can't leave its parts out of step."""
     tensors = {f"network/{name}": value for name, value in learner.network.state_dict().items()}
     for index, moments in learner.optimizer.state_dict()["state"].items():
         tensors |= {f"optimizer/{index}/{name}": value for name, value in moments.items()}
     facts = dataclasses.asdict(progress)
     with if_not_held_open():
-        save_agent(folder / LATEST, learner.network, steps=progress.steps, moves=moves)
+        save_agent(folder / LATEST, learner.network, recipe, progress.steps)
     with if_not_held_open():
         write_json(folder / PROGRESS, {"kind": "progress", "format": FORMAT, **facts})
     write_tensors(folder / CHECKPOINT, "checkpoint", tensors, progress=facts)
@@ -230,19 +246,16 @@ def restore_learner(folder: Path, learner: Any, tensors: dict[str, torch.Tensor]
     learner.optimizer.load_state_dict(learner.optimizer.state_dict() | {"state": moments})
 
 
-def draw_curves(path: Path, runs: dict[str, Progress]) -> None:
-    """Validation cost against steps, with the first run's baselines as lines."""
+def draw_curve(path: Path, run: Progress) -> None:
+    """Validation cost against steps, with the baselines as lines."""
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(7, 4), layout="constrained")
     axes = figure.subplots()
-    baselines = next(iter(runs.values())).baselines
-    costs = list(baselines.values())
-    for name, run in runs.items():
-        costs += [point["cost"] for point in run.curve]
-        points = [(point["steps"] / 1e6, point["cost"]) for point in run.curve]
-        axes.plot(*zip(*points, strict=True), marker=".", label=name)
-    for (name, cost), style in zip(baselines.items(), (":", "--", "-."), strict=True):
+    costs = [point["cost"] for point in run.curve]
+    axes.plot([point["steps"] / 1e6 for point in run.curve], costs, marker=".", label="PPO")
+    costs += run.baselines.values()
+    for (name, cost), style in zip(run.baselines.items(), (":", "--", "-."), strict=True):
         axes.axhline(cost, color="0.35", linestyle=style, linewidth=1, label=name)
     if max(costs) > 3 * min(costs) > 0:
         axes.set_yscale("log")

@@ -1,6 +1,5 @@
 """Instances of one case, played by every policy: the benchmark's unit of work."""
 
-import dataclasses
 import time
 import warnings
 import zlib
@@ -9,15 +8,12 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from rstormr_env._arranging import COMPILED_METHODS
-from rstormr_env._envs import TASKS, Player, plays_together
-from rstormr_env._tasks.storage import PolicyStorage
+from rstormr_env._envs import TASKS, Player, is_agent, plays_together
 
 from .._bounds import hindsight_bound
-from .._playing import name_of, naming_errors, play, play_together
+from .._cases import Case, Suite, columns_of, settings_of
+from .._playing import naming_errors, play, play_together
 from .._tasks import LINEUPS, Row
-from .case import Case, settings_of
-from .suites import Suite
 
 Share = tuple[int, Sequence[int]]  # a case's number, and indices of its instances
 _TOGETHER = 32
@@ -25,26 +21,6 @@ _TOGETHER = 32
 
 def _environment(case: Case) -> Any:
     return TASKS[case.task].environment(**vars(settings_of(case)))
-
-
-def _columns_of(case: Case) -> Row:
-    columns: Row = {"case": case.label}
-    settings = settings_of(case)
-    for name in vars(case):
-        value = getattr(settings, "futures" if name == "forecast" else name)
-        columns[name] = value if isinstance(value, int | None) else name_of(value)
-    if isinstance(case.storage, PolicyStorage) or "lookahead" in columns:
-        seen = getattr(case.storage, "lookahead", case.lookahead)
-        columns["lookahead"] = "all" if seen is None else seen
-    return columns
-
-
-def _is_agent(policy: Any) -> bool:
-    return plays_together(policy) and hasattr(policy, "checksum")
-
-
-def _stores_together(case: Case) -> bool:
-    return isinstance(case.storage, PolicyStorage) and _is_agent(case.storage.policy)
 
 
 @dataclass
@@ -78,22 +54,10 @@ class Job:
 
     def _share_size(self, case: Case) -> int:
         """Slow instances stay apart, so that workers share them, and an interruption loses few."""
-        policies = self.policies.values()
-        if self.bound_seconds is not None:
-            return 1
-        if _stores_together(case):
-            return _TOGETHER
-        gains = any(map(_is_agent, policies)) or all(map(plays_together, policies))
-        return _TOGETHER if gains and case.storage in COMPILED_METHODS else 1
-
-    def _instances(self, case: Case, indices: Sequence[int]) -> list[dict[str, Any]]:
-        if not _stores_together(case):
-            return [self.suite.instance(case, index) for index in indices]
-        method: Any = case.storage
-        instances = self._instances(dataclasses.replace(case, storage="bases"), indices)
-        arrivals = [instance["arrivals"] for instance in instances]
-        grids = method.store_together(arrivals, case.rows, case.cols, case.k).tolist()
-        return [one | {"arrangement": grid} for one, grid in zip(instances, grids, strict=True)]
+        policies, pace = self.policies.values(), LINEUPS[case.task].pace(case)
+        gains = any(map(is_agent, policies)) or all(map(plays_together, policies))
+        together = pace == "batched" or (gains and pace == "quick")
+        return _TOGETHER if together and self.bound_seconds is None else 1
 
     def _play(self, name: str, case: Case, instances: dict[int, dict[str, Any]]) -> list[Row]:
         policy, where = self.policies[name], f"of {case.label} in {self.suite.name}"
@@ -120,11 +84,12 @@ class Job:
         if not self._warm:
             self._warm_up()
         case, began = self.suite.cases[number], time.perf_counter()
-        instances = dict(zip(indices, self._instances(case, indices), strict=True))
+        drawn = LINEUPS[case.task].instances(self.suite, case, indices)
+        instances = dict(zip(indices, drawn, strict=True))
         stored = {"storage_seconds": (time.perf_counter() - began) / len(indices)}
         shared = {index: stored | self._bound(one) for index, one in instances.items()}
-        where, rows = _columns_of(case), {index: list[Row]() for index in indices}
-        settings, columns = settings_of(case), LINEUPS[case.task].columns
+        where, rows = columns_of(case), {index: list[Row]() for index in indices}
+        settings, columns = settings_of(case), TASKS[case.task].score.columns
         for name in self.policies:
             for index, played in zip(indices, self._play(name, case, instances), strict=True):
                 row = {"policy": name, **where, "instance": index, **played}

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from rstormr_env._requests import BOUNDED
+from rstormr_env._envs import TASKS
 from rstormr_env._support import (
     check_format,
     csv_text,
@@ -18,7 +18,7 @@ from rstormr_env._support import (
 )
 
 from .._reports import STYLES, Row, about_stretches, plot_summary, render, summarise
-from .._tasks import references_of
+from .._tasks import LINEUPS, references_of, task_of_row
 
 FORMAT = 1
 _TABLES = {".txt": "text", ".md": "markdown", ".tex": "latex"}
@@ -43,7 +43,8 @@ class Results:
         case differs from another only in not being stored by RobustS, its lines also have
         `cost_vs_robusts` and the like. On a log, `stretches` says how many separate stretches of
         it the intervals are taken over. In flow, relocations, I/O usage and cost are for each
-        departure: a case's total over its total departures.
+        departure: a case's total over its total departures. If a case gives distance a weight, the
+        lines have that too.
         """
         return summarise(self.episodes)
 
@@ -60,30 +61,17 @@ class Results:
         caption = " ".join([caption, *self._notes(summary)]).strip()
         return render(summary, references_of(self.episodes[0]), caption, style)
 
-    def _about_flow(self) -> Iterator[str]:
-        if "departures" in self.episodes[0]:
-            yield "Figures are for each departure."
-        shares = {row["case"]: row["turned_away"] for row in self.episodes if "turned_away" in row}
-        if shares:
-            each = [
-                f"{one:.1%}" + f" in {case}" * (len(shares) > 1) for case, one in shares.items()
-            ]
-            yield f"Loads that found the yard full, and were turned away: {'; '.join(each)}."
+    def _about_figures(self) -> Iterator[str]:
+        score = TASKS[task_of_row(self.episodes[0])].score
+        if score.per:
+            yield f"Figures are for each {score.per.removesuffix('s')}."
+        yield from score.notes(self.episodes)
 
     def _notes(self, summary: list[dict[str, Any]]) -> Iterator[str]:
-        yield from self._about_flow()
+        yield from self._about_figures()
         if counts := [line["stretches"] for line in summary if "stretches" in line]:
             yield about_stretches(counts)
-        stored = [row for row in self.episodes if {"storage", "lookahead"} <= row.keys()]
-        seen = {row["storage"]: row["lookahead"] for row in stored}
-        if seen:
-            yield f"Later arrivals seen: {', '.join(f'{n} by {who}' for who, n in seen.items())}."
-        unplaced = {row.get("perturbation") for row in self.episodes if "stretch" not in row}
-        for name in sorted(unplaced - {*BOUNDED, None}, key=str):
-            yield (
-                f"If {name} is a log, its intervals are too narrow: these results don't say which "
-                "stretch of it each order came from. Resume the run to correct them."
-            )
+        yield from LINEUPS[task_of_row(self.episodes[0])].notes(self.episodes)
 
     def save(self, path: str | Path, *, overwrite: bool = False) -> None:
         """Write the results to a file.
@@ -109,7 +97,7 @@ class Results:
         elif ending in _TABLES:
             write_atomically(path, self.table(_TABLES[ending]))
         else:
-            references, note = references_of(self.episodes[0]), " ".join(self._about_flow())
+            references, note = references_of(self.episodes[0]), " ".join(self._about_figures())
             save_figure(path, plot_summary(self.summary(), references, self.suite, note))
 
 

@@ -47,8 +47,9 @@ def checksums(job: Job) -> dict[str, str]:
     found = {name: _contents(thing) for name, thing in things.items()}
     sums = {name: hashlib.sha256(b"".join(one)).hexdigest() for name, one in found.items() if one}
     for case in job.suite.cases:
-        if isinstance(case.storage, PolicyStorage):
-            sums[f"the lookahead of {case.label}"] = str(case.storage.lookahead)
+        for one in vars(case).values():
+            if isinstance(one, PolicyStorage):
+                sums[f"the lookahead of {case.label}"] = str(one.lookahead)
     return sums
 
 
@@ -57,8 +58,8 @@ def _outcomes(rows: list[Row]) -> dict[str, list[Any]]:
 
 
 def _spread(job: Job, finished: dict[Instance, list[Row]]) -> list[Instance]:
-    """The first instance of each case, then the second, and so on."""
-    timed = [case.storage == "exact" for case in job.suite.cases]  # its yards depend on the clock
+    """The first instance of each case, then the second, and so on, but none that a clock shaped."""
+    timed = [LINEUPS[case.task].pace(case) == "timed" for case in job.suite.cases]
     return sorted((one for one in finished if not timed[one[0]]), key=lambda one: one[::-1])
 
 

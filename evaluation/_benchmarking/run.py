@@ -7,7 +7,6 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from rstormr_env._envs import TASKS, warn_of_other_moves, warn_of_short_lookahead
 from rstormr_env._support import (
     ProgressReport,
     amount,
@@ -18,14 +17,14 @@ from rstormr_env._support import (
     whole_number,
 )
 
+from .._cases import Suite, settings_of, stretch_columns
 from .._playing import find_policy
 from .._reports import Row
-from .._tasks import LINEUPS
+from .._tasks import LINEUPS, find_suite
 from .job import Job
 from .journal import JOURNAL, Journal
 from .results import Results
 from .resuming import check_replays, checksums
-from .suites import Suite, find_suite, stretch_columns
 from .workers import run_here, run_in_processes, run_on_ray
 
 OUTPUTS = ("results.json", "results.csv", "table.md", "table.tex", "plot.png")
@@ -129,13 +128,12 @@ def benchmark(
         chosen = dataclasses.replace(chosen, episodes=episodes)
     if whole_number("jobs", jobs, 1, 1024) > 1 and ray is not None:
         raise ValueError("give either jobs or ray, not both")
-    if bound and "arrangement" not in TASKS[chosen.task].batch.options:
+    if bound and not LINEUPS[chosen.task].has_bound:
         raise ValueError(f"the hindsight bound needs a stored yard, which {chosen.task} has not")
     limit = amount("bound_seconds", bound_seconds, positive=True)
     job = Job(chosen, _line_up(policies, chosen.task), limit if bound else None)
     for policy, case in itertools.product(job.policies.values(), chosen.cases):
-        warn_of_other_moves(policy, case.moves)  # here, since a worker's warning may be lost
-        warn_of_short_lookahead(policy, case)
+        settings_of(case).warn_of_misfit(policy)  # here, since a worker's warning may be lost
     count = chosen.episodes * len(chosen.cases) * len(job.policies)
     check_memory(f"a benchmark of {count:,} episodes", count * _BYTES_PER_ROW)
     if out is None:

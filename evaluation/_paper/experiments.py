@@ -11,7 +11,8 @@ from tabulate import tabulate
 from rstormr_env._arranging import algorithm_1_succeeds
 from rstormr_env._support import Array, ProgressReport
 
-from .._benchmarking import Case, Results, Suite
+from .._benchmarking import Results
+from .._cases import Case, Suite
 
 PUBLISHED_TRIALS = 50
 PAIRINGS = {

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from .._benchmarking import K_RATIOS, SIDES, Results
+from .._benchmarking import Results
 from .._reports import COLOURS, MARKERS
+from .._tasks import K_RATIOS, SIDES
 from .experiments import PAIRINGS, SuccessRates, by_cell, compare
 
 _NAMES = {

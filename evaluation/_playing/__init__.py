@@ -1,7 +1,6 @@
 """Finding a policy by name, and letting it play: an episode, an estimate or a dataset."""
 
-from .._tasks import LINEUPS
 from .dataset import write_dataset
 from .episode import PolicyError, instance_of, naming_errors, play, play_together
 from .estimates import simulate_orders
-from .policies import find_policy, find_storage, import_named, name_of
+from .policies import find_policy, find_storage, import_named

@@ -10,12 +10,13 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from rstormr_env._envs import Player, transitions, warn_of_other_moves, warn_of_short_lookahead
+from rstormr_env._envs import TASKS, Player, transitions
 from rstormr_env._support import (
     ProgressReport,
     check_memory,
     environment_variable,
     import_extra,
+    name_of,
     refuse_existing,
     versions,
     writing,
@@ -23,7 +24,7 @@ from rstormr_env._support import (
 
 from .._tasks import LINEUPS
 from .episode import naming_errors
-from .policies import find_policy, name_of
+from .policies import find_policy
 
 _ROOT_VARIABLE = "MINARI_DATASETS_PATH"
 _TOGETHER = 20  # episodes that are held until they are written
@@ -69,10 +70,10 @@ def write_dataset(
     if not overwrite:
         refuse_existing(root / name)
     policy = policy or LINEUPS[task].references[-1]
-    env, found = gym.make(LINEUPS[task].env_id, **yard), find_policy(policy, task)
-    warn_of_other_moves(found, yard.get("moves", "guided"))  # now, before warnings are silenced
-    warn_of_short_lookahead(found, settings := env.get_wrapper_attr("_settings"))
-    least = getattr(settings, "horizon", 1) * env.observation_space.sample().nbytes
+    env, found = gym.make(TASKS[task].id, **yard), find_policy(policy, task)
+    settings = env.get_wrapper_attr("_settings")
+    settings.warn_of_misfit(found)  # now, before warnings are silenced
+    least = settings.stores * env.observation_space.sample().nbytes
     check_memory("a dataset's episodes", 3 * min(len(seeds), _TOGETHER) * least)
     # Minari saves the arguments as JSON, so an environment with a function can't be recovered.
     functions = {key: name_of(value) for key, value in yard.items() if callable(value)}

@@ -4,7 +4,16 @@ import contextlib
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from rstormr_env._envs import OneYard, Player, Settings, finish, new_batch, transitions
+from rstormr_env._envs import (
+    TASKS,
+    WEIGHTS,
+    OneYard,
+    Player,
+    Settings,
+    finish,
+    new_batch,
+    transitions,
+)
 from rstormr_env._rules import totals_in
 from rstormr_env._support import on_torch_threads
 
@@ -15,21 +24,29 @@ class PolicyError(RuntimeError):
     """A policy raised, or gave an action outside the space. The message names the instance."""
 
 
-def _outcome(info: dict[str, Any], truncated: bool) -> Row:
-    """Where a stall has a key of its own, truncation is how an episode should end."""
-    counts = {name: int(info[name]) for name in ("arrivals", "departures") if name in info}
-    return totals_in(info) | counts | {"failed": bool(info.get("stalled", truncated))}
+def _outcome(task: str, info: dict[str, Any], truncated: bool) -> Row:
+    score = TASKS[task].score
+    counts = {name: int(info[name]) for name in score.counts}
+    failed = info[score.failure] if score.failure else truncated
+    return {"cost": None} | totals_in(info) | counts | {"failed": bool(failed)}
+
+
+def _before_play(settings: Settings, info: Any) -> Any:
+    """What `reset` has cost, which no reward holds: the distance of storing a yard, for one."""
+    return sum(getattr(settings, weight) * info[total] for weight, total in WEIGHTS.items())
 
 
 def play(env: Any, player: Player, **reset: Any) -> Row:
     """Play to the end. With the default weights, `cost` is minus the return."""
-    sums = {"cost": 0.0, "illegal_actions": 0, "decisions": 0, "seconds": 0.0}
-    for step in transitions(env, player, *env.reset(**reset)):
+    first, settings = env.reset(**reset), env.unwrapped._settings
+    sums = {"cost": _before_play(settings, first[1]), "illegal_actions": 0, "decisions": 0}
+    sums["seconds"] = 0.0
+    for step in transitions(env, player, *first):
         sums["cost"] -= step.reward
         sums["illegal_actions"] += step.info["illegal_action"]
         sums["decisions"] += 1
         sums["seconds"] += step.seconds
-    return {"cost": None, **_outcome(step.info, step.truncated)} | sums
+    return _outcome(settings.task, step.info, step.truncated) | sums
 
 
 def play_together(
@@ -40,9 +57,11 @@ def play_together(
     batch.seed(slice(None), seeds)
     for index, instance in enumerate(instances):
         batch.reset(index, batch.check_options(instance))
+    before = _before_play(settings, batch.show()._asdict())
     columns, views = finish(batch, Player(policy)), batch.show()._asdict()
+    columns["cost"] += before
     return [
-        {"cost": None, **_outcome({key: one[index] for key, one in views.items()}, truncated)}
+        _outcome(settings.task, {key: one[index] for key, one in views.items()}, truncated)
         | {name: values[index].item() for name, values in columns.items()}
         for index, truncated in enumerate(batch.yards["truncated"])
     ]

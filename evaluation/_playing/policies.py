@@ -6,15 +6,10 @@ from typing import Any
 
 from rstormr_env import as_storage
 from rstormr_env._arranging import METHODS, Method
-from rstormr_env._envs import check_policy
+from rstormr_env._envs import FIRST_TASK, check_policy
 from rstormr_env._support import one_of
 
 from .._tasks import LINEUPS
-
-
-def name_of(choice: object) -> str:
-    """What tables call a storage method or a sampler."""
-    return choice if isinstance(choice, str) else getattr(choice, "__name__", type(choice).__name__)
 
 
 def import_named(name: str) -> Any:
@@ -48,7 +43,7 @@ def _saved_agent(name: str | Path) -> Any:
     return load(name)
 
 
-def find_policy(policy: Any, task: str = "retrieval") -> Any:
+def find_policy(policy: Any, task: str = FIRST_TASK) -> Any:
     """Get a policy for the task, given one, its name, or a function that makes one."""
     found, lineup = policy, LINEUPS[task]
     if isinstance(policy, str) and policy in lineup.scripted:

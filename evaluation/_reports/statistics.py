@@ -1,5 +1,6 @@
 """Means with 95% intervals, and paired differences."""
 
+import functools
 from collections import defaultdict
 from collections.abc import Collection
 from typing import Any, NamedTuple
@@ -7,14 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
+from rstormr_env._envs import TASKS
 from rstormr_env._support import Array
 
-from .._tasks import Row, references_of
+from .._tasks import LINEUPS, Row, references_of, task_of_row
 
 TOTAL = "total"
-_ALL_BUT_STORAGE = ("rows", "cols", "k", "loads", "perturbation", "moves")
 _FAULTS = ("failed", "illegal_actions")
-METRICS = ("relocations", "io_usage", "cost", "distance_suboptimality")
+METRICS = ("relocations", "io_usage", "distance", "cost", "distance_suboptimality")
 
 
 class Estimate(NamedTuple):
@@ -81,26 +82,26 @@ def _stretches(groups: list[list[Row]]) -> list[Array] | None:
     ]
 
 
-def _values(rows: list[Row], name: str) -> Array:
-    """One column. In flow, these values have the mean and the interval of its rate by departure."""
+def _values(rows: list[Row], name: str, per: str | None) -> Array:
+    """One column, or values that have the mean and the interval of its rate for each `per`."""
     values = np.array([row[name] for row in rows], float)
-    if name not in METRICS or "departures" not in rows[0]:
+    if name not in METRICS or per is None:
         return values
-    departures = np.array([row["departures"] for row in rows])
-    if not departures.any():
+    counts = np.array([row[per] for row in rows])
+    if not counts.any():
         return np.full(len(rows), np.nan)
-    rate = values.sum() / departures.sum()
-    return rate + (values - rate * departures) / departures.mean()  # the delta method
+    rate = values.sum() / counts.sum()
+    return rate + (values - rate * counts) / counts.mean()  # the delta method
 
 
-def summed(groups: list[list[Row]]) -> dict[str, Array]:
+def summed(groups: list[list[Row]], task: str, without: Collection[str] = ()) -> dict[str, Array]:
     """Sum each number of the rows over the groups: by instance, or on a log by stretch.
 
     Cases can share arrivals and requests, but instances never do, so these sums are independent.
     """
     stretches, columns = _stretches(groups), {}
-    for name in {*METRICS, "seconds", "decisions", "bound"} & groups[0][0].keys():
-        cases = [_values(rows, name) for rows in groups]
+    for name in {*METRICS, "seconds", "decisions", "bound"} & groups[0][0].keys() - without:
+        cases = [_values(rows, name, TASKS[task].score.per) for rows in groups]
         if stretches is not None:
             among = np.unique(stretches)
             cases = [by_stretch(*pair, among) for pair in zip(cases, stretches, strict=True)]
@@ -117,14 +118,6 @@ def _differences(own: dict[str, Array], other: dict[str, Array], key: str) -> di
     }
     percent = ratio(100 * (own["cost"] - other["cost"]), other["cost"])
     return line | {f"percent_vs_{key}": percent}
-
-
-def _robusts_twins(episodes: list[Row]) -> dict[str, str]:
-    """Pair each case with any that differs from it only in being stored by RobustS."""
-    episodes = [row for row in episodes if "storage" in row]
-    kinds = {row["case"]: tuple(row[name] for name in _ALL_BUT_STORAGE) for row in episodes}
-    twins = {kinds[row["case"]]: row["case"] for row in episodes if row["storage"] == "robusts"}
-    return {case: twins[kind] for case, kind in kinds.items() if twins.get(kind, case) != case}
 
 
 def _line(own: dict[str, Array], references: dict[str, dict[str, Array]]) -> dict[str, Any]:
@@ -150,9 +143,12 @@ def summarise(episodes: list[Row]) -> list[dict[str, Any]]:
         scopes |= {name: list(cases) for name, cases in by_storage.items()}
     if len(groups) > 1:
         scopes[TOTAL] = list(groups)
-    lines, twins = [], _robusts_twins(episodes)
+    task, lines = task_of_row(episodes[0]), []
+    twins = LINEUPS[task].twins(episodes)
+    unweighted = [] if any(row.get("distance_cost") for row in episodes) else ["distance"]
+    sums = functools.partial(summed, task=task, without=unweighted)
     for scope, cases in scopes.items():
-        columns = {p: summed([groups[case][p] for case in cases]) for p in groups[cases[0]]}
+        columns = {p: sums([groups[case][p] for case in cases]) for p in groups[cases[0]]}
         references = {name: columns[name] for name in references_of(episodes[0])}
         for policy, own in columns.items():
             rows = [row for case in cases for row in groups[case][policy]]
@@ -162,6 +158,6 @@ def summarise(episodes: list[Row]) -> list[dict[str, Any]]:
             where |= {name: sum(row[name] for row in rows) for name in _FAULTS}
             lines.append(where | _line(own, references))
             if all(case in twins for case in cases):
-                on_robusts = summed([groups[twins[case]][policy] for case in cases])
+                on_robusts = sums([groups[twins[case]][policy] for case in cases])
                 lines[-1] |= _differences(own, on_robusts, "robusts")
     return lines

@@ -21,6 +21,7 @@ def _cells(line: Line, references: dict[str, str]) -> dict[str, str]:
         "policy": line["policy"],
         "relocations": shown(line["relocations"]),
         "I/O usage": shown(line["io_usage"]),
+        **({"distance": shown(line["distance"])} if "distance" in line else {}),
         "cost": shown(line["cost"]),
         **{f"cost vs {title}": against(line, name) for name, title in references.items()},
     }

@@ -5,6 +5,7 @@ import textwrap
 from .numbers import Line, against, change, shown
 
 _WIDTH, _NAME_WIDTH = 100, 14
+_PARTS = {"relocations": "reloc.", "io_usage": "I/O", "distance": "distance", "cost": "cost"}
 
 
 def _wrapped(text: str, indent: str = "") -> list[str]:
@@ -43,17 +44,16 @@ def as_text(
     if not any(line["failed"] or line["illegal_actions"] for line in summary):
         caption += " No episode failed, and no action was illegal."
     rows, gaps, storages = [], [], []
+    parts = {key: header for key, header in _PARTS.items() if key in summary[0]}
     for line in summary:
-        *totals, cost = (
-            shown(line[key], short=True) for key in ("relocations", "io_usage", "cost")
-        )
+        *totals, cost = (shown(line[key], short=True) for key in parts)
         means = [total.partition(" ")[0] for total in totals]
         rows.append((line, [*means, cost, *(against(line, name, True) for name in references)]))
         if "gap" in line:
             gaps.append((line, [change(line["gap"], line["percent_gap"], True)]))
         if "cost_vs_robusts" in line:
             storages.append((line, [cost, against(line, "robusts", True)]))
-    headers = ["reloc.", "I/O", "cost", *(f"cost vs {title}" for title in references.values())]
+    headers = [*parts.values(), *(f"cost vs {title}" for title in references.values())]
     tables = [_table(caption, headers, rows, faults=True)]
     if gaps:
         tables.append(_table("Relocations above the hindsight bound.", ["gap to bound"], gaps))

@@ -4,21 +4,23 @@ from .attributes import with_attributes_of
 from .batch import Batch, Given
 from .loops import NO_RESET, SAME_STEP, Loops, Step
 from .observations import as_planes, check_observations, compress, expand, refuse_stack, task_of
-from .player import (
-    Player,
-    check_policy,
-    is_compact,
-    is_seeded,
-    plays_together,
-    warn_of_other_moves,
-    warn_of_short_lookahead,
-)
+from .player import Player, check_policy, is_agent, is_compact, is_seeded, plays_together
 from .playing import finish, transitions
 from .position import Position, decode
-from .settings import WEIGHTS, Settings
+from .settings import DENSITY, K_RATIO, SIZE, WEIGHTS, Settings
 from .single import OneYard
 from .stock_models import is_stock_model, trained_lookahead
-from .tasks import TASK_BY_PLANES, TASKS, Task, add_task, new_batch, settings_for
+from .tasks import (
+    FIRST_TASK,
+    TASK_BY_PLANES,
+    TASKS,
+    Score,
+    Task,
+    add_task,
+    every_setting,
+    new_batch,
+    settings_for,
+)
 from .time_limit import new_time_limit
 from .vector import ManyYards
 from .views import Views, blank_views, show_totals

@@ -1,11 +1,12 @@
 """An environment's settings as its attributes."""
 
-import dataclasses
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+from .._support import declared, with_arguments
 from .settings import Settings
 
+RENDER_MODE = "`ansi`, `rgb_array` or `human`."
 Class = TypeVar("Class", bound=type)
 
 
@@ -42,12 +43,17 @@ class _Form(_Setting):
 
 
 def with_attributes_of(settings: type[Settings]) -> Callable[[Class], Class]:
-    """Give a class an attribute for each setting. It needs `_settings` and `_change(settings)`."""
+    """Give a class an attribute for each setting. It needs `_settings` and `_change(settings)`.
+
+    If its own constructor names the settings, they also end its docstring.
+    """
 
     def decorate(cls: Class) -> Class:
-        for field in dataclasses.fields(settings):
-            kind = _Form if field.name == "observation" else _Setting
-            setattr(cls, field.name, kind(field.name))
+        for name in settings.names():
+            setattr(cls, name, (_Form if name == "observation" else _Setting)(name))
+        if "__init__" in vars(cls):
+            helps = {name: one.described for name, one in declared(settings).items()}
+            cls.__doc__ = with_arguments(cls.__doc__, helps | {"render_mode": RENDER_MODE})
         return cls
 
     return decorate

@@ -2,14 +2,13 @@
 
 import inspect
 import math
-import warnings
 from typing import Any
 
 import numpy as np
 
 from .._support import Array
 from .observations import compress, expand
-from .stock_models import is_stock_model, normaliser_of, trained_lookahead
+from .stock_models import is_stock_model, normaliser_of
 
 
 def is_seeded(policy: Any) -> bool:
@@ -24,6 +23,11 @@ def plays_together(policy: Any) -> bool:
     Our classes say so themselves. A user's subclass may act in any way, so it doesn't inherit that.
     """
     return vars(type(policy)).get("_plays_together", False)
+
+
+def is_agent(policy: Any) -> bool:
+    """Whether it is one of our trained agents, which gain the most from playing together."""
+    return plays_together(policy) and hasattr(policy, "checksum")
 
 
 def is_compact(policy: Any) -> bool:
@@ -96,26 +100,3 @@ def check_policy(name: str, policy: Any, task: str) -> None:
     if task not in (tasks := getattr(policy, "tasks", [task])):
         raise ValueError(f"{name} must play {task}, and {policy!r} is a {tasks[0]} policy")
     normaliser_of(policy)
-
-
-def warn_of_other_moves(policy: Any, moves: str) -> None:
-    """Warn if the policy says that it was trained for the other kind of moves."""
-    trained = getattr(policy, "trained_moves", None)
-    if trained not in (None, moves):
-        risk = "fail" if moves == "free" else "cost more"  # legal guided play always finishes
-        message = f"{policy!r} was trained for {trained} moves, and may {risk} with {moves} ones"
-        warnings.warn(message, stacklevel=1)
-
-
-def warn_of_short_lookahead(policy: Any, settings: Any) -> None:
-    """Warn if a storage policy is known to have been trained to see more arrivals than it will."""
-    shown = vars(settings).get("lookahead")
-    if shown is None or shown >= settings.loads - 1:
-        return
-    trained = trained_lookahead(policy)
-    if trained is None or (trained is not ... and trained > shown):
-        warnings.warn(
-            f"{getattr(policy, 'name', type(policy).__name__)} was trained with "
-            f"lookahead={trained}, and is shown {shown} later arrivals; set the lookahead",
-            stacklevel=1,
-        )

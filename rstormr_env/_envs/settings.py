@@ -7,50 +7,141 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from gymnasium import spaces
 
+from .._requests import History
 from .._rules import MOST_MARKS
-from .._support import amount, one_of, simulated_shape, whole_number
+from .._support import (
+    MAX_SIDE,
+    Array,
+    Ratio,
+    amount,
+    declared,
+    name_of,
+    setting,
+    simulated_shape,
+    whole_number,
+)
 
-WEIGHTS = ("relocation_cost", "io_cost", "distance_cost")
+WEIGHTS = {"relocation_cost": "relocations", "io_cost": "io_usage", "distance_cost": "distance"}
+SIZE = ("rows", "cols", "k", "loads")  # these fix a suite's instances
+K_RATIO = Ratio(
+    "k_ratio",
+    "In place of `k`: multiples of `cols`.",
+    lambda ratio, yard: int(amount("k_ratio", ratio) * yard.cols),
+)
+DENSITY = Ratio(
+    "density",
+    "In place of `loads`: shares of the cells, to the nearest load.",
+    lambda share, yard: max(
+        1, round(amount("density", share, positive=True, most=1) * (yard.rows * yard.cols))
+    ),
+)
+
+
+def _word(name: str, value: Any) -> str:
+    return f"{name}={value}" if isinstance(value, int | float | None) else name_of(value)
 
 
 @dataclass
 class Settings:
-    """A task's subclass adds its own arguments, and names the task and its planes.
+    """A task's subclass declares its own arguments, and names the task and its planes.
 
-    It also has a property `log`: the `History` that its episodes are drawn from, or None.
+    Training, the benchmark, the command and the manual all take the arguments from there.
     """
 
     task: ClassVar[str]
     planes: ClassVar[tuple[str, ...]]
     compact_planes: ClassVar[tuple[str, ...]]
+    unscaled_planes: ClassVar[tuple[str, ...]]  # what these teach doesn't carry to other sizes
+    log_setting: ClassVar[str]  # the one that takes a log
+    forecast_setting: ClassVar[str | None] = None  # the one that our own methods learn from
+    needs_arrivals: ClassVar[bool] = False  # in a log
 
-    rows: int = 9
-    cols: int = 9
-    k: Any = None
-    loads: Any = None
-    relocation_cost: float = 1.0
-    io_cost: float = 1.0
-    distance_cost: float = 0.0
-    observation: str = "planes"
+    rows: int = setting(9, int, "The rows of the storage area, from 1 to `cols`.", least=1)
+    cols: int = setting(9, int, f"Its columns, from 3 to {MAX_SIDE}.", least=3)
+    k: Any = setting(
+        None,
+        int,
+        "Two loads swap in the order of requests only if their labels differ by this much or less.",
+        usually="`cols`",
+        mixes=True,
+        ratio=K_RATIO,
+    )
+    loads: Any = setting(
+        None, int, "How many loads there are.", usually="a full yard", mixes=True, ratio=DENSITY
+    )
+    relocation_cost: float = setting(1.0, float, "The cost's weight on relocations.")
+    io_cost: float = setting(1.0, float, "The cost's weight on I/O usage.")
+    distance_cost: float = setting(0.0, float, "The cost's weight on distance.")
+    observation: str = setting(
+        "planes",
+        str,
+        "`planes`, or `compact` for a few planes of whole numbers.",
+        choices=("planes", "compact"),
+        in_cases=False,
+        in_recipes=False,
+    )
 
     def __post_init__(self) -> None:
         self.rows, self.cols = simulated_shape(self.rows, self.cols)
         cells = self.rows * self.cols
-        self.k = whole_number("k", self.cols if self.k is None else self.k, 0)
         self.loads = whole_number("loads", cells if self.loads is None else self.loads, 1, cells)
-        one_of("observation", self.observation, ("planes", "compact"))
-        if not any([amount(name, getattr(self, name)) for name in WEIGHTS]):  # noqa: C419
+        self.k = self.cols if self.k is None else self.k
+        for name, one in declared(type(self)).items():
+            setattr(self, name, one.checked(name, getattr(self, name)))
+        if not any(getattr(self, name) for name in WEIGHTS):
             raise ValueError(f"{', '.join(WEIGHTS)} are all 0; at least one must be above 0")
 
     @classmethod
     def names(cls) -> list[str]:
         """List the arguments."""
-        return [field.name for field in dataclasses.fields(cls)]
+        return list(declared(cls))
 
     @classmethod
     def among(cls, values: dict[str, Any]) -> Self:
         """Make settings of those values that are named as its arguments are."""
         return cls(**{name: values[name] for name in cls.names() if name in values})
+
+    @classmethod
+    def to_learn_on(cls, values: dict[str, Any]) -> Self:
+        """Do so for yards that are only trained on."""
+        return cls.among(values)
+
+    def for_training(self, *, held_out: bool = False) -> Self:
+        """Give the settings to train on, or those that are held out to validate on."""
+        return self
+
+    @property
+    def log(self) -> History | None:
+        """The log that the episodes are drawn from, if there is one."""
+        raise NotImplementedError
+
+    def stretches(self, log: History) -> Array:
+        """Cut the log into stretches for such episodes, and give the stretch of each load."""
+        raise NotImplementedError
+
+    @property
+    def stores(self) -> int:
+        """How many loads an episode stores."""
+        return self.loads
+
+    def words(self, given: dict[str, Any]) -> dict[str, str]:
+        """Put into words, for a case's label, those of the given values that are not defaults."""
+        return {
+            name: _word(name, value)
+            for name, one in declared(type(self)).items()
+            if name not in SIZE and (value := given.get(name, one.default)) != one.default
+        }
+
+    def columns(self) -> dict[str, Any]:
+        """Give the settings as a row of results has them."""
+        values = {name: getattr(self, name) for name in self.names()}
+        return {
+            name: value if isinstance(value, int | float | None) else name_of(value)
+            for name, value in values.items()
+        }
+
+    def warn_of_misfit(self, policy: Any) -> None:
+        """Warn if the policy is known to have been trained for other settings."""
 
     @property
     def shape(self) -> tuple[int, int]:

@@ -1,12 +1,12 @@
 """What differs between tasks, and the table in which shared code looks a task up."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 from .._records import Move
 from .._rules import MASK
-from .._support import one_of
+from .._support import Setting, declared, one_of
 from .settings import Settings
 
 if TYPE_CHECKING:
@@ -23,17 +23,30 @@ class Recording(Protocol):
         """Write the episode's record."""
 
 
+class Score(NamedTuple):
+    """What an episode reports, beside its cost and the totals that every task has."""
+
+    counts: tuple[str, ...] = ()  # keys of `info`
+    per: str | None = None  # the count that costs are divided by, if episodes differ in length
+    failure: str | None = None  # the key of `info` that says so, if truncation is no failure
+    columns: Callable[[dict[str, Any], Any], dict[str, Any]] = lambda row, settings: {}
+    notes: Callable[[list[dict[str, Any]]], Iterable[str]] = lambda rows: ()  # for a table's rows
+
+
 @dataclass(frozen=True)
 class Task:
     """The parts of one task. Each comes from the file of that name in the task's folder."""
 
+    id: str
     settings: type[Settings]
+    score: Score
     batch: type["Batch"]
     recording: Callable[[Any, bool], Recording]  # given the batch, and whether it began midway
     position: Callable[[Any], dict[str, Any]]  # a restored episode's own fields of `Position`
     environment: type
 
 
+FIRST_TASK = "retrieval"  # it is meant wherever an argument or a file names no task
 TASKS: dict[str, Task] = {}
 TASK_BY_PLANES: dict[int, Task] = {}
 TASK_BY_COMPACT_PLANES: dict[int, Task] = {}
@@ -57,6 +70,22 @@ def settings_for(task: str, **arguments: Any) -> Any:
         known = ", ".join(settings.names())
         raise TypeError(f"{strays[0]} is not a setting of the task {task!r}, which takes {known}")
     return settings(**arguments)
+
+
+def every_setting() -> dict[str, Setting]:
+    """The settings of all tasks. Where tasks differ in one, or some lack it, its help says so."""
+    found: dict[str, dict[Setting, list[str]]] = {}
+    for task, parts in TASKS.items():
+        for name, one in declared(parts.settings).items():
+            found.setdefault(name, {}).setdefault(one, []).append(task)
+    merged = {}
+    for name, kinds in found.items():
+        helps = [
+            f"{' and '.join(tasks).capitalize()}: " * (len(tasks) < len(TASKS)) + one.described
+            for one, tasks in kinds.items()
+        ]
+        merged[name] = next(iter(kinds))._replace(help=" ".join(helps))
+    return merged
 
 
 def new_batch(settings: Settings, size: int, threads: int = 1) -> Any:

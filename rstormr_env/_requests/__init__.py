@@ -6,7 +6,7 @@ from .log_columns import at_clock_change
 from .log_file import log_from_json, log_to_json
 from .log_notes import about_ties
 from .log_traffic import (
-    LANDINGS,
+    LATER,
     TRAFFICS,
     LogTraffic,
     Traffic,

@@ -9,10 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support import Array, entry, one_of
-from .history import History, log_with_notes
+from .history import FLIGHTS, History, log_with_notes
 from .stays import Stays
 
 LANDINGS = ("landings", "landings-later")
+LATER = dict([FLIGHTS, LANDINGS])  # for each named log to learn from, the one to report on
 TRAFFICS = ("waves", *LANDINGS)
 Traffic = str | History | Callable[[int, int, np.random.Generator], ArrayLike]
 _NONE = np.zeros(0, np.int32)

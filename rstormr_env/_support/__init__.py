@@ -8,6 +8,7 @@ from .arguments import (
     grid_of_numbers,
     import_extra,
     list_of_numbers,
+    name_of,
     one_of,
     order_of_loads,
     plain,
@@ -15,6 +16,7 @@ from .arguments import (
     whole_number,
 )
 from .copies import OwnsArrays
+from .declaring import Ratio, Setting, declared, setting, with_arguments
 from .files import (
     check_format,
     read_json,

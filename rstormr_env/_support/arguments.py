@@ -20,6 +20,11 @@ def plain(value: Any) -> Any:
     return tuple(map(plain, value)) if isinstance(value, list | tuple | range) else value
 
 
+def name_of(choice: object) -> str:
+    """What tables call a storage method, a sampler or a traffic."""
+    return choice if isinstance(choice, str) else getattr(choice, "__name__", type(choice).__name__)
+
+
 def whole_number(name: str, value: Any, least: int, most: int | None = None) -> int:
     """`value` as an int within the limits."""
     whole = isinstance(value, int | np.integer) and not isinstance(value, bool)
@@ -29,9 +34,10 @@ def whole_number(name: str, value: Any, least: int, most: int | None = None) -> 
     return int(value)
 
 
-def amount(name: str, value: Any, *, positive: bool = False, most: float = math.inf) -> float:
+def amount(name: str, value: Any, *, positive: bool = False, most: float | None = None) -> float:
     """`value` as a finite float that is not negative."""
     real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    most = math.inf if most is None else most
     if not real or not math.isfinite(value) or not 0 <= value <= most or (positive and value == 0):
         wanted = "above 0" if positive else "0 or more"
         wanted += f" and at most {most:g}" if most < math.inf else ""

@@ -9,9 +9,8 @@ from support import ROOT, play
 
 from rstormr_agents import CellPolicy, Recipe, load, make_vec_env, resume, train
 from rstormr_agents._models import FlowNetwork
+from rstormr_agents._tasks.flow import FlowLearner, FlowValidation
 from rstormr_agents._training import read_recipe, yard_mixes
-from rstormr_agents._training.flow_learner import FlowLearner
-from rstormr_agents._training.validation import FlowValidation
 from rstormr_baselines import RandomLegal
 from rstormr_env import History
 from rstormr_eval import Case, Suite, benchmark
@@ -155,9 +154,9 @@ def test_a_closing_table_on_the_training_log_says_so(rstormr, flags, noted):
         ({"task": "storage", "wave": 2}, "wave is a setting of the task 'flow' alone"),
         ({"wave": 2, "wave_ratio": 0.5}, "either wave or wave_ratio"),
         ({"wave": 99}, "wave must"),
-        ({"wave": 2, "traffic": "landings"}, "a log has no waves"),
+        ({"wave": 2, "traffic": "landings"}, "a log ignores wave"),
         ({"traffic": "flights"}, "unknown traffic"),
-        ({"test_traffic": "flights"}, "unknown test_traffic"),
+        ({"test_traffic": "flights"}, "test_traffic won't do: unknown"),
         ({"traffic": History([1, 2], [1, 2])}, "no arrival times"),
         ({"test_traffic": History([1, 2], [1, 2])}, "no arrival times"),
         ({"traffic": History([1], [1], arrived=[0])}, "too short to train on"),

@@ -14,9 +14,9 @@ import pytest
 import torch
 
 from rstormr_agents import Recipe, load, resume, train
+from rstormr_agents._learning import MaskableLearner
 from rstormr_agents._models import precision
 from rstormr_agents._training import read_checkpoint, read_recipe
-from rstormr_agents._training.retrieval_learner import RetrievalLearner
 
 TINY = {"sizes": 4, "envs": 8, "rollout_steps": 16, "validations": 2, "validation_episodes": 4}
 LEARNERS = {
@@ -152,7 +152,7 @@ def test_resuming_takes_the_runs_settings_however_they_are_spelled(rstormr, tmp_
 
 
 def test_compiling_is_not_taken_out_of_the_budget(tmp_path, monkeypatch):
-    update, compiled = RetrievalLearner.update, []
+    update, compiled = MaskableLearner.update, []
 
     def compiling_first(*arguments):
         if not compiled:
@@ -160,7 +160,7 @@ def test_compiling_is_not_taken_out_of_the_budget(tmp_path, monkeypatch):
                 compiled.append(True)
         return update(*arguments)
 
-    monkeypatch.setattr(RetrievalLearner, "update", compiling_first)
+    monkeypatch.setattr(MaskableLearner, "update", compiling_first)
     monkeypatch.setattr(time, "perf_counter", lambda: 60.0 * len(compiled))  # only that takes time
     monkeypatch.setattr(numba.core.event, "timer", time.perf_counter)
     tiny(tmp_path)

@@ -30,17 +30,14 @@ def test_train_has_a_flag_for_every_setting_and_states_its_default():
     from rstormr_agents import Recipe
 
     flags = {option.name: option.help for option in verbs.commands["train"].params}
-    for name, default in vars(Recipe(steps=1)).items():
-        if type(default) in (int, float) and name not in ("steps", "imitation"):
-            assert re.search(rf"\[default: {default:g}[];]", flags[name])
-            for kind, settings in (
-                ("storage", {"task": "storage"}),
-                ("per-load", {"moves": "free"}),
-                ("flow", {"task": "flow"}),
-            ):
-                if (other := getattr(Recipe(steps=1, **settings), name)) != default:
-                    assert re.search(rf"{kind}(, \w+)?: {other:g}[];]", flags[name])
-        assert name in flags
+    learners = {"maskable": {}, "per-load": {"moves": "free"}}
+    learners |= {task: {"task": task} for task in ("storage", "flow")}
+    for learner, settings in learners.items():
+        for name, default in vars(Recipe(steps=1, **settings)).items():
+            assert name in flags
+            if type(default) in (int, float) and name != "steps":
+                stated = rf"default is `{default}`|{default} for [\w -]*{learner}"
+                assert re.search(stated, flags[name]), name
 
 
 @pytest.mark.parametrize(

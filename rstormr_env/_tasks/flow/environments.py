@@ -11,23 +11,6 @@ class RStoRMRFlowEnv(OneYard):
 
     The option `events` of `reset` plays a given list, whatever the `horizon`. In it, +p is a load
     that arrives and takes place p in the plan, and −p is a request for the load at place p.
-
-    Args:
-        rows: 1 to `cols`.
-        cols: 3 to 64.
-        k: Under `"waves"`, a request is for one of the first k + 1 places. The default is `cols`.
-        loads: The most that the yard holds at once. The default is 90% of the cells, rounded up.
-        traffic: `"waves"`, `"landings"`, `"landings-later"`, a `History` with arrival times, or
-            `f(loads, horizon, rng) -> events`.
-        wave: Under `"waves"`, how many loads leave the full yard before as many arrive. The default
-            is a quarter of `loads`.
-        horizon: How many loads are stored in an episode, from `loads` to a million. The default is
-            6 × `loads`.
-        relocation_cost: The reward's weight on relocations.
-        io_cost: Its weight on I/O usage.
-        distance_cost: Its weight on distance.
-        observation: `"planes"`, or `"compact"` for a few planes of whole numbers.
-        render_mode: `"ansi"`, `"rgb_array"` or `"human"`.
     """
 
     def __init__(

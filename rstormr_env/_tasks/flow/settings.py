@@ -1,12 +1,27 @@
-"""The flow environment's arguments, checked."""
+"""The flow environment's arguments."""
 
 from dataclasses import dataclass
 from typing import Any, Self
 
-from ..._envs import Settings
-from ..._requests import MOST_STORES, History, Traffic, hold_out_end, log_of_traffic, traffic_of
-from ..._support import simulated_shape, whole_number
+from ..._envs import DENSITY, K_RATIO, Settings
+from ..._requests import (
+    MOST_STORES,
+    TRAFFICS,
+    History,
+    Traffic,
+    hold_out_end,
+    log_of_traffic,
+    traffic_of,
+    traffic_stretches,
+)
+from ..._support import Array, Ratio, amount, setting, simulated_shape, whole_number
 from .observation import COMPACT_FLOW_PLANES, FLOW_PLANES
+
+_WAVE_RATIO = Ratio(
+    "wave_ratio",
+    "In place of `wave`: shares of `loads`, where 0 gives one load.",
+    lambda share, yard: max(1, int(amount("wave_ratio", share, most=1) * yard.loads)),
+)
 
 
 @dataclass(kw_only=True)
@@ -15,10 +30,48 @@ class FlowSettings(Settings):
 
     __slots__ = ("_following",)  # which keeps it out of `vars`, where only arguments belong
     task, planes, compact_planes = "flow", FLOW_PLANES, COMPACT_FLOW_PLANES
+    unscaled_planes = ("k",)  # the others grow with the yard, so their shares of it don't
+    log_setting, needs_arrivals = "traffic", True
 
-    traffic: Traffic = "waves"
-    wave: Any = None
-    horizon: Any = None
+    k: Any = setting(
+        None,
+        int,
+        "Under waves, a request is for one of the first k + 1 places in the plan.",
+        usually="`cols`",
+        mixes=True,
+        ratio=K_RATIO,
+    )
+    loads: Any = setting(
+        None,
+        int,
+        "The most loads that the yard holds at once.",
+        usually="90% of the cells, rounded up",
+        mixes=True,
+        ratio=DENSITY,
+    )
+    traffic: Traffic = setting(
+        "waves",
+        str,
+        f"Where the events come from: {', '.join(TRAFFICS)}, a `History` with arrival times, or a "
+        "function `f(loads, horizon, rng) -> events`.",
+        functions=True,
+        mixes=True,
+    )
+    wave: Any = setting(
+        None,
+        int,
+        "Under waves, how many loads leave the full yard before as many arrive.",
+        usually="a quarter of `loads`",
+        mixes=True,
+        ratio=_WAVE_RATIO,
+        on_logs=False,
+    )
+    horizon: Any = setting(
+        None,
+        int,
+        "How many loads are stored in an episode, from `loads` to a million.",
+        usually="6 × `loads`",
+    )
 
     def __post_init__(self) -> None:
         if self.loads is None:
@@ -37,6 +90,15 @@ class FlowSettings(Settings):
     def log(self) -> History | None:
         """The log that the traffic comes from, if there is one."""
         return log_of_traffic(self.traffic)
+
+    def stretches(self, log: History) -> Array:
+        """Cut it for episodes of this horizon."""
+        return traffic_stretches(log, self.loads, self.horizon)
+
+    @property
+    def stores(self) -> int:
+        """The horizon."""
+        return self.horizon
 
     def for_training(self, *, held_out: bool = False) -> Self:
         """Give the settings with a log's start, or with its end, which is held out to validate."""

@@ -15,7 +15,10 @@ from .instances import (
 from .observation import FREE_MOVES, PLANES, K, position
 from .policies import follow_rule, guided_masks, try_actions
 from .recording import RetrievalRecording
-from .settings import OrderSettings, RetrievalSettings
+from .score import SCORE
+from .settings import OrderSettings, RetrievalSettings, warn_of_other_moves
 from .tree import GameTree, Node
 
-TASK = Task(RetrievalSettings, RetrievalBatch, RetrievalRecording, position, RStoRMREnv)
+TASK = Task(
+    "RStoRMR-v0", RetrievalSettings, SCORE, RetrievalBatch, RetrievalRecording, position, RStoRMREnv
+)

@@ -11,25 +11,6 @@ class RStoRMREnv(OneYard):
     """The retrieval phase of one yard. An action is a cell: lift its load, or place one there.
 
     The options of `reset` may fix an episode's `arrivals`, `arrangement` and `requests`.
-
-    Args:
-        rows: 1 to `cols`.
-        cols: 3 to 64.
-        k: The bound on the perturbation. The default is `cols`.
-        loads: How many loads there are. The default fills the yard.
-        storage: A method of `store`, or `f(arrivals, rows, cols, k, rng) -> grid`.
-        perturbation: `"window"`, `"uniform"`, `"flights"`, `"flights-later"`, a `History`, or
-            `f(n, k, rng) -> requests`.
-        forecast: The sampler that `"fitted"` and simulated futures draw from. The default is
-            `perturbation`, or `"flights"` for `"flights-later"`.
-        moves: `"guided"` or `"free"`.
-        relocation_cost: The reward's weight on relocations.
-        io_cost: Its weight on I/O usage.
-        distance_cost: Its weight on distance.
-        pool: Draw from this many fixed arrangements instead of solving at each reset.
-        pool_seed: Which pool.
-        observation: `"planes"`, or `"compact"` for a few planes of whole numbers.
-        render_mode: `"ansi"`, `"rgb_array"` or `"human"`.
     """
 
     def __init__(

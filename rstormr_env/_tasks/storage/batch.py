@@ -52,9 +52,12 @@ class StorageBatch(Batch):
         if "arrivals" in given:
             self.drawn["arrivals"][index, : self.settings.loads] = given["arrivals"]
         if "requests" in given or self._sources.code == IN_PYTHON:
-            rng = self.drawn["requests_rng"][index : index + 1]
-            requests = requests_in_python(self.settings, given, rng)
-            self.yards["requests"][index, : len(requests)] = requests
+            self._draw_in_python(index, given)
+
+    def _draw_in_python(self, index: int, given: Given) -> None:
+        rng = self.drawn["requests_rng"][index : index + 1]
+        requests = requests_in_python(self.settings, given, rng)
+        self.yards["requests"][index, : len(requests)] = requests
 
     def _check_fit(self, observations: Array) -> None:
         self._check_term(observations, "loads")
@@ -99,6 +102,8 @@ class StorageBatch(Batch):
         """Empty each filled yard on fresh orders, and give the mean cost by the target's cell."""
         costs, spares = np.zeros((len(self.episodes), self.settings.cells)), new_yards(1)
         for _ in range(orders):
+            for index in range(len(costs) * (self._sources.code == IN_PYTHON)):
+                self._draw_in_python(index, {})
             rules.add_costs_by_cell(self.episodes, *self.workspace, self._sources, spares, costs)
         return costs / orders
 

@@ -13,21 +13,6 @@ class RStoRMRStorageEnv(OneYard):
 
     The last step also empties the yard, and is charged for that. The options of `reset` may fix
     an episode's `arrivals` and `requests`.
-
-    Args:
-        rows: 1 to `cols`.
-        cols: 3 to 64.
-        k: The bound on the perturbation. The default is `cols`.
-        loads: How many loads there are. The default fills the yard.
-        lookahead: How many arrivals after this one are seen. None is all of them.
-        retrieval: `"impr-plus"`, `"impr"`, `"baser"`, or an object whose `predict` takes batches.
-        perturbation: A sampler, as for `RStoRMREnv`.
-        forecast: The sampler of the requests after a reset to an observation.
-        relocation_cost: The reward's weight on relocations.
-        io_cost: Its weight on I/O usage.
-        distance_cost: Its weight on distance.
-        observation: `"planes"`, or `"compact"` for a few planes of whole numbers.
-        render_mode: `"ansi"`, `"rgb_array"` or `"human"`.
     """
 
     def __init__(

@@ -152,7 +152,8 @@ def add_costs_by_cell(
     for index in range(len(episodes)):
         episode = episodes[index]
         filled, spares[0] = episode.yard, episode.yard
-        draw_requests(spare, scratch, episode.instance, sampler)
+        if sampler.code != IN_PYTHON:
+            draw_requests(spare, scratch, episode.instance, sampler)
         cost = _start_emptying(spare, shape, scratch, filled.grid[shape.cols : shape.cells])
         costs[index, filled.cell_of[spare.requests[0]]] += cost
         while not is_over(spare):

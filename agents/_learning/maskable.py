@@ -46,7 +46,7 @@ class _Buffer(MaskableRolloutBuffer):
         return map(self._get_samples, np.split(order, range(batch_size, len(order), batch_size)))
 
 
-class RetrievalLearner:
+class MaskableLearner:
     """A rollout buffer holds one shape, so sizes take turns, each with its own MaskablePPO."""
 
     def __init__(

@@ -4,7 +4,7 @@ import itertools
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import torch
@@ -16,9 +16,6 @@ from rstormr_env._support import Array
 
 from .._models import seeded
 from .muon import Muon
-
-if TYPE_CHECKING:
-    from .recipe import Recipe
 
 Losses = Callable[
     [Tensor], Sequence[Tensor]
@@ -79,7 +76,7 @@ class Learner(ABC):
     """An update plays a rollout on one or more mixes of yards, and learns from minibatches."""
 
     def __init__(
-        self, recipe: "Recipe", mixes: list[list[Any]], logger: Logger, updates_done: int
+        self, recipe: Any, mixes: list[list[Any]], logger: Logger, updates_done: int
     ) -> None:
         self._recipe, self._logger, self._in_environment = recipe, logger, Stopwatch()
         network, self._generator = seeded(self._new_network, recipe.seed), torch.Generator()

@@ -1,17 +1,30 @@
 """PPO for flow, with a critic that predicts the cost of the requests for each cell."""
 
+import itertools
+import math
+import warnings
 from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from rstormr_baselines import Aisles, FewestBlockers, MinMax, Policy
+from rstormr_env._envs import new_batch
+from rstormr_env._requests import traffic_of
 from rstormr_env._support import Array
 from rstormr_env._tasks.flow import FlowBatch, coming_fill, step_to_next_choice
 
+from .._learning import (
+    Losses,
+    Method,
+    RolloutLearner,
+    Training,
+    Validation,
+    advantages_of,
+    discounted,
+)
 from .._models import FlowInputs, FlowNetwork
-from .ppo import Losses, advantages_of, discounted
-from .rollout_learner import RolloutLearner
 
 _BATCHES = 4  # the most settings in a rollout. Each needs several yards, to be scaled by itself
 _STAY = 10  # how long a batch keeps its settings on average, in steps for each cell: an episode
@@ -98,3 +111,57 @@ class FlowLearner(RolloutLearner):
     def _value_loss(self, values: Tensor, *targets: Tensor) -> Tensor:
         errors, scale = values - targets[0], targets[1]
         return (((errors**2).sum(1) + _WHOLE_WEIGHT * errors.sum(1) ** 2) / scale).mean()
+
+
+def _warn_if_short(settings: Any) -> None:
+    log = settings.log
+    if log is not None and len(traffic_of(log, settings.loads).load_of) < settings.horizon:
+        warnings.warn(
+            f"the end of the log, which is kept for validation as {log.__name__!r}, is shorter "
+            "than one episode, so the choice of the best weights is partly chance; "
+            "latest.safetensors has the last ones",
+            stacklevel=1,
+        )
+
+
+class FlowValidation(Validation):
+    """The cost is for each departure. On a log, the episodes are from its held-out end.
+
+    Episodes are long, so they are played at half their horizon, with one batch for each size.
+    """
+
+    rules = MinMax(), Aisles(), FewestBlockers()
+
+    def __init__(self, mix: list[Any], episodes: int) -> None:
+        self._starts, rng = [], np.random.default_rng(0)
+        shapes = dict.fromkeys(settings.shape for settings in mix)
+        for number, shape in enumerate(shapes):
+            own = [settings for settings in mix if settings.shape == shape]
+            batch = new_batch(
+                own[0].for_training(held_out=True), size := math.ceil(episodes / len(shapes))
+            )
+            batch.seed(range(size), (f"{number}/{index}" for index in range(size)), "validation")
+            for index, at in zip(range(size), itertools.cycle(rng.permutation(len(own)))):
+                chosen = own[at].for_training(held_out=True)
+                batch.change(chosen.with_setting("horizon", max(chosen.loads, chosen.horizon // 2)))
+                batch.reset(index)
+                _warn_if_short(batch.settings)
+            self._starts.append((batch, batch.episodes.copy()))
+
+    def mean_cost(self, policy: Policy) -> float:
+        """The total cost over the total departures."""
+        cost = super().mean_cost(policy)
+        departures = np.concatenate([batch.episodes["departures"] for batch, _ in self._starts])
+        return cost / max(float(departures.mean()), 1.0)
+
+
+_DEFAULTS = {"width": 24, "depth": 2, "gamma": 0.5, "entropy": 0.15, "value_weight": 5.0}
+_DEFAULTS |= {"envs": 32, "rollout_steps": 64, "gae_lambda": 0.4, "validation_episodes": 32}
+_DEFAULTS |= {"batch_size": 128, "learning_rate": 3e-3}
+TRAINING = Training(
+    "flow",
+    {None: Method(FlowLearner, _DEFAULTS, floats=100)},
+    FlowValidation,
+    lambda width, depth, facts: FlowNetwork(width, depth),
+    takes_turns=True,
+)

@@ -1,0 +1,40 @@
+"""Fixed yards for choosing the best weights. No suite and no training seed meets them."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from rstormr_baselines import Policy
+from rstormr_env._envs import Player, Settings, finish, new_batch
+from rstormr_env._support import Array
+
+
+class Validation:
+    """The same episodes every time, spread evenly over the training mix."""
+
+    rules: tuple[Policy, ...]
+
+    def __init__(self, mix: list[Settings], episodes: int) -> None:
+        self._starts = []
+        for number, settings in enumerate(mix):
+            batch = new_batch(settings, size := math.ceil(episodes / len(mix)))
+            batch.seed(range(size), (f"{number}/{index}" for index in range(size)), "validation")
+            batch.reset_many(np.arange(size))
+            self._starts.append((batch, batch.episodes.copy()))
+
+    def _mean(self, play: Callable[[Any], Array]) -> float:
+        costs = []
+        for batch, episodes in self._starts:
+            batch.episodes[:] = episodes
+            costs.append(play(batch))
+        return float(np.concatenate(costs).mean())
+
+    def mean_cost(self, policy: Policy) -> float:
+        """Minus the policy's mean return, penalties included."""
+        return self._mean(lambda batch: finish(batch, Player(policy))["cost"])
+
+    def baselines(self) -> dict[str, float]:
+        """Their costs by name. The second is the one to beat."""
+        return {repr(rule): self.mean_cost(rule) for rule in self.rules}

@@ -1,0 +1,86 @@
+"""A fixed set of instances."""
+
+import dataclasses
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from rstormr_env._envs import Batch, new_batch
+from rstormr_env._support import whole_number
+
+from .case import Case, settings_of
+
+
+@dataclass(frozen=True)
+class Suite:
+    """A fixed set of instances to compare policies on.
+
+    Args:
+        name: It seeds the instances, so another name gives other ones.
+        cases: The kinds of yard, all of one task.
+        episodes: How many instances each case has.
+    """
+
+    name: str
+    cases: Sequence[Case]
+    episodes: int = 200
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "cases", tuple(self.cases))
+        object.__setattr__(self, "episodes", whole_number("episodes", self.episodes, 1, 10**6))
+        labels = [case.label for case in self.cases]
+        if not labels or len(set(labels)) < len(labels):
+            raise ValueError(f"a suite needs one or more cases with distinct labels; got {labels}")
+        if len(tasks := sorted({case.task for case in self.cases})) > 1:
+            raise ValueError(f"a suite's cases must be of one task; got {tasks}")
+
+    @property
+    def task(self) -> str:
+        """The task of its cases."""
+        return self.cases[0].task
+
+    def varied(self, **choices: Sequence[Any]) -> "Suite":
+        """Return this suite with fields of its cases replaced, in every combination.
+
+        Args:
+            **choices: The values for each field, such as `storage=["annealed", "bases"]`.
+        """
+        changes = [
+            dict(zip(choices, one, strict=True)) for one in itertools.product(*choices.values())
+        ]
+        cases = (dataclasses.replace(case, **change) for case in self.cases for change in changes)
+        return Suite(self.name, tuple(dict.fromkeys(cases)), self.episodes)
+
+    def instance(self, case: Case, index: int) -> dict[str, Any]:
+        """Return one episode, as options for `reset`.
+
+        Args:
+            case: Cases that differ only in storage, forecast or moves get the same arrivals and
+                requests.
+            index: Which of its instances, counted from 0.
+        """
+        batch = new_batch(settings_of(case), 1)
+        self._draw(batch, case, index)
+        return batch.instance(0)
+
+    def _draw(self, batch: Batch, case: Case, index: int) -> None:
+        seed = f"{self.name}/{case.rows}/{case.cols}/{case.k}/{case.loads}/{index}"
+        batch.seed([0], [seed], "suite")
+        batch.reset(0)
+
+
+def stretch_columns(suite: Suite, case: Case) -> list[dict[str, int | None]]:
+    """What each instance's rows say of the stretch of a log that it comes from."""
+    settings = settings_of(case, storage="bases")  # only the requests matter, and this is quickest
+    if (log := settings.log) is None:  # a function's rows say so, or it might be taken for a log
+        is_function = callable(getattr(settings, settings.log_setting))
+        return [{"stretch": None} if is_function else {}] * suite.episodes
+    # Cases on one log share their stretches, so that their sum can be taken over those too.
+    sharing = [one for one in map(settings_of, suite.cases) if one.log == log]
+    stretches = max(sharing, key=lambda one: one.stores).stretches(log)
+    batch, columns = new_batch(settings, 1), list[dict[str, int | None]]()
+    for index in range(suite.episodes):
+        suite._draw(batch, case, index)
+        columns.append({"stretch": stretches[batch.drawn["log_start"][0]].item()})
+    return columns

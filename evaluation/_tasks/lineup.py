@@ -1,0 +1,37 @@
+"""What the benchmark, its reports and the command need to know of a task."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple
+
+from .._cases import Case, Suite
+
+Row = dict[str, Any]
+
+
+def drawn_one_by_one(suite: Suite, case: Case, indices: Sequence[int]) -> list[dict[str, Any]]:
+    """Draw these instances of a case."""
+    return [suite.instance(case, index) for index in indices]
+
+
+class Lineup(NamedTuple):
+    """A change to any instance of a suite needs a new version of it beside the old one."""
+
+    task: str
+    scripted: dict[str, type]  # the policies, by their names on the command line
+    agents: tuple[str, ...]  # the shipped ones, named here so that torch loads only for them
+    references: tuple[str, ...]  # these always play, and the last is the one to beat
+    rivals: tuple[str, ...]  # these play too if no policy is named, and after training
+    shown: str  # this plays a single episode if no policy is named
+    suites: tuple[Suite, ...]
+
+    # The table that closes a training run: its episodes for each case, which yard of a size it
+    # shows, and given the agent and those yards' arguments, any other policies and its cases.
+    closing_episodes: int
+    hardness: Callable[[Any], tuple[int, ...]] = lambda yard: (yard.loads, yard.k)
+    closing: Callable[[Any, list[Row]], tuple[dict[str, Any], list[Case]]] | None = None
+
+    instances: Callable[[Suite, Case, Sequence[int]], list[dict[str, Any]]] = drawn_one_by_one
+    pace: Callable[[Case], str] = lambda case: "quick"  # to draw; or "slow", "batched" or "timed"
+    has_bound: bool = False
+    twins: Callable[[list[Row]], dict[str, str]] = lambda rows: {}  # cases that RobustS stores
+    notes: Callable[[list[Row]], Iterable[str]] = lambda rows: ()
