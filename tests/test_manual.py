@@ -10,6 +10,8 @@ import pytest
 from support import ROOT, python
 
 from rstormr_env import check_record
+from rstormr_env._envs import TASKS
+from rstormr_env._support import declared
 from rstormr_env._tasks.flow.observation import FLOW_PLANE_MEANINGS
 from rstormr_env._tasks.retrieval.observation import PLANE_MEANINGS
 from rstormr_env._tasks.storage.observation import STORAGE_PLANE_MEANINGS
@@ -36,17 +38,31 @@ def test_no_page_has_a_name_that_sphinx_keeps_for_itself():
 
 
 @pytest.mark.parametrize(
-    ("page", "meanings"),
+    ("page", "meanings", "of_state"),
     [
-        ("retrieval", PLANE_MEANINGS),
-        ("storage", STORAGE_PLANE_MEANINGS),
-        ("flow", FLOW_PLANE_MEANINGS),
+        ("retrieval", PLANE_MEANINGS, 8),
+        ("storage", STORAGE_PLANE_MEANINGS, 8),
+        ("flow", FLOW_PLANE_MEANINGS, 9),
     ],
 )
-def test_the_table_of_planes_comes_from_the_code(page, meanings):
-    rows = [f"| {n} | `{name}` | {text} |" for n, (name, text) in enumerate(meanings.items())]
-    table = "\n".join(rows)
-    assert table in (ROOT / f"docs/{page}.md").read_text("utf-8"), f"paste this in:\n{table}"
+def test_the_table_of_planes_comes_from_the_code(page, meanings, of_state):
+    """The planes that hold the state have a row each, and a sentence names the rest in order."""
+    text = (ROOT / f"docs/{page}.md").read_text("utf-8")
+    rows = [f"| {n} | `{name}` | {values} |" for n, (name, values) in enumerate(meanings.items())]
+    *others, last = [f"`{name}`" for name in meanings][of_state:]
+    for part in ("\n".join(rows[:of_state]), f": {', '.join(others)} and {last}."):
+        assert part in text, f"paste this in:\n{part}"
+    assert f" {len(meanings)} [planes]" in text
+
+
+@pytest.mark.parametrize("task", TASKS)
+def test_the_tables_of_arguments_come_from_the_code(task):
+    pages = ["environments", task] + ["retrieval"] * (task == "storage")  # storage points there
+    text = "".join((ROOT / f"docs/{page}.md").read_text("utf-8") for page in pages)
+    settings = declared(TASKS[task].settings)
+    rows = [f"| `{name}` | {setting.described} |" for name, setting in settings.items()]
+    missing = "\n".join(row for row in rows if row not in text)
+    assert not missing, f"paste this in:\n{missing}"
 
 
 @pytest.mark.parametrize("package", ["env", "baselines", "agents", "eval", "cli"])
