@@ -1,6 +1,8 @@
 """Each retrieval policy's exact expected cost above the optimum, on tiny yards.
 
 Usage: python benchmarks/agent.py optimum
+
+Nothing is sampled but the yards: both costs are expectations over every order of requests.
 """
 
 import numpy as np

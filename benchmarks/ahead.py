@@ -2,6 +2,16 @@
 
 python benchmarks/ahead.py agent [RUN]   an agent, against itself kept to guided moves
 python benchmarks/ahead.py search        the best of all relocations, against the best guided one
+
+Such a move can't pay while the target is unblocked and nothing is parked, because it could wait
+until there is more room and one more request is known. So `search` takes one blocked request from
+each of ImpRPlus's episodes at 9×9. It tries every relocation on a few futures, and the best few
+guided and unguided ones on more. If an unguided one wins, its gain is measured on fresh futures.
+That happened at 18 of 800 requests. On RobustS yards, every such move slid a load back into an
+empty cell that was walled in, to make a place for the blocker.
+
+`agent` plays again each episode in which the agent made such a move, with those moves masked.
+`ppo-free` makes them in under 1% of episodes.
 """
 
 import itertools
@@ -19,7 +29,8 @@ from rstormr_env._support import stream
 from rstormr_env._tasks.retrieval import guided_masks, try_actions
 from rstormr_eval._reports import estimate, shown
 
-STORAGES = ("bases", "robusts")
+STORAGES, SIDES = ("bases", "robusts"), (9, 13)
+EPISODES, MOMENTS = 2000, 400
 FINALISTS = 6
 FIRST, SECOND, FRESH = slice(12), slice(12, 140), slice(140, 652)  # the futures of each round
 
@@ -46,11 +57,11 @@ def summary(extra, strayed):
     return shown(estimate(extra), "+.3f"), f"{strayed.sum()} of {len(extra):,}", each
 
 
-def agent(run="ppo-free", episodes=2000):
+def agent(run="ppo-free"):
     rows = []
-    for side, storage in itertools.product((9, 13), STORAGES):
+    for side, storage in itertools.product(SIDES, STORAGES):
         yard = {"rows": side, "cols": side, "storage": storage}
-        free, strayed = played(load(run), False, np.arange(int(episodes)), **yard)
+        free, strayed = played(load(run), False, np.arange(EPISODES), **yard)
         guided = free.copy()  # until it strays, the two play alike
         if strayed.any():
             guided[strayed] = played(load(run), True, np.flatnonzero(strayed), **yard)[0]
@@ -95,16 +106,20 @@ def gain_of_search(observation, seed):
     return cost(other, FRESH) - cost(guided, FRESH) if strays else 0.0, strays
 
 
-def search(moments=400):
+def search():
     rows = []
     for storage in STORAGES:
-        gains = [gain_of_search(blocked_moment(storage, at), at) for at in range(int(moments))]
+        gains = [gain_of_search(blocked_moment(storage, at), at) for at in range(MOMENTS)]
         rows.append([f"9×9, {storage}", *summary(*map(np.array, zip(*gains, strict=True)))])
     return rows, ["yards", "free less guided, a blocked request", "choices that stray", "in those"]
 
 
-if __name__ == "__main__":
+def main():
     reports = {report.__name__: report for report in (agent, search)}
     if not set(sys.argv[1:2]) & set(reports):
         sys.exit(__doc__)
     print(tabulate(*reports[sys.argv[1]](*sys.argv[2:]), "github", disable_numparse=True))
+
+
+if __name__ == "__main__":
+    main()

@@ -5,8 +5,30 @@ python benchmarks/flow_agent.py drawn [AGENT]            the same, for yards dra
 python benchmarks/flow_agent.py empty PICTURE [AGENT]    how often each cell is empty
 python benchmarks/flow_agent.py search [AGENT]           what a search with the agent would gain
 python benchmarks/flow_agent.py stock [STEPS]            train stock MaskablePPO on the default yard
+
+`unseen` and `drawn` play under waves, with k equal to the columns. We chose the eight yards of
+`unseen`, and looked at them while we designed the agent. So `drawn` takes 30 others at random, from
+the shapes that it never trained on. They have 5 or more rows and 6 to 20 columns, are 72 to 97%
+full, and have waves of up to 40% of their loads.
+
+`search` is a long run. It draws 1,200 of the positions at which the agent had a choice, from 30
+episodes of the default yard, and searches each in three rounds.
+
+1. Each legal action but the agent's own is tried on 32 fresh futures. The agent plays on until 6
+   more loads are stored, and its critic values the rest.
+2. The best two of those and the agent's own action are tried on 256 more futures, and the cheapest
+   is chosen.
+3. The chosen action is compared with the agent's on another 256 futures, of 36 stored loads each,
+   so the noise that got it chosen does not count as a gain.
+
+The mean saving, times the choices for each departure, is given as a share of the agent's cost. That
+is a first-order estimate, since each saving is measured with the agent playing on. A policy that
+searched at every step would meet other positions.
+
+`stock` trains MaskablePPO with `CellPolicy` once, and compares it with the rules on 100 episodes.
 """
 
+import functools
 import sys
 from pathlib import Path
 
@@ -41,18 +63,23 @@ UNSEEN = [
 ]
 RECIPE = Path(__file__).parents[1] / "agents/recipes/ppo-flow.toml"
 OCCUPIED, MASK, STORING = (FLOW_PLANES.index(name) for name in ("occupied", "mask", "storing"))
-POSITIONS, WAVE, LOADS = 1200, 18, 73
+WAVE, LOADS = 18, 73  # of the default yard
+EPISODES = {"unseen": 50, "drawn": 20, "empty": 50, "search": 30, "cost": 100, "stock": 100}
+DRAWN_YARDS, POSITIONS = 30, 1200
+FUTURES = 32, 256, 256  # in each round of the search
+WORKERS = None  # one for each core
+STOCK_YARDS = 64
 
 
-def compare(name, yards, suite, episodes):
+def compare(name, yards, suite):
     cases = [Case(r, c, loads=loads, task="flow", wave=wave) for r, c, loads, wave in yards]
-    results = benchmark([name, "min-max"], Suite(suite, cases, episodes), progress=True)
+    results = benchmark([name, "min-max"], Suite(suite, cases, EPISODES[suite]), progress=True)
     print(results.table("markdown"))
     return results
 
 
 def unseen(name="ppo-flow"):
-    compare(name, UNSEEN, "unseen", 50)
+    compare(name, UNSEEN, "unseen")
 
 
 def drawn(name="ppo-flow"):
@@ -60,12 +87,10 @@ def drawn(name="ppo-flow"):
     trained = set(map(shape_of, read_toml(RECIPE)["sizes"]))
     shapes = [(r, c) for c in range(6, 21) for r in range(5, c + 1) if (r, c) not in trained]
     rng, yards = np.random.default_rng(1), []  # seed 0 gives the yards that we tune on
-    for rows, cols in sorted(rng.choice(shapes, 30, replace=False).tolist()):
+    for rows, cols in sorted(rng.choice(shapes, DRAWN_YARDS, replace=False).tolist()):
         loads = round(rng.uniform(0.72, 0.97) * rows * cols)
         yards.append((rows, cols, loads, max(1, int(rng.uniform(0, 0.4) * loads))))
-    *lines, _ = (
-        line for line in compare(name, yards, "drawn", 20).summary() if line["policy"] == name
-    )
+    *lines, _ = (line for line in compare(name, yards, "drawn").summary() if line["policy"] == name)
     means, margins = np.transpose([line["percent_vs_aisles"] for line in lines])
     print(f"Against Aisles, the median is {np.median(means):+.1f}%. Of {len(lines)} yards:")
     print(f"{sum((means <= -10) & (means + margins < 0))} clearly gain, and by 10% or more;")
@@ -87,7 +112,7 @@ def empty(picture, name="ppo-flow"):
     figure = Figure((7.2, 2.7), layout="constrained")
     panels = figure.subplots(1, len(policies))
     for axes, (title, policy) in zip(panels, policies.items(), strict=True):
-        steps = positions_of(policy, 50, 1000)
+        steps = positions_of(policy, EPISODES["empty"], 1000)
         yards = np.concatenate([seen[stored >= LOADS, OCCUPIED, 1:] for seen, stored in steps])
         image = axes.imshow(100 * (1 - yards.mean(0)), cmap="Blues", vmin=0, vmax=100)
         axes.set(title=title, xticks=[], yticks=[], xlabel="the I/O row is on this side")
@@ -120,34 +145,36 @@ def costs_after(agent, observation, actions, seeds, stores):
         chosen[playing] = agent.predict(seen[playing])[0]
 
 
-def gain_at(name, observation, rng):
+def gain_at(name, futures, observation, rng):
     """What the search's action saves over the agent's, on futures that it was not chosen on."""
     torch.set_num_threads(1)  # each core has a process
-    agent = load(name)
+    agent, (first, second, fresh) = load(name), futures
 
-    def mean_costs(actions, futures, stores):
-        seeds = rng.integers(2**62, size=futures)
+    def mean_costs(actions, count, stores):
+        seeds = rng.integers(2**62, size=count)
         return costs_after(agent, observation, actions, seeds, stores).mean(1)
 
     own, legal = agent.predict(observation)[0], np.flatnonzero(observation[MASK])
     others = legal[legal != own]
-    finalists = np.append(own, others[mean_costs(others, 32, WAVE // 3).argsort()[:2]])
-    best = finalists[mean_costs(finalists, 256, WAVE // 3).argmin()]
-    return 0.0 if best == own else np.subtract(*mean_costs([own, best], 256, 2 * WAVE))
+    finalists = np.append(own, others[mean_costs(others, first, WAVE // 3).argsort()[:2]])
+    best = finalists[mean_costs(finalists, second, WAVE // 3).argmin()]
+    return 0.0 if best == own else np.subtract(*mean_costs([own, best], fresh, 2 * WAVE))
 
 
 def search(name="ppo-flow"):
-    agent, rng, episodes = load(name), np.random.default_rng(0), 30
+    agent, rng, episodes = load(name), np.random.default_rng(0), EPISODES["search"]
     seen = np.concatenate([seen for seen, _ in positions_of(agent, episodes, 2000)])
     choices = seen[seen[:, MASK].sum((1, 2)) > 1]
     sample, gains = rng.choice(choices, POSITIONS, replace=False), []
-    with loky.ProcessPoolExecutor() as pool, ProgressReport("search", POSITIONS) as report:
-        for gain in pool.map(gain_at, [name] * POSITIONS, sample, rng.spawn(POSITIONS)):
+    with loky.ProcessPoolExecutor(WORKERS) as pool, ProgressReport("search", POSITIONS) as report:
+        for gain in pool.map(
+            functools.partial(gain_at, name, FUTURES), sample, rng.spawn(POSITIONS)
+        ):
             gains.append(gain)
             report.advance(1)
     departures = 21 * WAVE  # in an episode
     each = len(choices) / episodes / departures
-    cost = np.divide(*play(agent, range(100), "search")).mean()
+    cost = np.divide(*play(agent, range(EPISODES["cost"]), "search")).mean()
     print(f"The search chose another action at {np.count_nonzero(gains)} of {POSITIONS} positions.")
     print(f"It saved {shown(estimate(np.array(gains)), '.3f')} a position.")
     share = shown(estimate(100 * each * np.array(gains) / cost), ".1f")
@@ -158,13 +185,19 @@ def stock(steps=3_000_000):
     torch.set_num_threads(1)  # the weights depend on the number
     settings = {"n_steps": 64, "batch_size": 256, "n_epochs": 1, "gamma": 0.98, "gae_lambda": 0.6}
     settings |= {"learning_rate": lambda left: 2e-3 * left, "ent_coef": 0.01, "seed": 0}
-    model = MaskablePPO(CellPolicy, make_vec_env(64, task="flow"), **settings).learn(int(steps))
+    envs = make_vec_env(STOCK_YARDS, task="flow")
+    model = MaskablePPO(CellPolicy, envs, **settings).learn(int(steps))
     policies = {"stock": model, "min-max": MinMax(), "random": RandomLegal()}
-    print(benchmark(policies, Suite("stock", [Case(task="flow")], 100)).table("markdown"))
+    suite = Suite("stock", [Case(task="flow")], EPISODES["stock"])
+    print(benchmark(policies, suite).table("markdown"))
 
 
-if __name__ == "__main__":
+def main():
     studies = {"unseen": unseen, "drawn": drawn, "empty": empty, "search": search, "stock": stock}
     if not sys.argv[1:] or sys.argv[1] not in studies:
         sys.exit(__doc__)
     studies[sys.argv[1]](*sys.argv[2:])
+
+
+if __name__ == "__main__":
+    main()

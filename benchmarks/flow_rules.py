@@ -32,6 +32,8 @@ CHOICES = {
     Aisles: STACKS,
     FewestBlockers: {"earlier": [0.0, 0.05, 0.15, 0.3, 0.5]},
 }
+LOADS = [49, 53, 57, 61, 65, 69, 73, 77]
+TUNING_EPISODES, FILL_EPISODES = 24, 32
 
 
 def play(policy, seeds, stream, **yard):
@@ -42,11 +44,11 @@ def play(policy, seeds, stream, **yard):
     return finish(batch, Player(policy))["cost"], batch.episodes["departures"]
 
 
-def cost_of(policy, episodes=24):
+def cost_of(policy):
     """The geometric mean over the tuning yards of the cost for each departure."""
     rates = []
     for number, yard in enumerate(TUNING):
-        seeds = [f"{number}/{index}" for index in range(episodes)]
+        seeds = [f"{number}/{index}" for index in range(TUNING_EPISODES)]
         costs, departures = play(policy, seeds, "tuning", **yard)
         rates.append(costs.sum() / departures.sum())
     return np.exp(np.log(rates).mean())
@@ -70,25 +72,31 @@ def tune():
 
 
 def fill(picture):
-    counts = [49, 53, 57, 61, 65, 69, 73, 77]
-    suite = Suite("fill", [Case(loads=loads, task="flow", wave=1) for loads in counts], 32)
+    suite = Suite(
+        "fill", [Case(loads=loads, task="flow", wave=1) for loads in LOADS], FILL_EPISODES
+    )
     policies = {"MinMax": MinMax(), "FewestBlockers": FewestBlockers(), "aisles": Aisles()}
     lines, figure = benchmark(policies, suite).summary(), Figure((6.4, 4), layout="constrained")
     axes = figure.subplots()
     for (name, policy), colour, marker in zip(policies.items(), COLOURS, MARKERS, strict=False):
-        costs = [line["cost"] for line in lines if line["policy"] == name][: len(counts)]
+        costs = [line["cost"] for line in lines if line["policy"] == name][: len(LOADS)]
         means, margins = np.transpose(costs)
         style = {"color": colour, "marker": marker, "markersize": 4, "label": repr(policy)}
-        axes.errorbar(np.array(counts) / 0.81, means, margins, **style)
-        print(policy, {loads: shown(cost) for loads, cost in zip(counts, costs, strict=True)})
+        axes.errorbar(np.array(LOADS) / 0.81, means, margins, **style)
+        print(policy, {loads: shown(cost) for loads, cost in zip(LOADS, costs, strict=True)})
     axes.set(xlabel="how full the yard is (%)", ylabel="cost for each departure", ylim=0)
-    axes.set_title("9×9 with waves of one: means and 95% intervals over 32 episodes", size=10)
+    title = f"9×9 with waves of one: means and 95% intervals over {FILL_EPISODES} episodes"
+    axes.set_title(title, size=10)
     axes.grid(color="0.9")
     axes.legend(frameon=False)
     save_figure(Path(picture), figure)
 
 
-if __name__ == "__main__":
+def main():
     if not sys.argv[1:] or sys.argv[1] not in ("tune", "fill"):
         sys.exit(__doc__)
     {"tune": tune, "fill": fill}[sys.argv[1]](*sys.argv[2:])
+
+
+if __name__ == "__main__":
+    main()

@@ -25,7 +25,7 @@ def cost(weights, number):
     return total
 
 
-if __name__ == "__main__":
+def main():
     rng = np.random.default_rng(0)
     mean, spread = np.array([-1, -1, 1, -0.3, -1, 0.3, -0.3, 0]), 0.5
     for number in range(ROUNDS):
@@ -34,3 +34,7 @@ if __name__ == "__main__":
         best = tried[np.argsort(costs)[:KEPT]]
         mean, spread = best.mean(0), best.std(0) + 0.25 * (1 - number / ROUNDS)
         print(f"median cost a column {np.median(costs) / len(YARDS):.2f}", mean.round(2).tolist())
+
+
+if __name__ == "__main__":
+    main()

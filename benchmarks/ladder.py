@@ -3,7 +3,10 @@
 python benchmarks/ladder.py train TASK FOLDER [FLAGS]  three five-minute runs; keep the cores free
 python benchmarks/ladder.py score TASK FOLDER OUT.png  their weights on the way, on unseen yards
 
-FLAGS are passed on to `rstormr train`.
+FLAGS are passed on to `rstormr train`. Compile the kernels beforehand, since `train` copies the
+weights at every fifth second since the command began. `score` measures each copy on 100 storage
+yards with 20 orders each, or on 48 episodes of flow's default yard. An agent has passed a method
+for good once their paired 95% interval stays wholly below zero.
 """
 
 import contextlib
@@ -27,18 +30,22 @@ from rstormr_env._support import save_figure
 from rstormr_eval._playing import find_storage, simulate_orders
 from rstormr_eval._reports import COLOURS, estimate, ratio, shown
 
-TRAIN = [sys.executable, Path(__file__).parents[1] / "train.py", "--minutes=5"]
+TRAIN, BUDGET = [sys.executable, Path(__file__).parents[1] / "train.py"], "--minutes=5"
 SEEDS, EVERY = (0, 1, 2), 5
+YARDS, ORDERS, EPISODES = 100, 20, 48  # the first two for storage, and the last for flow
 
 
 class Storage:
-    """A yard's cost is its mean under ImpRPlus, on the same 20 orders for every method."""
+    """A yard's cost is its mean under ImpRPlus, on the same orders for every method."""
 
-    cost, to_pass, arrivals = "cost at 9×9, k = 9", ("BaseS", "RobustS"), arrivals_of(9, 100)
+    cost, to_pass = "cost at 9×9, k = 9", ("BaseS", "RobustS")
+
+    def __init__(self):
+        self.arrivals = arrivals_of(9, YARDS)
 
     def _costs(self, grids):
         totals = [
-            simulate_orders([grid], 9, 20, index, rule=IMPR_PLUS).totals[0]
+            simulate_orders([grid], 9, ORDERS, index, rule=IMPR_PLUS).totals[0]
             for index, grid in enumerate(grids)
         ]
         return np.array(totals)[:, :2].sum(1).mean(1)
@@ -61,7 +68,7 @@ class Flow:
     cost, to_pass = "cost for each departure", ("MinMax", "Aisles")
 
     def costs(self, policy):
-        return np.divide(*play(policy, range(48), "ladder"))
+        return np.divide(*play(policy, range(EPISODES), "ladder"))
 
     def rungs(self):
         return {repr(rule): self.costs(rule) for rule in (FewestBlockers(), MinMax(), Aisles())}
@@ -77,7 +84,7 @@ def train(task, folder, flags):
         copies.mkdir(parents=True)
         began = time.monotonic()
         with subprocess.Popen(
-            [*TRAIN, f"--task={task}", f"--seed={seed}", f"--out={run}", *flags]
+            [*TRAIN, BUDGET, f"--task={task}", f"--seed={seed}", f"--out={run}", *flags]
         ) as training:
             while training.poll() is None:
                 time.sleep(EVERY)
@@ -130,7 +137,7 @@ def score(task, folder, picture):
     print(", ".join(f"{name} {shown(estimate(costs))}" for name, costs in rungs.items()))
 
 
-if __name__ == "__main__":
+def main():
     match sys.argv[1:]:
         case ["train", task, folder, *flags] if task in TASKS:
             train(task, folder, flags)
@@ -138,3 +145,7 @@ if __name__ == "__main__":
             score(TASKS[task](), folder, picture)
         case _:
             sys.exit(__doc__)
+
+
+if __name__ == "__main__":
+    main()

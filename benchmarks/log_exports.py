@@ -94,7 +94,7 @@ def study(depots, exports):
         yield export, ratio(np.array([one.sum() for one in own]), np.array(real)), np.mean(warned)
 
 
-if __name__ == "__main__":
+def main():
     rows = {}
     for name, shape in STAYS.items():
         depots = [depot(seed, shape) for seed in range(int(sys.argv[1]) if sys.argv[1:] else 400)]
@@ -102,3 +102,7 @@ if __name__ == "__main__":
             rows.setdefault((name, export), []).append(f"{shown(share)}; {warned:.0%}")
     lines = [[*names, *cells] for names, cells in rows.items()]
     print(tabulate(lines, ["stays", "export", "whole", "later part"], "github"))
+
+
+if __name__ == "__main__":
+    main()

@@ -6,8 +6,20 @@ A depot's loads leave late by an exponential time, whose mean is four times the 
 planned departures. With good and bad days, each day's mean is multiplied by exp(Normal(0, 0.5)).
 The truth is the cost on a log of a million departures from the same depot.
 
+Each line of the table simulates DEPOTS logs of one length, which is 500 unless given. The days are
+all alike, or good and bad with 100 or 200 departures each, and the log either marks them as groups
+or does not. As with `--history`, the last third of each log is reported on. It is cut into up to 12
+stretches of time, and the interval is a jackknife over those. Three intervals are tested: the extra
+moves that `plan` expects, ImpR's cost in a benchmark, and ImpRPlus's paired difference from it.
+
+The coverage is the share of depots whose interval holds the truth, and a depot that gets no
+interval counts as a miss. The width is the mean margin, over the one that would hold 95% of the
+true errors. Coverage is lowest where the reported part spans only a day or two, and nothing marks
+where a day ends.
+
 For flow, each load also arrives up to 24 gaps before it is planned to leave. On good and bad days
 that span is multiplied too, by the square root of the day's factor, so some days are fuller.
+The whole log is played at 4×4, for Aisles's cost and MinMax's paired difference from it.
 """
 
 import sys
@@ -32,6 +44,9 @@ DAYS = {  # the departures in a day, how much days differ, and whether the log h
 CASES = [((5, 6), days, [300, 1200, 3000]) for days in list(DAYS)[:2]]
 CASES += [((5, 6), days, [1200, 3000]) for days in list(DAYS)[2:]]
 CASES += [((9, 9), days, [1200, 3000]) for days in list(DAYS)[:3]]
+FLOW_CASES = [(list(DAYS)[at], [400, 3000]) for at in (0, 1, 3)]
+# The truth is measured on a log this long, with these many orders and episodes.
+ENDLESS, TRUE_ORDERS, TRUE_EPISODES, TRUE_FLOW_EPISODES = 10**6, 10**5, 20_000, 8_000
 
 
 def depot(length, days, rng, arrivals=False):
@@ -73,10 +88,10 @@ def verdict(estimates, truth):
 
 def rows_for(shape, days, lengths, depots):
     rng, loads = np.random.default_rng(0), shape[0] * shape[1]
-    endless, grid = depot(10**6, days, rng), store(rng.permutation(loads) + 1, *shape).grid
-    orders = draw_orders(np.arange(1, loads + 1), 0, endless, stream("truth", 0), 10**5)
+    endless, grid = depot(ENDLESS, days, rng), store(rng.permutation(loads) + 1, *shape).grid
+    orders = draw_orders(np.arange(1, loads + 1), 0, endless, stream("truth", 0), TRUE_ORDERS)
     truths = [simulate(grid, orders, IMPR)[0].mean()]
-    truths += [one.mean for one in benchmarked(shape, endless, "truth", 20_000)]
+    truths += [one.mean for one in benchmarked(shape, endless, "truth", TRUE_EPISODES)]
     for length in lengths:
         logs = [depot(length, days, rng).split(loads)[1] for _ in range(depots)]
         found = [
@@ -96,7 +111,8 @@ def flowed(log, name, episodes):
 
 def flow_rows_for(days, lengths, depots):
     rng = np.random.default_rng(0)
-    truths = [one.mean for one in flowed(depot(10**6, days, rng, True), "truth", 8_000)]
+    endless = depot(ENDLESS, days, rng, True)
+    truths = [one.mean for one in flowed(endless, "truth", TRUE_FLOW_EPISODES)]
     for length in lengths:
         found = [flowed(depot(length, days, rng, True), f"depot-{n}", 32) for n in range(depots)]
         yield [
@@ -108,11 +124,14 @@ def flow_rows_for(days, lengths, depots):
         ]
 
 
-if __name__ == "__main__":
+def main():
     depots = int(sys.argv[1]) if sys.argv[1:] else 500
     rows = [row for case in CASES for row in rows_for(*case, depots)]
-    for days in (list(DAYS)[at] for at in (0, 1, 3)):
-        rows += flow_rows_for(days, [400, 3000], depots)
+    rows += [row for case in FLOW_CASES for row in flow_rows_for(*case, depots)]
     headers = ["yard", "days", "departures", "plan", "benchmark: cost", "paired difference"]
     print("Each cell has the coverage, and how many times too wide the interval is on average.")
     print(tabulate(rows, headers, "github", disable_numparse=True))
+
+
+if __name__ == "__main__":
+    main()

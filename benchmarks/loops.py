@@ -1,6 +1,6 @@
 """Loops that pick random legal actions, and pay for observations, masks and resets.
 
-As a program, it serves one: python benchmarks/loops.py SIZE FORM
+As a program, it serves one: python benchmarks/loops.py SIZE POOL FORM
 """
 
 import random
@@ -62,4 +62,4 @@ def yards(side, name="RStoRMR-v0", **arguments):
 
 
 if __name__ == "__main__":
-    serve(yards(9, size=int(sys.argv[1]), pool=1000, observation=sys.argv[2]))
+    serve(yards(9, size=int(sys.argv[1]), pool=int(sys.argv[2]), observation=sys.argv[3]))

@@ -15,6 +15,8 @@ from rstormr_env._tasks.retrieval import GameTree, Node
 from rstormr_eval._paper import compare
 
 OCCUPIED, TARGET, LIFTED = (PLANES.index(name) for name in ("occupied", "target", "lifted"))
+CASES = [case for case in rstormr_eval.SUITES["paper-v1"].cases if case.cols >= 13]
+EPISODES = 50
 
 
 class ParkTheRest:
@@ -44,10 +46,9 @@ class AllOrNothing:
         return any(node.grid[:cols])
 
 
-if __name__ == "__main__":
-    large = [case for case in rstormr_eval.SUITES["paper-v1"].cases if case.cols >= 13]
+def main():
     readings = {"impr": "impr", "park the rest": ParkTheRest(), "all or nothing": AllOrNothing()}
-    results = rstormr_eval.benchmark(readings, rstormr_eval.Suite("readings", large, 50))
+    results = rstormr_eval.benchmark(readings, rstormr_eval.Suite("readings", CASES, EPISODES))
     rows = []
     for name in readings:
         own = [row | {"policy": "impr"} for row in results.episodes if row["policy"] == name]
@@ -59,3 +60,7 @@ if __name__ == "__main__":
                 f"{share:.0%}; {sum(one.agrees for one in cells)} of {len(cells)} agree"
             )
     print(tabulate(rows, ["reading", "relocations, of the paper's", "I/O usage"], "github"))
+
+
+if __name__ == "__main__":
+    main()

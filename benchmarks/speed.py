@@ -1,6 +1,15 @@
 """Speed and memory, beside MiniGrid, EnvPool and CartPole. Run it on an idle machine.
 
 Usage: python benchmarks/speed.py PYTHON, where PYTHON is one that has EnvPool
+
+EnvPool is the yardstick because the ratio to it holds from one machine to the next. A machine's
+speed wanders, so the cases take turns in nine rounds, and each ratio is the median of the rounds'.
+
+Vectors reset in the step that ends an episode. Retrieval yards are stored by RobustS with k equal
+to the side, and come from a pool of 1,000 at 9×9 and of 100 at 21×21. The storage cases fill yards
+at random, and include emptying them. Flow has its default settings. The table of larger yards has
+vectors of 256 BaseS yards with a pool of 20, and the slowest of three calls of `store` with RobustS
+and k equal to the side.
 """
 
 import os
@@ -25,6 +34,9 @@ HERE, FORMS = Path(__file__).parent, ("planes", "compact")
 MINIGRID, ENVPOOL = "MiniGrid-Empty-8x8-v0", "EnvPool's, vector of 256"
 FLOW = "RStoRMR-Flow-v0"
 FIRST_STEP = "import gymnasium as g; e = g.make('rstormr_env:RStoRMR-v0'); e.reset(); e.step(0)"
+POOL, LARGE_POOL = 1000, 100  # at 9×9, and at 21×21
+TWO_CORE_YARDS, SIDES, HORIZONS = 4096, (9, 21, 32, 64), (10**3, 10**4, 10**5)
+MILLIONS, WARM_STARTS = 10, 5
 
 
 def envpool(size, threads):
@@ -35,13 +47,13 @@ def throughput():
     cases = {MINIGRID: single(MINIGRID), ENVPOOL: envpool(256, 1)}
     cases["CartPole-v1, vector of 256"] = vector("CartPole-v1")
     for form in FORMS:
-        cases[f"Vector, 9×9, {form}"] = yards(9, pool=1000, observation=form)
-        cases[f"Vector, 21×21, {form}"] = yards(21, pool=100, observation=form)
+        cases[f"Vector, 9×9, {form}"] = yards(9, pool=POOL, observation=form)
+        cases[f"Vector, 21×21, {form}"] = yards(21, pool=LARGE_POOL, observation=form)
         cases[f"Vector, 9×9, storage, {form}"] = yards(9, "RStoRMR-Storage-v0", observation=form)
         cases[f"Vector, 9×9, flow, {form}"] = yards(9, FLOW, observation=form)
     cases["Vector, 9×9, flow, planes, on `landings`"] = yards(9, FLOW, traffic="landings")
-    cases["Vector, 9×9, planes, on `flights`"] = yards(9, pool=1000, perturbation="flights")
-    cases["`gym.make`, 9×9"] = single("RStoRMR-v0", pool=1000)
+    cases["Vector, 9×9, planes, on `flights`"] = yards(9, pool=POOL, perturbation="flights")
+    cases["`gym.make`, 9×9"] = single("RStoRMR-v0", pool=POOL)
     cases["`gym.make`, 9×9, no pool"] = single("RStoRMR-v0")
     cases["`gym.make`, 21×21, no pool"] = single("RStoRMR-RobustS-21x21-v0")
     cases["`gym.make`, 9×9, flow"] = single(FLOW)
@@ -54,16 +66,18 @@ def throughput():
 
 
 def two_cores():
-    cases = {"peer": envpool(4096, 2)}
+    cases = {"peer": envpool(TWO_CORE_YARDS, 2)}
     for form in FORMS:
-        cases[form] = yards(9, size=4096, threads=2, pool=1000, observation=form)
-        cases[form, "apart"] = Processes(*[[sys.executable, HERE / "loops.py", "2048", form]] * 2)
+        cases[form] = yards(9, size=TWO_CORE_YARDS, threads=2, pool=POOL, observation=form)
+        half = [sys.executable, HERE / "loops.py", str(TWO_CORE_YARDS // 2), str(POOL), form]
+        cases[form, "apart"] = Processes(half, half)
     rates = rounds(cases)
     rows = [["EnvPool's MiniGrid", per_second(rates["peer"]), "", ""]]
     for form in FORMS:
         peers = ratio(rates[form], rates[form, "apart"]), ratio(rates[form], rates["peer"])
         rows.append([f"9×9, {form}", per_second(rates[form]), *peers])
-    return rows, ["4,096 on two threads", "steps a second", "× two processes", "× EnvPool"]
+    title = f"{TWO_CORE_YARDS:,} on two threads"
+    return rows, [title, "steps a second", "× two processes", "× EnvPool"]
 
 
 def per_second(rates):
@@ -75,10 +89,10 @@ def megabytes():
 
 
 def growth():
-    rows, sides = [], (9, 21, 32, 64)
+    rows = []
     rstormr_env.store([1])  # compile
-    rates = rounds({side: yards(side, storage="bases", pool=20) for side in sides})
-    for side in sides:
+    rates = rounds({side: yards(side, storage="bases", pool=20) for side in SIDES})
+    for side in SIDES:
         micros, cells = 1e6 / statistics.median(rates[side]), (side + 1) * side
         times = []
         for _ in range(3):
@@ -100,18 +114,18 @@ def batch_memory(side):
 
 
 def long_run():
-    loop, rows = yards(9, pool=1000), []
-    for millions in range(1, 11):
+    loop, rows = yards(9, pool=POOL), []
+    for millions in range(1, MILLIONS + 1):
         for _ in range(10**6 // 256 + 1):
             next(loop)
-        rows += [[f"{millions} million", f"{megabytes():.1f}"]] * (millions in (1, 10))
+        rows += [[f"{millions} million", f"{megabytes():.1f}"]] * (millions in (1, MILLIONS))
     return rows, ["steps", "MiB in use"]
 
 
 def horizons():
     """An episode's time and a batch's memory, as flow's episodes get longer."""
     rows = []
-    for horizon in (10**3, 10**4, 10**5):
+    for horizon in HORIZONS:
         envs = gym.make_vec(FLOW, 16, horizon=horizon, autoreset_mode="Disabled")
         info, over, before = envs.reset(seed=0)[1], np.zeros(16, bool), megabytes()
         began = time.perf_counter()
@@ -130,7 +144,7 @@ def start_up():
 
     with tempfile.TemporaryDirectory() as cache:
         env = os.environ | {"NUMBA_CACHE_DIR": cache}
-        cold, *warm = (seconds("-c", FIRST_STEP) for _ in range(6))
+        cold, *warm = (seconds("-c", FIRST_STEP) for _ in range(1 + WARM_STARTS))
         times = {
             "first step, cold cache": cold,
             "first step, warm cache": statistics.median(warm),
@@ -140,8 +154,15 @@ def start_up():
     return rows, ["process start to", "seconds"]
 
 
-if __name__ == "__main__":
+REPORTS = throughput, two_cores, growth, long_run, horizons, start_up
+
+
+def main():
     if len(sys.argv) != 2:
         sys.exit(__doc__)
-    for report in (throughput, two_cores, growth, long_run, horizons, start_up):
+    for report in REPORTS:
         print(tabulate(*report(), "github", disable_numparse=True), end="\n\n", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -2,6 +2,17 @@
 
 python benchmarks/storage.py samplers [METHOD...]   on window and on real orders, side by side
 python benchmarks/storage.py paper|effort|mismatch|exact
+
+samplers  Each method, or run's folder, fills 300 yards of 9×9, and each yard is emptied under 20
+          orders. The intervals are over yards, and on the log also over its stretches.
+paper     The searches against RobustS under ImpR, on the paper's cases where k is at least three
+          quarters of the side, with 12 yards a case and 200 orders each. `fitted` gains over
+          `annealed` only where k equals the side, and it uses the I/O row more.
+effort    The searches' time and relocations, on 6 yards a side. A tenth of the `effort` gives 13
+          to 38% more relocations.
+mismatch  20 yards of 13×13 are planned for k = 9, and then meet milder samplers or another k.
+exact     RobustS's k against the solver's, on 6 yards a side with 15 seconds each. At sides 8 and
+          9, about half of the answers are not proved best, so the true gap may be larger.
 """
 
 import itertools
@@ -17,6 +28,15 @@ from rstormr_env._heuristics import IMPR, IMPR_PLUS
 from rstormr_eval import SUITES, Case, Suite
 from rstormr_eval._playing import find_storage, simulate_orders
 from rstormr_eval._reports import Estimate, by_stretch, estimate, ratio, shown
+
+YARDS = {"samplers": 300, "paper": 12, "effort": 6, "mismatch": 20, "exact": 6}  # for each case
+PAPER_CASES = [
+    case
+    for case in SUITES["paper-v1"].cases
+    if case.storage == "bases" and case.k >= int(0.75 * case.cols)
+]
+EFFORTS, EFFORT_SIDES = (0.1, 1), (9, 21)
+EXACT_SIDES, EXACT_SECONDS = range(5, 10), 15
 
 
 def arrivals_of(side, count):
@@ -51,8 +71,8 @@ def percent_change(values, mark, stretches):
 
 
 def samplers(*methods):
-    """300 yards of 9×9 with k = 9, each under 20 unseen orders of each sampler."""
-    yards, rows, robusts = np.array(arrivals_of(9, 300)), [], {}
+    """Yards of 9×9 with k = 9, each under 20 unseen orders of each sampler."""
+    yards, rows, robusts = np.array(arrivals_of(9, YARDS["samplers"])), [], {}
     for name in dict.fromkeys(["robusts", *methods]):
         method, grids = find_storage(name), None
         rows.append([name])
@@ -71,10 +91,8 @@ def samplers(*methods):
 
 
 def paper():
-    """Figure 5's cells with k >= 0.75 × side: 12 suite yards each, under 200 unseen orders."""
+    """Figure 5's cells with k >= 0.75 × side: the suite's yards, each under 200 unseen orders."""
     suite, rows, totals = SUITES["paper-v1"], [], 0
-    cases = [c for c in suite.cases if c.storage == "bases" and c.k >= int(0.75 * c.cols)]
-
     methods = "robusts", "annealed", "fitted"
 
     def means(case, index, method):
@@ -91,8 +109,8 @@ def paper():
         ]
         return [name, *cells]
 
-    for case in cases:
-        values = np.array([[means(case, i, m) for m in methods] for i in range(12)])
+    for case in PAPER_CASES:
+        values = np.array([[means(case, i, m) for m in methods] for i in range(YARDS["paper"])])
         rows.append(row(f"{case.rows}×{case.cols}, k = {case.k}", values))
         totals = totals + values
     for above, below in ((0, 1), (0, 2), (1, 2)):
@@ -103,18 +121,20 @@ def paper():
 
 
 def effort():
-    """Quality against time: 6 yards a side, k = side, 300 unseen orders each."""
+    """Quality against time, with k = side and 300 unseen orders for each yard."""
     rows = []
-    for method, level in [("robusts", 1), *itertools.product(("annealed", "fitted"), (0.1, 1))]:
+    for method, level in [("robusts", 1), *itertools.product(("annealed", "fitted"), EFFORTS)]:
         rows.append([method if method == "robusts" else f"{method}, effort {level}"])
         store(arrivals_of(5, 1)[0], 5, 5, 5, method, effort=0.001)  # load the kernels
-        for side in (9, 21):
+        for side in EFFORT_SIDES:
+            yards = arrivals_of(side, YARDS["effort"])
             began = time.perf_counter()
-            plans = [store(a, side, side, side, method, effort=level) for a in arrivals_of(side, 6)]
+            plans = [store(a, side, side, side, method, effort=level) for a in yards]
             seconds = (time.perf_counter() - began) / len(plans)
             means = np.array([relocations(plan.grid, side, 300, 0) for plan in plans])
             rows[-1] += [shown(estimate(means), ".1f"), f"{seconds:.2f}"]
-    return rows, ["storage", "9×9 relocations", "seconds", "21×21 relocations", "seconds"]
+    headers = [text for side in EFFORT_SIDES for text in (f"{side}×{side} relocations", "seconds")]
+    return rows, ["storage", *headers]
 
 
 def jittered(n, k, rng):
@@ -124,7 +144,7 @@ def jittered(n, k, rng):
 
 def mismatch():
     """Yards of 13×13 planned for the window sampler and k = 9, under other requests."""
-    orders, rows = arrivals_of(13, 20), []
+    orders, rows = arrivals_of(13, YARDS["mismatch"]), []
     plans = {m: [store(a, 13, 13, 9, m).grid for a in orders] for m in ("robusts", "annealed")}
     samplers = [(9, "window"), (9, "uniform"), (9, jittered)]
     for k, sampler in samplers + [(k, "window") for k in (4, 6, 13, 20)]:
@@ -136,20 +156,26 @@ def mismatch():
 
 
 def exact():
-    """RobustS's k against the largest possible: 6 yards a side, 15 seconds each."""
+    """RobustS's k against the largest possible, as far as the solver gets in its time."""
     rows = []
-    for side in range(5, 10):
-        orders = arrivals_of(side, 6)
+    for side in EXACT_SIDES:
+        orders = arrivals_of(side, YARDS["exact"])
         found = np.array([store(a, side, side, side).k for a in orders])
-        best = [store(a, side, side, side, "exact", time_limit=15) for a in orders]
+        best = [store(a, side, side, side, "exact", time_limit=EXACT_SECONDS) for a in orders]
         ks, proved = np.array([plan.k for plan in best]), sum(plan.proved for plan in best)
         gap = shown(estimate(ks - found))
-        rows.append([side, f"{found.mean():.2f}", f"{ks.mean():.2f}", gap, f"{proved} of 6"])
+        rows.append(
+            [side, f"{found.mean():.2f}", f"{ks.mean():.2f}", gap, f"{proved} of {len(ks)}"]
+        )
     return rows, ["side", "RobustS's k", "exact's k", "gap", "proved"]
 
 
-if __name__ == "__main__":
+def main():
     reports = {one.__name__: one for one in (samplers, paper, effort, mismatch, exact)}
     if not set(sys.argv[1:2]) & set(reports):
         sys.exit(__doc__)
     print(tabulate(*reports[sys.argv[1]](*sys.argv[2:]), "github", disable_numparse=True))
+
+
+if __name__ == "__main__":
+    main()

@@ -5,12 +5,12 @@ import subprocess
 import sys
 import time
 
-ROUNDS, SECONDS = 9, 0.3
+ROUNDS, SECONDS, WARM_UP = 9, 0.3, 300
 
 
 def warm_up(loop):
     """Compile, and let the yards of a batch fall out of step."""
-    for _ in range(300):
+    for _ in range(WARM_UP):
         next(loop)
 
 
