@@ -1,0 +1,253 @@
+"""Every study that the manual quotes, at a tiny size. Nothing here asserts how long one takes."""
+
+import contextlib
+import importlib
+import os
+import re
+import sys
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from support import ROOT
+
+from rstormr_eval import Case
+
+pytestmark = pytest.mark.slow
+
+SCRIPTS = ROOT / "benchmarks"
+ENVPOOL = """
+import types
+
+def make_gymnasium(name, num_envs, num_threads):
+    space = types.SimpleNamespace(n=7)
+    return types.SimpleNamespace(action_space=space, reset=lambda: None, step=lambda actions: None)
+"""
+
+
+@pytest.fixture
+def script(monkeypatch, tmp_path):
+    """Imports a script afresh, and replaces the constants that are given."""
+    import torch
+
+    def load(name, **constants):
+        module = importlib.import_module(name)
+        for constant, value in constants.items():
+            monkeypatch.setattr(module, constant, value)
+        return module
+
+    monkeypatch.syspath_prepend(SCRIPTS)
+    monkeypatch.chdir(tmp_path)
+    threads = torch.get_num_threads()
+    yield load
+    torch.set_num_threads(threads)
+    for path in SCRIPTS.glob("*.py"):
+        sys.modules.pop(path.stem, None)
+
+
+@pytest.fixture
+def run(script, monkeypatch, capsys):
+    """Runs `python benchmarks/NAME.py ARGUMENTS` with other constants, and returns its output."""
+
+    def run(name, *arguments, **constants):
+        monkeypatch.setattr(sys, "argv", [f"{name}.py", *arguments])
+        script(name, **constants).main()
+        output = capsys.readouterr().out
+        assert not re.search(r"\b(nan|inf)\b", output), output
+        return output
+
+    return run
+
+
+def rows(output):
+    """The rows of the output's tables, each as a dict from the heading to the cell."""
+    found = []
+    for table in re.findall(r"(?:^\|.*\n)+", output, re.MULTILINE):
+        headings, _, *lines = (
+            [cell.strip() for cell in line.split("|")[1:-1]] for line in table.splitlines()
+        )
+        found += [dict(zip(headings, line, strict=True)) for line in lines]
+    return found
+
+
+def column(output, heading):
+    return [row[heading] for row in rows(output)]
+
+
+def figure(cell):
+    """The number that a cell begins with."""
+    return float(re.match(r"[-+]?[\d.]+", cell.replace("−", "-").replace(",", ""))[0])
+
+
+def figures(output, heading):
+    return [figure(cell) for cell in column(output, heading)]
+
+
+def is_drawn(picture):
+    from matplotlib.image import imread
+
+    return np.ptp(imread(picture)[..., :3], axis=2).max() > 0.2  # the empty axes are grey
+
+
+def test_no_policy_is_below_the_optimum(run):
+    (row,) = rows(run("agent", "optimum", CASES=[Case(3, 3)], YARDS=2))
+    assert 0 <= figure(row["ppo"]) < figure(row["baser"])
+    assert 0 <= figure(row["impr-plus"]) < figure(row["baser"])
+
+
+def test_an_agent_seldom_moves_ahead_of_need(run):
+    output = run("ahead", "agent", SIDES=[5], EPISODES=8)
+    assert column(output, "yards") == ["5×5, bases", "5×5, robusts"]
+    assert all(re.fullmatch("[0-3] of 8", cell) for cell in column(output, "episodes that stray"))
+
+
+def test_a_search_seldom_moves_ahead_of_need(run):
+    output = run("ahead", "search", MOMENTS=3)
+    assert column(output, "yards") == ["9×9, bases", "9×9, robusts"]
+    assert all(re.fullmatch("[01] of 3", cell) for cell in column(output, "choices that stray"))
+
+
+def test_the_flow_agent_plays_an_unseen_yard(run):
+    output = run("flow_agent", "unseen", UNSEEN=[(6, 6, 31, 7)], EPISODES={"unseen": 3})
+    assert re.search(r"ppo-flow.*\([-−]\d", output), output
+
+
+def test_the_flow_agent_plays_drawn_yards(run):
+    output = run("flow_agent", "drawn", DRAWN_YARDS=2, EPISODES={"drawn": 2})
+    assert re.search(r"the median is -\d.*Of 2 yards", output), output
+
+
+def test_the_empty_cells_are_drawn(run):
+    run("flow_agent", "empty", "empty.png", EPISODES={"empty": 1})
+    assert is_drawn("empty.png")
+
+
+def test_a_search_is_compared_with_the_flow_agent(run):
+    sizes = {"POSITIONS": 3, "FUTURES": (1, 1, 1), "EPISODES": {"search": 1, "cost": 1}}
+    output = run("flow_agent", "search", WORKERS=1, **sizes)
+    assert re.search("another action at [1-3] of 3 positions", output)
+    assert 1 < float(re.search(r"With (\S+) choices a departure", output)[1]) < 3
+
+
+def test_stock_ppo_trains_on_flow(run):
+    output = run("flow_agent", "stock", "256", STOCK_YARDS=4, EPISODES={"stock": 2})
+    assert re.search(r"stock.*\(\+\d", output), output
+
+
+def test_tuning_tries_each_rules_shipped_constants(run):
+    yard = {"rows": 5, "cols": 5, "wave": 4, "horizon": 50}
+    output = run("flow_rules", "tune", TUNING=[yard], TUNING_EPISODES=1)
+    assert column(output, "").count("shipped") == 3
+    assert len(set(figures(output, "cost"))) > 3
+
+
+def test_a_fuller_yard_costs_more(run):
+    output = run("flow_rules", "fill", "fill.png", LOADS=[49, 77], FILL_EPISODES=2)
+    costs = re.findall(r"49: '([\d.]+).*77: '([\d.]+)", output)
+    assert [float(emptier) < float(fuller) for emptier, fuller in costs] == [True] * 3
+    assert is_drawn("fill.png")
+
+
+def test_tuning_moves_greedys_weights(run):
+    output = run("greedy", ROUNDS=2, TRIED=3, KEPT=2, YARDS={(5, 5): 2})
+    first, second = (line.split("[")[1].split(",") for line in output.splitlines())
+    assert len(first) == 8
+    assert first != second
+
+
+@pytest.mark.parametrize(("task", "rung"), [("storage", "RobustS"), ("flow", "Aisles")])
+def test_an_untrained_agent_does_not_pass_the_best_baseline(run, task, rung):
+    flags = "--envs=2", "--validations=1", "--validation-episodes=2", "--test-episodes=0"
+    run("ladder", "train", task, "runs", *flags, BUDGET="--steps=1", SEEDS=[0], EVERY=0.5)
+    *earlier, _ = sorted(Path("runs/copies-0").iterdir())  # how many there are depends on time
+    for copy in earlier:
+        copy.unlink()
+    (row,) = rows(run("ladder", "score", task, "runs", "ladder.png", YARDS=2, EPISODES=2))
+    assert row[f"below {rung}, s"] == "never"
+    assert figure(row[f"% against {rung}"]) > 0
+
+
+def test_latency_has_each_agent_on_an_idle_and_a_busy_machine(run):
+    output = run("latency", POSITIONS=2, ROUNDS=1, BUSY_CORES=1)
+    assert column(output, "machine") == ["idle"] * 4 + ["busy"] * 4
+    assert column(output, "agent") == ["ppo", "ppo-free", "ppo-storage", "ppo-flow"] * 2
+
+
+def test_each_export_costs_about_what_its_traffic_does(run):
+    output = run("log_exports", "3", STAYS={"varied": 3})
+    assert len(rows(output)) == 4
+    assert all(0.5 < share < 2 for share in figures(output, "whole")[:3])
+
+
+def test_intervals_on_a_log_mostly_hold_the_truth(run):
+    cases = {"CASES": [((5, 6), "all alike", [1200])], "FLOW_CASES": [("all alike", [3000])]}
+    truth = {"TRUE_ORDERS": 1000, "TRUE_EPISODES": 200, "TRUE_FLOW_EPISODES": 100}
+    output = run("log_intervals", "3", ENDLESS=30_000, **cases, **truth)
+    assert column(output, "yard") == ["5×6", "4×4, flow"]
+    assert min(figures(output, "benchmark: cost") + figures(output, "paired difference")) > 50
+
+
+def test_each_reading_of_impr_is_near_the_papers_relocations(run, script):
+    output = run("readings", CASES=script("readings").CASES[:1], EPISODES=3)
+    assert column(output, "reading") == ["impr", "park the rest", "all or nothing"]
+    assert all(50 < share < 150 for share in figures(output, "relocations, of the paper's"))
+
+
+def test_storage_is_measured_under_both_samplers(run):
+    output = run("storage", "samplers", "greedy", "ppo-storage", YARDS={"samplers": 3})
+    robusts, greedy, _ = figures(output, "flights: ImpR")
+    assert 0 < robusts < greedy
+    assert figures(output, "against RobustS")[0] == 0
+
+
+def test_the_searches_need_fewer_relocations_than_robusts(run):
+    output = run("storage", "paper", PAPER_CASES=[Case(5, 5, storage="bases")], YARDS={"paper": 2})
+    assert column(output, "") == ["5×5, k = 5", "sum"]
+    assert float(re.search(r"robusts over fitted: (\S+)", output)[1]) > 1
+
+
+def test_each_effort_is_tried(run):
+    output = run("storage", "effort", EFFORTS=[0.1], EFFORT_SIDES=[7], YARDS={"effort": 2})
+    robusts, annealed, fitted = figures(output, "7×7 relocations")
+    assert max(annealed, fitted) < robusts
+
+
+def test_a_larger_k_than_planned_costs_more(run):
+    *_, at_4, _, at_13, at_20 = figures(
+        run("storage", "mismatch", YARDS={"mismatch": 2}), "annealed relocations"
+    )
+    assert at_4 < at_13 < at_20
+
+
+def test_exact_is_at_least_as_robust_as_robusts(run):
+    (row,) = rows(run("storage", "exact", EXACT_SIDES=[4], YARDS={"exact": 2}))
+    assert figure(row["exact's k"]) >= figure(row["RobustS's k"])
+    assert figure(row["exact's k"]) > 0
+    assert row["proved"] == "2 of 2"
+
+
+@pytest.mark.parametrize(
+    ("report", "count"),
+    {
+        "throughput": 13,
+        "two_cores": 2,
+        "growth": 1,
+        "long_run": 1,
+        "horizons": 1,
+        "start_up": 3,
+    }.items(),
+)
+def test_speed_fills_each_table(run, script, monkeypatch, tmp_path, report, count):
+    (tmp_path / "envpool.py").write_text(ENVPOOL)
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
+    # The cold start gets the usual cache in place of an empty one, so that it compiles nothing.
+    cache = contextlib.nullcontext(os.environ.get("NUMBA_CACHE_DIR", ""))
+    script("speed", tempfile=SimpleNamespace(TemporaryDirectory=lambda: cache))
+    script("turns", ROUNDS=1, SECONDS=0.001, WARM_UP=1)
+    sizes = {"POOL": 2, "LARGE_POOL": 2, "TWO_CORE_YARDS": 4, "SIDES": [4], "HORIZONS": [100]}
+    sizes |= {"MILLIONS": 1, "WARM_STARTS": 1, "FORMS": ["compact"]}
+    reports = [one for one in script("speed").REPORTS if one.__name__ == report]
+    table = rows(run("speed", sys.executable, REPORTS=reports, **sizes))
+    assert len(table) == count
+    assert all(figure(list(row.values())[1]) > 0 for row in table)
