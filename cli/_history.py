@@ -23,6 +23,13 @@ history_options = options.together(
         help="Its groups are separate yards, or days or shifts of one. "
         "[default: one yard, if they follow one another in time]",
     ),
+    click.option(
+        "--whole-log/--running-yard",
+        "whole",
+        default=None,
+        help="Its yard was empty when it began and ended, or was not, and then flow leaves out its "
+        "ends. [default: its times decide]",
+    ),
     click.option("--day-first/--month-first", default=None, help="How to read 01/02/2027."),
     click.option("--year-first", is_flag=True, default=None, help="27/01/30 is in 2027."),
     click.option("--encoding", help="Of a text file with no byte-order mark, such as cp1251."),
@@ -38,8 +45,10 @@ def take_history(flags: dict[str, Any]) -> tuple[Path | None, Any]:
         raise click.UsageError("give one of --day-first, --month-first and --year-first")
     order = "year" if year_first else {True: "day", False: "month", None: None}[day_first]
     encoding, columns = flags.pop("encoding", None), flags.pop("history_columns", None)
-    hints = Hints(order, encoding, columns, sites=flags.pop("sites", None))
-    path = flags.pop("history", None)
+    path, sites, whole = (flags.pop(name, None) for name in ("history", "sites", "whole"))
+    hints = Hints(order, encoding, columns, sites=sites, whole=whole)
+    if path is None and (sites, whole) != (None, None):
+        raise click.UsageError("--sites, --whole-log and their opposites go only with --history")
     if path is not None and (rivals := sorted(filter(flags.get, log_settings()))):
         raise click.UsageError(
             f"--history gives a log of its own, so it can't go with --{rivals[0]}"

@@ -19,6 +19,7 @@ class Hints(NamedTuple):
     columns: str | None = None
     sheet: str | None = None
     sites: bool | None = None  # whether a log's groups are separate yards
+    whole: bool | None = None  # whether its yard was empty at both ends
 
 
 class Cell(NamedTuple):

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from rstormr_env import History
-from rstormr_env._requests import log_with_notes, stays_of
+from rstormr_env._requests import log_with_notes
 
 from .cells import MEND, Hints, quoted
 from .dates import CLOCKS, DATES, NUMBERS, Times
@@ -61,17 +61,6 @@ def _departed(table: Table) -> tuple[Table, list[int]]:
     return Table(columns, clocks, table.source), left
 
 
-def _about_window(history: History) -> str:
-    stays = stays_of(history)
-    played = stays.played(stays.went)
-    if played.sum() >= len(history._left):
-        return ""
-    return (
-        f"\nFlow plays {played.sum():,} of them. Near its ends, an export lacks loads that were in "
-        "the yard."
-    )
-
-
 def read_log(path: Path, hints: Hints, arrivals: bool = False) -> Log:
     """Read a log as load lists are read, perhaps with its arrivals. It is named after its file."""
     notes: list[str] = []
@@ -98,10 +87,10 @@ def read_log(path: Path, hints: Hints, arrivals: bool = False) -> Log:
         groups = [unicodedata.normalize("NFC", name) for name in names]
         within = f" in {(count := len(set(groups))):,} group{'s' * (count != 1)}"
     name, came = path.stem.strip() or "history", keys[2] if arrivals else None
-    history, more = log_with_notes(keys[0], went, groups, name, came, hints.sites)
+    history, more = log_with_notes(keys[0], went, groups, name, came, hints.sites, hints.whole)
     order = order_of(planned.keys)
     account = (
-        f"Read {len(left):,} departures{within} from {table.source}.\n"
+        f"Read {len(history._left):,} departures{within} from {table.source}.\n"
         f"They were planned from {planned.shown(order[0])} to {planned.shown(order[-1])}."
     )
-    return Log(history, notes + more, account + (_about_window(history) if arrivals else ""))
+    return Log(history, notes + more, account)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._support import MAX_SIDE, Array, OwnsArrays, whole_number
-from .log_columns import calendar_days, groups_of, times_of, with_gaps_filled
+from .log_columns import are_never, calendar_days, groups_of, times_of, with_gaps_filled
 from .log_notes import TOO_SHORT, about_midnight, about_ties
 from .log_reading import checked_arrivals, read_stays
 from .perturbing import FROM_LOG, Source
@@ -19,6 +19,12 @@ from .stays import Stays, cut_stays, divide_cleanly, ranks_of, whole_stays
 FLIGHTS = ("flights", "flights-later")
 _EARLIER = 2 / 3  # of a log that is split
 _TRAINED_ON = 0.8  # of a log whose end is held out
+
+
+def _yes_or_no(name: str, value: Any) -> bool | None:
+    if not isinstance(value, bool | np.bool_ | None):
+        raise ValueError(f"{name} must be True, False or None; got {reprlib.repr(value)}")
+    return None if value is None else bool(value)
 
 
 class History(OwnsArrays):
@@ -38,6 +44,9 @@ class History(OwnsArrays):
         sites: Whether the groups are separate yards, or parts of one, such as its days or shifts.
             Either says that they share one clock. By default, groups that follow one another in
             time are one yard, and others are separate.
+        whole: Whether the yard was empty when the log began and ended, so that flow plays all of
+            it. If not, flow leaves out the ends, where loads are missing. By default, the log's
+            times decide.
     """
 
     _due: Array  # each departure's rank in the plan
@@ -55,12 +64,20 @@ class History(OwnsArrays):
         *,
         arrived: Any = None,
         sites: bool | None = None,
+        whole: bool | None = None,
     ) -> None:
-        for note in self._read(planned, actual, groups, name, arrived, sites):
+        for note in self._read(planned, actual, groups, name, arrived, sites, whole):
             warnings.warn(note, stacklevel=2)
 
     def _read(
-        self, planned: Any, actual: Any, groups: Any, name: str, arrived: Any, sites: bool | None
+        self,
+        planned: Any,
+        actual: Any,
+        groups: Any,
+        name: str,
+        arrived: Any = None,
+        sites: Any = None,
+        whole: Any = None,
     ) -> list[str]:
         """Take the columns in, and return a note on each thing that had to be assumed."""
         actual, is_open = with_gaps_filled("actual", actual)
@@ -73,9 +90,9 @@ class History(OwnsArrays):
             raise ValueError(f"planned holds {kind}, and actual {real_kind}; give one kind")
         if not isinstance(name, str) or not name.strip():
             raise ValueError(f"name must be some text; got {name!r}")
-        if not isinstance(sites, bool | np.bool_ | None):
-            raise ValueError(f"sites must be True, False or None; got {reprlib.repr(sites)}")
-        self.__name__, sites, left = name, None if sites is None else bool(sites), ~is_open
+        sites, whole = _yes_or_no("sites", sites), _yes_or_no("whole", whole)
+        is_open = is_open | are_never(real, plan, kind)
+        self.__name__, left = name, ~is_open
         self._list_orders(plan[left], real[left], group[left], calendar_days(plan[left], kind))
         self._restarts &= sites is None
         if self._restarts:
@@ -88,7 +105,9 @@ class History(OwnsArrays):
             except ValueError as error:
                 self._why_no_stays = str(error)
             else:
-                self._stays, more = read_stays((plan, came, real), kind, is_open, group, sites)
+                self._stays, more = read_stays(
+                    (plan, came, real), kind, is_open, group, sites, whole
+                )
                 return notes + about_ties("arrived", came, group) + more
         gone = f"{is_open.sum():,} of the loads have no actual, so they are in no order"
         return notes + [gone] * bool(is_open.any())
@@ -135,7 +154,8 @@ class History(OwnsArrays):
         groups. Other times may start again each day. If groups overlap in those, they count as
         following one another in the log's order, and a warning says so.
 
-        As traffic, the later part begins with the loads that are present at the cut.
+        As traffic, the later part begins with the loads that are present at the cut. It has at
+        most half of the loads that flow plays.
 
         Args:
             loads: The cut moves if it must, so that both parts have orders of this many loads.
@@ -200,17 +220,10 @@ class History(OwnsArrays):
         return Source(FROM_LOG, self._left, starts.astype(np.int32), runs.astype(np.int32))
 
 
-def log_with_notes(
-    planned: Any,
-    actual: Any,
-    groups: Any = None,
-    name: str = "history",
-    arrived: Any = None,
-    sites: bool | None = None,
-) -> tuple[History, list[str]]:
+def log_with_notes(*arguments: Any) -> tuple[History, list[str]]:
     """Make a `History`, and return the notes that it would have given as warnings."""
     log = History.__new__(History)
-    return log, log._read(planned, actual, groups, name, arrived, sites)
+    return log, log._read(*arguments)
 
 
 def hold_out_end(history: History) -> tuple[History, History]:

@@ -124,6 +124,14 @@ def as_floats(times: Array, kind: str) -> Array:
     return times.astype(unit).astype(np.int64) / 1e6
 
 
+def are_never(actual: Array, planned: Array, kind: str) -> Array:
+    """Flag the dates such as 9999-12-31, which some systems write for a load that hasn't left."""
+    if kind not in (DATES, ZONED_DATES):
+        return np.zeros(len(actual), np.bool_)
+    never = as_floats(actual, kind) > np.median(as_floats(planned, kind)) + 50 * 365 * DAY
+    return never & ~never.all()
+
+
 def day_length(times: Array, kind: str) -> float:
     """How long a day is in `as_floats`, or 0 if these are numbers of an unknown unit."""
     if kind != NUMBERS:

@@ -9,6 +9,19 @@ TOO_SHORT = (
     "{} spans too little time, beside how long its loads stay, to show a running yard. Its cost in "
     "flow may be far too low, so export a longer period"
 )
+IF_WHOLE = ". If the yard was empty when the log began and ended, give whole=True, or --whole-log"
+WINDOW = (
+    "flow plays {:,} of the {:,} departures, since near its ends an export lacks loads that were "
+    "in the yard" + IF_WHOLE
+)
+ONE_DAY = (
+    "the log spans a day or less, so flow takes its yard to begin and end empty. If it didn't, the "
+    "cost may be far too low, so export a longer period, or give whole=False, or --running-yard"
+)
+GAP = (
+    "the yard nearly empties midway, so flow takes it to begin and end empty too. If that is a gap "
+    "in the export, the cost is too low; give each period as a group, with sites=True, or --sites"
+)
 ONE_YARD = (
     "the {:,} groups follow one another on one clock, as days or shifts do, so flow plays them as "
     "one yard; if they are sites, give sites=True, or --sites"
@@ -57,17 +70,22 @@ def about_midnight(planned: Array, actual: Array, kind: str) -> list[str]:
     ]
 
 
+def _on_whole_days(times: Array, day: float) -> bool:
+    """Whether nearly all the times lie whole days apart, but for the hour of summer time."""
+    hours = times % (day or 1) / (day or 1) * 24
+    values, counts = np.unique(hours, return_counts=True)
+    return bool(np.isin((hours - values[counts.argmax()]) % 24, (0, 1, 23)).mean() >= 0.9)
+
+
 def are_bare_dates(times: Array, day: float) -> bool:
-    """Whether the times tie, and lie whole days apart, but for the hour of summer time."""
-    distinct = np.unique(times)
-    hours = np.unique((distinct - distinct[0]) / (day or 1) * 24 % 24)
-    return len(distinct) < len(times) and set(hours) <= {0, 1, 23}
+    """Whether the times lie whole days apart, and many of them tie."""
+    return len(np.unique(times)) <= 0.8 * len(times) and _on_whole_days(times, day)
 
 
 def about_bare_dates(came: Array, went: Array, day: float) -> list[str]:
     """A note, if only one of the two has times of day."""
     bare = {"arrived": are_bare_dates(came, day), "actual": are_bare_dates(went, day)}
-    if bare["arrived"] == bare["actual"]:
+    if not any(bare.values()) or _on_whole_days(came, day) == _on_whole_days(went, day):
         return []
     name, other = sorted(bare, key=bare.__getitem__, reverse=True)
     return [

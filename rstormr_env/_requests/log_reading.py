@@ -45,7 +45,12 @@ def _ranked_together(arrived: Array, actual: Array, is_open: Array) -> Array:
 
 
 def read_stays(
-    columns: tuple[Array, Array, Array], kind: str, is_open: Array, groups: Array, sites: Any
+    columns: tuple[Array, Array, Array],
+    kind: str,
+    is_open: Array,
+    groups: Array,
+    sites: Any,
+    whole: Any,
 ) -> tuple[Stays, list[str]]:
     """Read the planned, arrived and actual times. Returns notes on what was assumed too."""
     stored = is_open | (columns[1] < columns[2])
@@ -71,5 +76,7 @@ def read_stays(
     days = groups if days is None or (in_turn and yard.any()) else days - days.min()
     ranks = _ranked_together(arrived, actual, is_open)[:, listed]
     stays = whole_stays(ranks[0], ranks[1], yard[listed], due, days[listed])
-    stays = with_windows(stays, came[listed], went[listed], np.inf if are_days else day)
-    return stays, notes + [about.TOO_SHORT.format("the log")] * stays.is_short()
+    if not (whole or (are_days and whole is None)):
+        stays, more = with_windows(stays, came[listed], went[listed], day, whole)
+        notes += more
+    return stays, notes

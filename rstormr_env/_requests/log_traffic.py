@@ -96,7 +96,7 @@ def _landings(name: str) -> History:
     with np.load(Path(__file__).with_name("landings.npz")) as file:
         gaps, flown, late = file[name].astype(np.int64)
     planned = np.datetime64("2013-01-01T00:00") + gaps.cumsum()
-    return log_with_notes(planned, planned + late, name=name, arrived=planned + late - flown)[0]
+    return log_with_notes(planned, planned + late, None, name, planned + late - flown)[0]
 
 
 def log_of_traffic(traffic: Traffic) -> History | None:

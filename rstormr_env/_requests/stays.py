@@ -10,11 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from .._support import Array
+from .log_notes import GAP, IF_WHOLE, ONE_DAY, TOO_SHORT, WINDOW
 
 _MISSING = 0.03  # the share of the yard's loads that may be missing at a window's ends
 _NEARLY_EMPTY = 0.2  # of the mean fill. If a yard gets this empty by itself, so may its log's ends
 # Ends, or a cut, that touch no more than this share of a log hardly change its cost.
 _SLIGHT_ENDS, _SLIGHT_CUT = 1 / 6, 1 / 50
+_MOST_GAPS = 2  # a yard that nearly empties no more often than this may only have gaps in its log
+_STRAY = 0.25  # how far a time may lie beyond nearly all the others, as a share of their span
 _IN_TURN = 0.8  # how much of each group must fall in a stretch of time of its own
 
 
@@ -42,6 +45,13 @@ class Stays(NamedTuple):
     def is_short(self) -> bool:
         """Whether the first filling of the empty yard, which is tidy, lowers the cost by much."""
         return bool(self.within(self.went).sum() < self.settling.sum())
+
+
+class _Window(NamedTuple):
+    opens: float = -np.inf
+    closes: float = np.inf
+    settling: int = 0
+    doubt: str = ""
 
 
 def ranks_of(values: Array) -> Array:
@@ -82,39 +92,61 @@ def _long_stay(lengths: Array) -> float:
     return float(np.interp(_MISSING * beyond[-1], beyond, lengths))
 
 
-def _window(came: Array, went: Array, day: float) -> tuple[float, float, float]:
-    """The times between which one yard's log lacks next to no load, and its `settling`.
+def _usual(times: Array) -> Array:
+    """Flag all times but those few that lie far from the rest, as a mistyped year does."""
+    if not len(finite := np.sort(times[np.isfinite(times)])):
+        return np.isinf(times)
+    first, last = finite[len(finite) // 100], finite[-1 - len(finite) // 100]
+    margin = _STRAY * (last - first)
+    return np.isinf(times) | ((first - margin <= times) & (times <= last + margin))
+
+
+def _lulls(came: Array, went: Array, times: Array) -> int:
+    """How often, at these times, the yard nearly empties between spells of its usual fill."""
+    fill = np.searchsorted(np.sort(came), times) - np.searchsorted(np.sort(went), times, "right")
+    low = fill <= _NEARLY_EMPTY * fill.mean()
+    return np.count_nonzero(np.diff(low[low | (fill >= fill.mean())].astype(int), prepend=0) > 0)
+
+
+def _window(came: Array, went: Array, day: float, whole: bool | None) -> _Window:
+    """Find the times between which one yard's log lacks next to no load.
 
     A moment is complete if the log reaches a long stay to either side of it. That holds whether the
     export was chosen by arrival or by departure. The departure of an open stay is infinite.
     """
+    came, went = came[usual := _usual(came) & _usual(went)], went[usual]
     is_open = np.isinf(went)
-    end, everything = max(came.max(), went[~is_open].max(initial=-np.inf)), (-np.inf, np.inf)
-    if end - came.min() <= day:  # a working day begins and ends as its log does
-        return *everything, 0
+    end = max(came.max(), went[~is_open].max(initial=-np.inf))
+    if whole is None and end - came.min() <= day:
+        return _Window(doubt=ONE_DAY)
     first_out, last_in = went.min(), came.max()
-    lengths = np.minimum(np.minimum(went, end) - came, max(last_in - first_out, 0))
-    long = _long_stay(lengths)
+    covered = max(min(last_in - came.min(), end - first_out), 0)
+    long = _long_stay(np.minimum(np.minimum(went, end) - came, covered))
     opens = max(came.min() + long, first_out)
     closes = min(np.where(is_open, came, went - long).max(), last_in)
     times = np.sort(went[(opens <= went) & (went < closes)])
     if not len(times) or closes - opens < long / 2:
-        return *everything, len(came) + 1
-    fill = np.searchsorted(np.sort(came), times) - np.searchsorted(np.sort(went), times, "right")
-    if fill.min() <= _NEARLY_EMPTY * fill.mean():
-        return *everything, 0
-    return opens, closes, len(times) * long / (closes - opens)
+        return _Window(settling=len(came) + 1)
+    if whole is None and (lulls := _lulls(came, went, times)):
+        return _Window(doubt=GAP if lulls <= _MOST_GAPS else "")
+    return _Window(opens, closes, int(len(times) * long / (closes - opens)))
 
 
-def with_windows(stays: Stays, came: Array, went: Array, day: float) -> Stays:
-    """Find each yard's window from the loads' times. `day` is a day's length in those, or 0."""
+def with_windows(
+    stays: Stays, came: Array, went: Array, day: float, whole: bool | None
+) -> tuple[Stays, list[str]]:
+    """Find each yard's window, and note what was assumed. `day` is a day's length, or 0."""
     cuts = np.flatnonzero(np.diff(stays.yard)) + 1
-    windows = map(_window, np.split(came, cuts), np.split(went, cuts), [day] * (len(cuts) + 1))
-    *ends, settling = np.transpose(list(windows))
+    yards = zip(np.split(came, cuts), np.split(went, cuts), strict=True)
+    *ends, settling, doubts = zip(*(_window(*one, day, whole) for one in yards), strict=True)
     opens, closes = np.searchsorted(np.sort(np.concatenate([came, went])), ends)
-    stays = stays._replace(opens=opens, closes=closes, settling=settling.astype(int))
-    slight = np.mean(~stays.within(stays.went)) <= _SLIGHT_ENDS
-    return stays._replace(whole=bool(slight and np.isfinite(went).all()))
+    stays = stays._replace(opens=opens, closes=closes, settling=np.array(settling))
+    left, played = np.isfinite(went), stays.within(stays.went)
+    stays = stays._replace(whole=bool(np.mean(~played) <= _SLIGHT_ENDS and left.all()))
+    notes = [doubt for doubt in dict.fromkeys(doubts) if doubt]
+    if whole is None and not stays.whole and not played[left].all():
+        notes.append(WINDOW.format(played[left].sum(), left.sum()))
+    return stays, notes + [TOO_SHORT.format("the log") + IF_WHOLE] * stays.is_short()
 
 
 def cut_stays(stays: Stays, share: float) -> tuple[Stays, Stays]:

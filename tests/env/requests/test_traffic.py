@@ -36,11 +36,12 @@ def depot(length=2000, seed=0):
     return planned, planned + rng.exponential(0.3, length), arrived
 
 
-def read(planned, actual, arrived, groups=None, **more):
-    """The log, and all that was said about it."""
+def read(planned, actual, arrived, groups=None, window=False, **more):
+    """The log, and what was said about it. The usual note on its window is there if asked for."""
     with warnings.catch_warnings(record=True, action="always") as heard:
         log = History(planned, actual, groups, arrived=arrived, **more)
-    return log, " | ".join(str(one.message) for one in heard)
+    said = [str(one.message) for one in heard]
+    return log, " | ".join(one for one in said if window or "departures, since near" not in one)
 
 
 def events(log, loads=73):
@@ -151,6 +152,7 @@ def test_open_stays_are_still_there_and_passing_loads_were_never_stored():
         (lambda p, w, c: (p, w, c), "^$"),
         (lambda p, w, c: (p, w, np.floor(c)), "arrived seems to have no time of day"),
         (lambda p, w, c: (p, np.ceil(w), c), "actual seems to have no time of day"),
+        (lambda p, w, c: (p, w, np.where(c == 1.5, c, np.floor(c))), "arrived seems to have no"),
         (lambda p, w, c: (np.floor(p), w, c), "^[^|]* planned values tie[^|]*$"),
         (
             lambda p, w, c: (p, np.ceil(w), np.floor(c)),
@@ -168,6 +170,60 @@ def test_open_stays_are_still_there_and_passing_loads_were_never_stored():
 @pytest.mark.parametrize("clock", [np.array, dated])
 def test_each_doubt_gets_its_note(change, note, clock):
     assert re.search(note, read(*map(clock, change(*depot())))[1])
+
+
+def test_whole_minutes_are_not_taken_for_dates():
+    planned, actual, arrived = np.round(np.array(depot()) * 1440)
+    assert "time of day" not in read(planned, actual, np.repeat(arrived[::2], 2))[1]
+
+
+def test_the_user_says_whether_the_yard_began_and_ended_empty():
+    times = depot(600)
+    log, said = read(*times, window=True)
+    assert re.fullmatch(r"flow plays \d+ of the 600 departures.*whole=True.*", said)
+    assert read(*times, window=True, whole=False) == (log, "")
+    log, said = read(*times, window=True, whole=True)
+    assert (events(log), said) == (events_of(np.transpose(times).tolist(), 73)[0], "")
+
+
+@pytest.mark.parametrize("loads", [100, 300])
+def test_a_working_day_is_played_whole_with_a_note(loads):
+    rng = np.random.default_rng(0)
+    came = rng.uniform(6, 12, loads)
+    went = came + rng.uniform(2, 9, loads)
+    for clock, note in ((np.array, "whole=True"), (lambda hours: dated(hours / 24), "a day or")):
+        log, said = read(clock(went), clock(went), clock(came))
+        assert (len(stays_of(log).played(stays_of(log).went).nonzero()[0])) == loads
+        assert note in said
+
+
+def test_a_day_of_a_running_yard_gets_its_window_if_the_user_says():
+    times = np.round(np.array(depot(600)) * 864)
+    in_one_day = 1_800_000_000 + times
+    assert events(read(*in_one_day, whole=False)[0]) == events(read(*times)[0])
+    assert events(read(*in_one_day)[0]) == events(read(*times, whole=True)[0])
+
+
+@pytest.mark.parametrize("shift", [-365, 365])
+def test_a_mistyped_year_leaves_the_window_as_it_was(shift):
+    times = np.array(depot(600))
+    times = times[:, times[1] < times[2, -1]]
+    mistyped = np.c_[times, times[:, 300] + shift]
+    assert events(read(*mistyped)[0]) == events(read(*times)[0])
+
+
+def test_a_gap_in_an_export_gets_a_note_and_nights_get_none():
+    times = np.array(depot(1800))
+    thirds = np.arange(1800) // 600
+    assert "a gap in the export" in read(*times[:, thirds != 1])[1]
+    assert read(*times + 60 * (np.arange(1800) // 200), window=True)[1] == ""
+
+
+def test_a_date_that_means_never_is_an_open_stay():
+    planned, actual, arrived = map(dated, depot(600))
+    is_open, never = actual > arrived[-1], np.datetime64("9999-12-31")
+    blank = read(planned, np.where(is_open, np.datetime64("NaT"), actual), arrived)
+    assert read(planned, np.where(is_open, never, actual), arrived) == blank
 
 
 def test_a_later_part_that_is_too_short_gets_a_warning():
