@@ -28,7 +28,9 @@ def _hardest_yards(recipe: Any, hardness: Any) -> list[dict[str, Any]]:
                 )
             yard = yard.to_learn_on(vars(yard) | {name: tested})
             case = {
-                key: getattr(yard if one.mixes or key in SIZE else recipe, key, one.default)
+                key: getattr(
+                    yard if one.mixes or one.functions or key in SIZE else recipe, key, None
+                )
                 for key, one in declared(settings).items()
                 if one.in_cases and (one.on_logs or not yard.log)
             }
