@@ -51,6 +51,16 @@ def test_files_as_people_save_them(tmp_path, content):
     assert read(tmp_path, content)[:2] == EXPECTED
 
 
+@pytest.mark.parametrize("name", ["€", "™#é", "µ½"])
+def test_short_utf8_is_never_taken_for_a_code_page(tmp_path, name):
+    loads = read(tmp_path, f"load,arrival,departure\n{name},1,1\n".encode())
+    assert (loads.names, loads.notes) == ([name], [])
+
+
+def test_a_stray_byte_in_utf8_gets_the_note(tmp_path):
+    assert "pass --encoding" in read(tmp_path, CLEAN.encode() + b"\xe9,4,4").notes[0]
+
+
 def test_a_cyrillic_code_page(tmp_path):
     names = ["Кирпич красный", "Песок речной", "Доски сосновые"]
     text = "load,arrival,departure\n" + "".join(f"{name},1,1\n" for name in names)
@@ -136,7 +146,6 @@ def test_a_flag_settles_day_and_month(tmp_path):
         (departing("Monday", "Friday", "Sunday"), "line 2"),
         (departing("13/01/2027", "01/13/2027", "01/01/2027"), "line 3.*line 2"),
         (departing("1.200", "5", "7"), "thousands"),
-        (CLEAN.encode() + b"\xe9,4,4", "line 5 has a stray byte"),
         (CLEAN + "a\0b,4,4", "line 5: the load holds a control character"),
         (b"PK\x03\x04 cut", "not a readable .xlsx"),
     ],
