@@ -1,29 +1,39 @@
 """Sharing the machine. torch's threads wait for each other, so one with no core holds up all."""
 
+import re
 import time
+from pathlib import Path
 
+import loky
 import psutil
 import torch
 
-from rstormr_env._support import core_quota
-
+_STAT = Path("/proc/stat")
 _WINDOW = 0.5  # seconds; the system counts time in hundredths
 _NEARLY = 0.25  # of a core may be in others' use, and it still counts as free
 
 
+def _idle_seconds() -> float:
+    """The time that the cores which this process may use have stood idle."""
+    cores = psutil.cpu_times(percpu=True)
+    if _STAT.exists():  # psutil lists the CPUs that are online, and leaves out their ids
+        ids = map(int, re.findall(r"^cpu(\d+)", _STAT.read_text(), re.MULTILINE))
+        allowed = psutil.Process().cpu_affinity()
+        # A container may show only its own CPUs, numbered from 0.
+        own = [one for at, one in zip(ids, cores, strict=False) if at in allowed]
+        cores = own if len(cores) > len(allowed) else cores
+    return sum(one.idle + getattr(one, "iowait", 0) for one in cores)
+
+
 def _available_seconds() -> float:
-    """The time that this process has used, and that its cores have stood idle."""
-    process, cores = psutil.Process(), psutil.cpu_times(percpu=True)
-    allowed = process.cpu_affinity() if hasattr(process, "cpu_affinity") else range(len(cores))
-    idle = (one.idle + getattr(one, "iowait", 0) for at, one in enumerate(cores) if at in allowed)
-    return time.process_time() + sum(idle)
+    return time.process_time() + _idle_seconds()
 
 
 class FreeCores:
     """Counts the threads that fit the cores which other programs leave free, and any quota."""
 
     def __init__(self) -> None:
-        self._most = int(min(torch.get_num_threads(), max(1, core_quota() + _NEARLY)))
+        self._most = min(torch.get_num_threads(), loky.cpu_count())
         self._threads = self._most
         self._since, self._available = time.monotonic(), _available_seconds()
 

@@ -30,7 +30,7 @@ from .files import (
 )
 from .jit import IN_PYTHON, allocating, by_kind, entry, inlined, kernel
 from .layouts import MAX_CELLS, MAX_SIDE, Array, PerCell, dtype_of
-from .limits import check_memory, core_quota
+from .limits import check_memory
 from .progress import ProgressReport, tell
 from .rng import RNG, Rng, below, fork, skip, stream, streams, unit
 from .solvers import interruptibly

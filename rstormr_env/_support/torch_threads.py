@@ -1,4 +1,7 @@
-"""Running torch on a number of threads for a while, without changing the user's setting."""
+"""Running torch on a number of threads for a while, without changing the user's setting.
+
+threadpoolctl can't do this, since it doesn't see the MKL that is linked into torch.
+"""
 
 import contextlib
 import ctypes

@@ -16,14 +16,26 @@ def test_the_threads_follow_the_free_cores(monkeypatch):
     monkeypatch.setattr(cores, "time", types.SimpleNamespace(monotonic=lambda: clock.now))
     monkeypatch.setattr(cores, "_available_seconds", lambda: clock.available)
     monkeypatch.setattr(torch, "get_num_threads", lambda: 4)
-    monkeypatch.setattr(cores, "core_quota", lambda: 64)
+    monkeypatch.setattr(cores.loky, "cpu_count", lambda: 64)
     free = cores.FreeCores()
     for seconds, available in ((1, 3.9), (0.1, 0.1), (0.9, 1.2), (2, 0.2), (1, 2.6), (1, 64)):
         clock.now, clock.available = clock.now + seconds, clock.available + available
         chosen.append(free.threads())
     assert chosen == [4, 4, 1, 1, 2, 4]
-    monkeypatch.setattr(cores, "core_quota", lambda: 2.5)
+    monkeypatch.setattr(cores.loky, "cpu_count", lambda: 2)
     assert cores.FreeCores().threads() == 2
+
+
+@pytest.mark.parametrize(
+    ("online", "allowed", "idle"), [([0, 2, 4, 6], [4, 6], 12), ([0, 1], [8, 9], 3)]
+)
+def test_idle_time_is_that_of_our_own_cpus(tmp_path, monkeypatch, online, allowed, idle):
+    (tmp_path / "stat").write_text("cpu 0\n" + "".join(f"cpu{one} 0\n" for one in online))
+    times = [types.SimpleNamespace(idle=2**at) for at in range(len(online))]
+    monkeypatch.setattr(cores, "_STAT", tmp_path / "stat")
+    monkeypatch.setattr(cores.psutil, "cpu_times", lambda percpu: times)
+    monkeypatch.setattr(cores.psutil.Process, "cpu_affinity", lambda _: allowed, raising=False)
+    assert cores._idle_seconds() == idle
 
 
 def test_the_available_time_counts_our_own(monkeypatch):

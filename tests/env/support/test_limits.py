@@ -1,7 +1,5 @@
 """A container's limits count, as well as the machine's."""
 
-import math
-
 import gymnasium as gym
 import pytest
 
@@ -11,19 +9,15 @@ MIB = 2**20
 VERSION_2 = {
     "cgroup": "0::/pod/job",
     "pod/job/memory.max": "max",
-    "pod/job/cpu.max": "max 100000",
     "pod/memory.max": 300 * MIB,
     "pod/memory.current": 250 * MIB,
-    "pod/memory.stat": f"anon 5\ninactive_file {50 * MIB}",
-    "pod/cpu.max": "150000 100000",
+    "pod/memory.stat": f"anon 5\ninactive_file {20 * MIB}\nactive_file {30 * MIB}",
 }
 VERSION_1 = {  # Docker mounts the container's own group as the root
     "cgroup": "4:memory:/docker/abc\n2:cpu,cpuacct:/docker/abc",
     "memory/memory.limit_in_bytes": 300 * MIB,
     "memory/memory.usage_in_bytes": 250 * MIB,
-    "memory/memory.stat": f"total_inactive_file {50 * MIB}",
-    "cpu,cpuacct/cpu.cfs_quota_us": 150000,
-    "cpu,cpuacct/cpu.cfs_period_us": 100000,
+    "memory/memory.stat": f"total_inactive_file {20 * MIB}\ntotal_active_file {30 * MIB}",
 }
 
 
@@ -43,12 +37,6 @@ def container(tmp_path, monkeypatch):
 @pytest.mark.parametrize("files", [VERSION_1, VERSION_2])
 def test_the_limits_are_read(container, files):
     container(files)
-    assert (limits.free_memory(), limits.core_quota()) == (100 * MIB, 1.5)
+    assert limits.free_memory() == 100 * MIB
     with pytest.raises(ValueError, match=r"0\.1 GiB is free"):
         gym.make_vec("RStoRMR-v0", 8192)
-
-
-@pytest.mark.parametrize("files", [{}, VERSION_1 | {"cpu,cpuacct/cpu.cfs_quota_us": -1}])
-def test_no_quota(container, files):
-    container(files)
-    assert limits.core_quota() == math.inf
