@@ -202,7 +202,7 @@ def test_a_single_wave_costs_what_the_same_moves_cost_in_the_released_tasks(seed
 
 
 def plain_planes(position):
-    """The planes that follow from the others, by their descriptions in the manual."""
+    """The planes that follow from the others, by their descriptions in `FLOW_PLANE_MEANINGS`."""
     grid, span = position.grid, 2 * (position.k + 1)
     rules, lifted = FlowRules(len(grid) - 1, grid.shape[1]), position.lifted
     held = position.arriving or (0 if lifted is None else grid.flat[lifted])
@@ -237,7 +237,7 @@ def plain_planes(position):
 
 
 @pytest.mark.parametrize(("rows", "cols"), [(1, 3), (6, 7)])
-def test_the_planes_are_as_the_manual_describes(rows, cols):
+def test_the_planes_are_as_described(rows, cols):
     seen = []
     env = RStoRMRFlowEnv(rows, cols, loads=rows * cols, horizon=2 * rows * cols)
     play(env, RandomLegal(0), lambda observation, info: seen.append(observation), seed=0)

@@ -1,0 +1,66 @@
+"""Runs and models that a release saved keep playing and resuming."""
+
+import json
+import shutil
+
+import gymnasium as gym
+import pytest
+from pinning import FILES, actions_of
+from sb3_contrib import MaskablePPO
+from support import play
+
+from rstormr_agents import load, resume
+from rstormr_env import History
+
+
+def test_a_run_opens_and_resumes(tmp_path):
+    run = shutil.copytree(FILES / "run", tmp_path / "run")
+    assert play(gym.make("RStoRMR-v0"), load(run), seed=0)[1]
+    before = json.loads((run / "progress.json").read_text())
+    resume(run, progress=False)
+    after = json.loads((run / "progress.json").read_text())
+    assert before["steps"] < after["steps"]
+    assert after["curve"][: len(before["curve"])] == before["curve"]
+
+
+@pytest.mark.parametrize(
+    ("learner", "name", "arguments", "expected"),
+    [
+        ("maskable", "RStoRMR-v0", {}, "a0427e04f8f5"),
+        ("per-load", "RStoRMR-Free-v0", {}, "30a154fef8b5"),
+        ("storage", "RStoRMR-Storage-v0", {"lookahead": 2}, "dcc7deb375b7"),
+    ],
+)
+def test_each_learners_run_plays_and_resumes(tmp_path, learner, name, arguments, expected):
+    run = shutil.copytree(FILES / "0cf9daa" / learner, tmp_path / "run")
+    assert actions_of(load(run), name, **arguments) == expected
+    before = json.loads((run / "progress.json").read_text())
+    resume(run, progress=False)
+    after = json.loads((run / "progress.json").read_text())
+    assert (before["steps"], after["steps"]) == (256, 512)
+    assert after["curve"][:2] == before["curve"]
+
+
+def test_a_halted_run_on_waves_and_a_log_plays_and_resumes(tmp_path):
+    run = shutil.copytree(FILES / "9e956bb/run", tmp_path / "run")
+    assert actions_of(load(run), "RStoRMR-Flow-v0") == "b253106d8c73"
+    before = json.loads((run / "progress.json").read_text())
+    resume(run, progress=False)
+    after = json.loads((run / "progress.json").read_text())
+    assert (before["steps"], after["steps"]) == (256, 512)
+    assert (after["curve"][:2], after["baselines"]) == (before["curve"], before["baselines"])
+
+
+def test_a_runs_log_is_read_as_it_was():
+    from rstormr_agents._training import read_recipe
+
+    log = read_recipe(FILES / "9e956bb/run").traffic[1]
+    assert isinstance(log, History)
+    assert log.checksum[:12] == "c1e3520618f0"
+
+
+def test_a_stock_model_with_cell_policy():
+    assert (
+        actions_of(MaskablePPO.load(FILES / "0cf9daa/cell_policy.zip"), "RStoRMR-v0")
+        == "254edaee4aae"
+    )

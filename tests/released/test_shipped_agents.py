@@ -1,0 +1,58 @@
+"""The shipped agents' weights and actions. A better one needs a new name."""
+
+import gymnasium as gym
+import pytest
+from pinning import actions_of, checksum
+from support import play
+
+from rstormr_agents import load
+from rstormr_eval import Case, Suite, benchmark
+
+
+def test_the_shipped_retrieval_agent():
+    assert load("ppo").checksum[:12] == "7a7f7ec56b94"
+    rows = benchmark(["ppo"], Suite("pinned", [Case()], 5)).episodes
+    assert checksum([row["cost"] for row in rows]) == "2ff6be134c12"
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [
+        ("ppo-storage", "9574836517ec"),
+        ("ppo-free", "a27d984583b4"),
+        ("ppo-storage-v2", "9a524747aecb"),
+        ("ppo-flow", "98069cd74786"),
+    ],
+)
+def test_the_shipped_agents(name, expected):
+    assert load(name).checksum[:12] == expected
+
+
+@pytest.mark.parametrize(
+    ("agent", "name", "expected"),
+    [
+        ("ppo", "RStoRMR-v0", "cd114c049616"),
+        ("ppo-free", "RStoRMR-Free-v0", "e287471a1a01"),
+        ("ppo-storage", "RStoRMR-Storage-v0", "3e62b35abba3"),
+    ],
+)
+def test_the_shipped_agents_keep_their_actions(agent, name, expected):
+    assert actions_of(load(agent), name) == expected
+
+
+@pytest.mark.parametrize(
+    ("agent", "name", "expected"),
+    [
+        ("ppo", "RStoRMR-v0", "1218e9204023"),
+        ("ppo-free", "RStoRMR-Free-v0", "1e53e69cc1ce"),
+        ("ppo-storage", "RStoRMR-Storage-v0", "dd51a7add8ee"),
+        ("ppo-storage-v2", "RStoRMR-Storage-v0", "212162728ac7"),
+        ("ppo-flow", "RStoRMR-Flow-v0", "ffe7b453a110"),
+    ],
+)
+def test_each_shipped_agents_actions_through_whole_episodes(agent, name, expected):
+    policy, records = load(agent), []
+    for seed, (rows, cols) in enumerate([(9, 9), (4, 7)]):
+        play(env := gym.make(name, rows=rows, cols=cols), policy, seed=seed)
+        records.append(env.unwrapped.record())
+    assert checksum(records) == expected
