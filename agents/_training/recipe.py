@@ -168,8 +168,10 @@ def _with_defaults(name: str, one: Setting) -> Setting:
             if name in method.defaults:
                 users.setdefault(method.defaults[name], []).append(learner or task)
     each = [f"{value} for {' and '.join(names)}" for value, names in users.items()]
-    text = one.help if name in YARD_FIELDS else one.described
-    return one._replace(help=f"{text} Our learners use {'; '.join(each)}." if each else text)
+    if name in YARD_FIELDS:
+        mixed = "".join(f" Training instead mixes {' and '.join(value)}." for value in users)
+        return one._replace(help=one.help + mixed)
+    return one._replace(help=one.described + f" The default is {'; '.join(each)}." * bool(each))
 
 
 FIELDS = {name: _with_defaults(name, one) for name, one in (declared(Recipe) | YARD_FIELDS).items()}

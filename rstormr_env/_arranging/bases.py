@@ -1,6 +1,8 @@
 """BaseS (Geft, Bekris and Yu, arXiv 2505.22497), and the 3k+3 construction built on it.
 
-Both fill a full yard: `grid` is rows × cols, front row first.
+Both fill a full yard: `grid` is rows × cols, front row first. In BaseS, each column but the last
+three takes the next arrivals, sorted by departure. The last three pair the earliest departure with
+the latest arrival.
 """
 
 import numpy as np

@@ -38,7 +38,7 @@ from .traffic import Episode
 
 # S is rows × cols, K is min(k, `loads`) + 1, and m is the number of loads in the yard. The held
 # load is the arriving or the lifted one. A cell is open if it is empty, on the I/O row, or the
-# lifted load's.
+# lifted load's. Clipped means to the range from 0 to 1.
 FLOW_PLANE_MEANINGS = {
     "occupied": "1 on every load, the lifted one included.",
     "label": "A load's label, over S.",

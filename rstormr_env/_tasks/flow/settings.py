@@ -61,7 +61,7 @@ class FlowSettings(Settings):
         None,
         int,
         "Under waves, how many loads leave the full yard before as many arrive.",
-        usually="a quarter of `loads`",
+        usually="a quarter of `loads`, rounded down, or 1",
         mixes=True,
         ratio=_WAVE_RATIO,
         on_logs=False,

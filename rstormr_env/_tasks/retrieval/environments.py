@@ -39,14 +39,15 @@ class RStoRMREnv(OneYard):
 class RStoRMRVectorEnv(ManyYards):
     """Many yards, stepped and reset in one kernel call. It is what `gym.make_vec` returns.
 
-    Yard i plays exactly what `RStoRMREnv` plays with seed + i.
+    Yard i plays exactly what `RStoRMREnv` plays with seed + i. The yards share any `pool`.
 
     Args:
         num_envs: How many yards.
         autoreset_mode: A `gymnasium.vector.AutoresetMode`, or its value.
         render_mode: `"ansi"` or `"rgb_array"`.
         max_episode_steps: Cut episodes after this many steps, as `TimeLimit` does.
-        threads: How many share a step. The episodes don't depend on it.
+        threads: How many share a step. The episodes don't depend on it, and copies and forked
+            children go on working.
         **arguments: Those of `RStoRMREnv`.
     """
 

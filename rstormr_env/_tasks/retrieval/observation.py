@@ -32,7 +32,8 @@ from ..._rules import (
 from ..._support import Array, inlined, kernel, lanes
 from .rules import Episode
 
-# S is rows × cols, K is min(k, n) + 1, and m is the smallest label that is yet to be requested.
+# n is the number of loads, S is rows × cols, K is min(k, n) + 1, and m is the smallest label that
+# is yet to be requested. Clipped means to the range from 0 to 1.
 PLANE_MEANINGS = {
     "occupied": "1 on every load, the lifted one included.",
     "label": "A load's label less the smallest in the yard, over S.",

@@ -38,7 +38,8 @@ from .rules import Episode, mark_cells_to_store_on
 # S is rows × cols, K is min(k, n) + 1, x is the arriving load, and M loads are to come, x among
 # them. ramp(d, c) is ½ + d / 2(|d| + c). A cell's *due* is its load's label or, if it is open, the
 # mean label that its row would get if the loads to come filled the open cells in order, front
-# row first. A row's *sorted label* is (row − ½) × n / rows.
+# row first. A row's *sorted label* is (row − ½) × n / rows. There are n loads, and an *open* cell
+# is an empty storage cell with a route to the I/O row.
 STORAGE_PLANE_MEANINGS = {
     "occupied": "1 on every stored load.",
     "label": "A load's label, over S.",

@@ -19,7 +19,7 @@ class StorageSettings(OrderSettings):
     unscaled_planes = "label", "k", "arriving", "queue", "loads"
 
     lookahead: int | None = setting(
-        0, int, "How many arrivals after this one the agent sees, or `None` for all.", none="all"
+        0, int, "How many arrivals after this one the agent sees; `None` is every one.", none="all"
     )
     retrieval: Any = setting(
         "impr-plus",
