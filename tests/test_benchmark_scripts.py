@@ -4,6 +4,7 @@ import contextlib
 import importlib
 import os
 import re
+import shutil
 import sys
 from pathlib import Path
 from types import SimpleNamespace
@@ -156,16 +157,21 @@ def test_tuning_moves_greedys_weights(run):
     assert first != second
 
 
-@pytest.mark.parametrize(("task", "rung"), [("storage", "RobustS"), ("flow", "Aisles")])
-def test_an_untrained_agent_does_not_pass_the_best_baseline(run, task, rung):
+def test_an_untrained_flow_agent_does_not_pass_aisles(run):
     flags = "--envs=2", "--validations=1", "--validation-episodes=2", "--test-episodes=0"
-    run("ladder", "train", task, "runs", *flags, BUDGET="--steps=1", SEEDS=[0], EVERY=0.5)
-    *earlier, _ = sorted(Path("runs/copies-0").iterdir())  # how many there are depends on time
-    for copy in earlier:
-        copy.unlink()
-    (row,) = rows(run("ladder", "score", task, "runs", "ladder.png", YARDS=2, EPISODES=2))
-    assert row[f"below {rung}, s"] == "never"
-    assert figure(row[f"% against {rung}"]) > 0
+    run("ladder", "train", "flow", "runs", *flags, BUDGET="--steps=1", SEEDS=[0], EVERY=0.5)
+    (row,) = rows(run("ladder", "score", "flow", "runs", "ladder.png", EPISODES=2))
+    assert row["below Aisles, s"] == "never"
+    assert figure(row["% against Aisles"]) > 0
+
+
+def test_the_shipped_storage_agent_passes_bases(run):
+    Path("runs/copies-0").mkdir(parents=True)
+    for seconds in ("0005", "0010"):
+        shutil.copy(ROOT / "agents/ppo-storage.safetensors", f"runs/copies-0/{seconds}")
+    (row,) = rows(run("ladder", "score", "storage", "runs", "ladder.png", SEEDS=[0], YARDS=6))
+    assert row["below BaseS, s"] == "5"
+    assert is_drawn("ladder.png")
 
 
 def test_latency_has_each_agent_on_an_idle_and_a_busy_machine(run):
