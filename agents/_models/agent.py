@@ -11,7 +11,7 @@ from rstormr_env._rules import MASK
 from rstormr_env._support import Array, on_torch_threads
 from rstormr_env._tasks.retrieval import FREE_MOVES, warn_of_other_moves
 
-from .network import Network, sample
+from .network import sample
 from .tensor_file import checksum
 from .torch_state import precision
 
@@ -78,13 +78,9 @@ class Agent(Policy):
         return actions[:, 0]
 
     def _batch_logits(self, observations: Array) -> torch.Tensor:
-        network = self._network
-        if not network.stem.weight.is_cpu:
-            return self._logits(observations)
-        evaluate = network.quick_logits if isinstance(network, Network) else network.logits
-        parts = torch.from_numpy(observations).split(max(1, _CELLS // observations[0, 0].size))
-        with precision(parts[0].device):
-            return torch.cat([evaluate(part) for part in parts])
+        most = max(1, _CELLS // observations[0, 0].size)
+        parts = (observations[first : first + most] for first in range(0, len(observations), most))
+        return torch.cat(list(map(self._logits, parts)))
 
     def _logits(self, observations: Array) -> torch.Tensor:
         inputs = torch.from_numpy(observations).to(self._network.stem.weight.device)

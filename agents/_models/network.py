@@ -1,15 +1,12 @@
 """The retrieval agent's network: one set of weights for every yard size."""
 
 from collections.abc import Callable
-from typing import Any
 
-import numpy as np
 import torch
 from torch import Tensor, nn
 
 from rstormr_env._envs import FIRST_TASK, TASKS
 from rstormr_env._rules import MASK
-from rstormr_env._support import Array
 
 ILLEGAL = -1e9
 MAX_WIDTH, MAX_DEPTH = 512, 32
@@ -48,39 +45,6 @@ class Network(nn.Module):
     def logits(self, observations: Tensor) -> Tensor:
         """Compute every action's logit, with the illegal ones masked out."""
         return self(observations)[0]
-
-    def quick_logits(self, observations: Tensor) -> Tensor:
-        """The same but for rounding. Each layer works only on the cells that a legal one needs."""
-        size, _, height, cols = observations.shape
-        framed = nn.functional.pad(observations.permute(0, 2, 3, 1), (0, 0, 1, 1, 1, 1))
-        needed = _widening(framed[..., MASK].numpy() > 0, self.depth)
-        around = (torch.arange(-1, 2)[:, None] * (cols + 2) + torch.arange(-1, 2)).flatten()
-
-        def convolve(values: Tensor, cells: Tensor, weight: Tensor, bias: Any) -> Tensor:
-            patches = values.index_select(0, (cells[:, None] + around).flatten())
-            weight = weight.permute(0, 2, 3, 1).flatten(1)
-            return nn.functional.linear(patches.view(len(cells), -1), weight, bias).relu_()
-
-        inputs, cells = framed.flatten(0, 2), needed.pop()
-        features = inputs.new_zeros(len(inputs), self.width)
-        stem = convolve(inputs, cells, self.stem.weight * self.used, self.stem.bias)
-        features.index_copy_(0, cells, stem)
-        for layer in self.body:
-            cells = needed.pop()
-            features.index_add_(0, cells, convolve(features, cells, *layer.parameters()))
-        logits = inputs.new_full((size, height + 2, cols + 2), ILLEGAL)
-        logits.view(-1)[cells] = self.head(features[cells])[:, 0]
-        return logits[:, 1:-1, 1:-1].flatten(1)
-
-
-def _widening(chosen: Array, count: int) -> list[Tensor]:
-    """The chosen cells of framed yards, then those within one cell of them, and so on."""
-    sets = [np.flatnonzero(chosen)]
-    for _ in range(count - 1):
-        across = chosen[:, :, :-2] | chosen[:, :, 1:-1] | chosen[:, :, 2:]
-        chosen[:, 1:-1, 1:-1] = across[:, :-2] | across[:, 1:-1] | across[:, 2:]
-        sets.append(np.flatnonzero(chosen))
-    return list(map(torch.from_numpy, sets))
 
 
 def through_body(

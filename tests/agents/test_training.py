@@ -205,23 +205,11 @@ def test_an_agent_warns_of_moves_that_it_was_not_trained_for(tmp_path):
             agent.predict(other)
 
 
-@pytest.mark.parametrize("yard", [{"rows": 1, "cols": 3}, {"rows": 13, "cols": 15, "k": 30}])
-def test_the_quick_logits_are_the_networks(yard):
-    envs, agent = gym.make_vec("RStoRMR-v0", 8, storage="bases", **yard), load("ppo")
-    observations = envs.reset(seed=0)[0]
-    for _ in range(40):
-        planes = torch.from_numpy(observations)
-        with torch.no_grad():
-            quick, whole = agent._network.quick_logits(planes), agent._network.logits(planes)
-        torch.testing.assert_close(quick, whole, rtol=1e-5, atol=2e-5)
-        observations = envs.step(agent.predict(observations)[0])[0]
-
-
 def test_a_close_call_does_not_depend_on_the_batch(monkeypatch):
     agent = load("ppo")
     agent._network.head.weight.data.zero_()  # every legal action ties
-    quick = agent._network.quick_logits
-    monkeypatch.setattr(agent._network, "quick_logits", lambda x: quick(x) + 1e-5 * torch.rand(90))
+    exact = agent._batch_logits
+    monkeypatch.setattr(agent, "_batch_logits", lambda x: exact(x) + 1e-5 * torch.rand(90))
     envs = gym.make_vec("RStoRMR-v0", 16)
     observations = envs.step(agent.predict(envs.reset(seed=0)[0])[0])[0]
     assert agent.predict(observations)[0].tolist() == [agent.predict(o)[0] for o in observations]
