@@ -11,26 +11,22 @@ from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
 from rstormr_env._drawing import Viewer
-from rstormr_env._envs import FIRST_TASK, SAME_STEP, Batch, new_batch, new_time_limit, settings_for
+from rstormr_env._envs import (
+    FIRST_TASK,
+    SAME_STEP,
+    Batch,
+    infos_of,
+    new_batch,
+    new_time_limit,
+    settings_for,
+)
 from rstormr_env._support import Array, whole_number
 
 
 def _infos(views: Any) -> list[dict[str, Any]]:
-    totals = zip(*(values.tolist() for values in views[2:6]), views.action_mask, strict=True)
-    infos = [
-        {
-            "action_mask": mask,
-            "relocations": relocations,
-            "io_usage": io_usage,
-            "distance": distance,
-            "illegal_action": illegal,
-            "TimeLimit.truncated": False,
-        }
-        for relocations, io_usage, distance, illegal, mask in totals
-    ]
-    for key in views._fields[6:]:  # the task's own
-        for info, value in zip(infos, getattr(views, key).tolist(), strict=True):
-            info[key] = value
+    infos = infos_of(views)
+    for info in infos:
+        info["TimeLimit.truncated"] = False
     return infos
 
 
@@ -81,10 +77,13 @@ class YardVecEnv(VecEnv):
         self.reset_infos = [info for views in shown for info in _infos(views)]
         return self._batches[0].planes(_join([views.observations for views in shown]))
 
-    def step_async(self, actions: Array) -> None:
-        """Keep the actions for `step_wait`."""
+    def _check_started(self) -> None:
         if not self._started:
             raise gym.error.ResetNeeded("there are no episodes yet; call reset first")
+
+    def step_async(self, actions: Array) -> None:
+        """Keep the actions for `step_wait`."""
+        self._check_started()
         self._actions = np.split(np.asarray(actions), self._cuts)
 
     def step_wait(self) -> tuple[Array, Array, Array, list[dict[str, Any]]]:
@@ -133,11 +132,18 @@ class YardVecEnv(VecEnv):
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
     ) -> Any:
-        """Only `action_masks` can be called."""
-        if method_name != "action_masks":
-            raise AttributeError(f"the batch's only method is 'action_masks'; got {method_name!r}")
-        masks = self.action_masks()
-        return masks if indices is None else masks[list(self._get_indices(indices))]
+        """Only `action_masks` can be called, and in flow `upcoming`."""
+        if method_name == "action_masks":
+            rows = self.action_masks()
+        elif method_name == "upcoming" and hasattr(self._batches[0], method_name):
+            self._check_started()
+            rows = _join([getattr(one, method_name)(*args, **kwargs) for one in self._batches])
+        else:
+            raise AttributeError(
+                f"the batch's only method is 'action_masks', and in flow 'upcoming'; "
+                f"got {method_name!r}"
+            )
+        return rows if indices is None else rows[list(self._get_indices(indices))]
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         """Each yard's setting, or else the batch's own attribute, once for each yard."""
@@ -158,6 +164,13 @@ class YardVecEnv(VecEnv):
 
     def close(self) -> None:
         """There is nothing to release."""
+
+
+def batches_of(task: str, mix: Sequence[dict[str, Any]], sizes: Sequence[int]) -> list[Batch]:
+    """Make a batch for each environment's arguments."""
+    return [
+        new_batch(settings_for(task, **one), size) for one, size in zip(mix, sizes, strict=True)
+    ]
 
 
 def make_vec_env(

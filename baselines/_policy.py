@@ -10,10 +10,10 @@ from rstormr_env._envs import (
     TASKS,
     as_planes,
     check_observations,
-    compress,
     is_compact,
     refuse_stack,
     task_of,
+    to_compact,
 )
 from rstormr_env._support import Array
 
@@ -57,15 +57,7 @@ class Policy(ABC):
                 mask. A stack of frames looks just like a batch, and is refused only if one yard's
                 mask comes with it.
         """
-        planes = as_planes(observation)
-        if (task := task_of(planes)) not in self.tasks:
-            raise ValueError(
-                f"{self!r} is a {self.tasks[0]} policy, and this is a {task} observation"
-            )
-        refuse_stack(planes, action_masks)
-        batch = planes.reshape(-1, *planes.shape[-3:])
-        asked = np.empty(len(batch), np.bool_)
-        check_observations(batch, asked)
+        planes, batch, asked = self._checked(observation, action_masks)
         if self._acts_when_finished or np.count_nonzero(asked) == len(asked):
             actions = self._checked_actions(batch, deterministic)
         else:
@@ -77,8 +69,20 @@ class Policy(ABC):
     def __repr__(self) -> str:
         return type(self).__name__
 
+    def _checked(self, observation: Any, masks: Any = None) -> tuple[Array, Array, Array]:
+        """Give the planes, the same as a batch, and a flag for each yard that is still in play."""
+        planes = as_planes(observation)
+        if (task := task_of(planes)) not in self.tasks:
+            raise ValueError(
+                f"{self!r} is a {self.tasks[0]} policy, and this is a {task} observation"
+            )
+        refuse_stack(planes, masks)
+        batch = planes.reshape(-1, *planes.shape[-3:])
+        check_observations(batch, in_play := np.empty(len(batch), np.bool_))
+        return planes, batch, in_play
+
     def _checked_actions(self, batch: Array, deterministic: bool) -> Array:
-        shown = compress(batch) if is_compact(self) else batch
+        shown = to_compact(batch) if is_compact(self) else batch
         actions = np.asarray(self.act(shown, deterministic))
         if actions.shape != (len(batch),) or actions.dtype.kind not in "iu":
             raise ValueError(

@@ -41,12 +41,12 @@ from matplotlib.figure import Figure
 from sb3_contrib import MaskablePPO
 
 from rstormr_agents import CellPolicy, load, make_vec_env
+from rstormr_agents._models import FUTURE_FEATURES
 from rstormr_agents._training import read_toml
 from rstormr_agents._training.mixes import shape_of
 from rstormr_baselines import Aisles, MinMax, RandomLegal
 from rstormr_env import FLOW_PLANES
 from rstormr_env._support import ProgressReport, save_figure
-from rstormr_env._tasks.flow import FUTURE_FEATURES
 from rstormr_eval import Case, Suite, benchmark
 from rstormr_eval._reports import estimate, shown
 
@@ -136,8 +136,8 @@ def costs_after(agent, observation, actions, seeds, stores):
         ends = playing & (info["arrivals"] >= stores) & (seen[:, STORING, 0, 0] > 0)
         if ends.any():
             with torch.inference_mode():
-                inputs = agent._network.inputs(seen[ends])
-                values = agent._network(inputs, torch.zeros(ends.sum(), FUTURE_FEATURES))[1]
+                future = {"future": torch.zeros(ends.sum(), FUTURE_FEATURES)}
+                values = agent._network(agent._network.inputs(seen[ends]) | future)["values"]
             costs[ends] += values.sum(1).numpy()
         if not (playing := playing & ~ends).any():
             return costs.reshape(len(actions), -1)

@@ -17,11 +17,11 @@ def cost(weights, number):
     policy, total = Greedy(), 0
     policy._weights = weights
     for (side, k), count in YARDS.items():
-        batch = StorageBatch(StorageSettings(side, side, k), count)
+        batch = StorageBatch(StorageSettings(side, side, k, orders=4), count)
         batch.seed(range(count), [f"{number}/{index}" for index in range(count)], "greedy")
         batch.reset_many(np.arange(count))
-        finish(batch, Player(policy))
-        total += batch.costs_by_cell(4).sum() / count / side
+        batch.draw_anew(np.arange(count))
+        total += finish(batch, Player(policy))["cost"].mean() / side
     return total
 
 

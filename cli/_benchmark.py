@@ -29,7 +29,9 @@ def _on_log(suite: Any, policies: tuple[str, ...], log: Path, hints: Any) -> dic
     return {name: part for name, part in zip(names, parts, strict=True) if name}
 
 
-def _suite(name: str | None, task: str | None, flags: dict[str, Any]) -> tuple[Any, Any]:
+def _suite(
+    name: str | None, task: str | None, flags: dict[str, Any], network: Any
+) -> tuple[Any, Any]:
     """The named suite or one of the flags' size, and what the other flags change in its cases."""
     from rstormr_env._envs import SIZE
     from rstormr_eval import Case, Suite
@@ -45,7 +47,7 @@ def _suite(name: str | None, task: str | None, flags: dict[str, Any]) -> tuple[A
         suite = Suite("custom-v1", [Case(**shape, task=task or suite.task)])
     if flags["storage"] and suite.name in ABOUT_STORAGE:
         flags["storage"] = tuple(dict.fromkeys(["robusts", *flags["storage"]]))
-    return suite, options.yard_choices(flags, suite.task)
+    return suite, options.yard_choices(flags, suite.task, network)
 
 
 def _flags() -> list[click.Option]:
@@ -65,6 +67,7 @@ def _flags() -> list[click.Option]:
     more=_flags,
     epilog="Example: rstormr benchmark --suite paper --policy ppo --policy mypkg:agent",
 )
+@options.network
 @click.option("--episodes", type=int, help="For each case. [default: the suite's]")
 @history_options
 @click.option("--bound", is_flag=True, help="Add each policy's gap to the hindsight bound.")
@@ -80,6 +83,7 @@ def _flags() -> list[click.Option]:
 @click.option("--format", "style", type=_STYLES, default="text", help="Of the printed table.")
 def benchmark(
     policy: tuple[str, ...],
+    network: Any,
     suite: str | None,
     task: str | None,
     out: Path | None,
@@ -92,19 +96,22 @@ def benchmark(
     The folder gets every episode as CSV and JSON, the table as Markdown and LaTeX, and a plot.
     """
     import rstormr_eval
+    from rstormr_eval._playing import find_policy
     from rstormr_eval._tasks import LINEUPS
 
     log, hints = take_history(others)
     yard = {flag.name: others.pop(flag.name) for flag in options.yard_flags() if flag.name}
-    chosen, choices = _suite(suite, task, yard)
+    chosen, choices = _suite(suite, task, yard, network)
     if log:
         choices |= {name: [one] for name, one in _on_log(chosen, policy, log, hints).items()}
     chosen = chosen.varied(**choices)
     if out is None and not others["resume"]:
         out = options.new_folder(chosen.name)
-    policy = policy or LINEUPS[chosen.task].rivals
+    policies: Any = policy or LINEUPS[chosen.task].rivals
+    if network:
+        policies = {name: find_policy(name, chosen.task, network) for name in policies}
     try:
-        results = rstormr_eval.benchmark(policy, chosen, out=out, progress=not quiet, **others)
+        results = rstormr_eval.benchmark(policies, chosen, out=out, progress=not quiet, **others)
     except KeyboardInterrupt:
         click.echo(f"Finished episodes are kept; add --out {out} --resume to go on.", err=True)
         raise

@@ -22,6 +22,7 @@ def _flags() -> list[click.Option]:
     epilog="Example: rstormr dataset rstormr/impr-v0 --policy impr --episodes 1000",
 )
 @click.argument("dataset_id")
+@options.network
 @click.option("--episodes", type=click.IntRange(1), default=100, help="How many. [default: 100]")
 @click.option("--seed", type=click.IntRange(0, 2**62), default=0, help="Episode i gets seed + i.")
 @click.option(
@@ -34,6 +35,7 @@ def _flags() -> list[click.Option]:
 def dataset(
     dataset_id: str,
     policy: str,
+    network: Any,
     task: str | None,
     episodes: int,
     seed: int,
@@ -50,5 +52,7 @@ def dataset(
     arguments = options.env_arguments(yard, task)
     source = click.get_current_context().get_parameter_source("policy")
     chosen = None if source is click.core.ParameterSource.DEFAULT else policy
-    path = write_dataset(dataset_id, task, chosen, arguments, seeds, root, overwrite, not quiet)
+    path = write_dataset(
+        dataset_id, task, chosen, arguments, seeds, root, overwrite, not quiet, network
+    )
     click.echo(f"Saved {episodes} episodes in {path}")

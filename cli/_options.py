@@ -34,6 +34,11 @@ lookahead = click.option(
     callback=lambda context, option, value: _or_word(int, "all", value, option, context),
     help="How many later arrivals a storage policy sees, or all. [default: as it was trained]",
 )
+network = click.option(
+    "--network",
+    callback=lambda context, option, value: value and imported(value),
+    help="The class that a run's folder was trained with, if it is your own, as module:name.",
+)
 
 
 class Verb(click.Command):
@@ -110,12 +115,14 @@ def policy_flag(usual: Callable[[Any], Iterable[str]], how: str, **more: Any) ->
     return click.Option(["--policy"], help=text, **more)
 
 
-def storage_methods(names: Iterable[str], lookahead: int | str | None) -> list[Any]:
+def storage_methods(
+    names: Iterable[str], lookahead: int | str | None, network: Any = None
+) -> list[Any]:
     """What `--storage` names, with `--lookahead` applied to the policies among them."""
     from rstormr_eval._playing import find_storage
 
     seen = {None: ..., "all": None}.get(lookahead, lookahead)  # type: ignore[arg-type]
-    methods = [find_storage(name, seen) for name in names]
+    methods = [find_storage(name, seen, network) for name in names]
     if lookahead is not None and not any(hasattr(one, "lookahead") for one in methods):
         raise click.UsageError("--lookahead is for a storage policy, and --storage names none")
     return methods
@@ -135,7 +142,9 @@ def imported(value: Any) -> Any:
     return import_named(value) if ":" in value else value
 
 
-def yard_choices(flags: dict[str, Any], task: str | None) -> dict[str, list[Any]]:
+def yard_choices(
+    flags: dict[str, Any], task: str | None, network: Any = None
+) -> dict[str, list[Any]]:
     """For each of `yard_flags` that was given, its values as the task's environment takes them."""
     from rstormr_env._envs import FIRST_TASK, TASKS
     from rstormr_env._support import declared, one_of
@@ -152,7 +161,7 @@ def yard_choices(flags: dict[str, Any], task: str | None) -> dict[str, list[Any]
             value = imported(value) if own[name].functions else value
             choices[name] = [None if value == own[name].none else value]
     names = flags.get("storage", ())
-    if methods := storage_methods([names] if isinstance(names, str) else names, lookahead):
+    if methods := storage_methods([names] if isinstance(names, str) else names, lookahead, network):
         choices["storage"] = methods
     return choices
 

@@ -41,6 +41,7 @@ def _flags() -> list[click.Option]:
     more=_flags,
     epilog="Example: rstormr run --policy impr --policy ppo --gif duel.gif",
 )
+@options.network
 @options.seed
 @click.option("--record", type=options.FILE, help="Save the record; of two, as NAME-1 and NAME-2.")
 @options.gif
@@ -48,6 +49,7 @@ def _flags() -> list[click.Option]:
 @options.overwrite
 def run(
     policy: tuple[str, ...],
+    network: Any,
     seed: int,
     task: str | None,
     record: Path | None,
@@ -65,7 +67,7 @@ def run(
     from rstormr_env._drawing import save_gif
     from rstormr_env._envs import FIRST_TASK, TASKS, Player
     from rstormr_env._support import one_of, refuse_existing, write_atomically
-    from rstormr_eval._playing import find_policy, instance_of, naming_errors, play
+    from rstormr_eval._playing import find_policy, instance_of, naming_errors, play, scored_env
     from rstormr_eval._tasks import LINEUPS
 
     task = one_of("task", task or FIRST_TASK, TASKS)
@@ -80,8 +82,8 @@ def run(
         paths = [record.with_stem(f"{record.stem}-{number}") for number in (1, 2)]
     if not overwrite:
         refuse_existing(*paths, gif)
-    found = [find_policy(name, task) for name in policies]
-    choices = options.yard_choices(yard | {"storage": storages}, task)
+    found = [find_policy(name, task, network) for name in policies]
+    choices = options.yard_choices(yard | {"storage": storages}, task, network)
     envs = [
         TASKS[task].environment(**{name: values[at] for name, values in choices.items()})
         for at in sides[: len(storages) or 1]
@@ -90,8 +92,9 @@ def run(
     names = [[storages[at], policies[at]] if storages[1:] else [policies[at]] for at in sides]
     for at in sides:
         with naming_errors(policies[at], f"seed {seed}"):
-            played = play(envs[at], Player(found[at], seed), options=instances[at])
-        records.append(envs[at].record())
+            env = scored_env(envs[at]._settings, found[at])
+            played = play(env, Player(found[at], seed), seed=seed, options=instances[at])
+        records.append(env.record())
         click.echo(f"{' + '.join(names[at])}: {_cost(played, score.per)}; {describe(records[-1])}")
     row = played | score.columns(played, settings := envs[0]._settings) | settings.columns()
     for note in score.notes([row | {"case": "", "stretch": None}]):

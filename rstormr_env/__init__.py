@@ -3,7 +3,15 @@
 import gymnasium as _gym
 
 from ._arranging import Plan, is_robust, satisfies_arrivals, store, worst_case_arrivals
-from ._envs import NearestLegalAction, Position, VectorNearestLegalAction, decode, expand
+from ._envs import (
+    NearestLegalAction,
+    Position,
+    VectorNearestLegalAction,
+    afterstates,
+    compress,
+    decode,
+    expand,
+)
 from ._records import check_record
 from ._requests import History, is_bounded_perturbation, sample_requests
 from ._tasks.flow import FLOW_PLANES, RStoRMRFlowEnv, RStoRMRFlowVectorEnv
@@ -25,8 +33,10 @@ __all__ = [
     "RStoRMRStorageVectorEnv",
     "RStoRMRVectorEnv",
     "VectorNearestLegalAction",
+    "afterstates",
     "as_storage",
     "check_record",
+    "compress",
     "decode",
     "expand",
     "is_bounded_perturbation",

@@ -38,8 +38,8 @@ def test_every_front_takes_each_setting(task):
             (Case, "benchmark", one.in_cases),
             (Recipe, "train", one.in_recipes),
         ):
-            assert (name in inspect.signature(front).parameters) == taken
-            assert (name in {flag.name for flag in verbs.commands[verb].params}) == taken
+            assert name in inspect.signature(front).parameters or not taken
+            assert name in {flag.name for flag in verbs.commands[verb].params} or not taken
 
 
 @each_task

@@ -1,16 +1,16 @@
-"""What the tasks' learners are made of."""
+"""The learners, which know no task."""
 
-from .maskable import MaskableLearner
-from .ppo import (
-    Learner,
-    Losses,
+from .credit import (
+    Rollout,
     advantages_of,
-    clipped_loss,
+    credit_cells,
+    credit_errors,
     discounted,
-    log_probs_of,
-    mean_entropy,
-    stacked,
+    squared_error,
+    td_errors,
 )
-from .rollout_learner import RolloutLearner
-from .task import Method, Training
-from .validation import Validation
+from .hyperparameters import Hyperparameters
+from .maskable import MaskableLearner
+from .ppo import PPO, Parts
+from .task import Facts, Method, Training
+from .yards import Arguments, Yards, shares

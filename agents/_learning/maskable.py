@@ -9,20 +9,21 @@ from sb3_contrib.common.maskable.buffers import MaskableRolloutBuffer
 from stable_baselines3.common.logger import Logger
 
 from rstormr_baselines import ImpRPlus
-from rstormr_env._tasks.retrieval import RetrievalBatch, RetrievalSettings
 
-from .._models import Network, SharedCellPolicy, seeded
-from .._vec_env import YardVecEnv
+from .._models import SharedCellPolicy
+from .._vec_env import YardVecEnv, batches_of
+from .hyperparameters import Hyperparameters
 from .ppo import Stopwatch
+from .yards import Arguments, shares
 
 _WANDER = 0.05  # how often imitation takes the pupil's action, to teach it how to recover
 _COLUMNS = "observations actions values log_probs advantages returns action_masks"
 
 
 class _TrainingVecEnv(YardVecEnv):
-    def __init__(self, batches: list[RetrievalBatch], least_reward: float) -> None:
+    def __init__(self, batches: list[Any], least_reward: float, stopwatch: Stopwatch) -> None:
         super().__init__(batches)
-        self.stopwatch, self._least_reward = Stopwatch(), least_reward
+        self.stopwatch, self._least_reward = stopwatch, least_reward
 
     def step(self, actions: Any) -> Any:
         with self.stopwatch:
@@ -50,62 +51,62 @@ class MaskableLearner:
     """A rollout buffer holds one shape, so sizes take turns, each with its own MaskablePPO."""
 
     def __init__(
-        self, recipe: Any, mixes: list[list[Any]], logger: Logger, updates_done: int
+        self,
+        network: Any,
+        mixes: list[list[Arguments]],
+        settings: Hyperparameters,
+        logger: Logger,
+        updates_done: int,
     ) -> None:
-        self._recipe = recipe
-        network = seeded(lambda: Network(recipe.width, recipe.depth), recipe.seed)
-        self.network = network.to(recipe.device)
+        self._settings, self.stopwatch = settings, Stopwatch()
+        self.network = network.to(settings.device)
         self.optimizer = torch.optim.Adam(self.network.parameters(), eps=1e-5)
-        self._rate = recipe.learning_rate
+        self._rate = settings.learning_rate
         # A resumed run must not meet the yards that it began with again.
-        seeds = np.random.SeedSequence([recipe.seed, updates_done]).generate_state(len(mixes), "u8")
+        seeds = np.random.SeedSequence([settings.seed, updates_done]).generate_state(
+            len(mixes), "u8"
+        )
         self._generator = torch.Generator().manual_seed(int(seeds[0]))
         self._rng = np.random.RandomState(int(seeds[0]) % 2**32)
         self._envs = [self._make_env(*pair) for pair in zip(mixes, seeds.tolist(), strict=True)]
         self._models = [self._make_model(env, logger) for env in self._envs]
         self._pupil_sees: dict[int, Any] = {}
 
-    def _make_env(self, mix: list[RetrievalSettings], seed: int) -> _TrainingVecEnv:
-        shares = np.array_split(range(self._recipe.envs), len(mix))
-        batches = [RetrievalBatch(one, len(share)) for one, share in zip(mix, shares, strict=True)]
-        env = _TrainingVecEnv(batches, -(self._recipe.reward_clip or np.inf))
+    def _make_env(self, mix: list[Arguments], seed: int) -> _TrainingVecEnv:
+        batches = batches_of("retrieval", mix, shares(self._settings.envs, len(mix)))
+        env = _TrainingVecEnv(batches, -(self._settings.reward_clip or np.inf), self.stopwatch)
         env.seed(seed)
         return env
 
     def _make_model(self, env: YardVecEnv, logger: Logger) -> MaskablePPO:
-        recipe = self._recipe
+        settings = self._settings
         shared = {"network": self.network, "optimizer": self.optimizer}
         model = MaskablePPO(
             SharedCellPolicy,
             env,
             learning_rate=lambda _: self._rate,
-            n_steps=recipe.rollout_steps,
-            batch_size=recipe.batch_size,
-            n_epochs=recipe.epochs,
-            gamma=recipe.gamma,
-            gae_lambda=recipe.gae_lambda,
-            clip_range=recipe.clip_range,
-            ent_coef=recipe.entropy,
-            vf_coef=recipe.value_weight,
-            policy_kwargs=shared | {"generator": self._generator, "bfloat16": recipe.bfloat16},
+            n_steps=settings.rollout_steps,
+            batch_size=settings.batch_size,
+            n_epochs=settings.epochs,
+            gamma=settings.gamma,
+            gae_lambda=settings.gae_lambda,
+            clip_range=settings.clip_range,
+            ent_coef=settings.entropy,
+            vf_coef=settings.value_weight,
+            policy_kwargs=shared | {"generator": self._generator, "bfloat16": settings.bfloat16},
             rollout_buffer_class=_Buffer,
             rollout_buffer_kwargs={"rng": self._rng},
-            device=recipe.device,
+            device=settings.device,
         )
         model.set_logger(logger)
         return model
 
-    @property
-    def env_seconds(self) -> float:
-        """The time spent stepping and resetting yards."""
-        return sum(env.stopwatch.seconds for env in self._envs)
-
     def update(self, number: int, progress: float) -> int:
         """Collect one rollout and learn from it. Returns the steps that it took."""
-        recipe, turn = self._recipe, number % len(self._models)
-        steps = recipe.envs * recipe.rollout_steps
-        self._rate = recipe.learning_rate * (1 - progress)
-        if progress < recipe.imitation:
+        settings, turn = self._settings, number % len(self._models)
+        steps = settings.envs * settings.rollout_steps
+        self._rate = settings.learning_rate * (1 - progress)
+        if progress < settings.imitation:
             self._imitate(turn)
         else:
             self._models[turn].learn(steps, reset_num_timesteps=False, log_interval=2**62)
@@ -113,10 +114,10 @@ class MaskableLearner:
 
     def _watch_teacher(self, turn: int, policy: SharedCellPolicy) -> list[torch.Tensor]:
         """Observations, ImpRPlus's actions, and the returns that followed."""
-        env, teacher, device = self._envs[turn], ImpRPlus(), self._recipe.device
+        env, teacher, device = self._envs[turn], ImpRPlus(), self._settings.device
         observations = self._pupil_sees[turn] if turn in self._pupil_sees else env.reset()
         seen, taught, outcomes = [], [], []
-        for _ in range(self._recipe.rollout_steps):
+        for _ in range(self._settings.rollout_steps):
             seen.append(observations)
             taught.append(teacher.predict(observations)[0])
             actions, wanders = taught[-1].copy(), self._rng.random(env.num_envs) < _WANDER
@@ -129,7 +130,7 @@ class MaskableLearner:
         values = policy.predict_values(torch.as_tensor(observations, device=device))
         returns = [values[:, 0].cpu().numpy()]
         for rewards, dones in reversed(outcomes):
-            returns.insert(0, rewards + self._recipe.gamma * returns[0] * ~dones)
+            returns.insert(0, rewards + self._settings.gamma * returns[0] * ~dones)
         lessons = seen, taught, returns[:-1]
         return [torch.as_tensor(np.concatenate(part), device=device) for part in lessons]
 
@@ -138,12 +139,12 @@ class MaskableLearner:
         with torch.no_grad():
             observations, actions, returns = self._watch_teacher(turn, policy)
         self.optimizer.param_groups[0]["lr"] = self._rate
-        for _ in range(self._recipe.epochs):
+        for _ in range(self._settings.epochs):
             order = torch.randperm(len(actions), generator=self._generator)
-            for batch in order.split(self._recipe.batch_size):
+            for batch in order.split(self._settings.batch_size):
                 values, log_probs, _ = policy.evaluate_actions(observations[batch], actions[batch])
                 value_loss = torch.nn.functional.smooth_l1_loss(values[:, 0], returns[batch])
                 self.optimizer.zero_grad()
-                (self._recipe.value_weight * value_loss - log_probs.mean()).backward()
+                (self._settings.value_weight * value_loss - log_probs.mean()).backward()
                 torch.nn.utils.clip_grad_norm_(self.network.parameters(), 0.5)
                 self.optimizer.step()

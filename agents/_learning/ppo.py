@@ -1,28 +1,49 @@
-"""PPO with a critic of several values, which MaskablePPO can't have: the loop and the losses."""
+"""PPO with a critic that has a value for each cell, which MaskablePPO can't have.
 
-import itertools
+The loop knows no task. A task gives it a network, yards, and a way of crediting costs.
+"""
+
 import time
-from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 from stable_baselines3.common.logger import Logger
 from torch import Tensor, nn
 
-from rstormr_env._envs import new_batch
 from rstormr_env._support import Array
 
-from .._models import seeded
+from .._models import Named, OwnNetwork, precision, sample
+from .credit import Rollout
+from .hyperparameters import Hyperparameters
 from .muon import Muon
+from .yards import Arguments, Yards
 
-Losses = Callable[
-    [Tensor], Sequence[Tensor]
-]  # for some steps: the policy's, the value's, the entropy
 _WARM_UP = 5  # updates
 _STEADY = 1 / 3  # the share of the budget before the learning rate starts to fall
-_LOSSES = ("policy_loss", "value_loss", "entropy")
+
+
+class Parts(NamedTuple):
+    """What a task gives the loop, beside a network.
+
+    The network's `inputs(planes)` picks what it reads, and its `forward` turns that into at least
+    `log_probs` and `values`, each by yard and cell. A value is a cost that is yet to come.
+    """
+
+    # Given settings of one size, it makes the yards that share a rollout.
+    yards: Callable[[list[Arguments], Hyperparameters, np.random.Generator], list[Yards]]
+    # It gives the `advantages`, the `values` to aim for, and any more that `value_loss` takes.
+    credit: Callable[[Rollout, Hyperparameters], Named]
+    value_loss: Callable[[Named, Named], Tensor]  # given the outputs, and those targets
+    every_size: bool = False  # whether each update plays them all, or they take turns
+
+
+class Lessons(NamedTuple):
+    """A rollout that is ready to learn from, with a row for each step of each yard."""
+
+    inputs: Named
+    targets: Named  # those of `credit`, and the `actions` with their `log_probs`
 
 
 class Stopwatch:
@@ -37,103 +58,132 @@ class Stopwatch:
         self.seconds += time.perf_counter() - self._began
 
 
-def stacked(steps: Sequence[Sequence[Tensor]]) -> list[Tensor]:
-    """Join each step's tensors into one of each kind with the steps in front."""
-    return [torch.stack(parts) for parts in zip(*steps, strict=True)]
-
-
-def discounted(errors: Tensor, factors: float | Tensor) -> Tensor:
-    """Sum the errors from each step on, discounted by one factor, or by each step's own."""
-    sums = errors.clone()
-    for step in range(len(errors) - 2, -1, -1):
-        sums[step] += (factors[step] if isinstance(factors, Tensor) else factors) * sums[step + 1]
-    return sums
-
-
-def advantages_of(excess: Tensor) -> Tensor:
-    """Turn each action's cost above the critic's into an advantage, of mean 0 and spread 1."""
-    return (excess.mean() - excess) / (excess.std(correction=0) + 1e-8)
-
-
-def log_probs_of(log_probs: Tensor, cells: Tensor) -> Tensor:
-    """Pick out the log-probabilities of the chosen cells."""
-    return log_probs.gather(-1, cells[..., None])[..., 0]
-
-
-def clipped_loss(log_ratios: Tensor, advantages: Tensor, clip_range: float) -> Tensor:
-    """Compute PPO's loss for the policy."""
-    ratios = log_ratios.exp()
-    clipped = ratios.clamp(1 - clip_range, 1 + clip_range)
-    return -torch.min(ratios * advantages, clipped * advantages).mean()
-
-
-def mean_entropy(log_probs: Tensor) -> Tensor:
-    """Compute the mean entropy of a batch of distributions."""
-    return -(log_probs.exp() * log_probs).sum(1).mean()
-
-
-class Learner(ABC):
-    """An update plays a rollout on one or more mixes of yards, and learns from minibatches."""
+class PPO:
+    """Each update plays rollouts, credits their costs, and learns from minibatches of them."""
 
     def __init__(
-        self, recipe: Any, mixes: list[list[Any]], logger: Logger, updates_done: int
+        self,
+        parts: Parts,
+        network: Any,
+        mixes: list[list[Arguments]],
+        settings: Hyperparameters,
+        logger: Logger,
+        updates_done: int,
     ) -> None:
-        self._recipe, self._logger, self._in_environment = recipe, logger, Stopwatch()
-        network, self._generator = seeded(self._new_network, recipe.seed), torch.Generator()
-        self.network = network.to(recipe.device, memory_format=torch.channels_last)
-        self.optimizer = Muon(self.network)
+        self._parts, self._settings, self._logger = parts, settings, logger
+        layout = torch.preserve_format if isinstance(network, OwnNetwork) else torch.channels_last
+        self.network = network.to(settings.device, memory_format=layout)
+        self.optimizer, self.stopwatch = Muon(self.network), Stopwatch()
         # A resumed run must not meet the yards that it began with again.
-        seeds = (f"{recipe.seed}/{updates_done}/{number}" for number in itertools.count())
-        self._turns = [list(map(new_batch, mix, self._batch_sizes(mix))) for mix in mixes]
-        for batch in itertools.chain(*self._turns):
-            batch.seed(slice(None), itertools.islice(seeds, len(batch.episodes)), "training")
-
-    @abstractmethod
-    def _new_network(self) -> Any: ...
-
-    @abstractmethod
-    def _batch_sizes(self, mix: list[Any]) -> list[int]:
-        """Say how many yards each of the settings gets."""
-
-    @abstractmethod
-    def _collect(self, batches: list[Any]) -> tuple[int, Losses]:
-        """Play a rollout, and return its number of steps and its losses."""
-
-    @property
-    def env_seconds(self) -> float:
-        """The time spent stepping and resetting yards."""
-        return self._in_environment.seconds
-
-    def _tensor(self, parts: Sequence[Array], dtype: torch.dtype | None = None) -> Tensor:
-        return torch.as_tensor(np.concatenate(parts), dtype=dtype, device=self._recipe.device)
-
-    def _turns_in(self, number: int) -> list[list[Any]]:
-        """Say which mixes are played in this update."""
-        return [self._turns[number % len(self._turns)]]
-
-    def _minibatches(self, rollouts: list[tuple[int, Losses]]) -> Iterator[Sequence[Tensor]]:
-        """Give the losses of a pass over rollouts of one length, a minibatch of each in turn."""
-        steps = rollouts[0][0]
-        count = max(1, round(steps / self._recipe.batch_size))
-        orders = [torch.randperm(steps, generator=self._generator) for _ in rollouts]
-        for picks in zip(*(order.chunk(count) for order in orders), strict=True):
-            for picked, (_, losses) in zip(picks, rollouts, strict=True):
-                yield losses(picked)
+        rng = np.random.default_rng([settings.seed, updates_done])
+        self._generator = torch.Generator().manual_seed(int(rng.integers(2**32)))
+        self._mixes = [parts.yards(mix, settings, rng) for mix in mixes]
+        if not parts.every_size:  # or one size may have many turns in a row
+            np.random.default_rng(settings.seed).shuffle(self._mixes)
 
     def update(self, number: int, progress: float) -> int:
-        """Collect rollouts and learn from them. Returns the steps that they took."""
+        """Make update `number`, with this share of the budget spent. Returns its steps."""
+        settings, mixes = self._settings, self._mixes
+        played = mixes if self._parts.every_size else [mixes[number % len(mixes)]]
+        self.network.eval()
         with torch.no_grad():
-            rollouts = list(map(self._collect, self._turns_in(number)))
-        recipe, group = self._recipe, self.optimizer.param_groups[0]
+            lessons = [self._credit(self._play(mix)) for mix in played]
+
+        self.network.train()
         share = min(1, (1 - progress) / (1 - _STEADY), (number + 1) / _WARM_UP)
-        group["lr"] = share * recipe.learning_rate
-        for _ in range(recipe.epochs):
-            for policy, value, entropy in self._minibatches(rollouts):
-                bonus = recipe.entropy * (1 - progress) * entropy
-                self.optimizer.zero_grad()
-                (policy + recipe.value_weight * value - bonus).backward()
-                nn.utils.clip_grad_norm_(group["params"], 1.0)
-                self.optimizer.step()
-        for name, loss in zip(_LOSSES, (policy, value, entropy), strict=True):
-            self._logger.record(f"train/{name}", loss.item())
-        return sum(steps for steps, _ in rollouts)
+        self.optimizer.param_groups[0]["lr"], logged = share * settings.learning_rate, []
+        for inputs, targets in self._minibatches(lessons):
+            logged.append(losses := self._losses(inputs, targets))
+            bonus = settings.entropy * (1 - progress) * losses["entropy"]
+            loss = losses["policy_loss"] + settings.value_weight * losses["value_loss"] - bonus
+            self.optimizer.zero_grad()
+            loss.backward()
+            nn.utils.clip_grad_norm_(self.optimizer.param_groups[0]["params"], 1.0)
+            self.optimizer.step()
+        self.network.eval()
+        for name in logged[0]:
+            self._logger.record(f"train/{name}", np.mean([one[name].item() for one in logged]))
+        return sum(len(one.targets["actions"]) for one in lessons)
+
+    def _play(self, mix: list[Yards]) -> Rollout:
+        cuts = np.cumsum([yards.size for yards in mix])[:-1]
+        with self.stopwatch:
+            for yards in mix:
+                yards.begin_rollout()
+        inputs, actions, outcomes = [self._look(mix)], [], []
+        outputs = [self._evaluate(inputs[0])]
+        for _ in range(mix[0].steps):
+            actions.append(sample(outputs[-1]["log_probs"].exp(), self._generator))
+            by_yards = zip(mix, np.split(actions[-1].cpu().numpy(), cuts), strict=True)
+            with self.stopwatch:
+                outcomes.append(self._joined([yards.step(own) for yards, own in by_yards]))
+            inputs.append(self._look(mix))
+            outputs.append(self._evaluate(inputs[-1]))
+        shape = mix[0].planes.shape[-2], mix[0].planes.shape[-1]
+        return Rollout(
+            _stack(inputs), _stack(outputs), torch.stack(actions), _stack(outcomes), shape
+        )
+
+    def _look(self, mix: list[Yards]) -> Named:
+        inputs = self.network.inputs(np.concatenate([yards.planes for yards in mix]))
+        return inputs | self._joined([yards.for_critic() for yards in mix])
+
+    def _evaluate(self, inputs: Named) -> Named:
+        with precision(torch.device(self._settings.device), self._settings.bfloat16):
+            return self.network(inputs)
+
+    def _credit(self, rollout: Rollout) -> Lessons:
+        targets, outputs = self._parts.credit(rollout, self._settings), rollout.outputs
+        wanted, predicted = targets["values"].sum(2), outputs["values"][:-1].sum(2)
+        unexplained = (wanted - predicted).var(correction=0) / (wanted.var(correction=0) + 1e-8)
+        self._logger.record_mean("train/explained_variance", 1 - unexplained.item())
+        costs = rollout.outcomes["costs"].sum().item()
+        self._logger.record_mean("rollout/cost_per_step", costs / rollout.actions.numel())
+        targets["actions"] = rollout.actions
+        targets["log_probs"] = _of_actions(outputs["log_probs"][:-1], rollout.actions)
+        inputs = {name: one[:-1].flatten(0, 1) for name, one in rollout.inputs.items()}
+        return Lessons(inputs, {name: one.flatten(0, 1) for name, one in targets.items()})
+
+    def _minibatches(self, lessons: list[Lessons]) -> Iterator[Lessons]:
+        """Take one from each rollout in turn, so that no size's lessons overwrite another's."""
+        steps = len(lessons[0].targets["actions"])
+        count = max(1, round(steps / self._settings.batch_size))
+        for _ in range(self._settings.epochs):
+            orders = [torch.randperm(steps, generator=self._generator) for _ in lessons]
+            for picks in zip(*(order.chunk(count) for order in orders), strict=True):
+                for rows, (inputs, targets) in zip(picks, lessons, strict=True):
+                    yield Lessons(_rows(inputs, rows), _rows(targets, rows))
+
+    def _losses(self, inputs: Named, targets: Named) -> Named:
+        outputs, clip = self._evaluate(inputs), self._settings.clip_range
+        log_probs, advantages = outputs["log_probs"], targets["advantages"]
+        log_ratios = _of_actions(log_probs, targets["actions"]) - targets["log_probs"]
+        ratios = log_ratios.exp()
+        gains = torch.min(ratios * advantages, ratios.clamp(1 - clip, 1 + clip) * advantages)
+        with torch.no_grad():
+            divergence, clipped = ratios - 1 - log_ratios, (ratios - 1).abs() > clip
+        return {
+            "policy_loss": -gains.mean(),
+            "value_loss": self._parts.value_loss(outputs, targets),
+            "entropy": -(log_probs.exp() * log_probs).sum(1).mean(),
+            "approx_kl": divergence.mean(),
+            "clip_fraction": clipped.float().mean(),
+        }
+
+    def _joined(self, parts: Sequence[dict[str, Array]]) -> Named:
+        arrays = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        return {
+            name: torch.from_numpy(one).to(self._settings.device) for name, one in arrays.items()
+        }
+
+
+def _stack(steps: list[Named]) -> Named:
+    return {name: torch.stack([step[name] for step in steps]) for name in steps[0]}
+
+
+def _rows(tensors: Named, rows: Tensor) -> Named:
+    return {name: one[rows] for name, one in tensors.items()}
+
+
+def _of_actions(log_probs: Tensor, actions: Tensor) -> Tensor:
+    return log_probs.gather(-1, actions[..., None])[..., 0]

@@ -3,15 +3,16 @@
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
-from .validation import Validation
+Facts = Mapping[str, Any]  # a recipe's fields, or those of them that an agent's file remembers
 
 
 class Method(NamedTuple):
     """One way to learn a task."""
 
-    learner: Callable[..., Any]
+    learner: Callable[..., Any]  # it takes the arguments of `PPO` that follow `parts`
     defaults: dict[str, Any]  # for the fields of a recipe that are left at None
     floats: int  # the most that a rollout holds for each cell of each step, as measured
+    choices_only: bool = False  # whether its agents learn under that, where it applies
 
 
 class Training(NamedTuple):
@@ -19,10 +20,11 @@ class Training(NamedTuple):
 
     task: str
     methods: Mapping[str | None, Method]  # by the recipe's `learner`
-    validation: type[Validation]
-    network: Callable[[int, int, dict[str, Any]], Any]  # by width, depth and other facts
+    for_networks: Method  # of the user's
+    validation: Callable[..., Any]
+    network: Callable[[Facts], Any]
     fields: tuple[str, ...] = ()  # those of a recipe, but for the yard's, that not every task takes
     facts: tuple[str, ...] = ()  # those that an agent's file remembers
-    choose: Callable[[Any], str | None] = lambda recipe: None  # the learner, given a recipe
+    choose: Callable[[Facts], str | None] = lambda fields: None  # the learner
     whole_episodes: bool = False  # if so, each number of loads has its own rollouts
     takes_turns: bool = False  # if so, a rollout need not hold every setting of its size

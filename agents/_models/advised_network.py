@@ -9,7 +9,7 @@ from rstormr_env import PLANES
 from rstormr_env._support import Array
 from rstormr_env._tasks.retrieval import K, guided_masks
 
-from .network import ILLEGAL, through_body
+from .network import ILLEGAL, Named, through_body
 
 _READ = [at for at, name in enumerate(PLANES) if name not in ("label", "home", "free_moves")]
 _OCCUPIED, _MASK, _K = (_READ.index(PLANES.index(name)) for name in ("occupied", "mask", "k"))
@@ -40,27 +40,28 @@ class AdvisedNetwork(nn.Module):
         layers: list[Any] = [self.stem, *self.body, self.whole_yard]
         return [layer.weight for layer in layers]
 
-    def inputs(self, observations: Array) -> Tensor:
+    def inputs(self, observations: Array) -> Named:
         """What it reads, with the channels last, and the advice as the last of them."""
         planes, (size, _, height, cols) = torch.from_numpy(observations), observations.shape
         advice = torch.from_numpy(guided_masks(observations)).view(size, height, cols, 1)
         inputs = torch.cat([planes[:, _READ].permute(0, 2, 3, 1), advice], -1)
         inputs[..., _K] = 4 / (4 + planes[:, K] * (height - 1) * cols)  # the same at every size
-        return inputs.to(self.stem.weight.device)
+        return {"cells": inputs.to(self.stem.weight.device)}
 
     def _of_whole_yard(self, features: Tensor) -> Tensor:
         return self.whole_yard(nn.functional.adaptive_max_pool2d(features, 1).flatten(1))
 
-    def forward(self, inputs: Tensor) -> tuple[Tensor, Tensor]:
+    def forward(self, inputs: Named) -> Named:
         """The actions' log-probabilities, and what the load on each cell is yet to cost."""
-        features = self.stem((2 * inputs - 0.5).permute(0, 3, 1, 2)).relu_()
+        features = self.stem((2 * inputs["cells"] - 0.5).permute(0, 3, 1, 2)).relu_()
         features = through_body(features, self.body, self._of_whole_yard)
         logits, values = self.head(features.permute(0, 2, 3, 1)).flatten(1, 2).float().unbind(-1)
-        cells = inputs.flatten(1, 2)
+        cells = inputs["cells"].flatten(1, 2)
         logits = 4 * logits + _HEAD_START * cells[..., -1]
         logits = logits.masked_fill(cells[..., _MASK] == 0, ILLEGAL)
-        return logits.log_softmax(1), nn.functional.softplus(4 * values - 2) * cells[..., _OCCUPIED]
+        values = nn.functional.softplus(4 * values - 2) * cells[..., _OCCUPIED]
+        return {"log_probs": logits.log_softmax(1), "values": values}
 
     def logits(self, observations: Tensor) -> Tensor:
         """Compute every action's logit, with the illegal ones masked out."""
-        return self(self.inputs(observations.cpu().numpy()))[0]
+        return self(self.inputs(observations.cpu().numpy()))["log_probs"]

@@ -4,14 +4,16 @@ import warnings
 from typing import Any
 
 import torch
+from numpy.typing import ArrayLike
 
 from rstormr_baselines import Policy
 from rstormr_env import decode
+from rstormr_env._envs import as_choices
 from rstormr_env._rules import MASK
 from rstormr_env._support import Array, on_torch_threads
 from rstormr_env._tasks.retrieval import FREE_MOVES, warn_of_other_moves
 
-from .network import sample
+from .network import device_of, sample
 from .tensor_file import checksum
 from .torch_state import precision
 
@@ -27,6 +29,9 @@ class Agent(Policy):
         name: What tables and messages call it.
         moves: The kind of moves that it was trained for, if that is known.
     """
+
+    choices_only = False
+    """Whether it learnt under `choices_only`, and so is played that way. No shipped agent is."""
 
     _plays_together = True
 
@@ -54,7 +59,7 @@ class Agent(Policy):
 
     def act(self, observations: Array, deterministic: bool) -> Array:
         """The likeliest legal action for each observation, or a sampled one."""
-        self._warn_if_untrained(observations)
+        observations = self._as_trained(observations)
         masks = observations[:, MASK].reshape(len(observations), -1)
         actions, open_choice = masks.argmax(1), masks.sum(1) > 1
         if open_choice.any():
@@ -62,6 +67,25 @@ class Agent(Policy):
             with on_torch_threads():
                 actions[open_choice] = choose(observations[open_choice]).numpy()
         return actions
+
+    def probabilities(self, observations: ArrayLike) -> Array:
+        """Return the chance that it samples each cell, which is 0 where the action is illegal.
+
+        Args:
+            observations: One observation or a batch, as planes or compact. A batch gets a row for
+                each.
+        """
+        planes, batch, in_play = self._checked(observations)
+        chances = batch[:, MASK].reshape(len(batch), -1).copy()
+        if in_play.any():
+            with on_torch_threads(), torch.inference_mode():
+                logits = self._batch_logits(self._as_trained(batch[in_play]))
+                chances[in_play] = logits.softmax(1).numpy()
+        return chances.reshape(*planes.shape[:-3], -1)
+
+    def _as_trained(self, observations: Array) -> Array:
+        self._warn_if_untrained(observations)
+        return as_choices(observations)[0] if self.choices_only else observations
 
     def _sampled(self, observations: Array) -> torch.Tensor:
         return sample(self._logits(observations).softmax(1), self._generator)
@@ -83,7 +107,7 @@ class Agent(Policy):
         return torch.cat(list(map(self._logits, parts)))
 
     def _logits(self, observations: Array) -> torch.Tensor:
-        inputs = torch.from_numpy(observations).to(self._network.stem.weight.device)
+        inputs = torch.from_numpy(observations).to(device_of(self._network))
         with torch.inference_mode(), precision(inputs.device):
             return self._network.logits(inputs).cpu()
 

@@ -7,10 +7,9 @@ from gymnasium import spaces
 from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from torch import Tensor
 
-from rstormr_env._envs import TASK_BY_PLANES
 from rstormr_env._support import whole_number
 
-from .network import ILLEGAL, MAX_DEPTH, MAX_WIDTH, Network, sample
+from .network import ILLEGAL, MAX_DEPTH, MAX_WIDTH, PLANES_OF, Network, sample
 from .torch_state import precision
 
 
@@ -45,13 +44,14 @@ class CellPolicy(MaskableActorCriticPolicy):
         optimizer_kwargs: dict[str, Any] | None = None,
     ) -> None:
         shape = observation_space.shape or ()
-        if len(shape) != 3 or shape[0] not in TASK_BY_PLANES:
+        tasks = {len(planes): task for task, (planes, _) in PLANES_OF.items()}
+        if len(shape) != 3 or shape[0] not in tasks:
             raise ValueError(f"CellPolicy needs a yard's planes, unflattened; got shape {shape}")
         self._size = {
             "width": whole_number("width", width, 1, MAX_WIDTH),
             "depth": whole_number("depth", depth, 1, MAX_DEPTH),
         }
-        self._task = TASK_BY_PLANES[shape[0]].settings.task
+        self._task = tasks[shape[0]]
         super().__init__(
             observation_space,
             action_space,

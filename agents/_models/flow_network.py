@@ -1,6 +1,6 @@
 """The flow agent's network: one set of weights for every size, fill and kind of traffic."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import torch
@@ -8,15 +8,9 @@ from torch import Tensor, nn
 
 from rstormr_env import FLOW_PLANES
 from rstormr_env._support import Array
-from rstormr_env._tasks.flow import (
-    ACTION_FEATURES,
-    CELL_FEATURES,
-    FUTURE_FEATURES,
-    ON_AISLE,
-    describe_stacks,
-)
 
-from .network import ILLEGAL, through_body
+from .network import ILLEGAL, Named, through_body
+from .stacks import ACTION_FEATURES, CELL_FEATURES, ON_AISLE, describe_stacks
 from .torch_state import precision
 
 _AT = {name: index for index, name in enumerate(FLOW_PLANES)}
@@ -26,18 +20,9 @@ _OF_ACTIONS = ["covers", "covers_earlier", "held_after_neighbours", "open_sides"
 # The planes that have one value, with a usual value and a usual distance from it.
 _OF_YARDS = dict.fromkeys(("storing", "placing", "wave_left", "held_due"), (0.5, 0.5))
 _OF_YARDS |= {"fill": (0.8, 0.17), "loads": (0.8, 0.17), "wave": (0.2, 0.17)}
+FUTURE_FEATURES = 4  # of the coming traffic, which only the critic reads
 _CHOOSING, _GATING, _PARTS = 64, 16, 6  # the widths of the two heads, and a value's gated parts
 _AISLE_HANDICAP = 8.0  # on the logit of filling an aisle. Training can outweigh it
-
-
-class FlowInputs(NamedTuple):
-    """What the policy reads, with the channels last."""
-
-    cells: Tensor
-    yard: Tensor
-    actions: Tensor
-    choices: Tensor  # the actions that it chooses among
-    fills_aisle: Tensor  # those that would put a load in one of the evenly spaced aisles
 
 
 def _by_cell(features: Tensor) -> Tensor:
@@ -83,8 +68,8 @@ class FlowNetwork(nn.Module):
         layers: list[Any] = [self.stem, *self.body, self.whole_yard, *self.choosing]
         return [layer.weight for layer in layers]
 
-    def inputs(self, observations: Array) -> FlowInputs:
-        """Pick the inputs and centre them near 0."""
+    def inputs(self, observations: Array) -> Named:
+        """Pick the inputs, with the channels last, and centre them near 0."""
         size, count, height, cols = observations.shape
         planes = observations.reshape(size, count, -1).transpose(0, 2, 1)
         of_cells, of_actions, of_yard = (
@@ -100,12 +85,14 @@ class FlowNetwork(nn.Module):
         choices[:, :cols] &= must_park | (planes[:, :1, _AT["placing"]] == 0)
         actions = np.concatenate([2 * of_actions, changes, 2 * stacks], 2)
         fills_aisle = stacks[..., ON_AISLE] > planes[..., _AT["occupied"]]
-        parts = cells, (of_yard[:, 0] - usual) / spread, actions, choices, fills_aisle
-        return FlowInputs(*(torch.from_numpy(one).to(self.stem.weight.device) for one in parts))
+        parts = {"cells": cells, "yard": (of_yard[:, 0] - usual) / spread, "actions": actions}
+        parts |= {"choices": choices, "fills_aisle": fills_aisle}
+        device = self.stem.weight.device
+        return {name: torch.from_numpy(one).to(device) for name, one in parts.items()}
 
-    def _features(self, inputs: FlowInputs) -> Tensor:
-        features = self.stem(inputs.cells.permute(0, 3, 1, 2))
-        features = features.add_(self.facts(inputs.yard)[..., None, None]).relu_()
+    def _features(self, inputs: Named) -> Tensor:
+        features = self.stem(inputs["cells"].permute(0, 3, 1, 2))
+        features = features.add_(self.facts(inputs["yard"])[..., None, None]).relu_()
         return _by_cell(through_body(features, self.body, self._summary))
 
     def _summary(self, features: Tensor) -> Tensor:
@@ -113,34 +100,35 @@ class FlowNetwork(nn.Module):
         cells = _by_cell(features)
         return self.whole_yard(cells.sum(1) / cells.shape[1])
 
-    def _logits(self, inputs: FlowInputs, features: Tensor) -> Tensor:
-        at = inputs.choices.flatten().nonzero()[:, 0]
-        read = [one.flatten(0, 1).index_select(0, at) for one in (features, inputs.actions)]
-        hidden = torch.cat([*read, inputs.yard[at // features.shape[1]]], 1)
+    def _logits(self, inputs: Named, features: Tensor) -> Tensor:
+        at = inputs["choices"].flatten().nonzero()[:, 0]
+        read = [one.flatten(0, 1).index_select(0, at) for one in (features, inputs["actions"])]
+        hidden = torch.cat([*read, inputs["yard"][at // features.shape[1]]], 1)
         # In bfloat16, torch would compile new kernels for each number of choices.
         with precision(hidden.device):
             for layer in self.choosing:
                 # Without the normalisation, most of these units die in a long run.
                 hidden = nn.functional.layer_norm(layer(hidden), (_CHOOSING,)).relu()
             scores = 4 * self.logit(hidden)
-        logits = torch.full_like(inputs.choices, ILLEGAL, dtype=torch.float32)
-        handicaps = _AISLE_HANDICAP * inputs.fills_aisle.float()
-        return logits.masked_scatter(inputs.choices, scores) - handicaps
+        logits = torch.full_like(inputs["choices"], ILLEGAL, dtype=torch.float32)
+        handicaps = _AISLE_HANDICAP * inputs["fills_aisle"].float()
+        return logits.masked_scatter(inputs["choices"], scores) - handicaps
 
-    def forward(self, inputs: FlowInputs, future: Tensor) -> tuple[Tensor, Tensor]:
+    def forward(self, inputs: Named) -> Named:
         """The actions' log-probabilities, and what each cell's requests are yet to cost.
 
-        `future` says how full the yard is about to be. It reaches the values, and not the policy.
+        The input `future` says how full the yard is about to be. It reaches the values alone.
         """
         features = self._features(inputs)
-        gates = self.gates(self.future(torch.cat([inputs.yard, future], 1)).relu_())
+        gates = self.gates(self.future(torch.cat([inputs["yard"], inputs["future"]], 1)).relu_())
         weights, shifts = gates[:, None].chunk(2, 2)
         parts = self.value(features)
         values = parts[..., 0] + 3 * (weights * (parts[..., 1:] + shifts).relu_()).sum(2)
         # The target's blockers are a cost that is already known.
-        cells = inputs.cells.flatten(1, 2)
+        cells = inputs["cells"].flatten(1, 2)
         target, blockers = (cells[..., _OF_CELLS.index(n)] + 0.5 for n in ("target", "blockers"))
-        return self._logits(inputs, features).log_softmax(1), values.float() + target * blockers
+        log_probs = self._logits(inputs, features).log_softmax(1)
+        return {"log_probs": log_probs, "values": values.float() + target * blockers}
 
     def logits(self, observations: Tensor) -> Tensor:
         """Compute every action's logit, with the illegal ones masked out."""

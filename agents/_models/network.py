@@ -5,11 +5,17 @@ from collections.abc import Callable
 import torch
 from torch import Tensor, nn
 
-from rstormr_env._envs import FIRST_TASK, TASKS
-from rstormr_env._rules import MASK
+from rstormr_env import FLOW_PLANES, PLANES, STORAGE_PLANES
 
-ILLEGAL = -1e9
+Named = dict[str, Tensor]
+ILLEGAL, MASK = -1e9, PLANES.index("mask")
 MAX_WIDTH, MAX_DEPTH = 512, 32
+# Each task's planes, and those of them that teach nothing which carries over to other sizes.
+PLANES_OF = {
+    "retrieval": (PLANES, ("label", "home", "k")),
+    "storage": (STORAGE_PLANES, ("label", "k", "arriving", "queue", "loads")),
+    "flow": (FLOW_PLANES, ("k",)),
+}
 
 
 class Network(nn.Module):
@@ -17,10 +23,10 @@ class Network(nn.Module):
 
     lookahead = 0
 
-    def __init__(self, width: int, depth: int, task: str = FIRST_TASK) -> None:
+    def __init__(self, width: int, depth: int, task: str = "retrieval") -> None:
         super().__init__()
         self.width, self.depth, self.task = width, depth, task
-        planes, ignored = TASKS[task].settings.planes, TASKS[task].settings.unscaled_planes
+        planes, ignored = PLANES_OF[task]
         self.stem = nn.Conv2d(len(planes), width, 3, padding=1)
         self.body = nn.ModuleList(nn.Conv2d(width, width, 3, padding=1) for _ in range(depth - 1))
         self.head = nn.Linear(width, 2)
@@ -45,6 +51,11 @@ class Network(nn.Module):
     def logits(self, observations: Tensor) -> Tensor:
         """Compute every action's logit, with the illegal ones masked out."""
         return self(observations)[0]
+
+
+def device_of(network: nn.Module) -> torch.device:
+    """Say where its weights are."""
+    return next(network.parameters()).device
 
 
 def through_body(

@@ -1,14 +1,14 @@
 """The storage agent's network: one set of weights for every yard size."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import torch
 from torch import Tensor, nn
 
 from rstormr_env import STORAGE_PLANES
+from rstormr_env._support import Array
 
-from .network import ILLEGAL, through_body
-from .torch_state import precision
+from .network import ILLEGAL, Named, through_body
 
 _AT = {name: index for index, name in enumerate(STORAGE_PLANES)}
 _YARD = [_AT[name] for name in ("occupied", "mask", "loads")]
@@ -16,22 +16,6 @@ _YARD += range(_AT["to_come"], _AT["arriving_early"])
 _ARRIVAL = [_AT["to_come"], *range(_AT["arriving_early"], len(_AT))]
 _NEXT_FEW = 4  # arrivals that get inputs of their own
 _QUEUE_INPUTS = 2 * _NEXT_FEW + 2
-
-
-class Inputs(NamedTuple):
-    """What the network reads of the storage cells, with the channels last."""
-
-    yard: Tensor
-    arrival: Tensor
-    legal: Tensor
-
-
-class Outputs(NamedTuple):
-    """The network's outputs: two for each storage cell, and one for each yard."""
-
-    log_probs: Tensor
-    cell_costs: Tensor  # what is yet to be charged to each cell
-    arrival_effect: Tensor  # what this arrival, rather than an average one, adds to their sum
 
 
 def _queue_inputs(observations: Tensor, lookahead: int | None) -> Tensor:
@@ -83,42 +67,40 @@ class StorageNetwork(nn.Module):
 
     def matrices(self) -> list[nn.Parameter]:
         """The weights of the hidden layers."""
-        layers: list[Any] = [
-            self.stem,
-            *self.body,
-            self.whole_yard,
-            self.arrival,
-            self.cell,
-            self.choice,
-        ]
+        layers: list[Any] = [self.stem, *self.body, self.whole_yard, self.arrival]
+        layers += [self.cell, self.choice]
         return [layer.weight for layer in layers]
 
-    def inputs(self, observations: Tensor, dtype: torch.dtype = torch.float32) -> Inputs:
-        """Pick the inputs and centre them near 0. A rollout keeps these, and not the planes."""
+    def inputs(self, planes: Array) -> Named:
+        """Pick the storage cells' inputs, with the channels last, and centre them near 0."""
+        observations = torch.from_numpy(planes).to(self.stem.weight.device)
         cells = observations[:, :, 1:].permute(0, 2, 3, 1)
         yard, arrival = 2 * cells[..., _YARD] - 0.5, 3 * cells[..., _ARRIVAL] - 1.5
         if self.lookahead != 0:
             yard = torch.cat([yard, arrival, _queue_inputs(observations, self.lookahead)], -1)
         legal = cells[..., _AT["mask"]].flatten(1) > 0
-        return Inputs(yard.to(dtype).contiguous(), arrival.to(dtype).contiguous(), legal)
+        return {"yard": yard.contiguous(), "arrival": arrival.contiguous(), "legal": legal}
 
-    def forward(self, inputs: Inputs) -> Outputs:
-        """It computes in the precision of the inputs."""
-        with precision(inputs.yard.device, inputs.yard.dtype == torch.bfloat16):
-            features = self.stem(inputs.yard.permute(0, 3, 1, 2)).relu_()
-            features = through_body(
-                features, self.body, lambda one: self.whole_yard(one.mean((2, 3)))
-            )
-            features = features.permute(0, 2, 3, 1)
-            arrival = self.arrival(inputs.arrival.permute(0, 3, 1, 2)).permute(0, 2, 3, 1)
-            hidden = self.choice((self.cell(features) + arrival).relu_()).relu_()
-            logits, effects = self.head(hidden).flatten(1, 2).float().unbind(-1)
-            values = self.price(features).flatten(1).float()
-        log_probs = (4 * logits).masked_fill(~inputs.legal, ILLEGAL).log_softmax(1)
-        arrival_effect = (log_probs.detach().exp() * effects).sum(1)
-        return Outputs(log_probs, nn.functional.softplus(values) + 1e-6, arrival_effect)
+    def forward(self, inputs: Named) -> Named:
+        """The actions' log-probabilities, and what is yet to be charged to each cell.
+
+        `arrival_effect` is what this arrival, rather than an average one, adds to the values' sum.
+        """
+        features = self.stem(inputs["yard"].permute(0, 3, 1, 2)).relu_()
+        features = through_body(features, self.body, lambda one: self.whole_yard(one.mean((2, 3))))
+        features = features.permute(0, 2, 3, 1)
+        arrival = self.arrival(inputs["arrival"].permute(0, 3, 1, 2)).permute(0, 2, 3, 1)
+        hidden = self.choice((self.cell(features) + arrival).relu_()).relu_()
+        logits, effects = self.head(hidden).flatten(1, 2).float().unbind(-1)
+        values = nn.functional.softplus(self.price(features).flatten(1).float())
+        log_probs = (4 * logits).masked_fill(~inputs["legal"], ILLEGAL).log_softmax(1)
+        io_row = features.shape[2], 0
+        return {
+            "log_probs": nn.functional.pad(log_probs, io_row, value=ILLEGAL),
+            "values": nn.functional.pad(values, io_row) + 1e-6,
+            "arrival_effect": (log_probs.detach().exp() * effects).sum(1),
+        }
 
     def logits(self, observations: Tensor) -> Tensor:
         """Compute every action's logit, with the illegal ones masked out."""
-        log_probs = self(self.inputs(observations)).log_probs
-        return nn.functional.pad(log_probs, (observations.shape[-1], 0), value=ILLEGAL)
+        return self(self.inputs(observations.cpu().numpy()))["log_probs"]

@@ -25,8 +25,8 @@ def checksum(tensors: dict[str, torch.Tensor]) -> str:
 
 
 def write_tensors(path: Path, kind: str, tensors: dict[str, torch.Tensor], **facts: Any) -> None:
-    """Write the file atomically."""
-    tensors = {name: tensor.detach().cpu().contiguous() for name, tensor in tensors.items()}
+    """Write the file atomically. It takes copies, since a user's layers may share weights."""
+    tensors = {name: tensor.detach().cpu().contiguous().clone() for name, tensor in tensors.items()}
     facts = {"kind": kind, "format": FORMAT, "sha256": checksum(tensors), **facts}
     write_atomically(path, safetensors.torch.save(tensors, {"rstormr": json.dumps(facts)}))
 

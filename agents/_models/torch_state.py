@@ -7,6 +7,9 @@ from typing import Any
 import torch
 from torch.overrides import TorchFunctionMode
 
+_DRAWING = {torch.rand, torch.randn, torch.randint, torch.randperm, torch.normal}
+_DRAWING |= {torch.Tensor.normal_, torch.Tensor.uniform_}
+
 
 class _OwnDefaults(TorchFunctionMode):
     """A mode holds for the calling thread alone, and torch's default generator for all."""
@@ -17,6 +20,8 @@ class _OwnDefaults(TorchFunctionMode):
     def __torch_function__(self, func: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
         named = dict(kwargs or {})
         named |= {name: one for name, one in self._defaults.items() if named.get(name, 0) is None}
+        if func in _DRAWING:  # a user's network may call these itself
+            named.setdefault("generator", self._defaults["generator"])
         return func(*args, **named)
 
 

@@ -1,167 +1,122 @@
-"""PPO for flow, with a critic that predicts the cost of the requests for each cell."""
+"""Learning flow, with a critic that predicts the cost of the requests for each cell.
 
-import itertools
-import math
-import warnings
+Time is counted in departures, and costs are centred as in average-reward learning. On a list of
+events the critic is told how full the yard is about to be. That adds no bias, since the traffic
+doesn't depend on the policy (Mao and others, 2019).
+"""
+
+from functools import partial
 from typing import Any
 
 import numpy as np
 import torch
-from torch import Tensor
 
-from rstormr_baselines import Aisles, FewestBlockers, MinMax, Policy
-from rstormr_env._envs import new_batch
-from rstormr_env._requests import traffic_of
 from rstormr_env._support import Array
-from rstormr_env._tasks.flow import FlowBatch, coming_fill, step_to_next_choice
 
 from .._learning import (
-    Losses,
+    PPO,
+    Arguments,
+    Hyperparameters,
     Method,
-    RolloutLearner,
+    Parts,
+    Rollout,
     Training,
-    Validation,
-    advantages_of,
-    discounted,
+    Yards,
+    credit_errors,
+    shares,
+    squared_error,
+    td_errors,
 )
-from .._models import FlowInputs, FlowNetwork
+from .._models import FUTURE_FEATURES, FlowNetwork, Named
+from .._validation import FlowValidation
 
-_BATCHES = 4  # the most settings in a rollout. Each needs several yards, to be scaled by itself
-_STAY = 10  # how long a batch keeps its settings on average, in steps for each cell: an episode
-_VALUE_LAMBDA = 0.92
-_WHOLE_WEIGHT = 0.6  # of the error in the values' sum, beside those in each
-_LEAST_SCALE = 0.1  # of the values' squared errors
+_GROUPS = 4  # the most settings in a rollout. Each needs several yards, to be scaled by itself
+_STAY = 10  # how long a group keeps its settings on average, in steps for each cell: an episode
+_SPANS = (1 / 6, 1 / 2, 3 / 2)  # where three spans of coming events end, in multiples of `loads`
 
 
-class FlowLearner(RolloutLearner):
-    """Time is counted in departures. A large mix is played a few settings at a time."""
+def coming_fill(envs: Any) -> Array:
+    """For each yard: 1, and how much fuller it will be in three spans of coming events."""
+    ends = [0]
+    for span in _SPANS:
+        ends.append(max(ends[-1] + 1, int(span * envs.loads)))
+    changes = np.sign(envs.upcoming(ends[-1])).cumsum(1)
+    means = np.add.reduceat(changes, ends[:-1], 1) / np.diff(ends)
+    return np.column_stack([np.ones(len(means)), 5 * means / envs.loads]).astype(np.float32)
 
-    def __init__(self, recipe: Any, mixes: Any, logger: Any, updates_done: int) -> None:
-        mixes = [[settings.for_training() for settings in mix] for mix in mixes]
-        super().__init__(recipe, mixes, logger, updates_done)
-        self._mix_of = {
-            batch: mix
-            for mix, turn in zip(mixes, self._turns, strict=True)
-            for batch in turn
-            if len(mix) > len(turn)
-        }
-        for batch in (batch for turn in self._turns for batch in turn):
-            self._begin_anew(batch)
 
-    def _new_network(self) -> FlowNetwork:
-        return FlowNetwork(self._recipe.width, self._recipe.depth)
+class FlowYards(Yards):
+    """A group of yards. Given several settings, it moves to another of them now and then."""
 
-    def _batch_sizes(self, mix: list[Any]) -> list[int]:
-        return super()._batch_sizes(mix[: min(_BATCHES, self._recipe.envs)])
+    def __init__(
+        self, group: int, mix: list[Arguments], size: int, steps: int, rng: np.random.Generator
+    ) -> None:
+        self._group, self._mix = group, mix
+        super().__init__("RStoRMR-Flow-v0", mix[rng.integers(len(mix))], size, steps, rng)
+        envs, horizon = self._envs, self._envs.horizon
+        for one in np.eye(size, dtype=bool):  # or the yards would all begin and end together
+            envs.set_attr("horizon", rng.integers(envs.loads, horizon + 1))
+            self.planes = envs.reset(options={"reset_mask": one})[0]
+        envs.set_attr("horizon", horizon)
 
-    def _turns_in(self, number: int) -> list[list[FlowBatch]]:
-        """Play every size. An update on one size alone undoes some of what the others taught."""
-        return self._turns
+    def _open(self, arguments: Arguments) -> None:
+        super()._open(arguments | {"choices_only": True})
+        self._departures = np.zeros(self.size, np.int64)
 
-    def _begin_anew(self, batch: FlowBatch) -> None:
-        if mix := self._mix_of.get(batch):
-            batch.change(mix[self._rng.integers(len(mix))])
-            batch.reset_many(np.arange(len(batch.episodes)))
-        else:  # the first episodes are cut short, or the yards would all begin and end together
-            batch.episodes["to_store"] = self._rng.integers(batch.episodes["to_store"] + 1)
+    def begin_rollout(self) -> None:
+        """Perhaps begin anew, with other settings."""
+        stay = _STAY * self.planes[0, 0].size
+        if len(self._mix) > 1 and self._rng.random() < self.steps / stay:
+            self._open(self._mix[self._rng.integers(len(self._mix))])
 
-    def _collect(self, batches: list[FlowBatch]) -> tuple[int, Losses]:
-        for batch in filter(self._mix_of.__contains__, batches):
-            stay = _STAY * batch.settings.cells
-            if self._rng.random() < self._recipe.rollout_steps / stay:
-                self._begin_anew(batch)
-        return super()._collect(batches)
+    def for_critic(self) -> dict[str, Array]:
+        """Give the coming fill. Under waves the planes tell as much, so it is all 0."""
+        if self._envs.traffic == "waves":
+            return {"future": np.zeros((self.size, FUTURE_FEATURES), np.float32)}
+        return {"future": coming_fill(self._envs)}
 
-    def _look(self, observations: Array, batches: list[FlowBatch]) -> tuple[Tensor, ...]:
-        return *self.network.inputs(observations), self._tensor(list(map(coming_fill, batches)))
+    def _counts(self, info: dict[str, Any]) -> dict[str, Array]:
+        gone, self._departures = info["departures"] - self._departures, info["departures"]
+        turnovers = (gone.clip(0) / self._envs.loads).astype(np.float32)
+        return {"turnovers": turnovers, "group": np.full(self.size, self._group)}
 
-    def _evaluate(self, *seen: Tensor) -> tuple[Tensor, Tensor]:
-        return self.network(FlowInputs(*seen[:-1]), seen[-1])
 
-    def _step(self, batch: FlowBatch, actions: Array) -> tuple[Array, ...]:
-        before = batch.episodes["departures"].copy()
-        costs = step_to_next_choice(batch, actions)
-        departures, over = batch.episodes["departures"] - before, batch.over()
-        batch.reset_many(np.flatnonzero(over))
-        return costs, departures, over
+def _yards(
+    mix: list[Arguments], settings: Hyperparameters, rng: np.random.Generator
+) -> list[Yards]:
+    sizes = shares(settings.envs, min(len(mix), _GROUPS, settings.envs))
+    own = [mix] * len(sizes) if len(mix) > len(sizes) else [[one] for one in mix]
+    steps = settings.rollout_steps
+    return [FlowYards(at, own[at], size, steps, rng) for at, size in enumerate(sizes)]
 
-    def _credit(
-        self, batches: list[FlowBatch], values: Tensor, seen: list[Tensor], outcome: list[Tensor]
-    ) -> list[Tensor]:
-        sizes = [len(batch.episodes) for batch in batches]
-        by_batch = (part.split(sizes, 1) for part in (values, *outcome))
-        columns = map(self._credit_batch, batches, *by_batch)
-        return [torch.cat(parts, 1) for parts in zip(*columns, strict=True)]
 
-    def _credit_batch(
-        self, batch: FlowBatch, values: Tensor, costs: Tensor, departures: Tensor, over: Tensor
-    ) -> tuple[Tensor, Tensor, Tensor]:
-        """Each batch is centred and scaled alone, so that the costly settings don't dominate."""
-        turnovers = departures.float() / batch.settings.loads
-        going_on = (self._recipe.gamma**turnovers * ~over)[..., None]
-        errors = costs + going_on * values[1:] - values[:-1]
-        errors[over], departures = 0, departures * ~over  # an episode's end is no doing of a yard's
+def credit(rollout: Rollout, settings: Hyperparameters) -> Named:
+    """Each group is centred and scaled alone, so that the costly settings don't dominate."""
+    groups, outcomes = [], rollout.outcomes
+    for group in outcomes["group"][0].unique():
+        own = outcomes["group"][0] == group
+        values, ended = rollout.outputs["values"][:, own], outcomes["ended"][:, own]
+        turnovers = outcomes["turnovers"][:, own] * ~ended
+        going_on = settings.gamma**turnovers * ~ended
+        errors = td_errors(outcomes["costs"][:, own], values, going_on)
+        errors[ended] = 0  # an episode's end is no doing of a yard's
         # Each departure is credited with the mean error, so values are relative to a usual yard's.
-        errors -= (departures * errors.mean(2).sum() / departures.sum().clamp(min=1))[..., None]
-        excess = discounted(errors.sum(2), self._recipe.gae_lambda * going_on[..., 0])
-        corrections = discounted(errors, _VALUE_LAMBDA * going_on)
-        scale = (corrections**2).sum(2).mean().clamp(min=_LEAST_SCALE)
-        return advantages_of(excess), values[:-1] + corrections, scale.expand_as(excess)
-
-    def _value_loss(self, values: Tensor, *targets: Tensor) -> Tensor:
-        errors, scale = values - targets[0], targets[1]
-        return (((errors**2).sum(1) + _WHOLE_WEIGHT * errors.sum(1) ** 2) / scale).mean()
-
-
-def _warn_if_short(settings: Any) -> None:
-    log = settings.log
-    if log is not None and len(traffic_of(log, settings.loads).load_of) < settings.horizon:
-        warnings.warn(
-            f"the end of the log, which is kept for validation as {log.__name__!r}, is shorter "
-            "than one episode, so the choice of the best weights is partly chance; "
-            "latest.safetensors has the last ones",
-            stacklevel=1,
-        )
-
-
-class FlowValidation(Validation):
-    """The cost is for each departure. On a log, the episodes are from its held-out end.
-
-    Episodes are long, so they are played at half their horizon, with one batch for each size.
-    """
-
-    rules = MinMax(), Aisles(), FewestBlockers()
-
-    def __init__(self, mix: list[Any], episodes: int) -> None:
-        self._starts, rng = [], np.random.default_rng(0)
-        shapes = dict.fromkeys(settings.shape for settings in mix)
-        for number, shape in enumerate(shapes):
-            own = [settings for settings in mix if settings.shape == shape]
-            batch = new_batch(
-                own[0].for_training(held_out=True), size := math.ceil(episodes / len(shapes))
-            )
-            batch.seed(range(size), (f"{number}/{index}" for index in range(size)), "validation")
-            for index, at in zip(range(size), itertools.cycle(rng.permutation(len(own)))):
-                chosen = own[at].for_training(held_out=True)
-                batch.change(chosen.with_setting("horizon", max(chosen.loads, chosen.horizon // 2)))
-                batch.reset(index)
-                _warn_if_short(batch.settings)
-            self._starts.append((batch, batch.episodes.copy()))
-
-    def mean_cost(self, policy: Policy) -> float:
-        """The total cost over the total departures."""
-        cost = super().mean_cost(policy)
-        departures = np.concatenate([batch.episodes["departures"] for batch, _ in self._starts])
-        return cost / max(float(departures.mean()), 1.0)
+        errors -= (turnovers * errors.mean(2).sum() / turnovers.sum().clamp(min=1e-6))[..., None]
+        groups.append(credit_errors(errors, values[:-1], going_on, settings.gae_lambda))
+    return {name: torch.cat([one[name] for one in groups], 1) for name in groups[0]}
 
 
 _DEFAULTS = {"width": 24, "depth": 2, "gamma": 0.5, "entropy": 0.15, "value_weight": 5.0}
 _DEFAULTS |= {"envs": 32, "rollout_steps": 64, "gae_lambda": 0.4, "validation_episodes": 32}
 _DEFAULTS |= {"batch_size": 128, "learning_rate": 3e-3}
+# An update on one size alone would undo some of what the others taught.
+_LEARNER = partial(PPO, Parts(_yards, credit, squared_error, every_size=True))
+_METHOD = Method(_LEARNER, _DEFAULTS, floats=100, choices_only=True)
 TRAINING = Training(
     "flow",
-    {None: Method(FlowLearner, _DEFAULTS, floats=100)},
+    {None: _METHOD},
+    _METHOD,
     FlowValidation,
-    lambda width, depth, facts: FlowNetwork(width, depth),
+    lambda facts: FlowNetwork(facts["width"], facts["depth"]),
     takes_turns=True,
 )

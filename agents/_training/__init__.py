@@ -1,6 +1,6 @@
 """Training: recipes, learners, validation and a run's folder."""
 
-from .agent_file import load
+from .agent_file import load, read_agent
 from .loop import resume, resume_with, train
 from .mixes import RIVALS, yard_mixes
 from .recipe import FIELDS, Recipe

@@ -8,11 +8,12 @@ import torch
 from rstormr_env._envs import FIRST_TASK
 from rstormr_env._support import one_of, read_json, whole_number
 
+from .._learning import Facts
 from .._models import (
     MAX_DEPTH,
     MAX_WIDTH,
-    AdvisedNetwork,
     Agent,
+    OwnNetwork,
     agent_of,
     read_tensors,
     seeded,
@@ -24,13 +25,9 @@ BEST, LATEST = "best.safetensors", "latest.safetensors"
 _SHIPPED = {path.stem: path for path in sorted(Path(__file__).parents[1].glob("*.safetensors"))}
 
 
-def save_agent(path: Path, network: Any, recipe: Any, steps: int) -> None:
+def save_agent(path: Path, network: Any, facts: Facts, steps: int) -> None:
     """Write the weights, with what it takes to rebuild the network."""
-    names = "task", "width", "depth", *TRAINING[recipe.task].facts
-    facts = {name: getattr(recipe, name) for name in names} | {"steps": steps}
-    if isinstance(network, AdvisedNetwork):
-        facts["advised"] = True
-    write_tensors(path, "agent", dict(network.state_dict()), **facts)
+    write_tensors(path, "agent", dict(network.state_dict()), **facts, steps=steps)
 
 
 def load_weights(source: Path, network: torch.nn.Module, tensors: dict[str, torch.Tensor]) -> None:
@@ -43,13 +40,20 @@ def load_weights(source: Path, network: torch.nn.Module, tensors: dict[str, torc
         raise ValueError(f"{source} holds weights that don't fit its network") from None
 
 
-def _network_of(path: Path, facts: dict[str, Any]) -> Any:
-    width = whole_number(f"the width in {path}", facts.get("width"), 1, MAX_WIDTH)
-    depth = whole_number(f"the depth in {path}", facts.get("depth"), 1, MAX_DEPTH)
-    task = one_of(f"task in {path}", facts.get("task", FIRST_TASK), TRAINING)
-    if (lookahead := facts.get("lookahead")) is not None:
-        whole_number(f"the lookahead in {path}", lookahead, 0)
-    return TRAINING[task].network(width, depth, facts)
+def new_network(facts: Facts, own: Any, seed: int) -> Any:
+    """Make the network that these facts describe, or the user's own."""
+    if own is None:
+        return seeded(lambda: TRAINING[facts["task"]].network(facts), seed)
+    return seeded(lambda: OwnNetwork(own, facts["task"], facts.get("lookahead", 0)), seed)
+
+
+def agent_with(network: Any, facts: Facts, name: str = "this agent") -> Agent:
+    """Make the policy that plays with this network, as it was trained to."""
+    has_moves = "moves" in TRAINING[facts["task"]].facts
+    agent = agent_of(network.eval(), name, facts.get("moves") if has_moves else None)
+    if facts.get("choices_only") is True:
+        agent.choices_only = True
+    return agent
 
 
 def _moves_of_run(folder: Path) -> str | None:
@@ -60,13 +64,8 @@ def _moves_of_run(folder: Path) -> str | None:
         return None
 
 
-def load(source: str | Path) -> Agent:
-    """Read a saved agent, and return it as an `Agent`.
-
-    Args:
-        source: The name of a shipped agent, such as "ppo" or "ppo-flow", a run's folder for its
-            best weights, or a weights file.
-    """
+def read_agent(source: str | Path) -> tuple[Path, dict[str, torch.Tensor], dict[str, Any]]:
+    """Find an agent's file, and give its path, its weights and its checked facts."""
     path = _SHIPPED[source] if isinstance(source, str) and source in _SHIPPED else Path(source)
     if path.is_dir():
         path = path / BEST if (path / BEST).exists() else path / LATEST
@@ -76,8 +75,31 @@ def load(source: str | Path) -> Agent:
             f"give {', '.join(_SHIPPED)}, a run's folder or its weights"
         )
     tensors, facts = read_tensors(path, "agent")
-    network = seeded(lambda: _network_of(path, facts), 0)
-    load_weights(path, network, tensors)
+    whole_number(f"the width in {path}", facts.get("width"), 1, MAX_WIDTH)
+    whole_number(f"the depth in {path}", facts.get("depth"), 1, MAX_DEPTH)
+    one_of(f"task in {path}", facts.setdefault("task", FIRST_TASK), TRAINING)
+    if (lookahead := facts.get("lookahead")) is not None:
+        whole_number(f"the lookahead in {path}", lookahead, 0)
     moves = "guided" if source == "ppo" else facts.get("moves") or _moves_of_run(path.parent)
-    has_moves = "moves" in TRAINING[network.task].facts
-    return agent_of(network.eval(), str(source), moves if has_moves else None)
+    return path, tensors, facts | {"moves": moves}
+
+
+def load(source: str | Path, *, network: Any = None) -> Agent:
+    """Read a saved agent, and return it as an `Agent`.
+
+    Args:
+        source: The name of a shipped agent, such as "ppo" or "ppo-flow", a run's folder for its
+            best weights, or a weights file.
+        network: The class that it was trained with, if that was your own. The file holds only the
+            class's name, which is never imported.
+    """
+    path, tensors, facts = read_agent(source)
+    if "network" in facts and not callable(network):
+        raise ValueError(
+            f"{source} was trained with your own network, {facts['network']!r}. We never import a "
+            "name from a file, so give it, as in load(..., network=Net) or --network module:Net"
+        )
+    if "network" not in facts and network is not None:
+        raise ValueError(f"{source} was trained with our network, so it takes none of yours")
+    load_weights(path, made := new_network(facts, network, 0), tensors)
+    return agent_with(made, facts, str(source))

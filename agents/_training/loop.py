@@ -8,19 +8,20 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import torch
 from numba.core.event import install_timer
 from stable_baselines3.common.logger import Logger
 
 from rstormr_env._support import ProgressReport, on_torch_threads, sole_writer, tell, writing
 
-from .._models import Agent, agent_of, precision
+from .._models import Agent, OwnNetwork, precision
 from .._tasks import TRAINING
 from . import run_folder as disk
-from .agent_file import BEST, load, save_agent
+from .agent_file import BEST, agent_with, load, load_weights, new_network, read_agent, save_agent
 from .cores import FreeCores
-from .mixes import yard_mixes
-from .recipe import Recipe, threads_of
+from .mixes import arguments_of, yard_mixes
+from .recipe import Recipe, facts_of, method_of, threads_of
 
 _CHECKPOINT_SECONDS = 5.0
 
@@ -61,27 +62,48 @@ def _spending(progress: disk.Progress) -> Iterator[list[float]]:
     progress.seconds += time.perf_counter() - began - sum(compiling)
 
 
+def _start_from(recipe: Recipe, network: Any) -> dict[str, Any]:
+    """Give the network the weights of `init`, and return the facts of that agent."""
+    (path, tensors, facts), wanted = read_agent(recipe.init), facts_of(recipe)
+    for name in ("task", "network", "width", "depth", "advised"):
+        if facts.get(name) != wanted.get(name):
+            raise ValueError(
+                f"can't start from {recipe.init}: it has {name}={facts.get(name)!r}, and this "
+                f"recipe {name}={wanted.get(name)!r}"
+            )
+    if (facts.get("lookahead", 0) == 0) != (wanted.get("lookahead", 0) == 0):
+        raise ValueError(f"can't start from {recipe.init}: it has lookahead={facts['lookahead']}")
+    load_weights(path, network, tensors)
+    return wanted | {"choices_only": facts.get("choices_only", False)}
+
+
 class _Run:
     """Making one touches no file, so that a recipe which can't run loses nothing."""
 
     def __init__(self, folder: Path, recipe: Recipe, resumed: bool) -> None:
-        self.folder, self.recipe = folder, recipe
+        self.folder, self.recipe, self.logger = folder, recipe, Logger(None, [])
         tensors, self.progress = disk.read_checkpoint(folder) if resumed else ({}, disk.Progress())
-        self.logger = Logger(None, [])
-        training, mixes = TRAINING[recipe.task], yard_mixes(recipe)
-        learner = training.methods[recipe.learner].learner
-        self.learner = learner(recipe, mixes, self.logger, self.progress.updates)
+        network, mixes = (
+            new_network(facts_of(recipe), recipe.network, recipe.seed),
+            yard_mixes(recipe),
+        )
+        for mix in mixes if isinstance(network, OwnNetwork) else ():
+            network.try_out(np.zeros(mix[0].observation_space().shape, np.float32))
+        self._start = _start_from(recipe, network) if recipe.init and not tensors else None
+        yards = [[arguments_of(one.for_training()) for one in mix] for mix in mixes]
+        learner = method_of(recipe).learner
+        self.learner = learner(network, yards, recipe, self.logger, self.progress.updates)
         if tensors:
             disk.restore_learner(folder, self.learner, tensors)
         every = [settings for mix in mixes for settings in mix]
-        self.validation = training.validation(every, recipe.validation_episodes)
+        self.validation = TRAINING[recipe.task].validation(every, recipe.validation_episodes)
         self.progress.baselines = self.validation.baselines()
 
-    def _validate(self) -> None:
+    def _validate(self, facts: dict[str, Any]) -> None:
         progress, network = self.progress, self.learner.network
-        cost = self.validation.mean_cost(agent_of(network))
+        cost = self.validation.mean_cost(agent_with(network, facts))
         if all(cost <= point["cost"] for point in progress.curve):
-            save_agent(self.folder / BEST, network, self.recipe, progress.steps)
+            save_agent(self.folder / BEST, network, facts, progress.steps)
         progress.curve.append({"steps": progress.steps, "seconds": progress.seconds, "cost": cost})
         self.logger.record("validation/cost", cost)
         for name, baseline in progress.baselines.items():
@@ -91,7 +113,7 @@ class _Run:
 
     def _update(self) -> None:
         progress, learner = self.progress, self.learner
-        env_began = learner.env_seconds
+        env_began = learner.stopwatch.seconds
         with _spending(progress) as compiling:
             steps = learner.update(progress.updates, progress.share_of(self.recipe))
         if not all(weights.isfinite().all() for weights in learner.network.parameters()):
@@ -103,7 +125,7 @@ class _Run:
                 f"{self.recipe.learning_rate:g}"
             )
         progress.steps, progress.updates = progress.steps + steps, progress.updates + 1
-        progress.env_seconds += max(0, learner.env_seconds - env_began - sum(compiling))
+        progress.env_seconds += max(0, learner.stopwatch.seconds - env_began - sum(compiling))
 
     def _advance(self) -> bool:
         """One update, and a validation if that is due. Returns whether it was."""
@@ -114,15 +136,24 @@ class _Run:
         due = int(progress.share_of(self.recipe) * parts) > int(validated * parts)
         if due:
             with _spending(progress):
-                self._validate()
+                self._validate(facts_of(self.recipe))
         with writing(self.folder / disk.LOGS):
             self.logger.dump(progress.steps)
         return due
 
-    def finish(self, show_progress: bool) -> None:
+    def finish(self, show_progress: bool) -> Agent:
+        with disk.tensorboard_log(self.folder, self.progress.steps) as log:
+            self.logger.output_formats.append(log)
+            self._spend_budget(show_progress)
+        return load(self.folder, network=self.recipe.network)
+
+    def _spend_budget(self, show_progress: bool) -> None:
         progress, saved, cores = self.progress, -float("inf"), FreeCores()
         report = ProgressReport("training", 1, progress.share_of(self.recipe), shown=show_progress)
         with report, _patient_signals() as heard:
+            if self._start is not None:
+                with on_torch_threads():
+                    self._validate(self._start)
             while progress.share_of(self.recipe) < 1 and not heard:
                 before = progress.share_of(self.recipe)
                 with on_torch_threads(threads_of(self.recipe) or cores.threads()):
@@ -146,14 +177,11 @@ class _Run:
         return f"{progress.steps:,} steps{cost} ({name} {mark:.2f})"
 
 
-def _run(folder: Path, recipe: Recipe, resumed: bool, show_progress: bool) -> Agent:
+@contextlib.contextmanager
+def _learning(recipe: Recipe) -> Iterator[None]:
+    """Set aside the caller's settings of torch."""
     with torch.inference_mode(False), torch.enable_grad(), precision(torch.device(recipe.device)):
-        run = _Run(folder, recipe, resumed)
-        (disk.update_settings if resumed else disk.begin_run)(folder, recipe)
-        with disk.tensorboard_log(folder, run.progress.steps) as log:
-            run.logger.output_formats.append(log)
-            run.finish(show_progress)
-    return load(folder)
+        yield
 
 
 def train(
@@ -171,10 +199,13 @@ def train(
         progress: Show a bar on a terminal, or write a line every minute to a log.
     """
     folder = Path(out)
-    with sole_writer(folder):
-        if not overwrite:
-            disk.check_unused(folder)
-        return _run(folder, recipe, False, progress)
+    disk.check_unused(folder, overwrite)
+    with _learning(recipe):
+        run = _Run(folder, recipe, resumed=False)
+        with sole_writer(folder):
+            disk.check_unused(folder, overwrite)  # another run may have come and gone meanwhile
+            disk.begin_run(folder, recipe)
+            return run.finish(progress)
 
 
 def resume(
@@ -195,8 +226,8 @@ def resume(
             follows the schedule of the longer run, and any imitation keeps its length.
         minutes: The same, for a run that began with a budget in minutes.
         device: The torch device to go on with, in place of the one that the run was on.
-        **functions: Any function of your own that the recipe had, such as `traffic=f`. The run's
-            folder holds only its name, which is never imported.
+        **functions: Any function or network of your own that the recipe had, as in `traffic=f`.
+            The run's folder holds only its name, which is never imported.
     """
     for name, value in functions.items():
         if not any(map(callable, value if isinstance(value, list | tuple) else [value])):
@@ -209,5 +240,7 @@ def resume_with(folder: Path, changes: dict[str, Any], progress: bool) -> Agent:
     """Resume a run with a larger budget, or with any of the settings that may change."""
     budget = {unit: changes[unit] for unit in ("steps", "minutes") if changes.get(unit) is not None}
     recipe = disk.read_recipe(folder, changes)
-    with sole_writer(folder):
-        return _run(folder, disk.with_budget(folder, recipe, budget), True, progress)
+    with sole_writer(folder), _learning(recipe):
+        run = _Run(folder, recipe := disk.with_budget(folder, recipe, budget), resumed=True)
+        disk.update_settings(folder, recipe)
+        return run.finish(progress)

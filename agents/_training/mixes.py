@@ -1,10 +1,11 @@
 """The fields of a recipe that describe its yards, and the yards that their lists stand for."""
 
+import dataclasses
 import re
 from typing import Any
 
-from rstormr_env._envs import TASKS, every_setting
-from rstormr_env._support import Setting, declared
+from rstormr_env._envs import FIRST_TASK, TASKS, Settings, every_setting
+from rstormr_env._support import Setting, declared, setting
 
 from .._tasks import TRAINING
 
@@ -36,6 +37,27 @@ RIVALS = [({"sizes"}, {"rows", "cols"})]  # pairs of ways to say the same, of wh
 RIVALS += [({name}, {one.ratio.name}) for name, one in YARD_FIELDS.items() if one.ratio]
 
 
+_Fields: Any = dataclasses.make_dataclass(
+    "_Fields",
+    [(name, Any, one.default) for name, one in YARD_FIELDS.items()],
+    frozen=True,
+    kw_only=True,
+)
+
+
+class Unsaid(str):
+    """A default that an agent to start from may replace."""
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class YardFields(_Fields):
+    """The part of a recipe that describes its yards."""
+
+    task: str = setting(
+        Unsaid(FIRST_TASK), str, f"One of {', '.join(TRAINING)}.", choices=tuple(TRAINING)
+    )
+
+
 def fields_of(task: str) -> set[str]:
     """Those of `YARD_FIELDS` that the task takes, and its own fields of the learner."""
     settings = TASKS[task].settings.names()
@@ -49,7 +71,9 @@ def shape_of(size: Any) -> tuple[int, int]:
     return int(match[1]), int(match[2] or match[1])
 
 
-def _with_each(recipe: Any, yard: dict[str, Any], name: str, one: Setting) -> list[dict[str, Any]]:
+def _with_each(
+    recipe: YardFields, yard: dict[str, Any], name: str, one: Setting
+) -> list[dict[str, Any]]:
     """A setting that a log ignores repeats the log, so that it has the same share as the others."""
     so_far = TASKS[recipe.task].settings.to_learn_on(yard)
     values = list(getattr(recipe, name))
@@ -59,7 +83,7 @@ def _with_each(recipe: Any, yard: dict[str, Any], name: str, one: Setting) -> li
     return [yard if ignored else yard | {name: value} for value in values] or [yard]
 
 
-def yard_mixes(recipe: Any) -> list[list[Any]]:
+def yard_mixes(recipe: YardFields) -> list[list[Any]]:
     """What each update mixes: the settings of one size, and with whole episodes of one `loads`."""
     settings, mixes = TASKS[recipe.task].settings, list[list[Any]]()
     mixed = {name: one for name, one in declared(settings).items() if one.mixes}
@@ -79,3 +103,9 @@ def yard_mixes(recipe: Any) -> list[list[Any]]:
         made = [settings.to_learn_on(fixed | yard) for yard in yards]
         mixes += [made[turn::turns] for turn in range(turns)]
     return mixes
+
+
+def arguments_of(settings: Settings) -> dict[str, Any]:
+    """Give an environment's arguments, but for those that a learner chooses."""
+    left_out = "cell_costs", "choices_only"
+    return {name: getattr(settings, name) for name in settings.names() if name not in left_out}

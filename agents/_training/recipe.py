@@ -1,87 +1,67 @@
 """A training run's settings."""
 
-import dataclasses
+import os
 from dataclasses import dataclass
 from typing import Any
 
 import torch
+from torch import nn
 
-from rstormr_env._envs import FIRST_TASK, TASKS
+from rstormr_env._envs import TASKS
 from rstormr_env._support import (
     Setting,
     check_memory,
     declared,
+    name_of,
     one_of,
     plain,
     setting,
     with_arguments,
 )
 
+from .._learning import Hyperparameters, Method
 from .._models import MAX_DEPTH, MAX_WIDTH
 from .._tasks import TRAINING
-from .mixes import RIVALS, YARD_FIELDS, fields_of, yard_mixes
+from .agent_file import read_agent
+from .mixes import RIVALS, YARD_FIELDS, Unsaid, YardFields, fields_of, yard_mixes
 
-_Yards: Any = dataclasses.make_dataclass(
-    "_Yards",
-    [(name, Any, one.default) for name, one in YARD_FIELDS.items()],
-    frozen=True,
-    kw_only=True,
-)
+_LEARNERS = "maskable", "per-load"  # by whether their networks are `advised`
 
 
 @dataclass(frozen=True, kw_only=True)
-class Recipe(_Yards):
+class Recipe(Hyperparameters, YardFields):
     """What to train on, for how long, and how.
 
     The settings of the yard are the environment's arguments. Where one takes a list, training mixes
     every combination. The defaults of the others depend on the task's learner.
     """
 
-    task: str = setting(FIRST_TASK, str, f"One of {', '.join(TRAINING)}.", choices=tuple(TRAINING))
     minutes: float | None = setting(None, float, "The budget in time.", least=1)
     steps: int | None = setting(
         None, int, "The budget in steps, which makes a run repeatable.", least=1
     )
-    seed: int = setting(0, int, "It fixes the first weights and the yards.", most=2**32 - 1)
-    device: Any = setting("cpu", str, "The torch device to train on.")
     threads: int | None = setting(
         None, int, "torch's threads.", least=1, usually="the free cores, or 1 with `steps`"
     )
-    bfloat16: bool = setting(False, bool, "Train in bfloat16, and not in float32.")
 
+    network: Any = setting(
+        None,
+        str,
+        "A torch module of your own. `Net(planes)` makes it, and its `forward(observations)` "
+        "returns logits and values, both of shape (yards, cells).",
+        functions=True,
+    )
+    init: Any = setting(
+        None,
+        str,
+        "A shipped agent or a run's folder to start from, which also gives the task and the "
+        "network's size. The result is never worse in validation.",
+    )
     learner: Any = setting(
         None, str, "Retrieval: `maskable`, or `per-load`, which free moves get unless they imitate."
     )
     width: Any = setting(None, int, "The network's channels.", least=1, most=MAX_WIDTH)
     depth: Any = setting(None, int, "The network's convolutions.", least=1, most=MAX_DEPTH)
-    envs: Any = setting(None, int, "The yards of each size that are played at once.", least=1)
-    rollout_steps: Any = setting(
-        None, int, "Each yard's steps in an update. Storage rounds them to whole episodes.", least=1
-    )
-    batch_size: Any = setting(None, int, "The steps in a minibatch.", least=2)
-    epochs: int = setting(1, int, "The passes over each rollout.", least=1)
-    learning_rate: Any = setting(
-        None,
-        float,
-        "The highest rate. Under `maskable` it falls linearly to 0. The other learners reach it in "
-        "five updates, hold it for a third of the budget, and then lower it linearly to 0.",
-        least=1,
-    )
-    gamma: Any = setting(
-        None, float, "The discount for a step, or in flow for `loads` departures.", most=1
-    )
-    gae_lambda: Any = setting(None, float, "GAE's λ.", most=1)
-    clip_range: float = setting(0.2, float, "PPO's ε.", least=1)
-    entropy: Any = setting(
-        None, float, "The entropy bonus's weight. It falls linearly to 0, except under `maskable`."
-    )
-    value_weight: Any = setting(None, float, "The value loss's weight.")
-    reward_clip: float | None = setting(
-        None, float, "Retrieval: the most that the learner sees a step cost.", least=1
-    )
-    imitation: float = setting(
-        0.0, float, "Retrieval: the share of the budget that first imitates ImpRPlus.", most=1
-    )
     orders: int = setting(8, int, "Storage: on how many orders a filled yard is emptied.", least=1)
 
     validations: int = setting(12, int, "How many times to validate.", least=1)
@@ -90,7 +70,9 @@ class Recipe(_Yards):
     def __post_init__(self) -> None:
         values = self.__dict__
         for name, value in values.items():
-            values[name] = str(value) if isinstance(value, torch.device) else plain(value)
+            is_text = isinstance(value, torch.device | os.PathLike)
+            values[name] = str(value) if is_text else plain(value)
+        self._check_start()
         for name, one in YARD_FIELDS.items():
             if one.mixes and not isinstance(values[name], tuple):
                 values[name] = () if values[name] is None else (values[name],)
@@ -100,6 +82,32 @@ class Recipe(_Yards):
         self._choose_learner()
         self._check_combination()
         self._check_yards()
+
+    def _check_start(self) -> None:
+        """Take from any `init` what the recipe leaves open. A saved recipe leaves nothing."""
+        values = self.__dict__
+        if self.network is not None and (
+            not callable(self.network) or isinstance(self.network, nn.Module)
+        ):
+            raise ValueError(
+                "network must be a class, or a function that makes a torch module; on the command "
+                f"line, but never in a file, name it as module:name. Got {self.network!r}"
+            )
+        if not isinstance(self.init, str | None):
+            raise ValueError(f"init must be a shipped agent's name or a path; got {self.init!r}")
+        if self.init is not None and (
+            None in (self.width, self.depth) or isinstance(self.task, Unsaid)
+        ):
+            facts = read_agent(self.init)[2]
+            values["task"] = facts["task"] if isinstance(self.task, Unsaid) else self.task
+            values |= {name: values[name] or facts[name] for name in ("width", "depth")}
+            if (
+                facts["task"] == self.task
+                and "network" not in facts
+                and None not in TRAINING[self.task].methods
+            ):
+                values["learner"] = self.learner or _LEARNERS[bool(facts.get("advised"))]
+        values["task"] = str(self.task) if isinstance(self.task, Unsaid) else self.task
 
     def _choose_learner(self) -> None:
         """Refuse the settings of other tasks, and fill in the learner's defaults."""
@@ -111,8 +119,8 @@ class Recipe(_Yards):
                 raise ValueError(f"{name} is a setting of the task {tasks} alone")
         if self.learner is not None:
             one_of("learner", self.learner, list(map(str, training.methods)))
-        values["learner"] = training.choose(self)
-        defaults = training.methods[self.learner].defaults
+        values["learner"] = training.choose(values)
+        defaults = method_of(self).defaults
         values |= {name: one for name, one in defaults.items() if values[name] in (None, ())}
 
     def _check_combination(self) -> None:
@@ -156,7 +164,7 @@ class Recipe(_Yards):
         training, steps = TRAINING[self.task], self.envs * self.rollout_steps
         held = max(cells) if training.whole_episodes else (max(cells) + sum(cells)) // 2
         features = 3 * self.width * (self.depth + 1) * max(cells) * min(steps, self.batch_size)
-        size = 4 * (steps * held * training.methods[self.learner].floats + features)
+        size = 4 * (steps * held * method_of(self).floats + features)
         check_memory(f"a rollout of {self.envs:,} envs × {self.rollout_steps:,} steps", size)
 
 
@@ -174,8 +182,25 @@ def _with_defaults(name: str, one: Setting) -> Setting:
     return one._replace(help=one.described + f" The default is {'; '.join(each)}." * bool(each))
 
 
-FIELDS = {name: _with_defaults(name, one) for name, one in (declared(Recipe) | YARD_FIELDS).items()}
+_OWN = sorted(declared(Recipe).items(), key=lambda field: field[0] in declared(Hyperparameters))
+FIELDS = {name: _with_defaults(name, one) for name, one in (*_OWN, *YARD_FIELDS.items())}
 Recipe.__doc__ = with_arguments(Recipe.__doc__, {name: one.help for name, one in FIELDS.items()})
+
+
+def method_of(recipe: Recipe) -> Method:
+    """Give the way in which the recipe's task is learnt."""
+    training = TRAINING[recipe.task]
+    return training.methods[recipe.learner] if recipe.network is None else training.for_networks
+
+
+def facts_of(recipe: Recipe) -> dict[str, Any]:
+    """Give what its agents' files remember. They name only the flags that are set."""
+    names = "task", "width", "depth", *TRAINING[recipe.task].facts
+    flags = {"advised": recipe.learner == _LEARNERS[True]}
+    flags["choices_only"] = method_of(recipe).choices_only and recipe.moves != "free"
+    facts = {name: getattr(recipe, name) for name in names}
+    facts |= {name: True for name, is_set in flags.items() if is_set}
+    return facts if recipe.network is None else facts | {"network": name_of(recipe.network)}
 
 
 def threads_of(recipe: Recipe) -> int | None:

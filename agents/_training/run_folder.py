@@ -31,7 +31,7 @@ from rstormr_env._support import (
 from .._models import FORMAT, read_tensors, write_tensors
 from .agent_file import BEST, LATEST, load_weights, save_agent
 from .mixes import YARD_FIELDS, yard_mixes
-from .recipe import Recipe, threads_of
+from .recipe import Recipe, facts_of, threads_of
 from .recipe_file import recipe_from
 
 SETTINGS, CHECKPOINT, LOGS = "settings.json", "checkpoint.safetensors", "tensorboard"
@@ -77,9 +77,9 @@ def tensorboard_log(folder: Path, steps_done: int) -> Iterator[TensorBoardOutput
             log.close()
 
 
-def check_unused(folder: Path) -> None:
-    """Raise if a new run would overwrite something."""
-    if folder.exists() and any(not path.name.startswith(".") for path in folder.iterdir()):
+def check_unused(folder: Path, overwrite: bool) -> None:
+    """Raise if a new run would overwrite something unasked."""
+    if not overwrite and folder.is_dir() and any(path.name[0] != "." for path in folder.iterdir()):
         raise ValueError(f"{folder} is not empty; choose another, or --resume or --overwrite it")
 
 
@@ -216,7 +216,7 @@ def save_checkpoint(folder: Path, learner: Any, progress: Progress, recipe: Reci
         tensors |= {f"optimizer/{index}/{name}": value for name, value in moments.items()}
     facts = dataclasses.asdict(progress)
     with if_not_held_open():
-        save_agent(folder / LATEST, learner.network, recipe, progress.steps)
+        save_agent(folder / LATEST, learner.network, facts_of(recipe), progress.steps)
     with if_not_held_open():
         write_json(folder / PROGRESS, {"kind": "progress", "format": FORMAT, **facts})
     write_tensors(folder / CHECKPOINT, "checkpoint", tensors, progress=facts)

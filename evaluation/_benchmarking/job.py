@@ -12,15 +12,11 @@ from rstormr_env._envs import TASKS, Player, is_agent, plays_together
 
 from .._bounds import hindsight_bound
 from .._cases import Case, Suite, columns_of, settings_of
-from .._playing import naming_errors, play, play_together
+from .._playing import naming_errors, play, play_together, scored_env
 from .._tasks import LINEUPS, Row
 
 Share = tuple[int, Sequence[int]]  # a case's number, and indices of its instances
 _TOGETHER = 32
-
-
-def _environment(case: Case) -> Any:
-    return TASKS[case.task].environment(**vars(settings_of(case)))
 
 
 @dataclass
@@ -35,12 +31,12 @@ class Job:
     def _warm_up(self) -> None:
         """Load the kernels, so that no episode's time includes that."""
         yard = Case(5, 5, 9, task=self.suite.task)
-        env, instance = _environment(yard), Suite("warm-up", [yard]).instance(yard, 0)
+        instance = Suite("warm-up", [yard]).instance(yard, 0)
         for policy in self.policies.values():
             # Ours play any size. Of anyone else's, we can't know.
             if plays_together(policy) or type(policy) in LINEUPS[yard.task].scripted.values():
                 with warnings.catch_warnings(action="ignore"):  # of moves that no case may have
-                    play(env, Player(policy), options=instance)
+                    play(scored_env(settings_of(yard), policy), Player(policy), options=instance)
         self._warm = True
 
     def shares(self, instances: Iterable[tuple[int, int]]) -> Iterator[Share]:
@@ -65,7 +61,7 @@ class Job:
         if plays_together(policy) and len(instances) > 1:
             with naming_errors(name, f"instances {min(instances)} to {max(instances)} {where}"):
                 return play_together(settings_of(case), policy, [*instances.values()], seeds)
-        env, rows = _environment(case), []
+        env, rows = scored_env(settings_of(case), policy), []
         for seed, (index, instance) in zip(seeds, instances.items(), strict=True):
             with naming_errors(name, f"instance {index} {where}"):
                 rows.append(play(env, Player(policy, seed), seed=seed, options=instance))

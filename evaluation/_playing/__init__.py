@@ -1,6 +1,6 @@
 """Finding a policy by name, and letting it play: an episode, an estimate or a dataset."""
 
 from .dataset import write_dataset
-from .episode import PolicyError, instance_of, naming_errors, play, play_together
+from .episode import PolicyError, instance_of, naming_errors, play, play_together, scored_env
 from .estimates import simulate_orders
 from .policies import find_policy, find_storage, import_named

@@ -10,7 +10,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from rstormr_env._envs import TASKS, Player, transitions
+from rstormr_env._envs import TASKS, Player, as_trained, settings_for, transitions
 from rstormr_env._support import (
     ProgressReport,
     check_memory,
@@ -60,6 +60,7 @@ def write_dataset(
     root: Path | None,
     overwrite: bool,
     progress: bool,
+    network: Any = None,
 ) -> Path:
     """Build the dataset aside, move it into place whole, and return its folder."""
     minari = import_extra("minari", "minari")
@@ -70,7 +71,10 @@ def write_dataset(
     if not overwrite:
         refuse_existing(root / name)
     policy = policy or LINEUPS[task].references[-1]
-    env, found = gym.make(TASKS[task].id, **yard), find_policy(policy, task)
+    found = find_policy(policy, task, network)
+    if as_trained(settings_for(task, **yard), found).choices_only:
+        yard = yard | {"choices_only": True}
+    env = gym.make(TASKS[task].id, **yard)
     settings = env.get_wrapper_attr("_settings")
     settings.warn_of_misfit(found)  # now, before warnings are silenced
     least = settings.stores * env.observation_space.sample().nbytes

@@ -4,18 +4,22 @@ import contextlib
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+import numpy as np
+
 from rstormr_env._envs import (
     TASKS,
     WEIGHTS,
+    Batch,
     OneYard,
     Player,
     Settings,
+    as_trained,
     finish,
     new_batch,
     transitions,
 )
 from rstormr_env._rules import totals_in
-from rstormr_env._support import on_torch_threads
+from rstormr_env._support import Array, on_torch_threads
 
 from .._reports import Row
 
@@ -31,15 +35,24 @@ def _outcome(task: str, info: dict[str, Any], truncated: bool) -> Row:
     return {"cost": None} | totals_in(info) | counts | {"failed": bool(failed)}
 
 
-def _before_play(settings: Settings, info: Any) -> Any:
-    """What `reset` has cost, which no reward holds: the distance of storing a yard, for one."""
-    return sum(getattr(settings, weight) * info[total] for weight, total in WEIGHTS.items())
+def _before_play(batch: Batch, info: Any) -> Array:
+    """What `reset` has cost that no reward will hold: the distance of storing a yard, for one."""
+    spent = sum(getattr(batch.settings, weight) * info[total] for weight, total in WEIGHTS.items())
+    return spent - (batch.aids.owed.sum(1) if batch.aids else np.zeros(1))
+
+
+def scored_env(settings: Settings, policy: Any = None) -> Any:
+    """Make an environment that plays the policy as it was trained, and hides the future from it."""
+    env = TASKS[settings.task].environment(**vars(as_trained(settings, policy)))
+    env._batch.is_scored = True
+    return env
 
 
 def play(env: Any, player: Player, **reset: Any) -> Row:
     """Play to the end. With the default weights, `cost` is minus the return."""
     first, settings = env.reset(**reset), env.unwrapped._settings
-    sums = {"cost": _before_play(settings, first[1]), "illegal_actions": 0, "decisions": 0}
+    spent = _before_play(env.unwrapped._batch, first[1]).item()
+    sums = {"cost": spent, "illegal_actions": 0, "decisions": 0}
     sums["seconds"] = 0.0
     for step in transitions(env, player, *first):
         sums["cost"] -= step.reward
@@ -53,11 +66,11 @@ def play_together(
     settings: Settings, policy: Any, instances: Sequence[Any], seeds: Sequence[int]
 ) -> list[Row]:
     """Give what `play` would for each instance and seed, but sooner. It is for our own policies."""
-    batch = new_batch(settings, len(instances))
+    batch = new_batch(as_trained(settings, policy), len(instances))
     batch.seed(slice(None), seeds)
     for index, instance in enumerate(instances):
         batch.reset(index, batch.check_options(instance))
-    before = _before_play(settings, batch.show()._asdict())
+    before = _before_play(batch, batch.show()._asdict())
     columns, views = finish(batch, Player(policy)), batch.show()._asdict()
     columns["cost"] += before
     return [

@@ -35,15 +35,17 @@ def _made(name: Any, found: Any) -> Any:
     return found
 
 
-def _saved_agent(name: str | Path) -> Any:
+def _saved_agent(name: str | Path, network: Any = None) -> Any:
+    """Load the agent of this name or path, if there is one. `network` is for one that needs it."""
     if all(name not in one.agents for one in LINEUPS.values()) and not Path(name).exists():
         return None
     from rstormr_agents import load
+    from rstormr_agents._training import read_agent
 
-    return load(name)
+    return load(name, network=network if network and "network" in read_agent(name)[2] else None)
 
 
-def find_policy(policy: Any, task: str = FIRST_TASK) -> Any:
+def find_policy(policy: Any, task: str = FIRST_TASK, network: Any = None) -> Any:
     """Get a policy for the task, given one, its name, or a function that makes one."""
     found, lineup = policy, LINEUPS[task]
     if isinstance(policy, str) and policy in lineup.scripted:
@@ -55,7 +57,7 @@ def find_policy(policy: Any, task: str = FIRST_TASK) -> Any:
             f"set the task to {others[0]}, or choose from "
             f"{', '.join([*lineup.scripted, *lineup.agents])}"
         )
-    if isinstance(policy, str | Path) and (found := _saved_agent(policy)) is None:
+    if isinstance(policy, str | Path) and (found := _saved_agent(policy, network)) is None:
         if ":" not in str(policy):
             raise ValueError(
                 f"unknown policy {str(policy)!r} for {task}; choose from "
@@ -67,14 +69,14 @@ def find_policy(policy: Any, task: str = FIRST_TASK) -> Any:
     return found
 
 
-def find_storage(name: str, lookahead: Any = ...) -> Method:
+def find_storage(name: str, lookahead: Any = ..., network: Any = None) -> Method:
     """Get a storage method, given its name or a storage policy's. `lookahead` is for a policy."""
     lineup = LINEUPS["storage"]
     if name in METHODS:
         return name
     if name in lineup.scripted:
         return as_storage(lineup.scripted[name](), lookahead, name)
-    if (agent := _saved_agent(name)) is not None:
+    if (agent := _saved_agent(name, network)) is not None:
         return as_storage(agent, lookahead)
     if ":" not in name:
         known = [*METHODS, *lineup.scripted, *lineup.agents]

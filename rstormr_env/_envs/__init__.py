@@ -2,9 +2,28 @@
 
 from .attributes import with_attributes_of
 from .batch import Batch, Given
+from .looking_ahead import afterstates
 from .loops import NO_RESET, SAME_STEP, Loops, Step
-from .observations import as_planes, check_observations, compress, expand, refuse_stack, task_of
-from .player import Player, check_policy, is_agent, is_compact, is_seeded, plays_together
+from .observations import (
+    as_choices,
+    as_planes,
+    check_observations,
+    compress,
+    expand,
+    refuse_stack,
+    task_of,
+    to_compact,
+)
+from .player import (
+    Player,
+    as_trained,
+    check_policy,
+    is_agent,
+    is_compact,
+    is_seeded,
+    plays_together,
+    takes_choices_only,
+)
 from .playing import finish, transitions
 from .position import Position, decode
 from .settings import DENSITY, K_RATIO, SIZE, WEIGHTS, Settings
@@ -23,5 +42,5 @@ from .tasks import (
 )
 from .time_limit import new_time_limit
 from .vector import ManyYards
-from .views import Views, blank_views, show_totals
+from .views import Views, blank_views, infos_of, show_totals
 from .wrappers import NearestLegalAction, VectorNearestLegalAction

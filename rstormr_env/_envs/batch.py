@@ -21,9 +21,10 @@ from .._support import (
     streams,
     whole_number,
 )
+from .aids import Aids
 from .loops import NEXT_STEP, NO_RESET, SAME_STEP, Loops, Step
 from .observations import as_planes, check_observations, task_of
-from .views import Outcomes, Views, blank_views
+from .views import Outcomes, Views, blank_views, with_costs
 
 Given = Mapping[str, Array]  # the options of `reset`, checked
 
@@ -34,6 +35,7 @@ class Batch(OwnsArrays, ABC):
     loops: ClassVar[Loops]
     options: ClassVar[tuple[str, ...]]  # of `reset`, beside "observation"
     events: Array | None = None  # lists that are too long for an episode's record, for `act`
+    is_scored = False  # if so, it is in a benchmark, and shows nothing of its future
     _blank_views = staticmethod(blank_views)
     _sources: Any  # what the task's `restart` kernel draws episodes from
     _resets_in_python: bool  # if that kernel can't, because a user's function is needed
@@ -53,6 +55,7 @@ class Batch(OwnsArrays, ABC):
         self._outdated: set[int] = set()  # yards whose episodes began under earlier settings
         self._set_terms(slice(None))
         self._adopt(settings)
+        self.aids = Aids(size, settings.cells) if settings.is_aided else None
 
     @abstractmethod
     def instance(self, index: int) -> dict[str, Any]:
@@ -77,6 +80,14 @@ class Batch(OwnsArrays, ABC):
     @abstractmethod
     def _resume(self, indices: Array, observations: Array) -> None:
         """Put each of these yards at its observation, or at the only one, and draw its future."""
+
+    def finish_step(self, rewards: Array, costs: Array) -> None:
+        """Do any part of an aided step that the task leaves to Python, and charge it."""
+
+    def is_waiting(self, index: int) -> bool:
+        """Whether this yard's episode wants an action."""
+        yard = self.yards[index]
+        return yard["left"] > 0 and not yard["truncated"]
 
     @property
     def yards(self) -> Array:
@@ -153,6 +164,8 @@ class Batch(OwnsArrays, ABC):
             if self._outdated:
                 self._update_terms([index])
             self._begin(index, given or {})
+            if self.aids:
+                self.aids.begin(self, index, plays=True)
 
     def reset_many(self, indices: Array, given: Given | None = None) -> None:
         """Start the next episodes of these yards; at observations, in one kernel call."""
@@ -162,6 +175,9 @@ class Batch(OwnsArrays, ABC):
         else:
             self._update_terms(indices.tolist())
             self._resume(indices, planes[indices] if len(indices) < len(planes) else planes)
+            if self.aids:
+                for index in indices.tolist():
+                    self.aids.begin(self, index, plays=False)
 
     def _blank_observations(self) -> Array:
         planes, dtype = self.settings.form
@@ -171,7 +187,7 @@ class Batch(OwnsArrays, ABC):
         """Write what every yard shows to fresh arrays."""
         views = self._blank_views(self._blank_observations())
         self.loops.show_all(self.episodes, *self.workspace, views)
-        return views
+        return with_costs(views, 0 * views.action_mask) if self.settings.cell_costs else views
 
     def over(self) -> Array:
         """Flag the yards whose episodes have ended."""
@@ -217,7 +233,7 @@ class Batch(OwnsArrays, ABC):
         actions, size = self._check_actions(actions), len(self.episodes)
         outcomes = Outcomes(np.empty(size), np.empty(size, np.bool_), np.empty(size, np.bool_))
         views = last = self._blank_views(self._blank_observations())
-        if autoreset != NO_RESET and (self._outdated or self._resets_in_python):
+        if self.aids or (autoreset != NO_RESET and (self._outdated or self._resets_in_python)):
             step = Step(self._tickets, actions, autoreset, outcomes, views, views)
             return self._step_and_reset_in_python(step)
         if autoreset == SAME_STEP:
@@ -261,20 +277,28 @@ class Batch(OwnsArrays, ABC):
 
     def _step_and_reset_in_python(self, step: Step) -> tuple[Outcomes, Views, Views]:
         due, outcomes = self.over() & (step.autoreset == NEXT_STEP), step.outcomes
-        self._step(step._replace(autoreset=NO_RESET))
+        views = step.views
+        if self.aids:
+            costs = self.aids.step(self, step.actions, outcomes, views)
+            views = with_costs(views, costs) if self.settings.cell_costs else views
+        else:
+            self._step(step._replace(autoreset=NO_RESET))
         outcomes.terminated[due] = outcomes.truncated[due] = False
         if step.autoreset == SAME_STEP:
             due = outcomes.terminated | outcomes.truncated
-        return outcomes, *self.restart(due, step.views)
+        return outcomes, *self.restart(due, views)
 
     def restart(self, due: Array, views: Views) -> tuple[Views, Views]:
         """Reset the flagged yards after a step without resets. Returns views as `step` does."""
         if not due.any():
             return views, views
         self.reset_many(np.flatnonzero(due))
+        fresh: Any = self.show()
+        if self.settings.cell_costs:  # they go with the reward, and not with the observation
+            fresh.cell_costs[:] = views[-1]
         for values in views[1:]:
             values[~due] = 0
-        return self.show(), views
+        return fresh, views
 
     def scene(self, index: int, moves: Sequence[Move] = ()) -> Scene:
         """Describe one yard as it stands, given its moves so far, if they are known."""

@@ -5,13 +5,17 @@ In a task's copy, `rules` and `observation` are its modules of those names, whic
 - `rules.EPISODE`: the dtype of one episode's state. Its field `yard` is a `Yard`.
 - `rules.act(episode, shape, scratch, action, events)` takes any action, and returns the reward.
   `events` is the batch's attribute of that name.
+- `rules.is_waiting(episode)` says whether an action is wanted.
+- `rules.act_unseen(episode, shape, scratch, action)` takes a legal action and returns its cost. It
+  stops before it would need the future, and then leaves no action legal.
 - `rules.show_info(episode, views, index)` writes a yard's row of `info`, but for the mask.
 - `rules.restart(episode, shape, scratch, sources, thread)` begins the next episode.
 - `observation.observe(episode, shape, scratch, planes, mask)` writes the planes and the mask, and
   `observation.restore(episode, shape, scratch, planes)` reads them back. `observe_compact` and
   `restore_compact` do so for the compact form, and the last says whether it can be observed.
 - `observation.find_fault(episode, shape, scratch)` says why no play leads to a restored yard, and
-  otherwise marks its legal actions. `observation.IO_ROW` is the index of that plane.
+  otherwise marks its legal actions, or says that it is an afterstate.
+- `observation.IO_ROW` is the index of that plane.
 """
 
 import functools
@@ -22,19 +26,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._rules import (
-    MASK,
     NOWHERE,
-    SOUND,
-    allows_only_cell_0,
-    are_equal,
-    check_values,
-    compare_planes,
     is_over,
     nearest_legal,
     new_workspace,
     write_mask,
 )
-from .._support import Array, by_kind, entry, next_index
+from .._support import Array, by_kind, entry, kernel, next_index
+from . import aids, reading
 from .views import Outcomes, Views
 
 NO_RESET, NEXT_STEP, SAME_STEP = range(3)
@@ -119,50 +118,6 @@ def _move_to_legal(episodes: Array, shapes: Array, actions: Array) -> None:
         actions[index] = nearest_legal(episodes[index].yard, shapes[0], actions[index])
 
 
-def _expand(episodes: Array, shapes: Array, scratches: Array, given: Array, planes: Array) -> int:
-    """Returns how many were sound, before the first that is not."""
-    episode, shape, scratch = episodes[0], shapes[0], scratches[0]
-    written, mask = np.empty_like(given[0]), np.empty(shape.cells, np.int8)
-    for index in range(len(given)):
-        observable = observation.restore_compact(episode, shape, scratch, given[index])
-        observation.observe_compact(episode, shape, scratch, written, mask)
-        if not (observable and are_equal(given[index], written)):
-            return index
-        observation.observe(episode, shape, scratch, planes[index], mask)
-    return len(given)
-
-
-def _compress(episodes: Array, shapes: Array, scratches: Array, planes: Array, out: Array) -> None:
-    mask = np.empty(shapes[0].cells, np.int8)
-    for index in range(len(planes)):
-        observation.restore(episodes[0], shapes[0], scratches[0], planes[index])
-        observation.observe_compact(episodes[0], shapes[0], scratches[0], out[index], mask)
-
-
-def _first_fault(
-    episodes: Array, shapes: Array, scratches: Array, observations: Array, in_play: Array
-) -> tuple[int, int, int]:
-    """Returns its index, kind and plane. The first episode is left at the last observation."""
-    episode, shape, scratch = episodes[0], shapes[0], scratches[0]
-    written, mask = np.empty_like(observations[0]), np.empty(shape.cells, np.int8)
-    for index in range(len(observations)):
-        planes = observations[index]  # iterating would hide that it is contiguous
-        if len(in_play) > 0:
-            in_play[index] = not allows_only_cell_0(planes[MASK])
-            if not in_play[index]:
-                continue
-        fault, plane = check_values(shape, planes, observation.IO_ROW)
-        if fault == SOUND:
-            observation.restore(episode, shape, scratch, planes)
-            fault = observation.find_fault(episode, shape, scratch)
-        if fault == SOUND:
-            observation.observe(episode, shape, scratch, written, mask)
-            fault, plane = compare_planes(planes, written)
-        if fault != SOUND:
-            return index, fault, plane
-    return 0, SOUND, 0
-
-
 class _Spares(threading.local):
     def __init__(self, dtype: np.dtype[Any]) -> None:
         self.of_shape = functools.lru_cache(16)(
@@ -175,18 +130,24 @@ class Loops:
 
     def __init__(self, rules: ModuleType, observation: ModuleType) -> None:
         show = by_kind(-2, floats=observation.observe, whole=observation.observe_compact)
-        scope = globals() | {"rules": rules, "observation": observation, "show": show}
+        parts = {"rules": rules, "observation": observation, "show": show}
 
-        def copy(loop: Any) -> Any:
-            own = FunctionType(loop.__code__, scope)
+        def copy(loop: Any, compiler: Any = entry) -> Any:
+            own = FunctionType(loop.__code__, loop.__globals__ | parts)
             own.__qualname__ += "_" + rules.__name__.split(".")[-2]  # it names the cache's files
-            return entry(own)
+            return compiler(own)
 
+        parts["fault_of"] = copy(reading.fault_of, kernel)
         self.episode, self._spares = rules.EPISODE, _Spares(rules.EPISODE)
         self.step_first, self.step_all = copy(_step_first), copy(_step_all)
         self.show_all, self.write_masks = copy(_show_all), copy(_write_masks)
-        self.expand, self.compress = copy(_expand), copy(_compress)
-        self.move_to_legal, self.first_fault = copy(_move_to_legal), copy(_first_fault)
+        self.move_to_legal, self.play_on = copy(_move_to_legal), copy(aids.play_on)
+        self.expand, self.compress = copy(reading.expand), copy(reading.compress)
+        self.first_fault, self.write_choices = (
+            copy(reading.first_fault),
+            copy(reading.write_choices),
+        )
+        self.list_afterstates = copy(reading.list_afterstates)
 
     def spares(self, observations: Array) -> tuple[Array, Array, Array]:
         """Get this thread's two spare episodes, and their workspace, for such observations."""

@@ -1,12 +1,13 @@
 """Checking an observation of any task, and converting between planes and the compact form."""
 
+import contextlib
 import reprlib
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._rules import FAULTS, SOUND, flat_planes
+from .._rules import FAULTS, MASK, SOUND, flat_planes
 from .._support import MAX_SIDE, Array
 from .tasks import TASK_BY_COMPACT_PLANES, TASK_BY_PLANES, Task
 
@@ -67,14 +68,34 @@ def expand(compact: ArrayLike) -> Array:
     return planes.reshape(*leading, count, height, cols)
 
 
-def compress(planes: Array) -> Array:
+def compress(observations: ArrayLike) -> Array:
+    """Return exactly what `observation="compact"` would have given. It is the inverse of `expand`.
+
+    Args:
+        observations: An observation's planes, or a batch of them with any axes in front. Any other
+            array raises `ValueError`.
+    """
+    given = _as_array(observations)
+    if not _is_shaped(given, TASK_BY_PLANES):
+        raise ValueError(
+            "compress takes observations of shape (planes, rows + 1, cols), where planes is "
+            f"{_counts(TASK_BY_PLANES)}; got {given.shape}"
+        )
+    compact = to_compact(planes := _as_kernels_read(given, np.float32))
+    with contextlib.suppress(ValueError):
+        if np.array_equal(expand(compact), planes):
+            return compact
+    raise ValueError("these are not a yard's planes; pass them on unscaled, as float32")
+
+
+def to_compact(planes: Array) -> Array:
     """Convert observations that are known to be sound to the compact form."""
     *leading, count, height, cols = planes.shape
     batch = flat_planes(planes.reshape(-1, count, height, cols))
     task = TASK_BY_PLANES[count]
     compact = np.empty((len(batch), len(task.settings.compact_planes), height * cols), np.int16)
     task.batch.loops.compress(*task.batch.loops.spares(planes), batch, compact)
-    return compact.reshape(*leading, -1, height, cols)
+    return compact.reshape(*leading, compact.shape[1], height, cols)
 
 
 def as_planes(observation: Any) -> Array:
@@ -106,17 +127,35 @@ def task_of(planes: Array) -> str:
     return TASK_BY_PLANES[planes.shape[-3]].settings.task
 
 
-def check_observations(observations: Array, in_play: Array = _NO_FLAGS) -> Array:
+def refuse(observations: Array, index: int, fault: int, plane: int) -> None:
+    """Raise the error for a fault that a kernel found, if it found one."""
+    if fault != SOUND:
+        which = "this" if len(observations) == 1 else f"number {index} of the batch"
+        name = TASK_BY_PLANES[observations.shape[-3]].settings.planes[plane]
+        cause = FAULTS[fault].format(plane=name)
+        raise ValueError(f"{which} is not the observation of a yard in play: {cause}")
+
+
+def check_observations(
+    observations: Array, in_play: Array = _NO_FLAGS, *, allowed: int = SOUND
+) -> Array:
     """Raise unless each of a batch is a yard's observation. Returns the last one's episode.
 
     Given a flag for each, it passes over those that allow cell 0 alone, as finished episodes do,
-    and flags the others.
+    and flags the others. One observation may have the fault that is `allowed`.
     """
-    task = TASK_BY_PLANES[observations.shape[-3]]
-    spares = task.batch.loops.spares(observations)
-    index, fault, plane = task.batch.loops.first_fault(*spares, flat_planes(observations), in_play)
-    if fault != SOUND:
-        which = "this" if len(observations) == 1 else f"number {index} of the batch"
-        cause = FAULTS[fault].format(plane=task.settings.planes[plane])
-        raise ValueError(f"{which} is not the observation of a yard in play: {cause}")
+    loops = TASK_BY_PLANES[observations.shape[-3]].batch.loops
+    spares = loops.spares(observations)
+    index, fault, plane = loops.first_fault(*spares, flat_planes(observations), in_play)
+    if fault != allowed:
+        refuse(observations, index, fault, plane)
     return spares[0][0]
+
+
+def as_choices(observations: Array) -> tuple[Array, Array]:
+    """Show a batch of sound planes as `choices_only` would, and flag those that it would skip."""
+    loops, planes = TASK_BY_PLANES[observations.shape[-3]].batch.loops, observations.copy()
+    masks, forced = np.empty((len(planes), planes[0, 0].size), np.int8), np.empty(len(planes), bool)
+    loops.write_choices(*loops.spares(planes), flat_planes(planes), masks, forced)
+    flat_planes(planes)[:, MASK] = masks
+    return planes, forced

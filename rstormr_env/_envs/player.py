@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from .._rules import MASK, flat_planes
 from .._support import Array
-from .observations import compress, expand
+from .observations import as_choices, as_planes, expand, to_compact
+from .settings import Settings
 from .stock_models import is_stock_model, normaliser_of
 
 
@@ -35,11 +37,23 @@ def is_compact(policy: Any) -> bool:
     return getattr(getattr(policy, "observation_space", None), "dtype", None) == np.int16
 
 
+def takes_choices_only(policy: Any) -> bool:
+    """Whether it was trained under `choices_only`, as it or its `observation_space` says."""
+    space = getattr(policy, "observation_space", None)
+    return getattr(policy, "choices_only", getattr(space, "choices_only", False)) is True
+
+
+def as_trained(settings: Settings, policy: Any) -> Any:
+    """Give the settings under which the policy is to play."""
+    return settings.for_choices() if takes_choices_only(policy) else settings
+
+
 class Player:
     """A policy through one episode, or one of each yard of a batch.
 
     Its `predict` gets whichever of SB3's arguments it takes. It is shown planes, or compact
-    observations if its `observation_space` is theirs.
+    observations if its `observation_space` is theirs. One that was trained under `choices_only`
+    is asked only for choices, even by a yard without that setting.
     """
 
     def __init__(self, policy: Any, seed: int = 0) -> None:
@@ -50,7 +64,7 @@ class Player:
         self._takes = [name for name in names if takes_any or name in parameters]
         space = getattr(policy, "observation_space", None)
         self._shape = getattr(space, "shape", None) or ()
-        self._compact = is_compact(policy)
+        self._compact, self._chooses = is_compact(policy), takes_choices_only(policy)
         self._normaliser = normaliser_of(policy)
         if is_seeded(policy):
             policy.set_random_seed(seed)
@@ -58,7 +72,7 @@ class Player:
     def _predict(self, observations: Array, masks: Array) -> Array:
         leading = observations.shape[:-3]
         if self._compact != (observations.dtype == np.int16):
-            observations = (compress if self._compact else expand)(observations)
+            observations = (to_compact if self._compact else expand)(observations)
         if self._shape == (math.prod(observations.shape[-3:]),):  # from FlattenObservation
             observations = observations.reshape(*leading, -1)
         if self._normaliser is not None:
@@ -76,13 +90,24 @@ class Player:
 
     def act(self, observation: Array, mask: Array) -> Any:
         """Ask the policy for its action."""
+        if self._chooses:
+            (observation,), (forced,) = as_choices(as_planes(observation)[None])
+            if forced:
+                return int(observation[MASK].argmax())
+            mask = observation[MASK].ravel()
         return self._predict(observation, mask).item()
 
     def act_on_batch(self, observations: Array, masks: Array, playing: Array) -> Array:
         """An action for each yard. A policy with no state is shown only those still playing."""
+        actions = np.zeros(len(playing), np.int64)
+        if self._chooses:
+            observations, forced = as_choices(as_planes(observations))
+            masks, playing = flat_planes(observations)[:, MASK], playing & ~forced
+            actions[forced] = masks[forced].argmax(1)
+            if not playing.any():
+                return actions
         everyone = self._state is not None or playing.all()
         asked: Any = slice(None) if everyone else playing
-        actions = np.zeros(len(playing), np.int64)
         answer = self._predict(observations[asked], masks[asked])
         if answer.shape != actions[asked].shape or answer.dtype.kind not in "iu":
             raise ValueError(

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._rules import MASK
+from .._rules import AFTERSTATE, MASK
 from .._support import Array
 from .observations import as_planes, check_observations
 from .tasks import TASK_BY_PLANES
@@ -43,15 +43,15 @@ def decode(observation: ArrayLike) -> Position:
     """Return what an observation shows as whole numbers, in a `Position`.
 
     Args:
-        observation: One observation of any task, as planes or compact. Anything else raises
-            `ValueError` with the cause.
+        observation: One observation or afterstate of any task, as planes or compact. Anything else
+            raises `ValueError` with the cause.
     """
     planes = as_planes(observation)
     if planes.ndim != 3:
         raise ValueError(
             f"decode takes one observation, not a batch or a stack; got shape {planes.shape}"
         )
-    episode = check_observations(planes[None])
+    episode = check_observations(planes[None], allowed=AFTERSTATE)
     yard, mask = episode["yard"], planes[MASK].ravel() > 0
     grid = yard["grid"][: planes[0].size].reshape(planes[0].shape).astype(np.int64)
     target, lifted = (None if yard[name] < 0 else int(yard[name]) for name in ("target", "lifted"))

@@ -23,6 +23,7 @@ from .._support import (
 
 WEIGHTS = {"relocation_cost": "relocations", "io_cost": "io_usage", "distance_cost": "distance"}
 SIZE = ("rows", "cols", "k", "loads")  # these fix a suite's instances
+_FIXED = ("rows", "cols", "observation", "cell_costs", "choices_only")
 K_RATIO = Ratio(
     "k_ratio",
     "In place of `k`: multiples of `cols`.",
@@ -51,7 +52,6 @@ class Settings:
     task: ClassVar[str]
     planes: ClassVar[tuple[str, ...]]
     compact_planes: ClassVar[tuple[str, ...]]
-    unscaled_planes: ClassVar[tuple[str, ...]]  # what these teach doesn't carry to other sizes
     log_setting: ClassVar[str]  # the one that takes a log
     forecast_setting: ClassVar[str | None] = None  # the one that our own methods learn from
     needs_arrivals: ClassVar[bool] = False  # in a log
@@ -77,6 +77,20 @@ class Settings:
         str,
         "`planes`, or `compact` for a few planes of whole numbers.",
         choices=("planes", "compact"),
+        in_cases=False,
+        in_recipes=False,
+    )
+    cell_costs: bool = setting(
+        False,
+        bool,
+        "Add `cell_costs` to `info`: the step's cost, divided among the cells.",
+        in_cases=False,
+        in_recipes=False,
+    )
+    choices_only: bool = setting(
+        False,
+        bool,
+        "Forbid parking by choice, and take every forced action.",
         in_cases=False,
         in_recipes=False,
     )
@@ -144,6 +158,15 @@ class Settings:
         """Warn if the policy is known to have been trained for other settings."""
 
     @property
+    def is_aided(self) -> bool:
+        """Whether a step takes the slower way of `aids.py`."""
+        return self.cell_costs or self.choices_only
+
+    def for_choices(self) -> Self:
+        """Give the settings with `choices_only`, if that applies to them."""
+        return self._replace(choices_only=True)
+
+    @property
     def shape(self) -> tuple[int, int]:
         """The rows and columns of the storage area."""
         return self.rows, self.cols
@@ -164,7 +187,10 @@ class Settings:
         """Make the space of one yard, or of a batch with these axes."""
         (planes, dtype), compact = self.form, self.observation == "compact"
         most = max(self.cells - 1, MOST_MARKS) if compact else 1
-        return spaces.Box(0, most, (*leading, planes, self.rows + 1, self.cols), dtype)
+        space = spaces.Box(0, most, (*leading, planes, self.rows + 1, self.cols), dtype)
+        if self.choices_only:  # a Stable-Baselines3 model saves its space, and so remembers this
+            vars(space)["choices_only"] = True
+        return space
 
     def terms(self) -> dict[str, float]:
         """Give the values that kernels read, by their fields in `Terms` or in the episode."""
@@ -175,8 +201,10 @@ class Settings:
         """Make a checked copy with one argument changed, for an environment that already exists."""
         if name not in self.names():
             raise AttributeError(f"can't set {name!r}; the settings are {', '.join(self.names())}")
-        if name in ("rows", "cols", "observation") and value != getattr(self, name):
-            raise ValueError(f"{name} fixes the spaces, so it can't change; make a new environment")
+        if name in _FIXED and value != getattr(self, name):
+            raise ValueError(
+                f"{name} fixes the spaces or `info`, so it can't change; make a new environment"
+            )
         return self._replace(**{name: value})
 
     def _replace(self, **changes: Any) -> Self:

@@ -10,8 +10,10 @@ from .._drawing import Viewer
 from .._rules import NOWHERE
 from .._support import Array
 from .batch import Batch
+from .loops import NO_RESET
 from .settings import Settings
 from .tasks import TASKS, Recording, new_batch
+from .views import Views, infos_of
 
 _WHOLE = (int, np.int64)  # the usual types of an action, which need no converting
 
@@ -61,7 +63,7 @@ class OneYard(gym.Env[Array, Any]):
         batch = self._batch
         if batch.settings is not self._settings:
             batch = new_batch(self._settings, 1)
-            batch.yards["rng"] = self._batch.yards["rng"]
+            batch.yards["rng"], batch.is_scored = self._batch.yards["rng"], self._batch.is_scored
         given = batch.check_options(options)
         super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed)
         self._batch = batch
@@ -75,7 +77,10 @@ class OneYard(gym.Env[Array, Any]):
         self._actions, self._recording = [], None
         if self._midway:
             self._record_keeper()  # it must see the yard as it stands now
-        observation, _, _, _, info, _ = batch.step_one(NOWHERE)
+        if batch.aids:
+            observation, info = self._aided(batch.show())
+        else:
+            observation, _, _, _, info, _ = batch.step_one(NOWHERE)
         if self.render_mode == "human":
             self.render()
         return observation, info
@@ -90,12 +95,22 @@ class OneYard(gym.Env[Array, Any]):
         if not (self._started and 0 <= cell < self._cells):
             self._check_started()
             cell = self._cell(action)
-        observation, reward, terminated, truncated, info, moved = self._batch.step_one(cell)
-        if moved:
-            self._actions.append(cell)
+        if self._batch.aids:
+            outcomes, views, _ = self._batch.step([cell], NO_RESET)
+            reward, terminated, truncated = (values.item() for values in outcomes)
+            observation, info = self._aided(views)
+        else:
+            observation, reward, terminated, truncated, info, moved = self._batch.step_one(cell)
+            if moved:
+                self._actions.append(cell)
         if self.render_mode == "human":
             self.render()
         return observation, reward, terminated, truncated, info
+
+    def _aided(self, views: Views) -> tuple[Array, dict[str, Any]]:
+        """Note the actions that were taken, and give the observation and `info`."""
+        self._actions += self._batch.aids.taken if self._batch.aids else []
+        return self._batch.planes(views.observations[0]), infos_of(views)[0]
 
     def record(self) -> dict[str, Any]:
         """Return the episode so far, with every move and its route, ready for `json.dump`."""

@@ -2,15 +2,12 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from .._records import Move
 from .._rules import MASK
 from .._support import Setting, declared, one_of
 from .settings import Settings
-
-if TYPE_CHECKING:
-    from .batch import Batch
 
 
 class Recording(Protocol):
@@ -40,7 +37,7 @@ class Task:
     id: str
     settings: type[Settings]
     score: Score
-    batch: type["Batch"]
+    batch: Any  # a subclass of `Batch`
     recording: Callable[[Any, bool], Recording]  # given the batch, and whether it began midway
     position: Callable[[Any], dict[str, Any]]  # a restored episode's own fields of `Position`
     environment: type

@@ -27,7 +27,7 @@ class TimeLimit(OwnsArrays):
         outcomes, views, _ = batch.step(actions, NO_RESET)
         self._taken += 1
         outcomes.truncated[self._taken >= self.steps] = True
-        for values in outcomes:
+        for values in (*outcomes, *views[-1:] * batch.settings.cell_costs):
             values[due] = 0
         if autoreset == SAME_STEP:
             due = outcomes.terminated | outcomes.truncated

@@ -42,6 +42,7 @@ class ManyYards(VectorEnv):
     """A batch as a Gymnasium vector environment. A task's subclass sets `_task`."""
 
     _task: str
+    _by_yard: tuple[str, ...] = ("action_masks", "render")  # methods with a result for each
     metadata: dict[str, Any] = {  # noqa: RUF012
         "render_modes": ["ansi", "rgb_array"],
         "render_fps": 2,
@@ -201,14 +202,14 @@ class ManyYards(VectorEnv):
         )
 
     def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
-        """Return for each yard what `action_masks` or `render` gives, or an attribute.
+        """Return for each yard what a method such as `action_masks` gives, or an attribute.
 
         Args:
             name: The method or the attribute.
             *args: These go to the method.
             **kwargs: So do these.
         """
-        if name in ("action_masks", "render"):
+        if name in self._by_yard:
             results = getattr(self, name)(*args, **kwargs)
             return (None,) * self.num_envs if results is None else tuple(results)
         if name == "get_wrapper_attr":

@@ -1,5 +1,7 @@
 """What a batch shows, and what a step of it did, as kernels write them."""
 
+import collections
+import functools
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -44,3 +46,20 @@ def show_totals(yard: Yard, views: Any, index: int) -> None:
     views.io_usage[index] = yard.io_usage
     views.distance[index] = yard.distance
     views.illegal_action[index] = yard.illegal
+
+
+@functools.cache
+def _with_cell_costs(fields: tuple[str, ...]) -> Any:
+    return collections.namedtuple("Views", [*fields, "cell_costs"])
+
+
+def with_costs(views: Views, costs: Array) -> Any:
+    """Add the key `cell_costs`, which no kernel writes."""
+    return _with_cell_costs(views._fields)(*views, costs.astype(np.float32))
+
+
+def infos_of(views: Views) -> list[dict[str, Any]]:
+    """Give each yard's `info`."""
+    columns = (values if values.ndim > 1 else values.tolist() for values in views[1:])
+    keys = views._fields[1:]
+    return [dict(zip(keys, row, strict=False)) for row in zip(*columns, strict=True)]

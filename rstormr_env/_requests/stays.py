@@ -105,7 +105,7 @@ def _lulls(came: Array, went: Array, times: Array) -> int:
     """How often, at these times, the yard nearly empties between spells of its usual fill."""
     fill = np.searchsorted(np.sort(came), times) - np.searchsorted(np.sort(went), times, "right")
     low = fill <= _NEARLY_EMPTY * fill.mean()
-    return np.count_nonzero(np.diff(low[low | (fill >= fill.mean())].astype(int), prepend=0) > 0)
+    return int(np.sum(np.diff(low[low | (fill >= fill.mean())].astype(int), prepend=0) > 0))
 
 
 def _window(came: Array, went: Array, day: float, whole: bool | None) -> _Window:

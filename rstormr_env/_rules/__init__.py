@@ -8,6 +8,7 @@ from .best_route import find_route, trace_best_route
 from .cutting_off import count_cells_behind, open_cells, rule_out_cuts
 from .emptying import start, step
 from .faults import (
+    AFTERSTATE,
     BAD_LABELS,
     FAULTS,
     FINISHED,
@@ -37,12 +38,16 @@ from .observing import (
 )
 from .play import (
     illegal_cost,
+    is_at_rest,
     is_out_of_steps,
     is_over,
+    leave_out_parking,
     mark_legal,
     mark_legal_if_liftable,
     move,
+    move_and_serve,
     nearest_legal,
+    only_legal,
     retrieve,
     truncation_penalty,
     weighted_cost,

@@ -16,8 +16,9 @@ FAULTS = (
     "its episode has finished",
     "its labels are repeated, or are not a yard's; pass it on unscaled, as float32",
     "no legal play leads to such a yard",
+    "it is an afterstate, which waits for the next request or arrival",
 )
-SOUND, OUT_OF_RANGE, INCONSISTENT, FINISHED, BAD_LABELS, IMPOSSIBLE = range(len(FAULTS))
+SOUND, OUT_OF_RANGE, INCONSISTENT, FINISHED, BAD_LABELS, IMPOSSIBLE, AFTERSTATE = range(7)
 
 
 @kernel

@@ -80,6 +80,24 @@ def mark_legal_if_liftable(yard: Yard, shape: Shape, scratch: Scratch) -> None:
 
 
 @kernel
+def leave_out_parking(yard: Yard, shape: Shape) -> None:
+    """With guided moves, forbid parking the lifted load if it may go to a storage cell."""
+    in_storage = bits.size(yard.legal, shape) > bits.count_bits(yard.legal[0])
+    if in_storage and yard.lifted != NOWHERE and not yard.terms.free:
+        yard.legal[0] = 0
+
+
+@kernel
+def only_legal(yard: Yard, shape: Shape) -> int:
+    """The legal action if there is exactly one, and otherwise NOWHERE."""
+    if bits.size(yard.legal, shape) == 1:
+        for row in range(shape.height):
+            if yard.legal[row]:
+                return row * shape.cols + bits.lowest_bit(yard.legal[row])
+    return NOWHERE
+
+
+@kernel
 def nearest_legal(yard: Yard, shape: Shape, cell: int) -> int:
     """The legal cell that is fewest rows plus columns from `cell`, the lowest among equals."""
     if bits.has(yard.legal, shape, cell):
@@ -97,6 +115,7 @@ def retrieve(yard: Yard, shape: Shape, scratch: Scratch, steps: int) -> None:
     """Take the target out by an open route of this many steps."""
     yard.io_usage += yard.parked > 0
     yard.distance += steps
+    scratch.exits[yard.target] = steps
     vacate_at_depth(yard, shape, scratch, yard.target, steps)
     yard.target = NOWHERE
     yard.left -= 1
@@ -128,6 +147,22 @@ def move(yard: Yard, shape: Shape, scratch: Scratch, cell: int) -> None:
         retrieve(yard, shape, scratch, steps_out(yard, shape, cell))
     else:
         yard.lifted = cell
+
+
+@kernel
+def move_and_serve(yard: Yard, shape: Shape, scratch: Scratch, cell: int) -> None:
+    """Carry out one legal action, and with guided moves retrieve the target if it is unblocked."""
+    move(yard, shape, scratch, cell)
+    if yard.target != NOWHERE and yard.lifted == NOWHERE and not yard.terms.free:
+        steps = steps_out(yard, shape, yard.target)
+        if steps < FAR:
+            retrieve(yard, shape, scratch, steps)
+
+
+@inlined
+def is_at_rest(yard: Yard) -> bool:
+    """Whether the last request has been served, and every parked load is back."""
+    return yard.target == NOWHERE and yard.parked == 0
 
 
 @kernel

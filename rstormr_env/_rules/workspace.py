@@ -48,6 +48,7 @@ class Scratch:
     steps_to: PerCell
     cut_off: PerCell
     labels: PerCell
+    exits: PerCell  # by cell: the distance of the load that was last retrieved from it
     open: CellSet  # the empty cells of a position being tried out
     region: CellSet
     wave: CellSet

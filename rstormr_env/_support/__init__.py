@@ -14,6 +14,7 @@ from .arguments import (
     plain,
     simulated_shape,
     whole_number,
+    yes_or_no,
 )
 from .copies import OwnsArrays
 from .declaring import Ratio, Setting, declared, setting, with_arguments

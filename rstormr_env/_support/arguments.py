@@ -45,6 +45,13 @@ def amount(name: str, value: Any, *, positive: bool = False, most: float | None 
     return float(value)
 
 
+def yes_or_no(name: str, value: Any) -> bool:
+    """`value` as a bool."""
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be true or false; got {value!r}")
+    return bool(value)
+
+
 def one_of(name: str, value: Any, choices: Collection[str], otherwise: str = "") -> str:
     """`value` as one of the names."""
     if not isinstance(value, str) or value not in choices:

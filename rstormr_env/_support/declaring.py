@@ -5,7 +5,7 @@ import inspect
 from collections.abc import Callable, Collection, Mapping
 from typing import Any, NamedTuple
 
-from .arguments import amount, one_of, whole_number
+from .arguments import amount, one_of, whole_number, yes_or_no
 
 
 class Ratio(NamedTuple):
@@ -48,8 +48,8 @@ class Setting(NamedTuple):
             return whole_number(name, value, self.least, self.most)
         if self.kind is float:
             return amount(name, value, positive=bool(self.least), most=self.most)
-        if self.kind is bool and not isinstance(value, bool):
-            raise ValueError(f"{name} must be true or false; got {value!r}")
+        if self.kind is bool:
+            return yes_or_no(name, value)
         return one_of(name, value, self.choices) if self.choices else value
 
 

@@ -4,13 +4,14 @@ import gymnasium as gym
 import numpy as np
 import pytest
 import torch
-from stable_baselines3.common.logger import Logger
 from support import ROOT, play
 
 from rstormr_agents import CellPolicy, Recipe, load, make_vec_env, resume, train
 from rstormr_agents._models import FlowNetwork
-from rstormr_agents._tasks.flow import FlowLearner, FlowValidation
+from rstormr_agents._tasks.flow import coming_fill
 from rstormr_agents._training import read_recipe, yard_mixes
+from rstormr_agents._training.loop import _Run
+from rstormr_agents._validation import FlowValidation
 from rstormr_baselines import RandomLegal
 from rstormr_env import History
 from rstormr_eval import Case, Suite, benchmark
@@ -22,6 +23,10 @@ FLAGS = [f"--{name.replace('_', '-')}={value}" for name, value in TINY.items()]
 
 def tiny(out, **changes):
     return train(Recipe(**TINY | changes), out, progress=False)
+
+
+def learner_of(recipe):
+    return _Run(None, recipe, resumed=False).learner
 
 
 def log_that_changes(name="log"):
@@ -58,21 +63,20 @@ def test_lists_are_mixed_and_a_log_keeps_its_share():
 
 def test_a_mix_larger_than_a_rollout_is_all_played():
     recipe = Recipe(**TINY | {"envs": 4, "rollout_steps": 200, "loads": [3, 4], "wave": [1, 2, 3]})
-    learner, played = FlowLearner(recipe, yard_mixes(recipe), Logger(None, []), 0), set()
-    for number in range(6):
+    learner, played = learner_of(recipe), set()
+    for number in range(10):
         learner.update(number, 0)
-        for batch in learner._turns[0]:
-            played.add((batch.yards["terms"]["loads"].item(), batch.episodes["wave"].item()))
+        played |= {(yards._envs.loads, yards._envs.wave) for yards in learner._mixes[0]}
     assert len(played) == 6
 
 
 def test_an_update_learns_from_every_size_in_turn():
     recipe = Recipe(**TINY | {"sizes": [4, "3x5", 3], "batch_size": 64})
-    learner, learnt = FlowLearner(recipe, yard_mixes(recipe), Logger(None, []), 0), []
+    learner, learnt = learner_of(recipe), []
 
     def note_columns(_, given):
         if torch.is_grad_enabled():
-            learnt.append(given[0].cells.shape[2])
+            learnt.append(given[0]["cells"].shape[2])
 
     learner.network.register_forward_pre_hook(note_columns)
     assert learner.update(0, 0) == 3 * 8 * 16
@@ -82,7 +86,7 @@ def test_an_update_learns_from_every_size_in_turn():
 def test_a_logs_end_is_for_validation_alone():
     recipe = Recipe(**TINY | {"traffic": log_that_changes()})
     (mix,) = yard_mixes(recipe)
-    ((trained_on,),) = FlowLearner(recipe, [mix], Logger(None, []), 0)._turns
+    trained_on = learner_of(recipe)._mixes[0][0]._envs._batch
     ((validated_on, _),) = FlowValidation(mix, 2)._starts
     assert (trained_on.events.cumsum().max(), len(trained_on.events)) == (1, 800)
     assert np.sign(validated_on.events[:200]).cumsum().max() == 5
@@ -192,9 +196,16 @@ def test_an_untrained_network_shuns_the_aisle_and_may_still_choose_it():
 def test_the_coming_traffic_reaches_the_critic_and_not_the_policy(tmp_path):
     network = tiny(tmp_path)._network
     inputs = network.inputs(gym.make("RStoRMR-Flow-v0").reset(seed=0)[0][None])
-    one, other = (network(inputs, torch.full((1, 4), fill)) for fill in (0.0, 1.0))
-    assert torch.equal(one[0], other[0])
-    assert not torch.equal(one[1], other[1])
+    one, other = (network(inputs | {"future": torch.full((1, 4), fill)}) for fill in (0.0, 1.0))
+    assert torch.equal(one["log_probs"], other["log_probs"])
+    assert not torch.equal(one["values"], other["values"])
+
+
+def test_the_coming_fill_follows_the_list_to_its_end():
+    envs = gym.make_vec("RStoRMR-Flow-v0", 1, rows=3, cols=4, loads=12)
+    envs.reset(options={"events": [1, 1, 1, -1, 1, -1, -1]})
+    # After the first arrival the yard changes by 1, 2; then by 1, 2, 1, 0; and stays there.
+    assert coming_fill(envs)[0] == pytest.approx([1, 5 * 1.5 / 12, 5 / 12, 0])
 
 
 def test_the_shipped_agent_beats_aisles_and_plays_any_shape():

@@ -11,13 +11,19 @@ from gymnasium.utils.env_checker import check_env
 from support import IDS, play
 
 from rstormr_baselines import RandomLegal
-from rstormr_env import check_record, decode, expand
-from rstormr_env._envs import compress, task_of
+from rstormr_env import afterstates, check_record, compress, decode, expand
+from rstormr_env._envs import task_of
 from rstormr_eval._tasks import LINEUPS
 
 pytestmark = pytest.mark.parametrize("name", IDS)
 SMALL = {"rows": 4, "cols": 5, "k": 9}
 FORMS = pytest.mark.parametrize("form", ["planes", "compact"])
+
+
+def aids_of(name):
+    """Every aid that the id takes."""
+    orders = {"orders": 3} if "Storage" in name else {}
+    return {"cell_costs": True, "choices_only": "Free" not in name, "distance_cost": 0.25} | orders
 
 
 def mostly_legal(observations, rng):
@@ -62,6 +68,9 @@ def test_both_checkers_pass(name, form):
 
     check_env(gym.make(name, observation=form).unwrapped, skip_render_check=True)
     check_for_sb3(gym.make(name, observation=form))
+    check_env(
+        gym.make(name, observation=form, **SMALL | aids_of(name)).unwrapped, skip_render_check=True
+    )
 
 
 def test_a_seed_fixes_this_episode_and_the_next(name):
@@ -91,9 +100,11 @@ def test_the_masks_agree_and_say_which_actions_change_the_yard(name):
 
 
 @pytest.mark.parametrize("mode", ["NextStep", "SameStep"])
-def test_yard_i_of_a_vector_is_a_single_environment_with_seed_plus_i(name, mode):
-    native = gym.make_vec(name, 3, autoreset_mode=mode, threads=2, **SMALL)
-    singles = gym.make_vec(name, 3, "sync", {"autoreset_mode": mode}, **SMALL)
+@pytest.mark.parametrize(("aided", "limit"), [(False, None), (True, None), (True, 7)])
+def test_yard_i_of_a_vector_is_a_single_environment_with_seed_plus_i(name, mode, aided, limit):
+    yard = SMALL | (aids_of(name) if aided else {}) | {"max_episode_steps": limit}
+    native = gym.make_vec(name, 3, autoreset_mode=mode, threads=2, **yard)
+    singles = gym.make_vec(name, 3, "sync", {"autoreset_mode": mode}, **yard)
     assert not isinstance(native, gym.vector.SyncVectorEnv)
     assert native.observation_space == singles.observation_space
     steps = past_the_end(name)
@@ -102,6 +113,9 @@ def test_yard_i_of_a_vector_is_a_single_environment_with_seed_plus_i(name, mode)
     for one, other in zip(ours, theirs, strict=True):
         finals = one[-1].pop("final_obs", []), other[-1].pop("final_obs", [])
         np.testing.assert_equal(*map(list, finals))
+        if aided:  # ours go with the reward, also in the step that resets a yard
+            assert one[-1]["cell_costs"].sum(1) == pytest.approx(-one[1])
+            one[-1]["cell_costs"][(one[2] | one[3]) & (mode == "SameStep")] = 0
         np.testing.assert_equal(one, other)
 
 
@@ -141,8 +155,10 @@ def test_both_forms_say_the_same(name):
 
 
 @pytest.mark.parametrize("copies", [from_shared_buffers, lambda env: [copy.deepcopy(env)]])
-def test_copies_go_on_alike_and_share_nothing(name, copies):
-    env, envs = gym.make(name, **SMALL), gym.make_vec(name, 3, **SMALL)
+@pytest.mark.parametrize("aided", [False, True])
+def test_copies_go_on_alike_and_share_nothing(name, copies, aided):
+    yard = SMALL | (aids_of(name) if aided else {})
+    env, envs = gym.make(name, **yard), gym.make_vec(name, 3, **yard)
     for original in (env, envs):
         observation = go_on(original, original.reset(seed=3)[0], 1)[0][0]
         env.unwrapped.record()
@@ -154,8 +170,9 @@ def test_copies_go_on_alike_and_share_nothing(name, copies):
 
 
 @pytest.mark.bounds
-def test_a_record_replays_at_any_moment(name):
-    env = gym.make(name, **SMALL)
+@pytest.mark.parametrize("aided", [False, True])
+def test_a_record_replays_at_any_moment(name, aided):
+    env = gym.make(name, **SMALL | (aids_of(name) if aided else {}))
 
     def check(observation, info):
         check_record(record := json.loads(json.dumps(env.unwrapped.record())))
@@ -177,3 +194,122 @@ def test_a_step_changes_the_drawing(name, mode):
         assert not np.array_equal(before, env.render())
     go_on(envs, envs.reset(seed=0)[0], 3)
     assert not np.array_equal(*envs.render())
+
+
+@pytest.mark.bounds
+def test_cell_costs_sum_to_the_cost_and_change_nothing_else(name):
+    yard, steps = SMALL | {"distance_cost": 0.25}, past_the_end(name)
+    envs = gym.make(name, **yard), gym.make(name, cell_costs=True, **yard)
+    for plain, aided in zip(*(go_on(e, e.reset(seed=0)[0], steps) for e in envs), strict=True):
+        costs = aided[-1].pop("cell_costs")
+        assert (costs.dtype, costs.shape, costs.min() >= 0) == (np.float32, (25,), True)
+        assert costs.sum() == -plain[1]
+        np.testing.assert_equal(aided, plain)
+
+
+def choices_in(observation):
+    position = decode(observation)
+    legal = np.flatnonzero(position.mask)
+    in_storage = legal[legal >= position.grid.shape[1]]
+    return in_storage if position.lifted is not None and len(in_storage) else legal
+
+
+@pytest.mark.bounds
+@pytest.mark.parametrize("yard", [SMALL, {"rows": 2, "cols": 3, "loads": 4}, {"loads": 1}])
+def test_choices_only_takes_the_forced_actions_and_loses_no_cost(name, yard):
+    yard, rng = SMALL | yard | {"cell_costs": True, "distance_cost": 0.25}, np.random.default_rng(0)
+    if "Free" in name:
+        with pytest.raises(ValueError, match="needs guided moves"):
+            gym.make(name, choices_only=True)
+        return
+    quick, plain = gym.make(name, choices_only=True, **yard), gym.make(name, **yard)
+    for seed in range(6):
+        (shown, info), (seen, _) = quick.reset(seed=seed), plain.reset(seed=seed)
+        ended, costs = (False, False), 0
+        while not np.array_equal(np.delete(shown, 5, 0), np.delete(seen, 5, 0)):
+            seen, *_, late = plain.step(choices_in(seen).item())
+            costs += late["cell_costs"]
+        while not any(ended):
+            legal = choices_in(seen)
+            assert np.flatnonzero(info["action_mask"]).tolist() == legal.tolist()
+            assert np.array_equal(decode(shown).mask, info["action_mask"])
+            shown, reward, *ended, info = quick.step(action := rng.choice(legal))
+            assert len(legal) > 1 or any(ended)
+            while action is not None:
+                seen, _, *also_ended, late = plain.step(action)
+                costs += late["cell_costs"]
+                forced = not any(also_ended) and len(choices_in(seen)) == 1
+                action = choices_in(seen).item() if forced else None
+            assert (ended, reward) == (also_ended, -costs.sum())
+            assert info["cell_costs"].tolist() == costs.tolist()
+            costs = 0
+        assert quick.unwrapped.record() == plain.unwrapped.record()
+
+
+def test_a_reset_to_an_observation_plays_nothing_and_takes_either_mask(name):
+    aided, plain = gym.make(name, **SMALL | aids_of(name)), gym.make(name, **SMALL)
+    for observation in positions(plain)[:60]:
+        shown, info = aided.reset(options={"observation": observation})
+        assert np.array_equal(np.delete(shown, 5, 0), np.delete(observation, 5, 0))
+        assert "Free" in name or np.array_equal(np.flatnonzero(shown[5]), choices_in(observation))
+        assert (info["distance"], info["cell_costs"].any()) == (0, False)
+        assert np.array_equal(plain.reset(options={"observation": shown})[0], observation)
+        assert np.array_equal(expand(compress(shown)), shown)
+        assert info["action_mask"][RandomLegal().predict(shown)[0]]
+
+
+def test_make_vec_env_takes_the_aids(name):
+    from rstormr_agents import make_vec_env
+
+    native = gym.make_vec(name, 3, autoreset_mode="SameStep", **SMALL | aids_of(name))
+    yard = {
+        key: one
+        for key, one in native.spec.kwargs.items()
+        if key not in ("num_envs", "autoreset_mode", "vectorization_mode")
+    }
+    observations, ended = native.reset(seed=4)[0], 0
+    envs = make_vec_env(3, seed=4, task=task_of(observations), **yard)
+    assert np.array_equal(envs.reset(), observations)
+    while ended < 3:
+        actions = RandomLegal(0).predict(observations)[0]
+        observations, rewards, *_, info = native.step(actions)
+        seen, also, dones, infos = envs.step(actions)
+        np.testing.assert_equal((seen, also), (observations, rewards.astype(np.float32)))
+        assert np.array_equal([one["cell_costs"] for one in infos], info["cell_costs"])
+        ended += dones.sum()
+
+
+@FORMS
+@pytest.mark.bounds
+@pytest.mark.parametrize("aided", [False, True])
+def test_an_afterstate_is_what_the_environment_shows_unless_that_reveals_something(
+    name, form, aided
+):
+    aids = {"choices_only": aided and "Free" not in name, "distance_cost": 0.25}
+    env = gym.make(name, observation=form, **SMALL | aids)
+    seen = np.array(positions(gym.make(name, observation=form, **SMALL))[:40])
+    rows = afterstates(seen, **aids)
+    legal = choices_in if aids["choices_only"] else lambda one: np.flatnonzero(decode(one).mask)
+    assert [*zip(*rows[:2], strict=True)] == [
+        (n, a) for n, one in enumerate(seen) for a in legal(one)
+    ]
+    assert rows.observation.dtype == seen.dtype
+    back = (
+        compress(expand(rows.observation))
+        if form == "compact"
+        else expand(compress(rows.observation))
+    )
+    assert np.array_equal(back, rows.observation)
+    for yard, action, observation, cost in zip(*rows, strict=True):
+        alone = afterstates(seen[yard], **aids)
+        assert np.array_equal(alone.observation[alone.action == action][0], observation)
+        env.reset(options={"observation": seen[yard]})
+        shown, reward, *_ = env.step(action)
+        if (position := decode(observation)).mask.any():
+            assert (np.array_equal(shown, observation), cost) == (True, -reward)
+        else:
+            assert (position.target, position.arriving, position.lifted) == (None, None, None)
+            assert cost <= -reward
+            assert len(afterstates(observation).action) == 0
+            with pytest.raises(ValueError, match="it is an afterstate"):
+                env.reset(options={"observation": observation})

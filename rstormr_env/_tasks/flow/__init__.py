@@ -3,13 +3,11 @@
 from ..._envs import Task
 from .batch import FlowBatch
 from .environments import RStoRMRFlowEnv, RStoRMRFlowVectorEnv
-from .learning import FUTURE_FEATURES, coming_fill, step_to_next_choice
 from .observation import FLOW_PLANES, position
 from .policies import AISLES, FEWEST_BLOCKERS, MIN_MAX, FlowRule, follow_flow_rule
 from .recording import FlowRecording
 from .score import SCORE
 from .settings import FlowSettings
-from .stacks import ACTION_FEATURES, CELL_FEATURES, ON_AISLE, describe_stacks
 
 TASK = Task(
     "RStoRMR-Flow-v0", FlowSettings, SCORE, FlowBatch, FlowRecording, position, RStoRMRFlowEnv

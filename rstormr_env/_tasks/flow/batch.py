@@ -9,12 +9,12 @@ import numpy as np
 from ..._drawing import Scene
 from ..._envs import Batch, Given, Loops, blank_views
 from ..._records import Move
-from ..._requests import LogTraffic, check_events, numpy_generator, traffic_of
+from ..._requests import MOST_STORES, LogTraffic, check_events, numpy_generator, traffic_of
 from ..._rules import flat_planes
-from ..._support import Array, entry
+from ..._support import Array, check_memory, entry, whole_number
 from . import observation, rules
 from .settings import FlowSettings
-from .traffic import events_to_come
+from .traffic import events_to_come, peek_at_events
 
 
 class FlowBatch(Batch):
@@ -52,9 +52,10 @@ class FlowBatch(Batch):
         spans = np.column_stack([origins["base"], origins["size"]])
         self._used = len(parts[0])
         for base, size in np.unique(spans, axis=0).tolist():
-            origins["base"][(spans == (base, size)).all(1)] = self._used
-            parts.append(self.events[base : base + size])
-            self._used += size
+            is_log = np.array_equal(own := self.events[base : base + size], parts[0])
+            origins["base"][(spans == (base, size)).all(1)] = 0 if is_log else self._used
+            parts.append(own[:0] if is_log else own)
+            self._used += len(parts[-1])
         self.events = np.concatenate([*parts, np.zeros(room and room + self._used, np.int16)])
 
     def _keep(self, listed: Array) -> int:
@@ -104,6 +105,16 @@ class FlowBatch(Batch):
     def instance(self, index: int) -> dict[str, Any]:
         """Give one yard's episode as options for `reset`."""
         return {"events": events_to_come(self.episodes[[index]], self.events, True).tolist()}
+
+    def upcoming(self, count: int) -> Array:
+        """Give each yard's next events."""
+        if self.is_scored:
+            raise RuntimeError("upcoming shows the future, which no policy in a benchmark may see")
+        size, count = len(self.episodes), whole_number("count", count, 0, 2 * MOST_STORES)
+        check_memory(f"a list of {count:,} events for each yard", 8 * size * count)
+        coming = np.empty((size, count), np.int64)
+        peek_at_events(self.episodes, self.events, coming)
+        return coming
 
     def step_one(self, action: int) -> tuple[Array, float, bool, bool, dict[str, Any], bool]:
         """Step a batch of one yard, and add flow's keys to `info`."""

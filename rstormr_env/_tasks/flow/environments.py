@@ -1,7 +1,11 @@
 """The flow environments."""
 
+from typing import cast
+
 from ..._envs import ManyYards, OneYard, with_attributes_of
 from ..._requests import Traffic
+from ..._support import Array
+from .batch import FlowBatch
 from .settings import FlowSettings
 
 
@@ -27,9 +31,23 @@ class RStoRMRFlowEnv(OneYard):
         io_cost: float = 1.0,
         distance_cost: float = 0.0,
         observation: str = "planes",
+        cell_costs: bool = False,
+        choices_only: bool = False,
         render_mode: str | None = None,
     ) -> None:
         super().__init__(FlowSettings.among(locals()), render_mode)
+
+    def upcoming(self, count: int) -> Array:
+        """Return the events that follow the present one, for a critic or a hindsight method.
+
+        It changes nothing. A policy that reads them can't be compared with those that don't, so in
+        a benchmark it raises.
+
+        Args:
+            count: How many. They go on past the `horizon`, and are 0 once the traffic has run out.
+        """
+        self._check_started()
+        return cast(FlowBatch, self._batch).upcoming(count)[0]
 
 
 @with_attributes_of(FlowSettings)
@@ -41,4 +59,9 @@ class RStoRMRFlowVectorEnv(ManyYards):
     and its other `arguments` are those of `RStoRMRFlowEnv`.
     """
 
-    _task = "flow"
+    _task, _by_yard = "flow", (*ManyYards._by_yard, "upcoming")
+
+    def upcoming(self, count: int) -> Array:
+        """Return each yard's next `count` events, as a row of what `RStoRMRFlowEnv` returns."""
+        self._check_started()
+        return self._batch.upcoming(count)

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..._rules import (
+    AFTERSTATE,
     BAD_LABELS,
     FACTS,
     FAR,
@@ -50,7 +51,7 @@ FLOW_PLANE_MEANINGS = {
     "loads": "Everywhere: `loads` over S.",
     "wave": "Everywhere: `wave` over S.",
     "io_row": "1 on the I/O row.",
-    "storing": "1 everywhere while a load is arriving.",
+    "storing": "1 everywhere while a load is arriving, and in the afterstate of storing it.",
     "placing": "1 everywhere while a load is lifted.",
     "depth": "The cell's row, over `rows`.",
     "fill": "Everywhere: m over S.",
@@ -71,7 +72,7 @@ STORING, PLACING, DEPTH, FILL, WAVE_LEFT, HELD_DUE, DUE, AFTER_NEIGHBOURS = rang
 AFTER_HELD, BLOCKERS, OPEN_SIDES, COVERS, COVERS_EARLIER, HELD_AFTER_NEIGHBOURS = range(18, 24)
 COMPACT_FLOW_PLANES = ("label", "marks", "facts", "wave", "arriving")
 _WAVE, _ARRIVING = 3, 4  # compact planes
-_LOADS = 1  # the fact after k
+_LOADS, _FILLING = 1, 2  # the facts after k
 _OPEN, _COVERED, _COVERED_EARLIER = range(3)  # rows of `scratch.counts`
 _MOST_BLOCKERS = 4
 
@@ -93,13 +94,15 @@ def _write_facts(episode: Episode, shape: Shape, planes: Array) -> None:
     """Write the planes that have one value, or one mark."""
     yard, terms, storage = episode.yard, episode.yard.terms, shape.rows * shape.cols
     room, held, span = terms.loads - _in_yard(episode), held_label(episode), 2 * (terms.k + 1)
-    left = room if episode.arriving else episode.wave - room
+    left = room if episode.arriving or episode.filling else episode.wave - room
     fill(planes[K], np.float32(terms.k / storage))
     fill(planes[LOADS], np.float32(terms.loads / storage))
     fill(planes[WAVE], np.float32(episode.wave / storage))
     fill(planes[FILL], np.float32(_in_yard(episode) / storage))
     fill(planes[WAVE_LEFT], np.float32(clamp(left, episode.wave) / episode.wave))
     fill(planes[IO_ROW, : shape.cols], np.float32(1))
+    if episode.filling:
+        fill(planes[STORING], np.float32(1))
     if held:
         fill(planes[HELD_DUE], np.float32(span / (span + held)))
         fill(planes[STORING if episode.arriving else PLACING], np.float32(1))
@@ -200,6 +203,7 @@ def restore(episode: Episode, shape: Shape, scratch: Scratch, planes: Array) -> 
     yard.terms.loads = unscale(planes[LOADS, 0], storage, storage)
     episode.wave = unscale(planes[WAVE, 0], storage, storage)
     episode.arriving = unscale(planes[ARRIVING, 0], storage, storage)
+    episode.filling = planes[STORING, 0] > 0 and episode.arriving == 0
     yard.target = yard.lifted = NOWHERE
     read_mask(yard, shape, planes[MASK])
     for cell in range(shape.cells):
@@ -222,6 +226,7 @@ def observe_compact(
     for cell in range(shape.cols):
         compact[FACTS, cell] = 0
     compact[FACTS, shape.cols + _LOADS] = episode.yard.terms.loads
+    compact[FACTS, shape.cols + _FILLING] = episode.filling
     wave, arriving = np.int16(episode.wave), np.int16(episode.arriving)
     for cell in range(shape.cells):
         compact[_WAVE, cell], compact[_ARRIVING, cell] = wave, arriving
@@ -235,6 +240,7 @@ def restore_compact(episode: Episode, shape: Shape, scratch: Scratch, compact: A
     episode.yard.terms.loads = clamp(compact[FACTS, shape.cols + _LOADS], storage)
     episode.wave = clamp(compact[_WAVE, 0], storage)
     episode.arriving = clamp(compact[_ARRIVING, 0], storage)
+    episode.filling = compact[FACTS, shape.cols + _FILLING] > 0 and episode.arriving == 0
     _count_loads(episode)
     return episode.wave > 0
 
@@ -263,16 +269,18 @@ def find_fault(episode: Episode, shape: Shape, scratch: Scratch) -> int:
     """Say why the rules can't go on from a restored yard, or mark its legal actions."""
     yard, loads, arriving = episode.yard, episode.yard.terms.loads, episode.arriving > 0
     digging = yard.target != NOWHERE or yard.parked > 0
-    if not (arriving or digging):
+    if not (arriving or digging or bits.size(yard.legal, shape) == 0):
         return FINISHED
     if not _has_a_whole_plan(episode, shape):
         return BAD_LABELS
     if episode.wave == 0 or max(episode.wave, yard.terms.k, _in_yard(episode) + arriving) > loads:
         return IMPOSSIBLE
-    if (arriving and (digging or yard.lifted != NOWHERE)) or not _has_no_pocket(
-        yard, shape, scratch
-    ):
+    if digging and (arriving or episode.filling):
         return IMPOSSIBLE
+    if (yard.lifted != NOWHERE and not digging) or not _has_no_pocket(yard, shape, scratch):
+        return IMPOSSIBLE
+    if not (arriving or digging):
+        return AFTERSTATE
     if yard.target != NOWHERE and (
         yard.target < shape.cols or steps_out(yard, shape, yard.target) < FAR
     ):

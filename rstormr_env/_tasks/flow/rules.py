@@ -12,10 +12,12 @@ from ..._rules import (
     Yard,
     bits,
     illegal_cost,
+    is_at_rest,
     is_out_of_steps,
     is_over,
     mark_legal,
     move,
+    move_and_serve,
     occupy,
     retrieve,
     rule_out_cuts,
@@ -142,6 +144,33 @@ def act(episode: Episode, shape: Shape, scratch: Scratch, cell: int, events: Arr
 
 
 @inlined
+def is_waiting(episode: Episode) -> bool:
+    """Whether an action is wanted."""
+    return not is_over(episode.yard)
+
+
+@kernel
+def act_unseen(episode: Episode, shape: Shape, scratch: Scratch, cell: int) -> float:
+    """Take a legal action, stop before the next event, and return the cost."""
+    yard = episode.yard
+    relocations, io_usage, distance = yard.relocations, yard.io_usage, yard.distance
+    episode.filling, label = episode.arriving > 0, 0
+    if yard.target != NOWHERE:
+        label = yard.grid[yard.target]
+    if episode.filling:
+        _store(episode, shape, scratch, cell)
+    else:
+        move_and_serve(yard, shape, scratch, cell)
+    if label and yard.target == NOWHERE:
+        _shift_labels(yard, shape, label, -1)
+    if is_at_rest(yard):
+        bits.clear(yard.legal, shape)
+    else:
+        mark_actions(episode, shape, scratch)
+    return weighted_cost(yard, relocations, io_usage, distance)
+
+
+@inlined
 def _clear_totals(episode: Episode) -> None:
     yard = episode.yard
     yard.steps = yard.relocations = yard.io_usage = yard.distance = 0
@@ -196,3 +225,4 @@ def start_midway(episode: Episode, shape: Shape, scratch: Scratch) -> None:
     origin.size, episode.draining = 0, arriving == 0
     episode.to_store = episode.horizon - (arriving > 0)
     yard.left += episode.horizon
+    mark_actions(episode, shape, scratch)

@@ -30,7 +30,6 @@ class FlowSettings(Settings):
 
     __slots__ = ("_following",)  # which keeps it out of `vars`, where only arguments belong
     task, planes, compact_planes = "flow", FLOW_PLANES, COMPACT_FLOW_PLANES
-    unscaled_planes = ("k",)  # the others grow with the yard, so their shares of it don't
     log_setting, needs_arrivals = "traffic", True
 
     k: Any = setting(

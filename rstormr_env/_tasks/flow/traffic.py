@@ -42,6 +42,7 @@ class Episode:
     wave: int
     horizon: int
     arriving: int  # a label, or 0
+    filling: bool  # in an afterstate: whether the last event was an arrival
     arrivals: int
     departures: int
     stalled: bool
@@ -164,3 +165,22 @@ def events_to_come(episodes: Array, events: Array, from_start: bool) -> Array:
         count += 1
         event = next_event(episode, events)
     return listed[:count]
+
+
+@entry
+def peek_at_events(episodes: Array, events: Array, coming: Array) -> None:
+    """Write each episode's next events, and put its traffic back where it was."""
+    for index in range(len(episodes)):
+        episode = episodes[index]
+        was = (
+            episode.rng.counter,
+            episode.present,
+            episode.to_store,
+            episode.draining,
+            episode.cursor,
+        )
+        for place in range(coming.shape[1]):
+            coming[index, place] = next_event(episode, events)
+        episode.rng.counter, episode.present, episode.to_store, episode.draining, episode.cursor = (
+            was
+        )

@@ -149,8 +149,13 @@ def _make_sources(settings: RetrievalSettings, threads: int) -> Sources:
         check_memory(f"a pool of {size:,}", size * (4 * settings.cells + 8))
     pool = np.empty((size, loads), np.int16), np.empty((size, cells), np.int16), np.empty(size, int)
     if size:
-        unpooled = {"pool": None, "perturbation": "window", "forecast": settings.futures}
-        maker = RetrievalBatch(dataclasses.replace(settings, **unpooled), 1)  # type: ignore[arg-type]
+        unpooled: dict[str, Any] = {
+            "pool": None,
+            "perturbation": "window",
+            "forecast": settings.futures,
+        }
+        unpooled |= {"cell_costs": False, "choices_only": False}
+        maker = RetrievalBatch(dataclasses.replace(settings, **unpooled), 1)
         maker.seed([0], [settings.pool_seed], "pool")
         drawn = maker.drawn[0]
         for row in range(size):

@@ -30,6 +30,8 @@ class RStoRMREnv(OneYard):
         pool: int | None = None,
         pool_seed: int = 0,
         observation: str = "planes",
+        cell_costs: bool = False,
+        choices_only: bool = False,
         render_mode: str | None = None,
     ) -> None:
         super().__init__(RetrievalSettings.among(locals()), render_mode)

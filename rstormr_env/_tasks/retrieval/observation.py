@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..._rules import (
+    AFTERSTATE,
     BAD_LABELS,
     FACTS,
     FAR,
@@ -20,6 +21,7 @@ from ..._rules import (
     fill,
     has_distinct_labels,
     holds,
+    is_at_rest,
     mark_legal_if_liftable,
     ramp,
     read_compact_cells,
@@ -178,10 +180,15 @@ def restore_compact(episode: Episode, shape: Shape, scratch: Scratch, compact: A
 def find_fault(episode: Episode, shape: Shape, scratch: Scratch) -> int:
     """Say why the rules can't go on from a restored yard, or mark its legal actions."""
     yard = episode.yard
-    if yard.left == 0:
+    is_afterstate = (
+        is_at_rest(yard) and yard.lifted == NOWHERE and bits.size(yard.legal, shape) == 0
+    )
+    if yard.left == 0 and not is_afterstate:
         return FINISHED
     if not has_distinct_labels(yard, shape):
         return BAD_LABELS
+    if is_afterstate:
+        return AFTERSTATE
     if yard.parked == 0 if yard.target == NOWHERE else yard.target < shape.cols:
         return IMPOSSIBLE
     for cell in range(shape.cols):

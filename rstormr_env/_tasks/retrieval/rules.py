@@ -7,11 +7,15 @@ from ..._rules import (
     Scratch,
     Shape,
     Yard,
+    bits,
+    is_at_rest,
     is_over,
     mark_legal,
+    move_and_serve,
     start,
     step,
     steps_out,
+    weighted_cost,
 )
 from ..._support import Array, dtype_of, entry, inlined, kernel
 from .instances import Sources, draw_arrangement, draw_requests, fork_streams
@@ -36,6 +40,25 @@ def show_info(episode: Episode, views: Views, index: int) -> None:
 def act(episode: Episode, shape: Shape, scratch: Scratch, cell: int, events: None) -> float:
     """Lift or place, serve the requests that are then unblocked, and return the reward."""
     return step(episode.yard, shape, scratch, cell)
+
+
+@inlined
+def is_waiting(episode: Episode) -> bool:
+    """Whether an action is wanted."""
+    return not is_over(episode.yard)
+
+
+@kernel
+def act_unseen(episode: Episode, shape: Shape, scratch: Scratch, cell: int) -> float:
+    """Take a legal action, stop before the next request, and return the cost."""
+    yard = episode.yard
+    relocations, io_usage, distance = yard.relocations, yard.io_usage, yard.distance
+    move_and_serve(yard, shape, scratch, cell)
+    if is_at_rest(yard):
+        bits.clear(yard.legal, shape)
+    else:
+        mark_legal(yard, shape, scratch)
+    return weighted_cost(yard, relocations, io_usage, distance)
 
 
 @kernel

@@ -91,7 +91,6 @@ class RetrievalSettings(OrderSettings):
     """The arguments of `RStoRMREnv` but `render_mode`."""
 
     task, planes, compact_planes = "retrieval", PLANES, COMPACT_PLANES
-    unscaled_planes = "label", "home", "k"
 
     storage: Method = setting(
         "robusts",
@@ -113,6 +112,8 @@ class RetrievalSettings(OrderSettings):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.choices_only and self.moves == "free":
+            raise ValueError("choices_only needs guided moves; free ones may park a load by choice")
         if check_method("storage", self.storage) == "fitted":
             self._check_forecast()
 
@@ -123,6 +124,10 @@ class RetrievalSettings(OrderSettings):
                 f"fitted would learn from {scored_on!r}, the log that scores it; give a forecast, "
                 "such as the earlier part from History.split, or the same log if you mean that"
             )
+
+    def for_choices(self) -> Self:
+        """It doesn't apply to free moves."""
+        return self if self.moves == "free" else super().for_choices()
 
     def terms(self) -> dict[str, float]:
         """Add the kind of moves."""

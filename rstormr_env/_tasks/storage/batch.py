@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from ..._drawing import Scene
-from ..._envs import Batch, Given, Loops, Player, Step, finish, is_seeded, plays_together
+from ..._envs import Batch, Given, Loops, Player, finish, is_seeded, plays_together
 from ..._records import Move
 from ..._requests import Source, draw_orders, source_of
-from ..._rules import NOWHERE, TOTALS, flat_planes, holds, new_yards
+from ..._rules import TOTALS, flat_planes, holds, new_yards
 from ..._support import IN_PYTHON, Array, below, entry, fork
 from ..retrieval import (
     RetrievalBatch,
@@ -37,12 +37,12 @@ class StorageBatch(Batch):
         return self.episodes["instance"]
 
     def _adopt(self, settings: StorageSettings) -> None:
-        for name in ("lookahead", "retrieval"):  # episodes under way would feel these at once
+        # Episodes under way would feel these at once.
+        for name in ("lookahead", "retrieval", "orders", *["perturbation"] * (settings.orders > 1)):
             if getattr(settings, name) != getattr(self.settings, name):
                 raise ValueError(f"a batch's {name} is fixed; make a new one, or a sync vector")
         self._sources = source_of(settings.perturbation, settings.loads)
-        self._empties_in_python = not isinstance(settings.retrieval, str)
-        self._resets_in_python = self._empties_in_python or self._sources.code == IN_PYTHON
+        self._resets_in_python = self._sources.code == IN_PYTHON
 
     def _check_options(self, options: dict[str, Any]) -> Given:
         return check_orders(options, self.settings)
@@ -56,7 +56,11 @@ class StorageBatch(Batch):
 
     def _draw_in_python(self, index: int, given: Given) -> None:
         rng = self.drawn["requests_rng"][index : index + 1]
-        requests = requests_in_python(self.settings, given, rng)
+        loads, k = self.yards["terms"][["loads", "k"]][index].item()
+        own = self.settings
+        if (loads, k) != (own.loads, min(own.k, own.loads)):  # it began under earlier settings
+            own = own.with_setting("loads", loads).with_setting("k", k)
+        requests = requests_in_python(own, given, rng)
         self.yards["requests"][index, : len(requests)] = requests
 
     def _check_fit(self, observations: Array) -> None:
@@ -94,22 +98,22 @@ class StorageBatch(Batch):
         scene.arrivals = observation.visible_arrivals(self.episodes[index])
         return scene
 
-    def route_lengths(self, cells: Array) -> Array:
-        """Find how far each yard's arriving load would travel to its cell."""
-        return self.yards["depth"][np.arange(len(cells)), cells]
+    def is_waiting(self, index: int) -> bool:
+        """A filled yard wants no action, even before it has been emptied."""
+        yard = self.yards[index]
+        return yard["stored"] < yard["terms"]["loads"] and not yard["truncated"]
 
-    def costs_by_cell(self, orders: int) -> Array:
-        """Empty each filled yard on fresh orders, and give the mean cost by the target's cell."""
-        costs, spares = np.zeros((len(self.episodes), self.settings.cells)), new_yards(1)
-        for _ in range(orders):
-            for index in range(len(costs) * (self._sources.code == IN_PYTHON)):
-                self._draw_in_python(index, {})
-            rules.add_costs_by_cell(self.episodes, *self.workspace, self._sources, spares, costs)
-        return costs / orders
+    def draw_anew(self, chosen: Array) -> None:
+        """Give these yards their next orders of requests."""
+        if self._sources.code != IN_PYTHON:
+            rules.draw_anew(self.episodes, self.workspace.scratches, self._sources, chosen)
+        for index in chosen.tolist() if self._sources.code == IN_PYTHON else ():
+            self._draw_in_python(index, {})
 
     def to_empty(self, filled: Sequence[int] | Array) -> RetrievalBatch:
         """Make the retrieval episodes of these filled yards."""
-        settings = RetrievalSettings.among(vars(self.settings) | {"observation": "planes"})
+        plain = {"observation": "planes", "cell_costs": False, "choices_only": False}
+        settings = RetrievalSettings.among(vars(self.settings) | plain)
         batch = RetrievalBatch(settings, len(filled))
         for place, index in enumerate(filled):
             yard, loads = self.yards[index], self.yards["terms"]["loads"][index]
@@ -118,38 +122,49 @@ class StorageBatch(Batch):
             batch.reset(place, given | {"requests": yard["requests"][:loads]})
         return batch
 
-    def _empty_in_python(self) -> Array:
-        """Let the user's policy empty the yards that are filled, and return every yard's cost."""
-        yards, policy, costs = self.yards, self.settings.retrieval, np.zeros(len(self.episodes))
+    def finish_step(self, rewards: Array, costs: Array) -> None:
+        """Empty the yards that this step has filled, on each of their orders."""
+        yards, policy = self.yards, self.settings.retrieval
         filled = np.flatnonzero((yards["stored"] == yards["terms"]["loads"]) & ~self.over())
         apart = is_seeded(policy) and not plays_together(policy)  # each has its own seed
         for some in filled[:, None] if apart or len(filled) == 0 else [filled]:
-            batch, self.taken = self.to_empty(some), []
-            player = Player(policy, int(self.drawn["storage_rng"]["key"][some[0]]) % 2**32)
-            costs[some] = batch.yards["terms"]["distance_cost"] * batch.yards["distance"]
-            costs[some] += finish(batch, player, self.taken)["cost"]
-            for name in TOTALS:
-                yards[name][some] += batch.yards[name]
-            for name in ("revealed", "left", "truncated"):
-                yards[name][some] = batch.yards[name]
-        return costs
+            sums, by_cell = self._empty(some)
+            rewards[some] -= sums
+            costs[some] += by_cell
 
-    def _step(self, step: Step) -> None:
-        super()._step(step)
-        if self._empties_in_python:
-            step.outcomes.rewards[:] -= self._empty_in_python()
-            step.outcomes.terminated[:] = self.yards["left"] == 0
-            step.outcomes.truncated[:] = self.yards["truncated"]
-            self.loops.show_all(self.episodes, *self.workspace, step.views)
+    def _empty(self, some: Array) -> tuple[Array, Array]:
+        """Give the mean cost, and that by cell. The totals become those of the first order."""
+        settings, yards, requests = self.settings, self.yards, self.yards["requests"][some]
+        first, later = new_yards(len(some)), new_yards(len(some) * (settings.orders > 1))
+        sums, costs = np.zeros(len(some)), np.zeros((len(some), settings.cells))
+        for order in range(settings.orders):
+            if order:
+                self.draw_anew(some)
+            played = self.episodes, *self.workspace, some, settings.rule, self._users(some, order)
+            sums += rules.empty_by_cell(*played, later if order else first, costs)
+        for name in (*TOTALS, "revealed", "left", "truncated"):
+            yards[name][some] = first[name]
+        yards["requests"][some] = requests
+        return sums / settings.orders, costs / settings.orders
 
-    def step_one(self, action: int) -> tuple[Array, float, bool, bool, dict[str, Any], bool]:
-        """Step a batch of one yard, and let the user's policy empty it if it is now filled."""
-        result = super().step_one(action)
-        if not self._empties_in_python:
-            return result
-        reward = result[1] - self._empty_in_python().item()
-        observation, _, terminated, truncated, info, _ = super().step_one(NOWHERE)
-        return observation, reward, terminated, truncated, info, result[-1]
+    def _users(self, some: Array, order: int) -> Array:
+        """Let any policy of the user's empty these yards, and give its actions by step and yard."""
+        if self.settings.rule != IN_PYTHON:
+            return np.zeros((0, len(some)), np.int64)
+        seed = int(self.drawn["storage_rng"]["key"][some[0]]) % 2**32
+        player, taken = _Noted(self.settings.retrieval, seed), list[int]()
+        player.actions = []
+        finish(self.to_empty(some), player, taken)
+        self.taken = self.taken if order else taken
+        return np.array(player.actions)
+
+
+class _Noted(Player):
+    actions: list[Array]
+
+    def act_on_batch(self, observations: Array, masks: Array, playing: Array) -> Array:
+        self.actions.append(super().act_on_batch(observations, masks, playing))
+        return self.actions[-1]
 
 
 @entry

@@ -30,6 +30,9 @@ class RStoRMRStorageEnv(OneYard):
         io_cost: float = 1.0,
         distance_cost: float = 0.0,
         observation: str = "planes",
+        cell_costs: bool = False,
+        choices_only: bool = False,
+        orders: int = 1,
         render_mode: str | None = None,
     ) -> None:
         super().__init__(StorageSettings.among(locals()), render_mode)

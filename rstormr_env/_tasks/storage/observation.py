@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..._rules import (
+    AFTERSTATE,
     BAD_LABELS,
     FACTS,
     FAR,
@@ -88,6 +89,18 @@ def _visible(episode: Episode) -> slice:
 
 
 @inlined
+def _arriving(episode: Episode) -> int:
+    visible = episode.instance.arrivals[_visible(episode)]
+    return 0 if episode.between or len(visible) == 0 else visible[0]
+
+
+@inlined
+def _queued(episode: Episode) -> slice:
+    stored, loads = episode.yard.stored, episode.yard.terms.loads
+    return slice(stored + 1 - episode.between, min(stored + episode.visible, loads))
+
+
+@inlined
 def _ramp(difference: float, scale: int) -> float:
     return 0.5 + 0.5 * difference / (abs(difference) + scale)
 
@@ -99,17 +112,18 @@ def _after(label: float, neighbour: int, row: int, span: int) -> float:
 
 @kernel
 def _write_exact(
-    yard: Yard, shape: Shape, scratch: Scratch, visible: Array, planes: Array, mask: Array
+    episode: Episode, shape: Shape, scratch: Scratch, planes: Array, mask: Array
 ) -> None:
-    storage = shape.rows * shape.cols
+    yard, storage = episode.yard, shape.rows * shape.cols
+    queue = episode.instance.arrivals[_queued(episode)]
     write_mask(yard, shape, scratch, mask)
     for cell in range(shape.cells):
         planes[_OCCUPIED, cell] = yard.grid[cell] != 0
         planes[_LABEL, cell] = yard.grid[cell] / storage
         planes[_MASK, cell] = mask[cell]
-    for place in range(1, len(visible)):
-        planes[_QUEUE, place - 1] = visible[place] / storage
-    fill(planes[_ARRIVING], np.float32(visible[0] / storage if len(visible) else 0))
+    for place in range(len(queue)):
+        planes[_QUEUE, place] = queue[place] / storage
+    fill(planes[_ARRIVING], np.float32(_arriving(episode) / storage))
     fill(planes[_LOADS], np.float32(yard.terms.loads / storage))
     fill(planes[_K], np.float32(yard.terms.k / storage))
     fill(planes[IO_ROW, : shape.cols], np.float32(1))
@@ -174,13 +188,13 @@ def _write_cells(
 @kernel
 def observe(episode: Episode, shape: Shape, scratch: Scratch, planes: Array, mask: Array) -> None:
     """Write the observation to `planes`, (planes, cells), and the legal actions to `mask`."""
-    yard, visible = episode.yard, episode.instance.arrivals[_visible(episode)]
+    yard, arriving = episode.yard, _arriving(episode)
     for index in range(planes.size):
         planes.flat[index] = 0
-    _write_exact(yard, shape, scratch, visible, planes, mask)
-    if len(visible) == 0:
+    _write_exact(episode, shape, scratch, planes, mask)
+    if yard.stored >= yard.terms.loads:
         return
-    arriving, span, cols = visible[0], yard.terms.k + 1, shape.cols
+    span, cols = yard.terms.k + 1, shape.cols
     to_come = _list_loads_to_come(yard, scratch)
     open_cells = count_cells_behind(yard, shape, scratch)
     fill(planes[_TO_COME, cols:], np.float32(to_come / yard.terms.loads))
@@ -190,6 +204,8 @@ def observe(episode: Episode, shape: Shape, scratch: Scratch, planes: Array, mas
     fill(planes[_X_EARLY, cols:], np.float32(2 * span / (2 * span + arriving)))
     fill(planes[_X_RANK, cols:], np.float32((scratch.to_come_below[arriving] + 0.5) / to_come))
     _write_cells(yard, shape, scratch, planes, arriving, open_cells)
+    for plane in range(_X_EARLY, len(planes) if episode.between else 0):
+        fill(planes[plane], np.float32(0))
 
 
 @kernel
@@ -197,14 +213,14 @@ def observe_compact(
     episode: Episode, shape: Shape, scratch: Scratch, compact: Array, mask: Array
 ) -> None:
     """Write the compact observation, and the legal actions."""
-    visible = episode.instance.arrivals[_visible(episode)]
+    queue = episode.instance.arrivals[_queued(episode)]
     for cell in range(shape.cells):
         compact[_COMPACT_QUEUE, cell] = 0
     write_compact_cells(episode.yard, shape, scratch, 0, compact, mask)
     compact[FACTS, shape.cols + _FACT_LOADS] = episode.yard.terms.loads
-    compact[FACTS, shape.cols + _FACT_ARRIVING] = visible[0] if len(visible) else 0
-    for place in range(1, len(visible)):
-        compact[_COMPACT_QUEUE, place - 1] = visible[place]
+    compact[FACTS, shape.cols + _FACT_ARRIVING] = _arriving(episode)
+    for place in range(len(queue)):
+        compact[_COMPACT_QUEUE, place] = queue[place]
 
 
 @kernel
@@ -213,6 +229,9 @@ def _read_arrivals(episode: Episode, arriving: float, queue: Array, scale: int) 
     yard, loads = episode.yard, episode.yard.terms.loads
     yard.stored, yard.truncated, count = yard.left, False, 0
     load = unscale(arriving, scale, loads)
+    episode.between = load == 0
+    if episode.between:
+        load, queue = unscale(queue[0], scale, loads), queue[1:]
     while load != 0 and yard.stored + count < loads:
         episode.instance.arrivals[yard.stored + count] = load
         load = unscale(queue[count], scale, loads)
@@ -265,10 +284,13 @@ def restore_compact(episode: Episode, shape: Shape, scratch: Scratch, compact: A
 def find_fault(episode: Episode, shape: Shape, scratch: Scratch) -> int:
     """Say why the rules can't go on from a restored yard, or mark its legal actions."""
     yard = episode.yard
-    if episode.visible == 0:
+    if episode.between and bits.size(yard.legal, shape) > 0:
         return FINISHED if yard.legal[0] == 1 else IMPOSSIBLE
     if not _has_distinct_loads(episode, shape, scratch):
         return BAD_LABELS
+    if episode.between:
+        has_room = count_cells_behind(yard, shape, scratch) >= yard.terms.loads - yard.stored
+        return AFTERSTATE if has_room else IMPOSSIBLE
     mark_cells_to_store_on(yard, shape, scratch)
     return SOUND if bits.size(yard.legal, shape) > 0 else IMPOSSIBLE
 
@@ -282,6 +304,6 @@ def visible_arrivals(episode: Any) -> list[int]:
 
 def position(episode: Any) -> dict[str, Any]:
     """Give the fields of `Position` that only storage has."""
-    arriving, *queue = visible_arrivals(episode)
+    arriving, *queue = [None] * episode["between"].item() + visible_arrivals(episode)
     loads = int(episode["yard"]["terms"]["loads"])
     return {"arriving": arriving, "queue": tuple(queue), "loads": loads}

@@ -34,7 +34,7 @@ class StorageRecording:
         batch, yard, moves = self._batch, self._batch.yards[0], self.moves(actions)
         if yard["revealed"]:
             again = batch.to_empty([0])
-            if (rule := int(batch.episodes["rule"][0])) == IN_PYTHON:
+            if (rule := batch.settings.rule) == IN_PYTHON:
                 taken = batch.taken
             else:
                 finish(again, Player(_Rule(rule)), taken := [])

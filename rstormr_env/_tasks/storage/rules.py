@@ -4,6 +4,8 @@ Reachable cells can always be filled from the far end, so the loads to come have
 that many empty storage cells are still connected to the I/O row.
 """
 
+import numpy as np
+
 from ..._envs import Views, show_totals
 from ..._heuristics import play_out, step_by_rule
 from ..._requests import Source
@@ -21,6 +23,7 @@ from ..._rules import (
     lay_out,
     occupy,
     start,
+    step,
     survey,
     truncation_penalty,
 )
@@ -34,7 +37,8 @@ class Episode:
     yard: Yard
     instance: Instance
     visible: int  # how many arrivals are seen at most, with the arriving one
-    rule: int  # what empties the yard, or IN_PYTHON
+    rule: int  # what empties the yard, or IN_PYTHON if `act` leaves that to its caller
+    between: bool  # in an afterstate: whether no load is arriving, and all that are seen are queued
 
 
 EPISODE = dtype_of(Episode)
@@ -117,6 +121,34 @@ def show_info(episode: Episode, views: Views, index: int) -> None:
     show_totals(episode.yard, views, index)
 
 
+@inlined
+def is_waiting(episode: Episode) -> bool:
+    """Whether an action is wanted."""
+    return _is_storing(episode.yard)
+
+
+@inlined
+def _store(episode: Episode, shape: Shape, scratch: Scratch, cell: int) -> float:
+    yard, steps = episode.yard, episode.yard.depth[cell]
+    yard.distance += steps
+    occupy(yard, shape, scratch, cell, episode.instance.arrivals[yard.stored])
+    yard.stored += 1
+    return yard.terms.distance_cost * steps
+
+
+@kernel
+def act_unseen(episode: Episode, shape: Shape, scratch: Scratch, cell: int) -> float:
+    """Store the load of a restored yard, and go on to the next only if all to come are in sight."""
+    yard, cost = episode.yard, _store(episode, shape, scratch, cell)
+    episode.visible -= 1
+    episode.between = not 0 < episode.visible == yard.terms.loads - yard.stored
+    if episode.between:
+        bits.clear(yard.legal, shape)
+    else:
+        mark_cells_to_store_on(yard, shape, scratch)
+    return cost
+
+
 @kernel
 def act(episode: Episode, shape: Shape, scratch: Scratch, cell: int, events: None) -> float:
     """Store the arriving load, and return the reward. A full yard stays as it is."""
@@ -128,11 +160,7 @@ def act(episode: Episode, shape: Shape, scratch: Scratch, cell: int, events: Non
         yard.steps += 1
         cost = illegal_cost(yard)
     else:
-        yard.steps = 0
-        yard.distance += yard.depth[cell]
-        cost = yard.terms.distance_cost * yard.depth[cell]
-        occupy(yard, shape, scratch, cell, episode.instance.arrivals[yard.stored])
-        yard.stored += 1
+        yard.steps, cost = 0, _store(episode, shape, scratch, cell)
     if is_out_of_steps(yard, shape):
         yard.truncated = True
         longest_stores = (yard.terms.loads - yard.stored) * shape.cells
@@ -144,18 +172,58 @@ def act(episode: Episode, shape: Shape, scratch: Scratch, cell: int, events: Non
 
 
 @entry
-def add_costs_by_cell(
-    episodes: Array, shapes: Array, scratches: Array, sampler: Source, spares: Array, costs: Array
+def draw_anew(episodes: Array, scratches: Array, sampler: Source, chosen: Array) -> None:
+    """Give these yards their next orders of requests."""
+    for index in chosen:
+        draw_requests(episodes[index].yard, scratches[0], episodes[index].instance, sampler)
+
+
+@kernel
+def _charge(
+    filled: Yard,
+    emptied: Yard,
+    scratch: Scratch,
+    request: int,
+    left: int,
+    cost: float,
+    costs: Array,
 ) -> None:
-    """Empty each filled yard on fresh requests, and charge each to the cell of its target."""
-    shape, scratch, spare = shapes[0], scratches[0], spares[0]
-    for index in range(len(episodes)):
-        episode = episodes[index]
-        filled, spares[0] = episode.yard, episode.yard
-        if sampler.code != IN_PYTHON:
-            draw_requests(spare, scratch, episode.instance, sampler)
-        cost = _start_emptying(spare, shape, scratch, filled.grid[shape.cols : shape.cells])
-        costs[index, filled.cell_of[spare.requests[0]]] += cost
-        while not is_over(spare):
-            cell = filled.cell_of[spare.requests[spare.revealed - 1]]
-            costs[index, cell] += step_by_rule(spare, shape, scratch, episode.rule)
+    """Charge a step to this request, but for the distances of the loads that have left in it."""
+    for load in emptied.requests[filled.terms.loads - left : filled.terms.loads - emptied.left]:
+        own = filled.terms.distance_cost * scratch.exits[emptied.cell_of[load]]
+        costs[filled.cell_of[load]] += own
+        cost -= own
+    costs[filled.cell_of[emptied.requests[request]]] += max(cost, 0.0)
+
+
+@entry
+def empty_by_cell(
+    episodes: Array,
+    shapes: Array,
+    scratches: Array,
+    chosen: Array,
+    rule: int,
+    actions: Array,
+    emptied: Array,
+    costs: Array,
+) -> Array:
+    """Empty a copy of each chosen yard, by the rule or else by its column of actions.
+
+    It adds each request's cost to the cell where its load was stored, and returns the yards' sums.
+    """
+    shape, scratch, sums = shapes[0], scratches[0], np.zeros(len(chosen))
+    for place in range(len(chosen)):
+        filled = emptied[place] = episodes[chosen[place]].yard
+        yard, left, request, turn = emptied[place], filled.terms.loads, 0, 0
+        cost = _start_emptying(yard, shape, scratch, filled.grid[shape.cols : shape.cells])
+        while True:
+            _charge(filled, yard, scratch, request, left, cost, costs[place])
+            sums[place] += cost
+            if is_over(yard):
+                break
+            left, request = yard.left, yard.revealed - 1
+            if rule == IN_PYTHON:
+                cost, turn = -step(yard, shape, scratch, actions[turn, place]), turn + 1
+            else:
+                cost = step_by_rule(yard, shape, scratch, rule)
+    return sums

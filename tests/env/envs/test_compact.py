@@ -8,8 +8,7 @@ from hypothesis import strategies as st
 from support import play
 
 from rstormr_baselines import Greedy, RandomLegal
-from rstormr_env import RStoRMREnv, as_storage, decode, expand, store
-from rstormr_env._envs import compress
+from rstormr_env import RStoRMREnv, as_storage, compress, decode, expand, store
 from rstormr_eval import Case, Suite, benchmark
 
 NAMES = ("RStoRMR-v0", "RStoRMR-Free-v0", "RStoRMR-Storage-v0")

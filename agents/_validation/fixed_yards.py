@@ -6,15 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from rstormr_baselines import Policy
+from rstormr_baselines import BaseR, ImpR, ImpRPlus, Policy
 from rstormr_env._envs import Player, Settings, finish, new_batch
-from rstormr_env._support import Array
 
 
 class Validation:
-    """The same episodes every time, spread evenly over the training mix."""
+    """The same episodes every time, spread evenly over the training mix.
 
-    rules: tuple[Policy, ...]
+    Its rules are retrieval's, and the other tasks have subclasses.
+    """
+
+    rules: tuple[Policy, ...] = BaseR(), ImpR(), ImpRPlus()
 
     def __init__(self, mix: list[Settings], episodes: int) -> None:
         self._starts = []
@@ -24,16 +26,16 @@ class Validation:
             batch.reset_many(np.arange(size))
             self._starts.append((batch, batch.episodes.copy()))
 
-    def _mean(self, play: Callable[[Any], Array]) -> float:
+    def _mean(self, policy_for: Callable[[Any], Any]) -> float:
         costs = []
         for batch, episodes in self._starts:
             batch.episodes[:] = episodes
-            costs.append(play(batch))
+            costs.append(finish(batch, Player(policy_for(batch)))["cost"])
         return float(np.concatenate(costs).mean())
 
     def mean_cost(self, policy: Policy) -> float:
         """Minus the policy's mean return, penalties included."""
-        return self._mean(lambda batch: finish(batch, Player(policy))["cost"])
+        return self._mean(lambda batch: policy)
 
     def baselines(self) -> dict[str, float]:
         """Their costs by name. The second is the one to beat."""

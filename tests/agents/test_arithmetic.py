@@ -1,0 +1,210 @@
+"""The arithmetic of learning, on small cases that are worked out by other means.
+
+The learners sum TD errors backwards. These tests average n-step returns forwards instead.
+"""
+
+import itertools
+import math
+
+import numpy as np
+import pytest
+import torch
+
+from rstormr_agents import Recipe
+from rstormr_agents._learning import Hyperparameters, Rollout, credit_cells, squared_error
+from rstormr_agents._learning.muon import Muon
+from rstormr_agents._tasks import flow, free_moves, storage
+from rstormr_agents._training.loop import _Run
+
+STEPS, YARDS, SHAPE, CELLS = 6, 4, (3, 3), 9
+SETTINGS = Hyperparameters(gamma=0.9, gae_lambda=0.3)
+EACH = list(itertools.product(range(STEPS), range(YARDS)))
+
+
+def lambda_return(costs, values, discounts, weight):
+    """The mean of the n-step returns from the first step, with weights that fall by `weight`."""
+    total = 0
+    for n in range(1, len(costs) + 1):
+        paid = sum(np.prod(discounts[:at]) * costs[at] for at in range(n))
+        share = weight ** (n - 1) * (1 if n == len(costs) else 1 - weight)
+        total = total + share * (paid + np.prod(discounts[:n]) * values[n])
+    return total
+
+
+def returns(costs, values, discounts, weight):
+    found = [
+        lambda_return(*(one[t:, y] for one in (costs, values, discounts)), weight) for t, y in EACH
+    ]
+    return np.reshape(found, costs.shape)
+
+
+def advantages(excess):
+    return (excess.mean() - excess) / excess.std()
+
+
+@pytest.fixture
+def case():
+    rng, ended = np.random.default_rng(0), np.zeros((STEPS, YARDS), bool)
+    ended[2, 0] = ended[5, 1] = True
+    costs = rng.poisson(0.5, (STEPS, YARDS, CELLS)).astype(float)
+    return (
+        costs,
+        rng.random((STEPS + 1, YARDS, CELLS)),
+        ended,
+        rng.integers(CELLS, size=ended.shape),
+    )
+
+
+def credited(credit, costs, values, ended, actions, inputs=None, outputs=None, **more):
+    outcomes = {"costs": costs, "ended": ended, "truncated": np.zeros_like(ended)} | more
+    named = (inputs or {}), {"values": values} | (outputs or {}), outcomes
+    inputs, outputs, outcomes = ({k: torch.tensor(v) for k, v in one.items()} for one in named)
+    rollout = Rollout(inputs, outputs, torch.tensor(actions), outcomes, SHAPE)
+    return {name: one.numpy() for name, one in credit(rollout, SETTINGS).items()}
+
+
+def test_the_plain_credit_by_cell(case):
+    costs, values, ended, _ = case
+    got, discounts = credited(credit_cells, *case), 0.9 * ~ended
+    excess = (returns(costs, values, discounts, 0.3) - values[:-1]).sum(2)
+    wanted = returns(costs, values, discounts, 0.92)
+    assert got["advantages"] == pytest.approx(advantages(excess), abs=1e-5)
+    assert got["values"] == pytest.approx(wanted, abs=1e-5)
+    assert got["scale"] == pytest.approx(((wanted - values[:-1]) ** 2).sum(2).mean(), rel=1e-5)
+
+
+def test_a_truncations_penalty_teaches_nothing(case):
+    costs, values, ended, actions = case
+    one, other = (
+        credited(
+            credit_cells,
+            costs + penalty * ended[..., None],
+            values,
+            ended,
+            actions,
+            truncated=ended,
+        )
+        for penalty in (0, 99)
+    )
+    np.testing.assert_equal(one, other)
+
+
+def test_flows_time_is_in_departures_and_each_group_is_centred_alone(case):
+    costs, values, ended, _ = case
+    turnovers = np.random.default_rng(1).integers(3, size=ended.shape) / 8
+    groups = np.tile([0, 0, 1, 1], (STEPS, 1))
+    got = credited(flow.credit, *case, turnovers=turnovers, group=groups)
+    turnovers, discounts = turnovers * ~ended, 0.9**turnovers * ~ended
+    # A last step is taken to cost what was predicted.
+    costs = np.where(ended[..., None], values[:-1], costs)
+    surprise = costs + discounts[..., None] * values[1:] - values[:-1]
+    for own in (slice(0, 2), slice(2, 4)):
+        rate = surprise[:, own].sum() / turnovers[:, own].sum() / CELLS
+        centred = costs - rate * turnovers[..., None]
+        excess = (returns(centred, values, discounts, 0.3) - values[:-1]).sum(2)[:, own]
+        assert got["advantages"][:, own] == pytest.approx(advantages(excess), abs=1e-5)
+        wanted = returns(centred, values, discounts, 0.92)[:, own]
+        assert got["values"][:, own] == pytest.approx(wanted, abs=1e-5)
+
+
+def test_storage_credits_near_cells_for_longer(case):
+    costs, values, ended, actions = case
+    luck, discounts = np.random.default_rng(1).random((STEPS + 1, YARDS)), 0.9 * ~ended
+    got = credited(storage.credit, *case, outputs={"arrival_effect": luck})
+    near, far = (returns(costs, values, discounts, weight) for weight in (0.98, 0.3))
+    excess = -returns(luck[:-1], 0 * luck, discounts, 0.3)
+    for (step, yard), cell in itertools.product(EACH, range(CELLS)):
+        apart = np.abs(np.subtract(divmod(cell, 3), divmod(actions[step, yard], 3))).sum()
+        share, at = math.exp(-max(apart - 1, 0) / 1.5), (step, yard, cell)
+        excess[step, yard] += share * near[at] + (1 - share) * far[at] - values[at]
+    assert got["advantages"] == pytest.approx(advantages(excess), abs=1e-5)
+    assert got["values"] == pytest.approx(near, abs=1e-5)
+    one_step = returns(costs, values, discounts, 0) - values[:-1]
+    assert got["arrival_effect"] == pytest.approx(one_step.sum(2), abs=1e-5)
+
+
+def test_free_moves_credit_follows_each_load_from_cell_to_cell(case):
+    costs, by_load, ended, charged = case
+    rng, discounts = np.random.default_rng(1), 0.9 * ~ended
+    grids = rng.permuted(np.tile(range(CELLS), (STEPS + 1, YARDS, 1)), axis=2)
+    values, paid = np.take_along_axis(by_load, grids, 2), costs.sum(2)
+    got = credited(
+        free_moves.credit, paid, values, ended, charged, {"grid": grids}, charged=charged
+    )
+    moved = np.take_along_axis(grids[:-1], charged[..., None], 2) == np.arange(CELLS)
+    own, others, wanted = (
+        returns(moved * paid[..., None], by_load, discounts, weight) for weight in (0.95, 0.3, 0.6)
+    )
+    excess = (np.where(moved, own, others) - by_load[:-1]).sum(2)
+    assert got["advantages"] == pytest.approx(advantages(excess), abs=1e-5)
+    assert got["values"] == pytest.approx(np.take_along_axis(wanted, grids[:-1], 2), abs=1e-5)
+
+
+def test_the_critics_loss():
+    outputs = {"values": torch.tensor([[1.0, 2], [0, 0]])}
+    targets = {"values": torch.tensor([[0.0, 0], [1, -1]]), "scale": torch.tensor([2.0, 1])}
+    assert squared_error(outputs, targets) == pytest.approx(((5 + 0.6 * 9) / 2 + 2) / 2)
+
+
+def test_ppos_losses_and_what_it_logs(monkeypatch):
+    learner = _Run(
+        None, Recipe(task="flow", sizes=3, steps=1, validation_episodes=1), False
+    ).learner
+    outputs = {"log_probs": torch.tensor([[0.75, 0.25]] * 4).log(), "values": torch.zeros(4, 2)}
+    monkeypatch.setattr(learner, "_evaluate", lambda inputs: outputs)
+    targets = {"actions": torch.tensor([0, 0, 1, 1]), "advantages": torch.tensor([1.0, -1, 1, 1])}
+    targets |= {"log_probs": torch.tensor([0.5, 0.5, 0.5, 0.25]).log(), "scale": torch.ones(4)}
+    losses = learner._losses({}, targets | {"values": torch.zeros(4, 2)})
+    ratios = np.array([1.5, 1.5, 0.5, 1])
+    assert {name: one.item() for name, one in losses.items()} == pytest.approx(
+        {
+            "policy_loss": -(1.2 - 1.5 + 0.5 + 1) / 4,
+            "value_loss": 0,
+            "entropy": -0.75 * math.log(0.75) - 0.25 * math.log(0.25),
+            "approx_kl": np.mean(ratios - 1 - np.log(ratios)),
+            "clip_fraction": 0.75,
+        },
+        abs=1e-6,
+    )
+
+
+def test_an_update_logs_its_means(monkeypatch):
+    run = _Run(None, Recipe(task="flow", sizes=3, steps=1, envs=4, validation_episodes=1), False)
+    seen, losses, credit = [], run.learner._losses, run.learner._parts.credit
+    monkeypatch.setattr(run.learner, "_losses", lambda *one: seen.append(losses(*one)) or seen[-1])
+
+    def halfway(rollout, settings):
+        return credit(rollout, settings) | {"values": 2 * rollout.outputs["values"][:-1]}
+
+    run.learner._parts = run.learner._parts._replace(credit=halfway)
+    run.learner.update(0, 0)
+    logged = run.logger.name_to_value
+    assert (len(seen), logged["train/explained_variance"]) == (2, pytest.approx(0.75, abs=1e-4))
+    for name in ("approx_kl", "clip_fraction", "entropy", "policy_loss", "value_loss"):
+        assert logged[f"train/{name}"] == pytest.approx((seen[0][name] + seen[1][name]).item() / 2)
+
+
+@pytest.mark.parametrize("shape", [(4, 6), (6, 4), (4, 2, 3, 3)])
+def test_muon_moves_a_matrix_along_its_singular_vectors_and_the_rest_as_adam_does(shape):
+    network, generator = torch.nn.Module(), torch.Generator().manual_seed(0)
+    network.matrix, network.bias, twin = (
+        torch.nn.Parameter(torch.ones(one)) for one in (shape, 3, 3)
+    )
+    network.matrices = lambda: [network.matrix]
+    muon, adam = Muon(network), torch.optim.Adam([twin], 0.01, (0.9, 0.99), 1e-5)
+    muon.param_groups[0]["lr"], gradients = 0.01, []
+    for _ in range(3):
+        network.matrix.grad = torch.randn(shape, generator=generator)
+        network.bias.grad = twin.grad = torch.randn(3, generator=generator)
+        gradients.insert(0, network.matrix.grad.flatten(1).numpy())
+        before = network.matrix.detach().flatten(1).numpy().copy()
+        muon.step(), adam.step()
+        momentum = sum(0.9**age * one for age, one in enumerate(gradients))
+        left, sizes, right = np.linalg.svd(gradients[0] + 0.9 * momentum, full_matrices=False)
+        sizes /= np.linalg.norm(sizes)
+        for _ in range(5):  # Jordan and others' polynomial, on the singular values alone
+            sizes = 3.4445 * sizes - 4.775 * sizes**3 + 2.0315 * sizes**5
+        assert sizes == pytest.approx(1, abs=0.35)
+        wanted = before * (1 - 0.05 * 0.01) - 0.05 * (left * sizes) @ right
+        assert network.matrix.detach().flatten(1).numpy() == pytest.approx(wanted, abs=1e-5)
+        assert network.bias.tolist() == pytest.approx(twin.tolist())

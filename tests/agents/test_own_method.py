@@ -1,0 +1,223 @@
+"""A network of the user's own, starting from weights, and playing a policy as it was trained."""
+
+import json
+import sys
+
+import gymnasium as gym
+import numpy as np
+import pytest
+import torch
+from sb3_contrib import MaskablePPO
+from support import play
+from torch import nn
+
+from rstormr_agents import CellPolicy, Recipe, load, make_vec_env, resume, train
+from rstormr_baselines import Aisles, Greedy, ImpRPlus, Policy, RandomLegal
+from rstormr_env import as_storage, compress, decode, store
+from rstormr_eval import Case, Suite, benchmark, expected_cost
+
+TINY = {"sizes": 4, "envs": 8, "rollout_steps": 16, "validations": 1, "validation_episodes": 4}
+TINY |= {"steps": 256}
+FLAGS = [f"--{name.replace('_', '-')}={value}" for name, value in TINY.items()]
+YARDS = {
+    "": {},
+    "-Free": {"moves": "free"},
+    "-Storage": {"task": "storage"},
+    "-Flow": {"task": "flow"},
+}
+
+
+class Net(nn.Module):
+    def __init__(self, planes):
+        super().__init__()
+        layers = nn.Conv2d(planes, 16, 3, padding=1), nn.ReLU(), nn.Conv2d(16, 16, 3, padding=1)
+        self.layers = nn.Sequential(*layers, nn.ReLU(), nn.Conv2d(16, 2, 1))
+        self.bias, self.shared = nn.Parameter(torch.randn(1) / 99), self.layers[0]
+
+    def forward(self, observations):
+        return (self.layers(observations) + self.bias).flatten(2).unbind(1)
+
+
+def tiny(out, **changes):
+    return train(Recipe(**TINY | changes), out, progress=False)
+
+
+def curve_of(folder):
+    return json.loads((folder / "progress.json").read_text())["curve"]
+
+
+@pytest.mark.parametrize("kind", YARDS)
+def test_a_network_trains_on_every_task_and_must_be_given_again(tmp_path, kind):
+    state = torch.get_rng_state()
+    agent, again = (tiny(tmp_path / name, network=Net, **YARDS[kind]) for name in "ab")
+    assert torch.equal(state, torch.get_rng_state())
+    assert agent.checksum == again.checksum == load(tmp_path / "a", network=Net).checksum
+    assert agent.choices_only == (kind != "-Free")
+    play(gym.make(f"RStoRMR{kind}-v0", rows=3, cols=5), agent, seed=0)
+    for call in (load, lambda folder: resume(folder, steps=512)):
+        with pytest.raises(ValueError, match=r"'Net'\. We never import a name"):
+            call(tmp_path / "a")
+    resume(tmp_path / "a", steps=600, network=Net, progress=False)
+    assert curve_of(tmp_path / "a")[-1]["steps"] >= 600
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        (lambda logits, values: (logits, values.sum(1)), r"\(3, 20\); got \(3, 20\) and \(3,\)"),
+        (lambda logits, values: logits, r"must return logits and values.*got \(3, 20\)$"),
+        (lambda logits, values: (logits.squeeze(), values), r"got \(20,\) and \(1, 20\)"),
+        (lambda logits, values: logits.view(7), "Wrong raised on planes of shape"),
+    ],
+)
+def test_a_wrong_network_is_refused_before_the_folder_is_touched(tmp_path, change, cause):
+    class Wrong(Net):
+        def forward(self, observations):
+            return change(*super().forward(observations))
+
+    with pytest.raises(ValueError, match=cause):
+        tiny(tmp_path / "run", network=Wrong, task="flow")
+    assert not (tmp_path / "run").exists()
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"network": "mine:Net"}, "never in a file"),
+        ({"network": nn.Linear(1, 1)}, "must be a class"),
+        ({"network": nn.Linear}, r"Linear\(16\) must make a network"),
+        ({"network": Net, "imitation": 0.5}, "takes no learner, imitation"),
+        ({"init": "nobody"}, "no agent at 'nobody'"),
+        ({"init": "ppo-flow", "task": "retrieval"}, "it has task='flow'"),
+        ({"init": "ppo-flow", "width": 8}, "and this recipe width=8"),
+        ({"init": "ppo-flow", "network": Net}, "it has network=None"),
+        ({"init": "ppo-storage", "lookahead": 2}, "it has lookahead=0"),
+    ],
+)
+def test_bad_networks_and_starts(tmp_path, changes, cause):
+    with pytest.raises(ValueError, match=cause):
+        tiny(tmp_path / "run", **changes)
+    assert not (tmp_path / "run").exists()
+
+
+def test_the_command_takes_a_network_and_traffic_by_name(rstormr, tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "mine", sys.modules[__name__])
+    own = "--network=mine:Net", "--traffic=mine:in_turn", "--out=run", "--test-episodes=2"
+    assert "this agent" in rstormr("train", "--task=flow", *FLAGS, *own)[1]
+    assert "give it again, as in --" in rstormr("train", "--resume", *own[1:])[2]
+    assert "512 steps" in rstormr("train", "--resume", "--steps=512", *own)[1]
+    yard = "--task=flow", "--rows=3", "--cols=3", "--policy=run"
+    for verb in (["benchmark", "--episodes=2", "--policy=ppo-flow"], ["run"]):
+        assert "--network module:Net" in rstormr(*verb, *yard)[2]
+        assert "run" in rstormr(*verb, *yard, own[0])[1]
+    (tmp_path / "recipe.toml").write_text('network = "mine:Net"')
+    assert "never in a file" in rstormr("train", "--config=recipe.toml", "--out=other")[2]
+
+
+def in_turn(loads, horizon, rng):
+    return [*range(1, loads + 1), *[-1, loads] * horizon]
+
+
+@pytest.mark.parametrize("start", ["ppo", "ppo-free", "ppo-storage-v2", "ppo-flow"])
+def test_a_run_is_never_worse_than_its_start(tmp_path, start):
+    moves = {"moves": "free"} if start == "ppo-free" else {}
+    agent = tiny(tmp_path, init=start, learning_rate=0.5, validation_episodes=64, sizes=6, **moves)
+    first, last = curve_of(tmp_path)
+    assert (first["steps"], first["cost"] < last["cost"]) == (0, True)
+    assert (agent.checksum, agent.choices_only) == (load(start).checksum, False)
+
+
+def test_a_run_starts_from_a_folder_and_resumes_without_it(tmp_path):
+    tiny(tmp_path / "first", task="flow", network=Net)
+    tiny(tmp_path / "second", network=Net, init=tmp_path / "first")
+    assert curve_of(tmp_path / "second")[0]["cost"] == curve_of(tmp_path / "first")[0]["cost"]
+    (tmp_path / "first").rename(tmp_path / "gone")
+    assert resume(tmp_path / "second", steps=512, network=Net, progress=False).tasks == ("flow",)
+
+
+@pytest.mark.parametrize(
+    ("name", "kind"),
+    [("ppo", ""), ("ppo-free", "-Free"), ("ppo-storage", "-Storage"), ("ppo-flow", "-Flow")],
+)
+def test_probabilities_are_those_that_it_samples_by(name, kind):
+    agent, seen = load(name), []
+    play(gym.make(f"RStoRMR{kind}-v0"), RandomLegal(0), lambda one, _: seen.append(one), seed=0)
+    seen = np.array(seen[:60])
+    chances = agent.probabilities(seen)
+    assert chances.sum(1) == pytest.approx(1, abs=1e-5)
+    assert not chances[seen[:, 5].reshape(len(seen), -1) == 0].any()
+    assert np.array_equal(chances.argmax(1), agent.predict(seen)[0])
+    doubtful = chances.max(1).argmin()
+    assert agent.probabilities(compress(seen[doubtful])) == pytest.approx(
+        chances[doubtful], abs=1e-4
+    )
+    agent.set_random_seed(0)
+    drawn = agent.predict(seen[[doubtful] * 1000], deterministic=False)[0]
+    assert np.bincount(drawn, minlength=90) / 1000 == pytest.approx(chances[doubtful], abs=0.05)
+
+
+class Choosy(Policy):
+    """It fails if it is shown what `choices_only` hides."""
+
+    choices_only, lookahead = True, 0
+
+    def __init__(self, rule):
+        self.rule, self.asked = rule, 0
+
+    def act(self, observations, deterministic):
+        for position in map(decode, observations):
+            by_row = position.mask.reshape(position.grid.shape).sum(1)
+            assert by_row.sum() > 1
+            assert position.lifted is None or not (by_row[0] and by_row[1:].any())
+        self.asked += len(observations)
+        return self.rule.predict(observations)[0]
+
+
+@pytest.mark.parametrize(
+    ("task", "rule"), [("storage", Greedy), ("flow", Aisles), ("retrieval", ImpRPlus)]
+)
+def test_a_benchmark_plays_a_policy_as_it_was_trained(task, rule):
+    case, policy = Case(4, 4, 8, task=task, distance_cost=0.5), Choosy(rule())
+    rows = benchmark({"choosy": policy, "plain": rule()}, Suite("small", [case], 20)).episodes
+    choosy, plain = ([row for row in rows if row["policy"] == name] for name in ("choosy", "plain"))
+    for row in choosy:
+        assert row["cost"] == row["relocations"] + row["io_usage"] + row["distance"] / 2
+    decisions = [sum(row["decisions"] for row in own) for own in (choosy, plain)]
+    assert 0 < policy.asked <= decisions[0] < decisions[1]
+
+
+def test_it_is_played_that_way_everywhere_else():
+    arrivals, grid = range(12, 0, -1), [[3, 5, 1], [2, 8, 6], [7, 4, 0]]
+    one, other = (
+        store(arrivals, 3, 4, 3, as_storage(p)).grid for p in (Choosy(Greedy()), Greedy())
+    )
+    assert np.array_equal(one, other)
+    assert expected_cost(policy := Choosy(ImpRPlus()), grid, 3) > 0 < policy.asked
+    env = gym.make("RStoRMR-Storage-v0", rows=5, cols=5, retrieval=(policy := Choosy(ImpRPlus())))
+    assert (
+        -play(env, RandomLegal(0), seed=0)[0]
+        >= env.unwrapped.record()["relocations"]
+        > 0
+        < policy.asked
+    )
+
+
+def test_a_stock_model_remembers_choices_only(tmp_path):
+    yard, decisions = {"task": "flow", "rows": 4, "cols": 4}, []
+    for only in (True, False):
+        MaskablePPO(CellPolicy, make_vec_env(2, choices_only=only, **yard), seed=0).save(
+            tmp_path / "m"
+        )
+        model = MaskablePPO.load(tmp_path / "m")
+        row = benchmark({"model": model}, Suite("small", [Case(**yard)], 1)).episodes[0]
+        decisions.append(row["decisions"] == row["arrivals"] + 2 * row["relocations"])
+    assert decisions == [False, True]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("task", "mark"), [("retrieval", "ImpR"), ("storage", "BaseS")])
+def test_a_network_of_the_users_learns(tmp_path, task, mark):
+    settings = {"sizes": 5, "k": 9, "steps": 60_000, "validations": 1, "validation_episodes": 128}
+    train(Recipe(task=task, network=Net, **settings), tmp_path, progress=False)
+    progress = json.loads((tmp_path / "progress.json").read_text())
+    assert progress["curve"][-1]["cost"] < progress["baselines"][mark]
