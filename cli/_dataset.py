@@ -49,7 +49,7 @@ def dataset(
     from rstormr_eval._playing import write_dataset
 
     seeds, task = range(seed, seed + episodes), task or FIRST_TASK
-    arguments = options.env_arguments(yard, task)
+    arguments = options.env_arguments(yard, task, network)
     source = click.get_current_context().get_parameter_source("policy")
     chosen = None if source is click.core.ParameterSource.DEFAULT else policy
     path = write_dataset(

@@ -166,9 +166,9 @@ def yard_choices(
     return choices
 
 
-def env_arguments(flags: dict[str, Any], task: str | None) -> dict[str, Any]:
+def env_arguments(flags: dict[str, Any], task: str | None, network: Any) -> dict[str, Any]:
     """The same, where each flag has one value."""
-    return {name: values[0] for name, values in yard_choices(flags, task).items()}
+    return {name: values[0] for name, values in yard_choices(flags, task, network).items()}
 
 
 def new_folder(name: str) -> Path:

@@ -69,6 +69,7 @@ def _draw(path: Path, plan: Any, names: list[str], k: int) -> None:
     "[default: annealed; with --history, fitted]",
 )
 @options.lookahead
+@options.network
 @click.option("--effort", default=1.0, show_default=True, help="Of annealed and fitted.")
 @click.option("--time-limit", default=60.0, show_default=True, help="Of exact, in seconds.")
 @click.option("--seed", type=click.IntRange(0), default=0, help="Of the search and the estimate.")
@@ -117,7 +118,7 @@ def plan(
         if click.get_current_context().get_parameter_source("storage") is ParameterSource.DEFAULT:
             storage = "fitted"
     ways = dict.fromkeys([storage, "robusts", "bases"])
-    methods = options.storage_methods(ways, yard.pop("lookahead"))
+    methods = options.storage_methods(ways, yard.pop("lookahead"), yard.pop("network"))
     plans = {way: _store(arrivals, method, yard) for way, method in zip(ways, methods, strict=True)}
     chosen = plans[storage]
     cell_of = {load: (row + 1, col + 1) for (row, col), load in np.ndenumerate(chosen.grid)}

@@ -12,9 +12,10 @@ from . import _options as options
     more=lambda: options.yard_flags("retrieval"),
     epilog="Example: rstormr play --rows 6 --cols 6 --seed 3",
 )
+@options.network
 @options.seed
 @click.option("--task", help="Only retrieval can be played by hand.")
-def play(seed: int, task: str | None, **yard: Any) -> None:
+def play(network: Any, seed: int, task: str | None, **yard: Any) -> None:
     """Play with the mouse: click a load to lift it, and a cell to place it.
 
     U takes back a click, H shows the shipped agent's move, N deals a new yard, and Q quits.
@@ -28,7 +29,7 @@ def play(seed: int, task: str | None, **yard: Any) -> None:
 
     from ._game import Game
 
-    game, window = Game(options.env_arguments(yard, task), seed), Window()
+    game, window = Game(options.env_arguments(yard, task, network), seed), Window()
     try:
         if not window.visible:
             raise ValueError("there is no screen to open a window on; try `rstormr run --gif`")

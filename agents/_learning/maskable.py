@@ -13,7 +13,7 @@ from rstormr_baselines import ImpRPlus
 from .._models import SharedCellPolicy
 from .._vec_env import YardVecEnv, batches_of
 from .hyperparameters import Hyperparameters
-from .ppo import Stopwatch
+from .stopwatch import Stopwatch
 from .yards import Arguments, shares
 
 _WANDER = 0.05  # how often imitation takes the pupil's action, to teach it how to recover

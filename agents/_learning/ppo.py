@@ -1,9 +1,9 @@
 """PPO with a critic that has a value for each cell, which MaskablePPO can't have.
 
-The loop knows no task. A task gives it a network, yards, and a way of crediting costs.
+The loop knows no task. A task gives it a network, yards, and a way of crediting costs. A *mix* is
+the settings of one size, and then the yards that play them side by side in a rollout.
 """
 
-import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -18,6 +18,7 @@ from .._models import Named, OwnNetwork, precision, sample
 from .credit import Rollout
 from .hyperparameters import Hyperparameters
 from .muon import Muon
+from .stopwatch import Stopwatch
 from .yards import Arguments, Yards
 
 _WARM_UP = 5  # updates
@@ -46,18 +47,6 @@ class Lessons(NamedTuple):
     targets: Named  # those of `credit`, and the `actions` with their `log_probs`
 
 
-class Stopwatch:
-    """Adds up the time spent inside `with` blocks."""
-
-    seconds = 0.0
-
-    def __enter__(self) -> None:
-        self._began = time.perf_counter()
-
-    def __exit__(self, *_: object) -> None:
-        self.seconds += time.perf_counter() - self._began
-
-
 class PPO:
     """Each update plays rollouts, credits their costs, and learns from minibatches of them."""
 
@@ -71,6 +60,7 @@ class PPO:
         updates_done: int,
     ) -> None:
         self._parts, self._settings, self._logger = parts, settings, logger
+        # Our convolutions are quicker with the channels last, which could break a user's `view`.
         layout = torch.preserve_format if isinstance(network, OwnNetwork) else torch.channels_last
         self.network = network.to(settings.device, memory_format=layout)
         self.optimizer, self.stopwatch = Muon(self.network), Stopwatch()
@@ -78,7 +68,7 @@ class PPO:
         rng = np.random.default_rng([settings.seed, updates_done])
         self._generator = torch.Generator().manual_seed(int(rng.integers(2**32)))
         self._mixes = [parts.yards(mix, settings, rng) for mix in mixes]
-        if not parts.every_size:  # or one size may have many turns in a row
+        if not parts.every_size:  # they take turns, so spread out those of one size
             np.random.default_rng(settings.seed).shuffle(self._mixes)
 
     def update(self, number: int, progress: float) -> int:
@@ -91,15 +81,17 @@ class PPO:
 
         self.network.train()
         share = min(1, (1 - progress) / (1 - _STEADY), (number + 1) / _WARM_UP)
-        self.optimizer.param_groups[0]["lr"], logged = share * settings.learning_rate, []
+        self.optimizer.param_groups[0]["lr"] = share * settings.learning_rate
+        logged = []
         for inputs, targets in self._minibatches(lessons):
-            logged.append(losses := self._losses(inputs, targets))
+            losses = self._losses(inputs, targets)
             bonus = settings.entropy * (1 - progress) * losses["entropy"]
             loss = losses["policy_loss"] + settings.value_weight * losses["value_loss"] - bonus
             self.optimizer.zero_grad()
             loss.backward()
             nn.utils.clip_grad_norm_(self.optimizer.param_groups[0]["params"], 1.0)
             self.optimizer.step()
+            logged.append(losses)
         self.network.eval()
         for name in logged[0]:
             self._logger.record(f"train/{name}", np.mean([one[name].item() for one in logged]))

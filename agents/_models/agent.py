@@ -14,6 +14,7 @@ from rstormr_env._support import Array, on_torch_threads
 from rstormr_env._tasks.retrieval import FREE_MOVES, warn_of_other_moves
 
 from .network import device_of, sample
+from .own_network import OwnNetwork
 from .tensor_file import checksum
 from .torch_state import precision
 
@@ -22,7 +23,7 @@ _CELLS = 2**14  # in one pass. More would take more memory, and no less time
 
 
 class Agent(Policy):
-    """A learned policy that plays any yard size. Get one from `load` or `train`.
+    """A learned policy from `load` or `train`. With our networks, it plays any yard size.
 
     Args:
         network: The torch module that gives each cell a logit.
@@ -44,6 +45,7 @@ class Agent(Policy):
         self.trained_moves = moves
         """For a retrieval agent: "guided" or "free", if its file says. The other gets a warning."""
         self._generator = torch.Generator()
+        self._plays_any_size = not isinstance(network, OwnNetwork)
 
     def __repr__(self) -> str:
         return self.name

@@ -40,7 +40,7 @@ class OwnNetwork(nn.Module):
     def forward(self, inputs: Named) -> Named:
         """The actions' log-probabilities, and each cell's value."""
         illegal = inputs["planes"][:, MASK].flatten(1) == 0
-        result = self.module(inputs["planes"])
+        result = self.module(inputs["planes"].clone())  # it may change them in place
         parts = result if isinstance(result, tuple | list) else [result]
         shapes = [
             tuple(one.shape) if isinstance(one, Tensor) else type(one).__name__ for one in parts

@@ -3,6 +3,8 @@
 A cell has a stack on each side: the unbroken line of loads that begins next to it. A stack can be
 longer than a few convolutions can see. Every feature is the same in the yard's mirror image, but
 for the two that say where evenly spaced aisles would be: a single one can't halve an even width.
+
+Its kernels call none in another file, since their cache would miss a change there.
 """
 
 import functools

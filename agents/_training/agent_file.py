@@ -32,7 +32,8 @@ def save_agent(path: Path, network: Any, facts: Facts, steps: int) -> None:
 
 def load_weights(source: Path, network: torch.nn.Module, tensors: dict[str, torch.Tensor]) -> None:
     """Fill the network from a file's tensors."""
-    if not all(tensor.isfinite().all() for tensor in tensors.values()):
+    buffers = dict(network.named_buffers())  # a user's may hold infinities, as a mask does
+    if not all(name in buffers or tensor.isfinite().all() for name, tensor in tensors.items()):
         raise ValueError(f"{source} holds weights that are NaN or infinite; its training diverged")
     try:
         network.load_state_dict(tensors)
@@ -81,7 +82,7 @@ def read_agent(source: str | Path) -> tuple[Path, dict[str, torch.Tensor], dict[
     if (lookahead := facts.get("lookahead")) is not None:
         whole_number(f"the lookahead in {path}", lookahead, 0)
     moves = "guided" if source == "ppo" else facts.get("moves") or _moves_of_run(path.parent)
-    return path, tensors, facts | {"moves": moves}
+    return path, tensors, facts | ({"moves": moves} if moves else {})
 
 
 def load(source: str | Path, *, network: Any = None) -> Agent:

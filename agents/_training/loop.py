@@ -72,9 +72,12 @@ def _start_from(recipe: Recipe, network: Any) -> dict[str, Any]:
                 f"recipe {name}={wanted.get(name)!r}"
             )
     if (facts.get("lookahead", 0) == 0) != (wanted.get("lookahead", 0) == 0):
-        raise ValueError(f"can't start from {recipe.init}: it has lookahead={facts['lookahead']}")
+        raise ValueError(
+            f"can't start from {recipe.init}: it has lookahead={facts['lookahead']}, and this "
+            f"recipe lookahead={recipe.lookahead}; either both or neither must be 0"
+        )
     load_weights(path, network, tensors)
-    return wanted | {"choices_only": facts.get("choices_only", False)}
+    return {name: facts[name] for name in (*wanted, "choices_only") if name in facts}
 
 
 class _Run:

@@ -45,17 +45,11 @@ _Fields: Any = dataclasses.make_dataclass(
 )
 
 
-class Unsaid(str):
-    """A default that an agent to start from may replace."""
-
-
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class YardFields(_Fields):
     """The part of a recipe that describes its yards."""
 
-    task: str = setting(
-        Unsaid(FIRST_TASK), str, f"One of {', '.join(TRAINING)}.", choices=tuple(TRAINING)
-    )
+    task: str = setting(FIRST_TASK, str, f"One of {', '.join(TRAINING)}.", choices=tuple(TRAINING))
 
 
 def fields_of(task: str) -> set[str]:

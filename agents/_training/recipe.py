@@ -1,5 +1,6 @@
 """A training run's settings."""
 
+import functools
 import os
 from dataclasses import dataclass
 from typing import Any
@@ -23,7 +24,7 @@ from .._learning import Hyperparameters, Method
 from .._models import MAX_DEPTH, MAX_WIDTH
 from .._tasks import TRAINING
 from .agent_file import read_agent
-from .mixes import RIVALS, YARD_FIELDS, Unsaid, YardFields, fields_of, yard_mixes
+from .mixes import RIVALS, YARD_FIELDS, YardFields, fields_of, yard_mixes
 
 _LEARNERS = "maskable", "per-load"  # by whether their networks are `advised`
 
@@ -54,8 +55,8 @@ class Recipe(Hyperparameters, YardFields):
     init: Any = setting(
         None,
         str,
-        "A shipped agent or a run's folder to start from, which also gives the task and the "
-        "network's size. The result is never worse in validation.",
+        "A shipped agent or a run's folder to start from, which also gives the defaults of the "
+        "task, the network's size, `moves` and `lookahead`. The result is never worse in validation.",
     )
     learner: Any = setting(
         None, str, "Retrieval: `maskable`, or `per-load`, which free moves get unless they imitate."
@@ -72,7 +73,7 @@ class Recipe(Hyperparameters, YardFields):
         for name, value in values.items():
             is_text = isinstance(value, torch.device | os.PathLike)
             values[name] = str(value) if is_text else plain(value)
-        self._check_start()
+        self._check_network()
         for name, one in YARD_FIELDS.items():
             if one.mixes and not isinstance(values[name], tuple):
                 values[name] = () if values[name] is None else (values[name],)
@@ -83,31 +84,13 @@ class Recipe(Hyperparameters, YardFields):
         self._check_combination()
         self._check_yards()
 
-    def _check_start(self) -> None:
-        """Take from any `init` what the recipe leaves open. A saved recipe leaves nothing."""
-        values = self.__dict__
-        if self.network is not None and (
-            not callable(self.network) or isinstance(self.network, nn.Module)
-        ):
+    def _check_network(self) -> None:
+        network = self.network
+        if network is not None and (not callable(network) or isinstance(network, nn.Module)):
             raise ValueError(
                 "network must be a class, or a function that makes a torch module; on the command "
-                f"line, but never in a file, name it as module:name. Got {self.network!r}"
+                f"line, but never in a file, name it as module:name. Got {network!r}"
             )
-        if not isinstance(self.init, str | None):
-            raise ValueError(f"init must be a shipped agent's name or a path; got {self.init!r}")
-        if self.init is not None and (
-            None in (self.width, self.depth) or isinstance(self.task, Unsaid)
-        ):
-            facts = read_agent(self.init)[2]
-            values["task"] = facts["task"] if isinstance(self.task, Unsaid) else self.task
-            values |= {name: values[name] or facts[name] for name in ("width", "depth")}
-            if (
-                facts["task"] == self.task
-                and "network" not in facts
-                and None not in TRAINING[self.task].methods
-            ):
-                values["learner"] = self.learner or _LEARNERS[bool(facts.get("advised"))]
-        values["task"] = str(self.task) if isinstance(self.task, Unsaid) else self.task
 
     def _choose_learner(self) -> None:
         """Refuse the settings of other tasks, and fill in the learner's defaults."""
@@ -166,6 +149,31 @@ class Recipe(Hyperparameters, YardFields):
         features = 3 * self.width * (self.depth + 1) * max(cells) * min(steps, self.batch_size)
         size = 4 * (steps * held * method_of(self).floats + features)
         check_memory(f"a rollout of {self.envs:,} envs × {self.rollout_steps:,} steps", size)
+
+
+def _with_start(fields: dict[str, Any]) -> dict[str, Any]:
+    """Take from any `init` what the fields leave open. A saved recipe leaves nothing open."""
+    init = fields.get("init")
+    if not isinstance(init, str | os.PathLike | None):
+        raise ValueError(f"init must be a shipped agent's name or a path; got {init!r}")
+    if init is None or fields.keys() >= {"task", "width", "depth", "learner"}:
+        return fields
+    facts = read_agent(init)[2]
+    training = TRAINING[facts["task"]]
+    taken = {name: facts[name] for name in ("task", "width", "depth")}
+    if fields.get("task", training.task) == training.task:
+        taken |= {name: facts[name] for name in training.facts if name in facts}
+        if "learner" in training.fields and not fields.get("network"):
+            taken["learner"] = _LEARNERS[bool(facts.get("advised"))]
+    return taken | fields
+
+
+@functools.wraps(_fill_in := Recipe.__init__)
+def _init(self: Recipe, **fields: Any) -> None:
+    _fill_in(self, **_with_start(fields))
+
+
+Recipe.__init__ = _init  # type: ignore[method-assign]
 
 
 def _with_defaults(name: str, one: Setting) -> Setting:

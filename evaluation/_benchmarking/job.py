@@ -34,7 +34,8 @@ class Job:
         instance = Suite("warm-up", [yard]).instance(yard, 0)
         for policy in self.policies.values():
             # Ours play any size. Of anyone else's, we can't know.
-            if plays_together(policy) or type(policy) in LINEUPS[yard.task].scripted.values():
+            ours = plays_together(policy) or type(policy) in LINEUPS[yard.task].scripted.values()
+            if ours and getattr(policy, "_plays_any_size", True):
                 with warnings.catch_warnings(action="ignore"):  # of moves that no case may have
                     play(scored_env(settings_of(yard), policy), Player(policy), options=instance)
         self._warm = True

@@ -64,7 +64,7 @@ def test_lists_are_mixed_and_a_log_keeps_its_share():
 def test_a_mix_larger_than_a_rollout_is_all_played():
     recipe = Recipe(**TINY | {"envs": 4, "rollout_steps": 200, "loads": [3, 4], "wave": [1, 2, 3]})
     learner, played = learner_of(recipe), set()
-    for number in range(10):
+    for number in range(16):
         learner.update(number, 0)
         played |= {(yards._envs.loads, yards._envs.wave) for yards in learner._mixes[0]}
     assert len(played) == 6

@@ -8,10 +8,11 @@ import numpy as np
 import pytest
 import torch
 from sb3_contrib import MaskablePPO
-from support import play
+from support import ROOT, play
 from torch import nn
 
 from rstormr_agents import CellPolicy, Recipe, load, make_vec_env, resume, train
+from rstormr_agents._training import read_recipe
 from rstormr_baselines import Aisles, Greedy, ImpRPlus, Policy, RandomLegal
 from rstormr_env import as_storage, compress, decode, store
 from rstormr_eval import Case, Suite, benchmark, expected_cost
@@ -90,7 +91,7 @@ def test_a_wrong_network_is_refused_before_the_folder_is_touched(tmp_path, chang
         ({"init": "nobody"}, "no agent at 'nobody'"),
         ({"init": "ppo-flow", "task": "retrieval"}, "it has task='flow'"),
         ({"init": "ppo-flow", "width": 8}, "and this recipe width=8"),
-        ({"init": "ppo-flow", "network": Net}, "it has network=None"),
+        ({"init": "ppo", "network": Net}, "it has network=None"),
         ({"init": "ppo-storage", "lookahead": 2}, "it has lookahead=0"),
     ],
 )
@@ -114,17 +115,46 @@ def test_the_command_takes_a_network_and_traffic_by_name(rstormr, tmp_path, monk
     assert "never in a file" in rstormr("train", "--config=recipe.toml", "--out=other")[2]
 
 
+def test_a_network_of_one_size_that_changes_its_input_and_holds_an_infinity(tmp_path):
+    class Dense(nn.Module):
+        shift = True
+
+        def __init__(self, planes):
+            super().__init__()
+            self.layer = nn.Linear(planes * 20, 40)
+            self.register_buffer("least", torch.tensor(-torch.inf))
+
+        def forward(self, observations):
+            shifted = observations.sub_(0.5) if self.shift else observations - 0.5
+            return self.layer(shifted.flatten(1)).clamp(min=self.least).chunk(2, 1)
+
+    agent = tiny(tmp_path / "one", network=Dense)
+    Dense.shift = False
+    assert agent.checksum == tiny(tmp_path / "other", network=Dense).checksum
+    assert len(benchmark([agent], Suite("small", [Case(4, 4)], 2)).episodes) == 6
+
+
+def test_a_storage_network_makes_a_plan_and_its_lookahead_is_inherited(
+    rstormr, tmp_path, monkeypatch
+):
+    monkeypatch.setitem(sys.modules, "mine", sys.modules[__name__])
+    tiny(tmp_path / "run", task="storage", network=Net, lookahead=None)
+    assert Recipe(init=tmp_path / "run", network=Net, steps=1).lookahead is None
+    yard = "--rows=5", "--cols=6", "--k=2", "--storage=run", "--network=mine:Net"
+    assert rstormr("plan", ROOT / "examples/loads.csv", *yard)[0] == 0
+
+
 def in_turn(loads, horizon, rng):
     return [*range(1, loads + 1), *[-1, loads] * horizon]
 
 
 @pytest.mark.parametrize("start", ["ppo", "ppo-free", "ppo-storage-v2", "ppo-flow"])
 def test_a_run_is_never_worse_than_its_start(tmp_path, start):
-    moves = {"moves": "free"} if start == "ppo-free" else {}
-    agent = tiny(tmp_path, init=start, learning_rate=0.5, validation_episodes=64, sizes=6, **moves)
+    agent = tiny(tmp_path, init=start, learning_rate=0.5, validation_episodes=64, sizes=6)
     first, last = curve_of(tmp_path)
     assert (first["steps"], first["cost"] < last["cost"]) == (0, True)
     assert (agent.checksum, agent.choices_only) == (load(start).checksum, False)
+    assert read_recipe(tmp_path).moves == (load(start).trained_moves or "guided")
 
 
 def test_a_run_starts_from_a_folder_and_resumes_without_it(tmp_path):

@@ -6,7 +6,16 @@ from typing import Any
 import numpy as np
 
 from ..._drawing import Scene
-from ..._envs import Batch, Given, Loops, Player, finish, is_seeded, plays_together
+from ..._envs import (
+    Batch,
+    Given,
+    Loops,
+    Player,
+    finish,
+    is_seeded,
+    plays_together,
+    takes_choices_only,
+)
 from ..._records import Move
 from ..._requests import Source, draw_orders, source_of
 from ..._rules import TOTALS, flat_planes, holds, new_yards
@@ -126,7 +135,8 @@ class StorageBatch(Batch):
         """Empty the yards that this step has filled, on each of their orders."""
         yards, policy = self.yards, self.settings.retrieval
         filled = np.flatnonzero((yards["stored"] == yards["terms"]["loads"]) & ~self.over())
-        apart = is_seeded(policy) and not plays_together(policy)  # each has its own seed
+        # Each yard may need its own seed, or its own steps skipped.
+        apart = (is_seeded(policy) or takes_choices_only(policy)) and not plays_together(policy)
         for some in filled[:, None] if apart or len(filled) == 0 else [filled]:
             sums, by_cell = self._empty(some)
             rewards[some] -= sums

@@ -79,6 +79,11 @@ def test_the_cache_key_covers_every_kernel_and_every_constant_that_one_reads():
     for owner in [*every_module(), *(task.batch.loops for task in TASKS.values())]:
         for function in [one.py_func for one in vars(owner).values() if hasattr(one, "py_func")]:
             kernels += 1
+            if function.__module__.startswith("rstormr_agents"):  # Numba's key covers one file
+                read = map(function.__globals__.get, function.__code__.co_names)
+                called = {one.py_func.__module__ for one in read if hasattr(one, "py_func")}
+                assert called <= {function.__module__}
+                continue
             assert Path(function.__code__.co_filename) in keyed
             for name in function.__code__.co_names:
                 if isinstance(function.__globals__.get(name), int | float | tuple | np.generic):

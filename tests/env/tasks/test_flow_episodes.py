@@ -219,11 +219,11 @@ def test_a_damaged_observation_is_refused_or_is_one_that_can_be_played():
             rng.integers(14)
         )
         try:
-            decode(damaged)
+            legal = decode(damaged).mask.nonzero()[0]
         except ValueError:
             refused += 1
         else:
-            assert Aisles().predict(damaged)[0] in decode(damaged).mask.nonzero()[0]
+            assert not len(legal) or Aisles().predict(damaged)[0] in legal  # or it is an afterstate
     assert 1000 < refused < 1500
     planes = expand(seen[20])
     planes[FLOW_PLANES.index("covers"), 0, 0] += 0.5
