@@ -257,3 +257,8 @@ def test_speed_fills_each_table(run, script, monkeypatch, tmp_path, report, coun
     table = rows(run("speed", sys.executable, REPORTS=reports, **sizes))
     assert len(table) == count
     assert all(figure(list(row.values())[1]) > 0 for row in table)
+
+
+def test_afterstates(run):
+    output = run("afterstates", YARDS=4, STEPS=3, POOL=2)
+    assert len(re.findall(r"(planes|compact) +(\| +\d+\.\d\d ){3}", output)) == 6
