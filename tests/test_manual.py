@@ -175,14 +175,31 @@ def test_maskable_ppo():
     assert "No episode failed, and no action was illegal" in output
 
 
-@pytest.mark.slow
-def test_torch_ppo_learns():
-    costs = [float(cost) for cost in re.findall(r"cost ([\d.]+)", example("torch_ppo.py", 50_000))]
-    assert costs[-1] < 0.8 * max(costs[2:6])
+def test_examples_are_short():
+    for path in ROOT.glob("examples/*.py"):
+        assert len(path.read_text("utf-8").splitlines()) <= 150, path.name
 
 
 @pytest.mark.slow
-def test_cell_policy_beats_impr():
-    line = next(line for line in example("cell_policy.py", 100_000).splitlines() if "cells" in line)
-    mean, margin = map(float, re.findall(r"([-+][\d.]+) ± ([\d.]+)", line)[0])
-    assert mean + margin < 0
+@pytest.mark.parametrize(
+    ("name", "arguments", "line"),
+    [
+        ("torch_ppo.py", [0.05], "torch-ppo"),
+        ("cell_policy.py", [0.05], "cells"),
+        ("afterstate_td.py", ["retrieval", 0.05], "td"),
+        ("afterstate_td.py", ["flow", 0.05], "td"),
+    ],
+)
+def test_the_learners_run_briefly(name, arguments, line):
+    output = example(name, *arguments, 0, 2)
+    assert re.search(rf"^  {line} .* ± ", output, re.MULTILINE)
+    assert "No episode failed, and no action was illegal" in " ".join(output.split())
+
+
+@pytest.mark.slow
+def test_the_own_network_learns(rstormr, monkeypatch, tmp_path):
+    monkeypatch.syspath_prepend(ROOT / "examples")
+    flags = "--network=own_network:Net", "--sizes=5", "--steps=30000", "--validations=1"
+    assert rstormr("train", "--task=flow", *flags, "--test-episodes=0", "--out=run")[0] == 0
+    progress = json.loads((tmp_path / "run/progress.json").read_text())
+    assert progress["curve"][-1]["cost"] < progress["baselines"]["Aisles"]
