@@ -55,8 +55,8 @@ class Recipe(Hyperparameters, YardFields):
     init: Any = setting(
         None,
         str,
-        "A shipped agent or a run's folder to start from, which also gives the defaults of the "
-        "task, the network's size, `moves` and `lookahead`. The result is never worse in validation.",
+        "A shipped agent or a run's folder to start from. It gives the defaults of `task`, "
+        "`moves`, `lookahead` and the network's size. The result is never worse in validation.",
     )
     learner: Any = setting(
         None, str, "Retrieval: `maskable`, or `per-load`, which free moves get unless they imitate."

@@ -21,7 +21,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 IN_PYTHON = -1  # as the code of a method, sampler or rule: kernels leave that part to the caller
 _PACKAGE = Path(__file__).parents[1]
 _COMPILED = re.compile(
-    rb"(?m)^@(entry|kernel|inlined|allocating)|^import numba|\b(entry|dtype_of)\("
+    rb"(?m)^@(entry|kernel|inlined|allocating)|^import numba|\b(entry|dtype_of)[()]"
 )
 
 
