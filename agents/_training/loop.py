@@ -86,10 +86,8 @@ class _Run:
     def __init__(self, folder: Path, recipe: Recipe, resumed: bool) -> None:
         self.folder, self.recipe, self.logger = folder, recipe, Logger(None, [])
         tensors, self.progress = disk.read_checkpoint(folder) if resumed else ({}, disk.Progress())
-        network, mixes = (
-            new_network(facts_of(recipe), recipe.network, recipe.seed),
-            yard_mixes(recipe),
-        )
+        network = new_network(facts_of(recipe), recipe.network, recipe.seed)
+        mixes = yard_mixes(recipe)
         for mix in mixes if isinstance(network, OwnNetwork) else ():
             network.try_out(np.zeros(mix[0].observation_space().shape, np.float32))
         self._start = _start_from(recipe, network) if recipe.init and not tensors else None
