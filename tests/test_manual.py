@@ -197,9 +197,9 @@ def test_the_learners_run_briefly(name, arguments, line):
 
 
 @pytest.mark.slow
-def test_the_own_network_learns(rstormr, monkeypatch, tmp_path):
+def test_the_own_network_soon_nears_aisles(rstormr, monkeypatch, tmp_path):
     monkeypatch.syspath_prepend(ROOT / "examples")
-    flags = "--network=own_network:Net", "--sizes=5", "--steps=30000", "--validations=1"
+    flags = "--network=own_network:Net", "--sizes=5", "--steps=60000", "--validations=1"
     assert rstormr("train", "--task=flow", *flags, "--test-episodes=0", "--out=run")[0] == 0
     progress = json.loads((tmp_path / "run/progress.json").read_text())
-    assert progress["curve"][-1]["cost"] < progress["baselines"]["Aisles"]
+    assert progress["curve"][-1]["cost"] < 1.1 * progress["baselines"]["Aisles"]

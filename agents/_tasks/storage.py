@@ -21,6 +21,7 @@ from .._learning import (
     Training,
     Yards,
     advantages_of,
+    credit_cells,
     discounted,
     squared_error,
     td_errors,
@@ -50,15 +51,16 @@ def _yards(
 
 
 def credit(rollout: Rollout, settings: Hyperparameters) -> Named:
-    """Any `arrival_effect` among the outputs is luck, and is taken out of the advantages."""
+    """The arriving load's effect is no doing of the action's, so it is left out of the advantage."""
     values, outcomes = rollout.outputs["values"], rollout.outcomes
     going_on = settings.gamma * (~outcomes["ended"]).float()
     errors = td_errors(outcomes["costs"], values, going_on)
     near = discounted(errors, _NEAR_LAMBDA * going_on[..., None])
     beyond = near - discounted(errors, settings.gae_lambda * going_on[..., None])
     whole = errors.sum(2)
-    luck = rollout.outputs["arrival_effect"][:-1] if "arrival_effect" in rollout.outputs else 0
-    excess = discounted(whole - luck, settings.gae_lambda * going_on)
+    excess = discounted(
+        whole - rollout.outputs["arrival_effect"][:-1], settings.gae_lambda * going_on
+    )
     excess += (_nearness(rollout.actions, *rollout.shape) * beyond).sum(2)
     # The losses are divided by an episode's mean cost, which falls far in training.
     scale = (outcomes["costs"].sum() / whole.shape[1]).clamp(min=_LEAST_COST).expand_as(whole)
@@ -77,11 +79,12 @@ def _value_loss(outputs: Named, targets: Named) -> Tensor:
 _DEFAULTS = {"width": 32, "depth": 4, "gamma": 1.0, "entropy": 0.1, "value_weight": 1.0}
 _DEFAULTS |= {"envs": 32, "rollout_steps": 81, "gae_lambda": 0.8, "validation_episodes": 64}
 _DEFAULTS |= {"batch_size": 256, "learning_rate": 2e-3}
-_FOR_NETWORKS = Parts(partial(_yards, choices_only=True), credit, squared_error)
+_FOR_NETWORKS = Parts(partial(_yards, choices_only=True), credit_cells, squared_error)
+_BOLDER = {"learning_rate": 6e-3, "entropy": 0.03}  # a plain network hardly learns with ours
 TRAINING = Training(
     "storage",
     {None: Method(partial(PPO, Parts(_yards, credit, _value_loss)), _DEFAULTS, floats=80)},
-    Method(partial(PPO, _FOR_NETWORKS), _DEFAULTS, floats=80, choices_only=True),
+    Method(partial(PPO, _FOR_NETWORKS), _DEFAULTS | _BOLDER, floats=80, choices_only=True),
     StorageValidation,
     lambda facts: StorageNetwork(facts["width"], facts["depth"], facts.get("lookahead")),
     fields=("orders",),

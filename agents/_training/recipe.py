@@ -183,6 +183,9 @@ def _with_defaults(name: str, one: Setting) -> Setting:
         for learner, method in training.methods.items():
             if name in method.defaults:
                 users.setdefault(method.defaults[name], []).append(learner or task)
+        own = training.for_networks.defaults.get(name)
+        if all(own != method.defaults.get(name) for method in training.methods.values()):
+            users.setdefault(own, []).append(f"your own network in {task}")
     each = [f"{value} for {' and '.join(names)}" for value, names in users.items()]
     if name in YARD_FIELDS:
         mixed = "".join(f" Training instead mixes {' and '.join(value)}." for value in users)
