@@ -103,9 +103,9 @@ def train(task, minutes, seed):
     return values
 
 
-def main(task="retrieval", minutes=1, seed=0, episodes=100):
+def main(task="retrieval", minutes=1, seed=0, episodes=None):
     policy = train(task, float(minutes), int(seed))
-    suite = Suite("unseen-v1", [Case(task=task)], int(episodes))
+    suite = Suite("unseen-v1", [Case(task=task)], int(episodes or {"flow": 50}.get(task, 500)))
     print(benchmark({"td": policy}, suite).table())
 
 

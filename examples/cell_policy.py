@@ -99,7 +99,7 @@ def train(minutes, seed):
     return Marking(model.learn(10**10, clock))
 
 
-def main(minutes=10, seed=0, episodes=100):
+def main(minutes=5, seed=0, episodes=50):
     policy = train(float(minutes), int(seed))
     suite = Suite("unseen-v1", [Case(task="flow")], int(episodes))
     print(benchmark({"cells": policy}, suite).table())

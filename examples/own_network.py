@@ -1,6 +1,6 @@
 """A small network of your own, for our loop to train. From this folder:
 
-    rstormr train --task flow --network own_network:Net --minutes 5 --out runs/own
+    rstormr train --task flow --network own_network:Net --minutes 2 --out runs/own
 
 It is given one hint: storing a load in the middle column starts with a lower logit.
 """

@@ -124,7 +124,7 @@ def train(minutes, seed):
     return network
 
 
-def main(minutes=5, seed=0, episodes=100):
+def main(minutes=2, seed=0, episodes=50):
     policy = train(float(minutes), int(seed))
     suite = Suite("unseen-v1", [Case(task="flow")], int(episodes))
     print(benchmark({"torch-ppo": policy}, suite).table())
