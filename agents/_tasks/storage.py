@@ -51,7 +51,7 @@ def _yards(
 
 
 def credit(rollout: Rollout, settings: Hyperparameters) -> Named:
-    """The arriving load's effect is no doing of the action's, so it is left out of the advantage."""
+    """Which load arrives is no doing of the action's, so its effect is not in the advantage."""
     values, outcomes = rollout.outputs["values"], rollout.outcomes
     going_on = settings.gamma * (~outcomes["ended"]).float()
     errors = td_errors(outcomes["costs"], values, going_on)
