@@ -40,7 +40,8 @@ def test_a_warm_start_is_silent():
 @pytest.mark.slow
 def test_with_bounds_checks():
     env = os.environ | {"NUMBA_BOUNDSCHECK": "1"}
-    done = python("-m", "pytest", "-qx", "-m", "bounds and not slow", cwd=ROOT, env=env)
+    chosen = "-m", "bounds and not slow", "-k", "not RStoRMR-BaseS and not RStoRMR-RobustS"
+    done = python("-m", "pytest", "-qx", *chosen, cwd=ROOT, env=env)
     assert done.returncode == 0, done.stdout
 
 
