@@ -66,6 +66,8 @@ class Policy(ABC):
                 actions[asked] = self._checked_actions(batch[asked], deterministic)
         return actions.reshape(planes.shape[:-3]), state
 
+    vars(predict)["forgets"] = True  # `act` is told nothing of where an episode starts
+
     def __repr__(self) -> str:
         return type(self).__name__
 

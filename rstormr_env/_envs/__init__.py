@@ -15,6 +15,7 @@ from .observations import (
     to_compact,
 )
 from .player import (
+    Caller,
     Player,
     as_trained,
     check_policy,

@@ -61,8 +61,11 @@ def _was_normalised(model: Any) -> bool | None:
     return None if hasattr(model, "replay_buffer") else True
 
 
-def normaliser_of(policy: Any) -> Any:
-    """A model's `VecNormalize`, or None. Raises if it learnt with one, and has lost it."""
+def normaliser_of(policy: Any, wrapped: bool = False) -> Any:
+    """A model's `VecNormalize`, or None. Raises if it learnt with one, and has lost it.
+
+    If a wrapper of the user's made its observations, their values show nothing.
+    """
     if not is_stock_model(policy):
         return None
     normaliser = policy.get_vec_normalize_env()
@@ -73,7 +76,9 @@ def normaliser_of(policy: Any) -> Any:
     if normaliser is not None and normaliser.ret_rms.count > 1:
         return None  # this is the one that it learnt with, and it scaled the rewards alone
     settling = "If its planes were not scaled, load it with no env, which shows that"
-    if (normalised := _was_normalised(policy)) is None:
+    if wrapped and (policy._last_original_obs is None or hasattr(policy, "replay_buffer")):
+        return None
+    if (normalised := None if wrapped else _was_normalised(policy)) is None:
         doubt = f"can't tell whether this model was trained on normalised planes. If so, {_ADVICE}"
         warnings.warn(f"{doubt}. {settling}", stacklevel=1)
     if normalised:

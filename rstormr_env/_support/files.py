@@ -87,9 +87,10 @@ def check_format(source: object, content: Any, kind: str, newest: int) -> None:
     """Raise unless `content` says that it is this kind of file, in a format that we read."""
     if not isinstance(content, dict) or content.get("kind") != kind:
         raise ValueError(f"{source} is not an rstormr {kind} file")
-    if content.get("format") != newest:
+    if content.get("format") not in range(1, newest + 1):
         raise ValueError(
-            f"{source} has format {content.get('format')!r}, and this release reads {newest}; "
+            f"{source} has format {content.get('format')!r}, and this release reads "
+            f"{'up to ' * (newest > 1)}{newest}; "
             "a newer rstormr-env may open it"
         )
 
