@@ -1,6 +1,7 @@
 """One kind of yard, of any task."""
 
-from dataclasses import KW_ONLY, InitVar, dataclass
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, InitVar, dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from rstormr_env._envs import FIRST_TASK, SIZE, TASKS, WEIGHTS, every_setting, settings_for
@@ -8,6 +9,33 @@ from rstormr_env._support import one_of, plain, with_arguments
 
 _SETTINGS = {name: one for name, one in every_setting().items() if one.in_cases}
 _POSITIONAL = (*SIZE, "storage", "perturbation", "moves", "forecast")
+
+
+class StorageRuns:
+    """The training runs of one storage method. The first stands for all in a case's settings."""
+
+    def __init__(self, named: Mapping[str, Any]) -> None:
+        runs = next(iter(named.values()), None)
+        listed = isinstance(runs, list | tuple) and runs and all(map(callable, runs))
+        if len(named) != 1 or not listed:
+            raise ValueError(
+                "a storage method's runs are one name with a list of functions, as in "
+                f"{{'mine': [as_storage(first), as_storage(second)]}}; got {named}"
+            )
+        self.__name__, self.runs = str(*named), tuple(runs or ())
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, StorageRuns) and vars(self) == vars(other)
+
+    def __hash__(self) -> int:
+        return hash(self.__name__)
+
+    def __repr__(self) -> str:
+        return repr({self.__name__: list(self.runs)})
+
+    def __call__(self, *arguments: Any) -> Any:
+        """Store a yard as the first run does."""
+        return self.runs[0](*arguments)
 
 
 def _with_settings(cls: Any) -> Any:
@@ -19,6 +47,7 @@ def _with_settings(cls: Any) -> Any:
         setattr(cls, name, one.default)
     helps = {"task": f"One of {', '.join(TASKS)}. The default is {FIRST_TASK}."}
     helps |= {name: one.help for name, one in _SETTINGS.items()}
+    helps["storage"] += " The runs of one trained method are `{name: [first, second, ...]}`."
     cls.__doc__ = with_arguments(cls.__doc__, helps)
     return dataclass(cls, frozen=True, eq=False, repr=False)
 
@@ -39,6 +68,8 @@ class Case:
         values, own = vars(self), TASKS[one_of("task", task, TASKS)].settings.names()
         values |= zip([*self.__dataclass_fields__][-len(others) :], others, strict=True)
         values |= {name: plain(value) for name, value in values.items()}
+        if isinstance(values["storage"], Mapping):
+            values["storage"] = StorageRuns(values["storage"])
         for name in [name for name in values if name not in own]:
             if values.pop(name) != _SETTINGS[name].default:
                 raise ValueError(f"{name} is not a setting of the task {task!r}")
@@ -70,6 +101,13 @@ class Case:
 def settings_of(case: Case, **changes: Any) -> Any:
     """Make the case's settings. A change to one that its task doesn't have is ignored."""
     return TASKS[case.task].settings.among(vars(case) | changes)
+
+
+def runs_of(case: Case) -> dict[int | None, Case]:
+    """Give the case as each run of its storage method stores it, or under None as it is."""
+    if not isinstance(case.storage, StorageRuns):
+        return {None: case}
+    return {run: replace(case, storage=one) for run, one in enumerate(case.storage.runs)}
 
 
 def columns_of(case: Case) -> dict[str, Any]:

@@ -2,11 +2,13 @@
 
 import dataclasses
 import itertools
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from rstormr_env._envs import Batch, new_batch
+from rstormr_env._requests import LATER, History
 from rstormr_env._support import whole_number
 
 from .case import Case, settings_of
@@ -52,6 +54,14 @@ class Suite:
         cases = (dataclasses.replace(case, **change) for case in self.cases for change in changes)
         return Suite(self.name, tuple(dict.fromkeys(cases)), self.episodes)
 
+    def for_validation(self) -> "Suite":
+        """Return the same cases with other instances, for choosing checkpoints and drawing curves.
+
+        All instances of a log share its loads. So `flights-later` and `landings-later` give way to
+        their earlier logs, and a log of your own gets a warning.
+        """
+        return Suite(f"{self.name}-validation", [*map(_on_earlier_log, self.cases)], self.episodes)
+
     def instance(self, case: Case, index: int) -> dict[str, Any]:
         """Return one episode, as options for `reset`.
 
@@ -68,6 +78,22 @@ class Suite:
         seed = f"{self.name}/{case.rows}/{case.cols}/{case.k}/{case.loads}/{index}"
         batch.seed([0], [seed], "suite")
         batch.reset(0)
+
+
+def _on_earlier_log(case: Case) -> Case:
+    settings, earlier = settings_of(case), {later: first for first, later in LATER.items()}
+    if isinstance(source := getattr(settings, settings.log_setting), History):
+        warnings.warn(
+            f"the validation instances of {case.label} come from its own log, so don't also report "
+            "on that log; History.split gives an earlier part to validate on",
+            stacklevel=1,
+        )
+    elif isinstance(source, str) and source in earlier:
+        changes = {settings.log_setting: earlier[source]}
+        if (name := settings.forecast_setting) and getattr(case, name) is None:
+            changes[name] = earlier[source]
+        return dataclasses.replace(case, **changes)
+    return case
 
 
 def stretch_columns(suite: Suite, case: Case) -> list[dict[str, int | None]]:

@@ -1,15 +1,9 @@
 """Means with intervals, and the tables and plots that show them."""
 
-from .numbers import shown
+from .._tasks import Row
+from .captions import about_figures, caption_of
+from .numbers import key_of, shown
 from .plot import COLOURS, MARKERS, plot_summary
-from .statistics import (
-    Estimate,
-    Row,
-    about_stretches,
-    by_stretch,
-    estimate,
-    ratio,
-    summarise,
-    summed,
-)
+from .statistics import Estimate, about_stretches, by_stretch, estimate, ratio
+from .summary import scores_of, summarise
 from .tables import STYLES, render

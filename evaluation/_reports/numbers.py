@@ -25,9 +25,13 @@ def change(difference: Estimate, percent: Estimate, short: bool = False) -> str:
     return shown(difference, "+.2f", short) + suffix
 
 
+def key_of(name: str) -> str:
+    """What follows `cost_vs_` in a line, for a reference of this name."""
+    return name.replace("-", "_")
+
+
 def against(line: Line, name: str, short: bool = False) -> str:
-    """Write a line's difference in cost from a reference policy, or from RobustS."""
-    key = name.replace("-", "_")
-    if line["policy"] == name != "robusts":
+    """Write a line's difference in cost from a reference, if it has one and is not that itself."""
+    if line["policy"] == name != "robusts" or f"cost_vs_{key_of(name)}" not in line:
         return ""
-    return change(line[f"cost_vs_{key}"], line[f"percent_vs_{key}"], short)
+    return change(line[f"cost_vs_{key_of(name)}"], line[f"percent_vs_{key_of(name)}"], short)

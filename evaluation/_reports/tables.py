@@ -5,20 +5,26 @@ from typing import Any
 
 from tabulate import tabulate
 
-from .numbers import Line, against, change, shown
+from .._tasks import Pairing
+from .numbers import Line, against, change, key_of, shown
 from .terminal import as_text
 
 STYLES = ("text", "markdown", "latex")
-_STORAGE_CAPTION = "Storage against RobustS, on the same arrivals and requests."
 _LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
 _LATEX |= {"±": r"$\pm$", "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
-_LATEX |= {mark: "\\" + mark for mark in "&%$#_{}"} | {"[": "{[}", "]": "{]}", "*": "{*}"}
+_LATEX |= {mark: "\\" + mark for mark in "&%$#_{}"} | {
+    "×": r"$\times$",
+    "[": "{[}",
+    "]": "{]}",
+    "*": "{*}",
+}
 
 
-def _cells(line: Line, references: dict[str, str]) -> dict[str, str]:
+def _cells(line: Line, references: dict[str, str], with_runs: bool) -> dict[str, str]:
     cells = {
         "case": line["case"],
         "policy": line["policy"],
+        **({"runs": str(line.get("runs", ""))} if with_runs else {}),
         "relocations": shown(line["relocations"]),
         "I/O usage": shown(line["io_usage"]),
         **({"distance": shown(line["distance"])} if "distance" in line else {}),
@@ -43,23 +49,32 @@ def _escape(text: str, style: str) -> str:
     return re.sub(r"([\\`*_\[\]<>|&$~])", r"\\\1", text)
 
 
-def _storage_cells(line: Line) -> dict[str, str]:
+def _paired_cells(line: Line, name: str, title: str) -> dict[str, str]:
     return {
         "case": line["case"],
         "policy": line["policy"],
         "cost": shown(line["cost"]),
-        "cost vs RobustS": against(line, "robusts"),
-        "relocations vs RobustS": shown(line["relocations_vs_robusts"], "+.2f"),
+        f"cost vs {title}": against(line, name),
+        f"relocations vs {title}": shown(line[f"relocations_vs_{key_of(name)}"], "+.2f"),
     }
 
 
-def render(summary: list[Line], references: dict[str, str], caption: str, style: str) -> str:
-    """The policies' table with its caption, and the storage methods' if any pair with RobustS."""
+def render(
+    summary: list[Line],
+    references: dict[str, str],
+    pairings: dict[str, Pairing],
+    caption: str,
+    style: str,
+) -> str:
+    """Write the policies' table with its caption, and one for each way that cases are paired."""
     if style == "text":
-        return as_text(summary, references, caption, _STORAGE_CAPTION)
-    tables = [_table([_cells(line, references) for line in summary], caption, style)]
-    if paired := [_storage_cells(line) for line in summary if "cost_vs_robusts" in line]:
-        tables.append(_table(paired, _STORAGE_CAPTION, style))
+        return as_text(summary, references, pairings, caption)
+    with_runs = any("runs" in line for line in summary)
+    tables = [_table([_cells(line, references, with_runs) for line in summary], caption, style)]
+    for name, pairing in pairings.items():
+        if lines := [line for line in summary if f"cost_vs_{key_of(name)}" in line]:
+            cells = [_paired_cells(line, name, pairing.title) for line in lines]
+            tables.append(_table(cells, pairing.caption, style))
     return "\n".join(tables)
 
 

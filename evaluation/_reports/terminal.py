@@ -2,9 +2,10 @@
 
 import textwrap
 
+from .._tasks import Pairing
 from .numbers import Line, against, change, shown
 
-_WIDTH, _NAME_WIDTH = 100, 14
+_WIDTH, _NAME_WIDTH, _MOST_REFERENCES = 100, 14, 2
 _PARTS = {"relocations": "reloc.", "io_usage": "I/O", "distance": "distance", "cost": "cost"}
 
 
@@ -37,26 +38,33 @@ def _table(
     return "\n".join(text) + "\n"
 
 
+def _differences(summary: list[Line], name: str, title: str, caption: str) -> list[str]:
+    """A table of the lines that have a difference from this reference, if any have."""
+    changes = [(line, against(line, name, True)) for line in summary]
+    rows = [(line, [shown(line["cost"], short=True), one]) for line, one in changes if one]
+    return [_table(caption, ["cost", f"cost vs {title}"], rows)] if rows else []
+
+
 def as_text(
-    summary: list[Line], references: dict[str, str], caption: str, storage_caption: str
+    summary: list[Line], references: dict[str, str], pairings: dict[str, Pairing], caption: str
 ) -> str:
-    """Write the policies' table, and those of the bound and of storage where they apply."""
+    """Write the policies' table, and those of the bound and of paired cases where they apply."""
     if not any(line["failed"] or line["illegal_actions"] for line in summary):
         caption += " No episode failed, and no action was illegal."
-    rows, gaps, storages = [], [], []
+    rows, gaps, beside = [], [], list(references)[:_MOST_REFERENCES]
     parts = {key: header for key, header in _PARTS.items() if key in summary[0]}
     for line in summary:
         *totals, cost = (shown(line[key], short=True) for key in parts)
         means = [total.partition(" ")[0] for total in totals]
-        rows.append((line, [*means, cost, *(against(line, name, True) for name in references)]))
+        rows.append((line, [*means, cost, *(against(line, name, True) for name in beside)]))
         if "gap" in line:
             gaps.append((line, [change(line["gap"], line["percent_gap"], True)]))
-        if "cost_vs_robusts" in line:
-            storages.append((line, [cost, against(line, "robusts", True)]))
-    headers = [*parts.values(), *(f"cost vs {title}" for title in references.values())]
+    headers = [*parts.values(), *(f"cost vs {references[name]}" for name in beside)]
     tables = [_table(caption, headers, rows, faults=True)]
+    for name, title in list(references.items())[_MOST_REFERENCES:]:
+        tables += _differences(summary, name, title, f"Against {title}, on the same instances.")
     if gaps:
         tables.append(_table("Relocations above the hindsight bound.", ["gap to bound"], gaps))
-    if storages:
-        tables.append(_table(storage_caption, ["cost", "cost vs RobustS"], storages))
+    for name, pairing in pairings.items():
+        tables += _differences(summary, name, pairing.title, pairing.caption)
     return "\n".join(tables)

@@ -9,7 +9,7 @@ from rstormr_env._support import one_of
 
 from .._cases import Suite
 from . import flow, retrieval, storage
-from .lineup import Row
+from .lineup import TOTAL, Pairing, Row
 from .retrieval import ABOUT_STORAGE, K_RATIOS, SIDES
 
 
@@ -46,7 +46,12 @@ def task_of_row(row: Row) -> str:
     return row.get("task", FIRST_TASK)
 
 
-def references_of(row: Row) -> dict[str, str]:
-    """Give the titles of the reference policies of an episode's task, by their names."""
-    lineup = LINEUPS[task_of_row(row)]
-    return {name: lineup.scripted[name].__name__ for name in lineup.references}
+def references_of(rows: list[Row], reference: str | None) -> dict[str, str]:
+    """Give the titles of the task's reference policies, and of the user's, by their names."""
+    if not rows:
+        raise ValueError("these results have no episodes")
+    lineup = LINEUPS[task_of_row(rows[0])]
+    is_policy = reference is not None and all(row.get("storage") != reference for row in rows)
+    is_policy = is_policy or any(row["policy"] == reference for row in rows)
+    names = [*lineup.references, *([reference] if reference and is_policy else [])]
+    return {name: getattr(lineup.scripted.get(name), "__name__", name) for name in names}

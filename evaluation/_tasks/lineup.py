@@ -6,6 +6,21 @@ from typing import Any, NamedTuple
 from .._cases import Case, Suite
 
 Row = dict[str, Any]
+TOTAL = "total"
+
+
+class Pairing(NamedTuple):
+    """Cases that are compared with others on the same instances, in a table of their own."""
+
+    twins: dict[str, str]  # for each case, the one that it is compared with, which may be itself
+    title: str  # of what those have in common
+    caption: str
+
+
+def one_total(rows: list[Row]) -> dict[str, list[str]]:
+    """Sum all the cases, if there are several."""
+    cases = [*dict.fromkeys(row["case"] for row in rows)]
+    return {TOTAL: cases} if len(cases) > 1 else {}
 
 
 def drawn_one_by_one(suite: Suite, case: Case, indices: Sequence[int]) -> list[dict[str, Any]]:
@@ -33,5 +48,6 @@ class Lineup(NamedTuple):
     instances: Callable[[Suite, Case, Sequence[int]], list[dict[str, Any]]] = drawn_one_by_one
     pace: Callable[[Case], str] = lambda case: "quick"  # to draw; or "slow", "batched" or "timed"
     has_bound: bool = False
-    twins: Callable[[list[Row]], dict[str, str]] = lambda rows: {}  # cases that RobustS stores
+    totals: Callable[[list[Row]], dict[str, list[str]]] = one_total  # each one's cases, by its name
+    pairings: Callable[[list[Row], str | None], dict[str, Pairing]] = lambda rows, reference: {}
     notes: Callable[[list[Row]], Iterable[str]] = lambda rows: ()

@@ -1,6 +1,7 @@
 """Retrieval in the benchmark, where storage methods are compared too."""
 
 import dataclasses
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -10,10 +11,11 @@ from rstormr_env._envs import SIZE, WEIGHTS, is_agent
 from rstormr_env._tasks.storage import PolicyStorage
 
 from .._cases import Case, Suite
-from .lineup import Lineup, Row, drawn_one_by_one
+from .lineup import TOTAL, Lineup, Pairing, Row, drawn_one_by_one
 
 SIDES, K_RATIOS = (9, 13, 17, 21), (0.25, 0.5, 0.75, 1)
 ABOUT_STORAGE = ("storage-v1", "real-v1")  # in these suites, RobustS stays beside other methods
+_REFERENCES, _MOVES = ("impr", "impr-plus"), ["guided", "free"]
 _PAPER = [Case(side, side, int(ratio * side)) for side in SIDES for ratio in K_RATIOS]
 _TRANSFER = [
     Case(4, 16, 16),
@@ -50,12 +52,38 @@ def _instances(suite: Suite, case: Case, indices: Sequence[int]) -> list[dict[st
     return [one | {"arrangement": grid} for one, grid in zip(instances, grids, strict=True)]
 
 
-def _twins(rows: list[Row]) -> dict[str, str]:
-    """Pair each case with any that differs from it only in being stored by RobustS."""
-    others = *SIZE, *WEIGHTS, "perturbation", "moves"
+def _totals(rows: list[Row]) -> dict[str, list[str]]:
+    """Sum each storage method's cases, and all. Free moves stay apart if their policies differ."""
+    players = {moves: {r["policy"] for r in rows if r["moves"] == moves} for moves in _MOVES}
+    apart, totals = all(players.values()) and players["guided"] != players["free"], {}
+    for moves in [[one] for one in _MOVES] if apart else [_MOVES]:
+        cases = {row["case"]: row for row in rows if row["moves"] in moves}
+        suffix, by_storage = " free" * (moves == ["free"]), defaultdict(list)
+        for case, row in cases.items():
+            by_storage[f"{TOTAL} {row['storage']}{suffix}"].append(case)
+        if 1 < len(by_storage) < len(cases):
+            totals |= by_storage
+        trained = {r["storage"] for r in rows if "run" in r and r["policy"] == _REFERENCES[0]}
+        if len(cases) > 1 and len(trained) < 2:  # two methods' runs can't be added one by one
+            totals[TOTAL + suffix] = list(cases)
+    return totals
+
+
+def _pairings(rows: list[Row], reference: str | None) -> dict[str, Pairing]:
+    """Pair each case with any that differs from it only in being stored by RobustS.
+
+    If the reference is a storage method, they are paired with its cases too.
+    """
+    others, pairings = (*SIZE, *WEIGHTS, "perturbation", "moves"), {}
     kinds = {row["case"]: tuple(map(row.get, others)) for row in rows}
-    twins = {kinds[row["case"]]: row["case"] for row in rows if row["storage"] == "robusts"}
-    return {case: twins[kind] for case, kind in kinds.items() if twins.get(kind, case) != case}
+    is_policy = any(row["policy"] == reference for row in rows)
+    for name in ["robusts", *([reference] if reference and not is_policy else [])]:
+        stored = {kinds[row["case"]]: row["case"] for row in rows if row["storage"] == name}
+        twins = {case: stored[kind] for case, kind in kinds.items() if kind in stored}
+        title = "RobustS" if name == "robusts" else name
+        caption = f"Storage against {title}, on the same arrivals and requests."
+        pairings[name] = Pairing(twins, title, caption)
+    return pairings
 
 
 def _notes(rows: list[Row]) -> Iterator[str]:
@@ -73,7 +101,7 @@ LINEUP = Lineup(
         "rollout": Rollout,
     },
     agents=("ppo", "ppo-free"),
-    references=("impr", "impr-plus"),
+    references=_REFERENCES,
     rivals=("baser",),
     shown="impr",
     suites=tuple(suite.varied(storage=["bases", "robusts"]) for suite in _SUITES),
@@ -81,6 +109,7 @@ LINEUP = Lineup(
     instances=_instances,
     pace=_pace,
     has_bound=True,
-    twins=_twins,
+    totals=_totals,
+    pairings=_pairings,
     notes=_notes,
 )
