@@ -1,5 +1,6 @@
 """`rstormr benchmark`."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -11,13 +12,16 @@ from ._history import history_options, read_history, split_log, take_history
 _STYLES = click.Choice(["text", "markdown", "latex"])
 
 
-def _on_log(suite: Any, policies: tuple[str, ...], log: Path, hints: Any) -> dict[str, Any]:
+def _on_log(
+    suite: Any, policies: Iterable[str], log: Path, hints: Any, validation: bool
+) -> dict[str, Any]:
     """Give the cases' arguments. The log is used whole if nothing can have learnt from it."""
     from rstormr_env._envs import TASKS
     from rstormr_eval._tasks import LINEUPS
 
     settings, lineup = TASKS[suite.task].settings, LINEUPS[suite.task]
-    if not settings.forecast_setting and set(policies) <= {*lineup.scripted, *lineup.agents}:
+    ours = set(policies) <= {*lineup.scripted, *lineup.agents}
+    if ours and not (settings.forecast_setting or validation):
         whole = read_history(log, hints, settings.needs_arrivals)
         click.echo(
             "The whole log is reported on, since no policy here has learnt from it.", err=True
@@ -25,7 +29,10 @@ def _on_log(suite: Any, policies: tuple[str, ...], log: Path, hints: Any) -> dic
         return {settings.log_setting: whole}
     most = max(case.loads for case in suite.cases)
     parts = split_log(log, hints, most, settings.needs_arrivals)
-    names = settings.forecast_setting, settings.log_setting
+    names, parts = (
+        (settings.forecast_setting, settings.log_setting),
+        (parts[0], parts[not validation]),
+    )
     return {name: part for name, part in zip(names, parts, strict=True) if name}
 
 
@@ -50,12 +57,29 @@ def _suite(
     return suite, options.yard_choices(flags, suite.task, network)
 
 
+def _policies(given: Iterable[str], task: str, network: Any, wrapped: bool) -> dict[str, Any]:
+    from rstormr_eval._playing import find_policy
+
+    policies: dict[str, Any] = {}
+    for text in given:
+        name, runs = options.named_runs(text) or (text, None)
+        if name in policies:
+            raise click.UsageError(
+                f"policies need distinct names, and {name!r} is given twice; the runs of one "
+                "method are given as --policy NAME=A,B,C"
+            )
+        found = [find_policy(one, task, network, wrapped) for one in runs or [text]]
+        policies[name] = found if runs else found[0]
+    return policies
+
+
 def _flags() -> list[click.Option]:
     from rstormr_eval import SUITES
 
     names = ", ".join(name.removesuffix("-v1") for name in SUITES)
+    several = "Repeat it for several. NAME=A,B,C gives the training runs of one method. "
     return [
-        options.policy_flag(lambda lineup: lineup.rivals, "Repeat it for several. ", multiple=True),
+        options.policy_flag(lambda lineup: lineup.rivals, several, multiple=True),
         click.Option(["--suite"], help=f"{names}. [default: quick]"),
         options.task_flag(),
         *options.yard_flags(several=["storage"]),
@@ -69,6 +93,20 @@ def _flags() -> list[click.Option]:
 )
 @options.network
 @click.option("--episodes", type=int, help="For each case. [default: the suite's]")
+@click.option(
+    "--reference",
+    help="One more policy to take paired differences against, or the name of one of --policy or "
+    "--storage. Ours are read from the published results as far as they can be.",
+)
+@click.option("--batch", type=int, help="Give your policies up to this many yards at once.")
+@click.option(
+    "--wrapper",
+    metavar="MODULE:NAME",
+    help="A function from a Gymnasium environment to one, through which your policies play.",
+)
+@click.option(
+    "--validation", is_flag=True, help="Play other instances of the cases, to choose a model on."
+)
 @history_options
 @click.option("--bound", is_flag=True, help="Add each policy's gap to the hindsight bound.")
 @click.option("--bound-seconds", default=10.0, show_default=True, help="For each bound.")
@@ -86,6 +124,9 @@ def benchmark(
     network: Any,
     suite: str | None,
     task: str | None,
+    reference: str | None,
+    wrapper: str | None,
+    validation: bool,
     out: Path | None,
     style: str,
     quiet: bool,
@@ -96,20 +137,26 @@ def benchmark(
     The folder gets every episode as CSV and JSON, the table as Markdown and LaTeX, and a plot.
     """
     import rstormr_eval
-    from rstormr_eval._playing import find_policy
+    from rstormr_eval._playing import import_named
     from rstormr_eval._tasks import LINEUPS
 
     log, hints = take_history(others)
     yard = {flag.name: others.pop(flag.name) for flag in options.yard_flags() if flag.name}
     chosen, choices = _suite(suite, task, yard, network)
+    chosen = chosen.varied(**choices) if not log else chosen
+    chosen = chosen.for_validation() if validation else chosen
     if log:
-        choices |= {name: [one] for name, one in _on_log(chosen, policy, log, hints).items()}
-    chosen = chosen.varied(**choices)
+        parts = _on_log(chosen, filter(None, [*policy, reference]), log, hints, validation)
+        chosen = chosen.varied(**choices, **{name: [one] for name, one in parts.items()})
     if out is None and not others["resume"]:
         out = options.new_folder(chosen.name)
-    policies: Any = policy or LINEUPS[chosen.task].rivals
-    if network:
-        policies = {name: find_policy(name, chosen.task, network) for name in policies}
+    policy = policy or LINEUPS[chosen.task].rivals
+    if reference and reference not in (*policy, *yard["storage"]):
+        is_folder = reference not in LINEUPS[chosen.task].agents and Path(reference).exists()
+        policy += (reference,) * bool(options.named_runs(reference) or (network and is_folder))
+    policies = _policies(policy, chosen.task, network, wrapper is not None)
+    others["reference"] = reference and (options.named_runs(reference) or [reference])[0]
+    others["wrapper"] = wrapper and import_named(wrapper)
     try:
         results = rstormr_eval.benchmark(policies, chosen, out=out, progress=not quiet, **others)
     except KeyboardInterrupt:

@@ -61,13 +61,25 @@ def _or_word(kind: type, word: str | None, value: Any, option: Any, context: Any
     )
 
 
+def named_runs(text: str) -> tuple[str, list[str]] | None:
+    """Read NAME=A,B,C, unless it is the path of something, as a sweep's folders often are."""
+    name, found, listed = text.partition("=")
+    if not found or "," in name or Path(text).exists():
+        return None
+    runs = [one.strip() for one in listed.split(",")]
+    if not (name.strip() and all(runs)) or len(set(runs)) < len(runs):
+        raise click.UsageError(f"a method's runs are NAME=A,B,C, each given once; got {text!r}")
+    return name.strip(), runs
+
+
 def flag(name: str, setting: Any, several: bool = False, also: str = "") -> click.Option:
     """The flag of a setting. With `several` it takes a list, with commas or by being repeated."""
 
     def convert(context: Any, option: Any, value: Any) -> Any:
         if not several:
             return _or_word(setting.kind, setting.none or None, value, option, context)
-        parts = [part.strip() for listed in value for part in listed.split(",")]
+        lists = ([text] if named_runs(text) else text.split(",") for text in value)
+        parts = [part.strip() for listed in lists for part in listed]
         return tuple(_or_word(setting.kind, "", part, option, context) for part in parts)
 
     spelled = f"--{name.replace('_', '-')}"
@@ -86,6 +98,7 @@ def yard_flags(task: str | None = None, several: Collection[str] = ()) -> list[c
 
     policies = [*LINEUPS["storage"].scripted, *LINEUPS["storage"].agents]
     more = {"storage": f" It may be a storage policy: {', '.join(policies)}, or a run's folder."}
+    more["storage"] += " NAME=A,B,C gives the runs of one." * ("storage" in several)
     more["lookahead"] = " A policy in `storage` sees as many as it was trained with, or these."
     names = [*TASKS[task].settings.names(), "lookahead"] if task else every_setting()
     return [
@@ -122,8 +135,12 @@ def storage_methods(
     from rstormr_eval._playing import find_storage
 
     seen = {None: ..., "all": None}.get(lookahead, lookahead)  # type: ignore[arg-type]
-    methods = [find_storage(name, seen, network) for name in names]
-    if lookahead is not None and not any(hasattr(one, "lookahead") for one in methods):
+    methods, every = list[Any](), list[Any]()
+    for text in names:
+        name, runs = named_runs(text) or (text, None)
+        every += (found := [find_storage(one, seen, network) for one in runs or [text]])
+        methods.append({name: found} if runs else found[0])
+    if lookahead is not None and not any(hasattr(one, "lookahead") for one in every):
         raise click.UsageError("--lookahead is for a storage policy, and --storage names none")
     return methods
 

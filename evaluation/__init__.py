@@ -1,6 +1,6 @@
 """Benchmarks: fixed suites, paired statistics, bounds, and the paper's experiments."""
 
-from ._benchmarking import Results, benchmark, load_results
+from ._benchmarking import Results, benchmark, load_results, published
 from ._bounds import Bound, expected_cost, hindsight_bound, optimal_cost
 from ._cases import Case, Suite
 from ._playing import PolicyError
@@ -18,4 +18,5 @@ __all__ = [
     "hindsight_bound",
     "load_results",
     "optimal_cost",
+    "published",
 ]

@@ -9,13 +9,24 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from rstormr_env._envs import TASKS, Player, is_agent, plays_together
+from rstormr_env._support import name_of
 
 from .._bounds import hindsight_bound
-from .._cases import Case, Suite, columns_of, settings_of
-from .._playing import naming_errors, play, play_together, scored_env
+from .._cases import Case, Suite, columns_of, runs_of, settings_of
+from .._playing import (
+    Wrapper,
+    is_ours,
+    naming_errors,
+    play,
+    play_together,
+    play_wrapped,
+    scored_env,
+)
 from .._tasks import LINEUPS, Row
+from .entrants import Entrant, Read
 
 Share = tuple[int, Sequence[int]]  # a case's number, and indices of its instances
+Instances = dict[int, dict[str, Any]]  # by index
 _TOGETHER = 32
 
 
@@ -24,24 +35,53 @@ class Job:
     """All that a worker needs."""
 
     suite: Suite
-    policies: dict[str, Any]
+    entrants: list[Entrant]
+    read: Read
     bound_seconds: float | None
+    batch: int | None = None
+    wrapper: Wrapper | None = None
     _warm: bool = field(default=False, init=False)
+
+    def __post_init__(self) -> None:
+        if not any(map(self._is_batched, self.policies)):
+            self.batch = None
+
+    @property
+    def policies(self) -> list[Any]:
+        """Those that may have to play."""
+        return [one.policy for one in self.entrants if one.policy is not None]
+
+    def _is_wrapped(self, policy: Any) -> bool:
+        return self.wrapper is not None and not is_ours(policy, self.suite.task)
+
+    def _is_batched(self, policy: Any) -> bool:
+        """Whether it gets the user's batches, on which its actions may then depend."""
+        return self.batch is not None and self.could_be_batched(policy)
+
+    def could_be_batched(self, policy: Any) -> bool:
+        """Whether it is asked about one yard at a time, unless there is a `batch`."""
+        alone = self._is_wrapped(policy) or not plays_together(policy)
+        return alone and not is_ours(policy, self.suite.task)
 
     def _warm_up(self) -> None:
         """Load the kernels, so that no episode's time includes that."""
         yard = Case(5, 5, 9, task=self.suite.task)
         instance = Suite("warm-up", [yard]).instance(yard, 0)
-        for policy in self.policies.values():
+        for policy in self.policies:
             # Ours play any size. Of anyone else's, we can't know.
-            ours = plays_together(policy) or type(policy) in LINEUPS[yard.task].scripted.values()
+            ours = plays_together(policy) or is_ours(policy, yard.task)
             if ours and getattr(policy, "_plays_any_size", True):
                 with warnings.catch_warnings(action="ignore"):  # of moves that no case may have
                     play(scored_env(settings_of(yard), policy), Player(policy), options=instance)
         self._warm = True
 
+    def companions(self, index: int, size: int | None = None) -> range:
+        """The instances that are played with this one, in a batch that is whole or of this size."""
+        first = index - index % (self.batch or 1)
+        return range(first, first + (size or min(self.batch or 1, self.suite.episodes - first)))
+
     def shares(self, instances: Iterable[tuple[int, int]]) -> Iterator[Share]:
-        """Group instances, each a case's number and an index. Episodes don't depend on how."""
+        """Group instances, each a case's number and an index. A user's batches come whole."""
         sizes, waiting = list(map(self._share_size, self.suite.cases)), defaultdict[int, Any](list)
         for number, index in instances:
             waiting[number].append(index)
@@ -51,22 +91,34 @@ class Job:
 
     def _share_size(self, case: Case) -> int:
         """Slow instances stay apart, so that workers share them, and an interruption loses few."""
-        policies, pace = self.policies.values(), LINEUPS[case.task].pace(case)
+        first, *_ = runs_of(case).values()
+        policies, pace = self.policies, LINEUPS[case.task].pace(first)
         gains = any(map(is_agent, policies)) or all(map(plays_together, policies))
         together = pace == "batched" or (gains and pace == "quick")
-        return _TOGETHER if together and self.bound_seconds is None else 1
+        return self.batch or (_TOGETHER if together and self.bound_seconds is None else 1)
 
-    def _play(self, name: str, case: Case, instances: dict[int, dict[str, Any]]) -> list[Row]:
-        policy, where = self.policies[name], f"of {case.label} in {self.suite.name}"
-        seeds = [zlib.crc32(f"{self.suite.name}/{case.label}/{at}".encode()) for at in instances]
-        if plays_together(policy) and len(instances) > 1:
-            with naming_errors(name, f"instances {min(instances)} to {max(instances)} {where}"):
-                return play_together(settings_of(case), policy, [*instances.values()], seeds)
-        env, rows = scored_env(settings_of(case), policy), []
-        for seed, (index, instance) in zip(seeds, instances.items(), strict=True):
-            with naming_errors(name, f"instance {index} {where}"):
-                rows.append(play(env, Player(policy, seed), seed=seed, options=instance))
-        return rows
+    def _play(self, entrant: Entrant, label: str, case: Case, instances: Instances) -> list[Row]:
+        policy, settings = entrant.policy, settings_of(case)
+        wrapper = self.wrapper if self._is_wrapped(policy) else None
+        seeds = {at: zlib.crc32(f"{self.suite.name}/{label}/{at}".encode()) for at in instances}
+        gains = plays_together(policy) and len(instances) > 1 and not wrapper
+        together = gains or self._is_batched(policy)
+        env, rows = None if together or wrapper else scored_env(settings, policy), []
+        for part in [[*instances]] if together else [[at] for at in instances]:
+            starts = [instances[at] for at in part], [seeds[at] for at in part]
+            which = f"instances {part[0]} to {part[-1]}" if part[1:] else f"instance {part[0]}"
+            with naming_errors(entrant.title, f"{which} of {label} in {self.suite.name}"):
+                if wrapper:
+                    rows += play_wrapped(settings, policy, wrapper, *starts, together)
+                elif together:
+                    rows += play_together(settings, policy, *starts)
+                else:
+                    [options], [seed] = starts
+                    rows += [play(env, Player(policy, seed), seed=seed, options=options)]
+        how: Row = {"batch": len(instances)} if self._is_batched(policy) else {}
+        how |= {"wrapper": name_of(wrapper)} if wrapper else {}
+        columns = TASKS[case.task].score.columns
+        return [row | columns(row, settings) | how for row in rows]
 
     def _bound(self, instance: dict[str, Any]) -> Row:
         if self.bound_seconds is None:
@@ -76,19 +128,36 @@ class Job:
         )
         return {"bound": bound.relocations, "bound_proved": bound.proved}
 
+    def _rows(self, whole: Case, run: int | None, case: Case, indices: Sequence[int]) -> list[Row]:
+        """Give every policy's rows on the yards of one run of a case's storage method."""
+        label, instances, stored = whole.label, Instances(), Row()
+        unread = {
+            one.name: [at for at in indices if (label, at, one.name) not in self.read]
+            for one in self.entrants
+        }
+        if wanted := [*indices] if self.bound_seconds else sorted(set().union(*unread.values())):
+            began = time.perf_counter()
+            drawn = LINEUPS[case.task].instances(self.suite, case, wanted)
+            stored = {"storage_seconds": (time.perf_counter() - began) / len(wanted)}
+            instances = dict(zip(wanted, drawn, strict=True))
+        bounds = {index: self._bound(instances.get(index, {})) for index in indices}
+        where, rows = columns_of(case) | columns_of(whole), list[Row]()
+        for entrant in self.entrants:
+            own = {index: instances[index] for index in unread[entrant.name]}
+            number = entrant.run if run is None else run
+            who = {"policy": entrant.name} | ({} if number is None else {"run": number})
+            played = self._play(entrant, label, case, own) if own else []
+            for index, row in zip(own, played, strict=True):
+                rows.append(who | where | {"instance": index} | row | stored)
+            rows += [row for at in indices for row in self.read.get((label, at, entrant.name), ())]
+        return [row | bounds[row["instance"]] for row in rows]
+
     def run(self, number: int, indices: Sequence[int]) -> list[list[Row]]:
         """Play these instances of case `number`, and return for each a row for every policy."""
         if not self._warm:
             self._warm_up()
-        case, began = self.suite.cases[number], time.perf_counter()
-        drawn = LINEUPS[case.task].instances(self.suite, case, indices)
-        instances = dict(zip(indices, drawn, strict=True))
-        stored = {"storage_seconds": (time.perf_counter() - began) / len(indices)}
-        shared = {index: stored | self._bound(one) for index, one in instances.items()}
-        where, rows = columns_of(case), {index: list[Row]() for index in indices}
-        settings, columns = settings_of(case), TASKS[case.task].score.columns
-        for name in self.policies:
-            for index, played in zip(indices, self._play(name, case, instances), strict=True):
-                row = {"policy": name, **where, "instance": index, **played}
-                rows[index].append(row | columns(row, settings) | shared[index])
+        whole, rows = self.suite.cases[number], {index: list[Row]() for index in indices}
+        for run, case in runs_of(whole).items():
+            for row in self._rows(whole, run, case, indices):
+                rows[row["instance"]].append(row)
         return list(rows.values())

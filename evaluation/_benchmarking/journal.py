@@ -10,6 +10,7 @@ from .._reports import Row
 from .results import FORMAT
 
 JOURNAL = "journal.jsonl"
+_NEW = ("runs", "reference", "batch", "wrapper")  # in format 2, and each only if the run has it
 
 
 class Journal:
@@ -19,7 +20,7 @@ class Journal:
         self, folder: Path, run: dict[str, Any], checksums: dict[str, str], resume: bool
     ) -> None:
         self.folder, self._path, self._checksums = folder, folder / JOURNAL, checksums
-        self._header = {"kind": "journal", "format": FORMAT, **run}
+        self._header = {"kind": "journal", "format": FORMAT if run.keys() & _NEW else 1, **run}
         self.finished = self._read() if resume and self._path.exists() else []
         self._begun = False
 
@@ -31,8 +32,8 @@ class Journal:
         except ValueError:
             raise ValueError(f"{self._path} is damaged; pass --overwrite to start again") from None
         check_format(self._path, written, "journal", FORMAT)
-        for key, value in self._header.items():
-            if written.get(key) != value:
+        for key in [*(self._header | dict.fromkeys(_NEW))][2:]:
+            if written.get(key) != (value := self._header.get(key)):
                 raise ValueError(
                     f"can't resume {self.folder}: it was run with {key} "
                     f"{written.get(key)!r}, and this run has {value!r}"

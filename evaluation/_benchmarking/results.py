@@ -1,13 +1,12 @@
 """A benchmark's results, and their files."""
 
 import json
-from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from pathlib import Path
 from typing import Any
 
-from rstormr_env._envs import TASKS
 from rstormr_env._support import (
+    Array,
     check_format,
     csv_text,
     one_of,
@@ -17,10 +16,21 @@ from rstormr_env._support import (
     write_atomically,
 )
 
-from .._reports import STYLES, Row, about_stretches, plot_summary, render, summarise
-from .._tasks import LINEUPS, references_of, task_of_row
+from .._cases import Suite
+from .._reports import (
+    STYLES,
+    Row,
+    about_figures,
+    caption_of,
+    plot_summary,
+    render,
+    scores_of,
+    summarise,
+)
+from .._tasks import LINEUPS, find_suite, references_of, task_of_row
+from .publishing import entries_of, published_suites
 
-FORMAT = 1
+FORMAT = 2  # a file has format 1 unless it has runs or a reference, which a reader must know of
 _TABLES = {".txt": "text", ".md": "markdown", ".tex": "latex"}
 _PICTURES = (".png", ".pdf", ".svg")
 
@@ -35,6 +45,16 @@ class Results:
     """A dict for each policy on each instance."""
     versions: dict[str, str]
     """The versions of Python, of this package and of the libraries that it ran with."""
+    _: KW_ONLY
+    reference: str | None = None
+    """The name of the reference that the benchmark was given, beside the task's own."""
+    curves: dict[str, dict[str, Any]] = field(default_factory=dict)
+    """In `published` results, the validation curves of each method that has them: its `steps`, a
+    list of `costs` at those for each run, and the `episodes` that a cost is measured on."""
+
+    @property
+    def _references(self) -> dict[str, str]:
+        return references_of(self.episodes, self.reference)
 
     def summary(self) -> list[dict[str, Any]]:
         """Return a dict for each case and policy, then for their sums, whose case is "total".
@@ -44,34 +64,30 @@ class Results:
         `cost_vs_robusts` and the like. On a log, `stretches` says how many separate stretches of
         it the intervals are taken over. In flow, relocations, I/O usage and cost are for each
         departure: a case's total over its total departures. If a case gives distance a weight, the
-        lines have that too.
+        lines have that too. A method with `runs` has one line, whose intervals are over runs and
+        instances both. The difference from a reference such as "ppo-flow" is `cost_vs_ppo_flow`.
         """
-        return summarise(self.episodes)
+        return summarise(self.episodes, list(self._references), self.reference)
+
+    def scores(self, name: str) -> Array:
+        """Return a method's cost over the reference's, as an array of runs × cases.
+
+        Lower is better, and rliable takes such an array. The reference is the one that the
+        benchmark was given, or else the task's strongest. Cases where it costs nothing are left
+        out, with a warning.
+
+        Args:
+            name: A policy. A storage method is scored under ImpRPlus, by default against RobustS.
+        """
+        return scores_of(self.episodes, list(self._references), self.reference, name)
 
     def table(self, style: str = "text") -> str:
         """Return the summary as a table, whose `style` is `"text"`, `"markdown"` or `"latex"`."""
         one_of("style", style, STYLES)
         summary = self.summary()
-        caption = f"{self.suite}: {summary[0]['episodes']} episodes a case, mean ± 95% interval."
-        proved = {
-            (r["case"], r["instance"]): r["bound_proved"] for r in self.episodes if "bound" in r
-        }
-        if loose := list(proved.values()).count(False):
-            caption += f" {loose} of {len(proved)} bounds met their time limit, and may be loose."
-        caption = " ".join([caption, *self._notes(summary)]).strip()
-        return render(summary, references_of(self.episodes[0]), caption, style)
-
-    def _about_figures(self) -> Iterator[str]:
-        score = TASKS[task_of_row(self.episodes[0])].score
-        if score.per:
-            yield f"Figures are for each {score.per.removesuffix('s')}."
-        yield from score.notes(self.episodes)
-
-    def _notes(self, summary: list[dict[str, Any]]) -> Iterator[str]:
-        yield from self._about_figures()
-        if counts := [line["stretches"] for line in summary if "stretches" in line]:
-            yield about_stretches(counts)
-        yield from LINEUPS[task_of_row(self.episodes[0])].notes(self.episodes)
+        caption = caption_of(self.suite, self.episodes, summary, self.reference)
+        pairings = LINEUPS[task_of_row(self.episodes[0])].pairings(self.episodes, self.reference)
+        return render(summary, self._references, pairings, caption, style)
 
     def save(self, path: str | Path, *, overwrite: bool = False) -> None:
         """Write the results to a file.
@@ -85,9 +101,13 @@ class Results:
         ending = one_of("file ending", path.suffix.lower(), [".json", ".csv", *_TABLES, *_PICTURES])
         if not overwrite:
             refuse_existing(path)
-        about = {"format": FORMAT, "suite": self.suite, "versions": self.versions}
+        named = {"reference": self.reference} if self.reference else {}
+        newer = named or any("run" in row for row in self.episodes)
+        about = {"format": FORMAT if newer else 1, "suite": self.suite, "versions": self.versions}
+        about |= named
         if ending == ".json":
-            content = {"kind": "results", **about, "episodes": self.episodes}
+            curves = {"curves": self.curves} if self.curves else {}
+            content = {"kind": "results", **about, **curves, "episodes": self.episodes}
             write_atomically(path, json.dumps(content) + "\n")
         elif ending == ".csv":
             about["versions"] = " ".join(f"{name}=={v}" for name, v in self.versions.items())
@@ -97,8 +117,8 @@ class Results:
         elif ending in _TABLES:
             write_atomically(path, self.table(_TABLES[ending]))
         else:
-            references, note = references_of(self.episodes[0]), " ".join(self._about_figures())
-            save_figure(path, plot_summary(self.summary(), references, self.suite, note))
+            summary, note = self.summary(), " ".join(about_figures(self.episodes))
+            save_figure(path, plot_summary(summary, self._references, self.suite, note))
 
 
 def load_results(path: str | Path) -> Results:
@@ -106,7 +126,21 @@ def load_results(path: str | Path) -> Results:
     path = Path(path, "results.json") if Path(path).is_dir() else Path(path)
     content = read_json(path)
     check_format(path, content, "results", FORMAT)
+    more = {key: content[key] for key in ("reference", "curves") if key in content}
     try:
-        return Results(content["suite"], content["episodes"], content["versions"])
+        return Results(content["suite"], content["episodes"], content["versions"], **more)
     except KeyError as error:
         raise ValueError(f"{path} is damaged: it lacks {error}") from None
+
+
+def published(suite: Suite | str) -> Results:
+    """Return the `Results` behind the manual's table for a suite, which ship in the package.
+
+    Args:
+        suite: One of `SUITES`, or its name. All but `quick` and `transfer` have results.
+    """
+    name = one_of("suite with published results", find_suite(suite).name, published_suites())
+    entries = entries_of(name)
+    rows = [row for entry in entries for row in entry["episodes"]]
+    curves = {entry["name"]: entry["curves"] for entry in entries if "curves" in entry}
+    return Results(name, rows, entries[0]["versions"], curves=curves)

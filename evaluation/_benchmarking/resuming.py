@@ -6,14 +6,17 @@ playing some of the finished instances again.
 
 import dataclasses
 import hashlib
+import itertools
 import sys
 import time
 import warnings
+from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
 from rstormr_env._tasks.storage import PolicyStorage
 
+from .._cases import runs_of
 from .._reports import Row
 from .._tasks import LINEUPS
 from .job import Job
@@ -41,46 +44,77 @@ def _contents(thing: Any, levels: int = 2) -> list[bytes]:
 
 def checksums(job: Job) -> dict[str, str]:
     """Give a checksum for each part that holds weights or a log, and each look-ahead."""
-    things = {f"policy {name!r}": policy for name, policy in job.policies.items()}
-    for case in job.suite.cases:
-        things |= {f"the {name} of {case.label}": one for name, one in vars(case).items()}
+    read = {name for _, _, name in job.read}  # ours, which is loaded only if it has to play
+    things = {f"policy {one.title!r}": one.policy for one in job.entrants if one.name not in read}
+    cases = {
+        whole.label + f", run {run}" * (run is not None): case
+        for whole in job.suite.cases
+        for run, case in runs_of(whole).items()
+    }
+    for label, case in cases.items():
+        things |= {f"the {name} of {label}": one for name, one in vars(case).items()}
     found = {name: _contents(thing) for name, thing in things.items()}
     sums = {name: hashlib.sha256(b"".join(one)).hexdigest() for name, one in found.items() if one}
-    for case in job.suite.cases:
-        for one in vars(case).values():
-            if isinstance(one, PolicyStorage):
-                sums[f"the lookahead of {case.label}"] = str(one.lookahead)
+    for label, case in cases.items():
+        if isinstance(case.storage, PolicyStorage):
+            sums[f"the lookahead of {label}"] = str(case.storage.lookahead)
     return sums
 
 
-def _outcomes(rows: list[Row]) -> dict[str, list[Any]]:
-    return {row["policy"]: [row[name] for name in _OUTCOME] for row in rows}
+def _outcomes(instances: list[list[Row]]) -> dict[str, list[Any]]:
+    found = defaultdict[str, list[Any]](list)
+    for row in itertools.chain(*instances):
+        found[row["policy"]].append([row[name] for name in _OUTCOME])
+    return found
 
 
-def _spread(job: Job, finished: dict[Instance, list[Row]]) -> list[Instance]:
-    """The first instance of each case, then the second, and so on, but none that a clock shaped."""
+def batch_of(rows: list[Row]) -> int:
+    """The size of the batch that gave an instance's rows, or 0 if it has none."""
+    return max((row.get("batch", 1) for row in rows), default=0)
+
+
+def _spread(job: Job, finished: dict[Instance, list[Row]]) -> list[tuple[int, range]]:
+    """The first instance of each case, then the second, and so on, but none that a clock shaped.
+
+    Each comes with its batch, and the smallest batches come first.
+    """
     timed = [LINEUPS[case.task].pace(case) == "timed" for case in job.suite.cases]
-    return sorted((one for one in finished if not timed[one[0]]), key=lambda one: one[::-1])
+    shares = {(n, job.companions(at, batch_of(rows))) for (n, at), rows in finished.items()}
+    whole = [
+        (number, part)
+        for number, part in shares
+        if all(
+            (number, at) in finished and batch_of(finished[number, at]) == len(part) for at in part
+        )
+    ]
+    kept = [(number, part) for number, part in whole if not timed[number]]
+    return sorted(kept, key=lambda one: (len(one[1]), one[1][0], one[0]))
 
 
 def check_replays(job: Job, finished: dict[Instance, list[Row]], folder: Path) -> None:
     """Raise if finished instances play differently now."""
     job, began = dataclasses.replace(job, bound_seconds=None), time.monotonic()
-    cases_seen, unrepeatable = set(), set[str]()
-    for count, (number, index) in enumerate(_spread(job, finished)):
-        if number in cases_seen and (count >= _MOST_REPLAYS or time.monotonic() > began + _SECONDS):
+    cases_seen, unrepeatable = set[int](), set[str]()
+    for count, (number, part) in enumerate(_spread(job, finished)):
+        seen = number in cases_seen or (cases_seen and len(part) > 1)  # a batch takes long
+        if seen and (count >= _MOST_REPLAYS or time.monotonic() > began + _SECONDS):
             continue
         cases_seen.add(number)
-        then, now = _outcomes(finished[number, index]), _outcomes(job.run(number, [index])[0])
+        then, now = (
+            _outcomes([finished[number, at] for at in part]),
+            _outcomes(job.run(number, part)),
+        )
         changed = {name for name in now if now[name] != then[name]} - unrepeatable
         for _ in range(_TRIES if changed else 0):
-            again = _outcomes(job.run(number, [index])[0])
+            again = _outcomes(job.run(number, part))
             unrepeatable |= {name for name in changed if again[name] != now[name]}
         if changed := changed - unrepeatable:
             yards = changed.intersection(LINEUPS[job.suite.task].references)
             what = "the storage method or the sampler" if yards else f"policy {min(changed)!r}"
+            what += " or its wrapper" * (job.wrapper is not None and not yards)
+            which = "the batch of " * (len(part) > 1) + f"instance {part[0]}"
             raise ValueError(
-                f"can't resume {folder}: {what} has changed, since instance {index} of "
+                f"can't resume {folder}: {what} has changed, since {which} of "
                 f"{job.suite.cases[number].label} plays differently now"
             )
     if unrepeatable:

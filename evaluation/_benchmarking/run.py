@@ -3,60 +3,76 @@
 import contextlib
 import dataclasses
 import itertools
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
+
+import gymnasium as gym
 
 from rstormr_env._support import (
     ProgressReport,
     amount,
     check_memory,
+    name_of,
     refuse_existing,
     sole_writer,
+    tell,
     versions,
     whole_number,
 )
 
-from .._cases import Suite, settings_of, stretch_columns
-from .._playing import find_policy
+from .._cases import Suite, runs_of, settings_of, stretch_columns
+from .._playing import Wrapper
 from .._reports import Row
 from .._tasks import LINEUPS, find_suite
+from .entrants import line_up
 from .job import Job
 from .journal import JOURNAL, Journal
 from .results import Results
-from .resuming import check_replays, checksums
+from .resuming import batch_of, check_replays, checksums
 from .workers import run_here, run_in_processes, run_on_ray
 
 OUTPUTS = ("results.json", "results.csv", "table.md", "table.tex", "plot.png")
-_BYTES_PER_ROW = 4000
+_BYTES_PER_ROW, _MOST_BATCH = 4000, 4096
+_SLOW = 30.0  # seconds that a whole run would spend in the user's `predict`
 
 
-def _line_up(policies: Any, task: str) -> dict[str, Any]:
-    if not isinstance(policies, Mapping):
-        listed = policies if isinstance(policies, list | tuple) else [policies]
-        names = [str(one) if isinstance(one, str | Path) else type(one).__name__ for one in listed]
-        if len(set(names)) < len(names):
-            raise ValueError(f"policies need distinct names; got {names}")
-        policies = dict(zip(names, listed, strict=True))
-    found = {str(name): find_policy(policy, task) for name, policy in policies.items()}
-    for name in LINEUPS[task].references:
-        reference = LINEUPS[task].scripted[name]
-        if type(found.setdefault(name, reference())) is not reference:
-            raise ValueError(f"the name {name!r} is kept for {reference.__name__}; choose another")
-    return found
-
-
-def _describe(job: Job) -> dict[str, Any]:
+def _describe(job: Job, reference: str | None) -> dict[str, Any]:
     """What must be the same for two runs' episodes to belong in one table."""
-    kinds = {
-        name: getattr(one, "checksum", type(one).__name__) for name, one in job.policies.items()
-    }
+    # A longer run may have to play a reference whose rows were all published for a shorter one.
+    entrants = [one for one in job.entrants if one.name != reference or not job.read]
+    kinds = {e.title: getattr(e.policy, "checksum", type(e.policy).__name__) for e in entrants}
+    runs = {case.label: len(own) for case in job.suite.cases if None not in (own := runs_of(case))}
+    runs |= Counter(one.name for one in job.entrants if one.run is not None)
+    wrapper = job.wrapper and name_of(job.wrapper)
+    new = {"runs": runs, "reference": reference, "batch": job.batch, "wrapper": wrapper}
     return {
         "suite": job.suite.name,
         "cases": [case.label for case in job.suite.cases],
+        **{key: value for key, value in new.items() if value},
         "policies": {name: str(kind) for name, kind in kinds.items()},
         "bound": job.bound_seconds,
     }
+
+
+def _with_advice(job: Job, arriving: Iterable[list[Row]], count: int) -> Iterator[list[Row]]:
+    """Pass the rows on, and say once if `batch` could save much time."""
+    names = {
+        one.name
+        for one in job.entrants
+        if one.policy is not None and job.could_be_batched(one.policy)
+    }
+    seconds, due = 0.0, job.batch is None
+    for done, rows in enumerate(arriving, 1):
+        seconds += sum(row["seconds"] for row in rows if row["policy"] in names)
+        if due and seconds > _SLOW / 10 and seconds * count / done > _SLOW:
+            tell(
+                "rstormr: predict is getting one yard at a time; if it can take several, batch=64 "
+                "or --batch 64 is usually much quicker"
+            )
+            due = False
+        yield rows
 
 
 def _collect(
@@ -74,15 +90,21 @@ def _collect(
         keep(rows)
     if journal:
         check_replays(job, finished, journal.folder)
-    done = sum(one in finished for one in instances)
-    left = job.shares([one for one in instances if one not in finished])
+    # A batch that was interrupted, or that now has other members, is played again.
+    unfinished = {
+        (number, part[0])
+        for number, index in instances
+        if len(part := job.companions(index)) != batch_of(finished.get((number, index), []))
+    }
+    left = [(n, at) for n, at in instances if (n, job.companions(at)[0]) in unfinished]
+    shares = job.shares(left)
     if ray is not None:
-        arriving = run_on_ray(job, left, ray)
+        arriving = run_on_ray(job, shares, ray)
     else:
-        arriving = run_in_processes(job, left, jobs) if jobs > 1 else run_here(job, left)
-    report = ProgressReport(suite.name, len(instances), done, shown=show)
+        arriving = run_in_processes(job, shares, jobs) if jobs > 1 else run_here(job, shares)
+    report = ProgressReport(suite.name, len(instances), len(instances) - len(left), shown=show)
     with report, contextlib.closing(arriving):
-        for rows in arriving:
+        for rows in _with_advice(job, arriving, len(left)):
             keep(rows)
             if journal:
                 journal.add(rows)
@@ -96,6 +118,9 @@ def benchmark(
     suite: Suite | str = "quick",
     *,
     episodes: int | None = None,
+    reference: Any = None,
+    batch: int | None = None,
+    wrapper: Wrapper | None = None,
     bound: bool = False,
     bound_seconds: float = 10.0,
     jobs: int = 1,
@@ -110,9 +135,16 @@ def benchmark(
     The task's reference policies always play too. In retrieval they are ImpR and ImpRPlus.
 
     Args:
-        policies: A list, or a dict by name, of objects with `predict` or command-line names.
+        policies: A list, or a dict by name, of objects with `predict` or command-line names. In a
+            dict, a list under one name holds the training runs of one method.
         suite: The name of one of `SUITES`, such as `"paper"`, or your own `Suite`.
         episodes: For each case. Fewer are the first of the suite's own, and more extend them.
+        reference: One more policy to take paired differences against: the name of one in
+            `policies`, or a further policy. One of ours that is given by name is read from
+            `published` as far as it can be. In retrieval it may also name a storage method.
+        batch: Your policies' `predict` gets up to this many yards at once.
+        wrapper: A function from a Gymnasium environment to one, through which your policies play.
+            Our baselines and shipped agents don't, and the score is the bare environment's.
         bound: Also work out each instance's hindsight bound.
         bound_seconds: The time limit for each bound.
         jobs: How many local processes to use.
@@ -131,15 +163,24 @@ def benchmark(
     if bound and not LINEUPS[chosen.task].has_bound:
         raise ValueError(f"the hindsight bound needs a stored yard, which {chosen.task} has not")
     limit = amount("bound_seconds", bound_seconds, positive=True)
-    job = Job(chosen, _line_up(policies, chosen.task), limit if bound else None)
-    for policy, case in itertools.product(job.policies.values(), chosen.cases):
+    if wrapper is not None and (not callable(wrapper) or isinstance(wrapper, gym.Env)):
+        raise ValueError(f"wrapper must be a function of an environment; got {wrapper!r}")
+    size = None if batch is None else whole_number("batch", batch, 1, _MOST_BATCH)
+    chosen, entrants, name, read = line_up(policies, chosen, reference, wrapper is not None)
+    job = Job(chosen, entrants, read, limit if bound else None, size, wrapper)
+    for policy, case in itertools.product(job.policies, chosen.cases):
         settings_of(case).warn_of_misfit(policy)  # here, since a worker's warning may be lost
-    count = chosen.episodes * len(chosen.cases) * len(job.policies)
+    count = chosen.episodes * sum(len(runs_of(case)) for case in chosen.cases) * len(entrants)
     check_memory(f"a benchmark of {count:,} episodes", count * _BYTES_PER_ROW)
+
+    def results_of(journal: Journal | None) -> Results:
+        rows = _collect(job, journal, jobs, ray, progress)
+        return Results(chosen.name, rows, versions(), reference=name)
+
     if out is None:
         if resume:
             raise ValueError("resume needs out, the folder of the run to go on with")
-        return Results(chosen.name, _collect(job, None, jobs, ray, progress), versions())
+        return results_of(None)
     folder = Path(out)
     with sole_writer(folder):
         if not overwrite and not (resume and (folder / JOURNAL).exists()):
@@ -147,9 +188,8 @@ def benchmark(
                 raise ValueError(
                     f"{folder} holds a run; choose another, or --resume or --overwrite"
                 )
-            refuse_existing(*(folder / name for name in OUTPUTS))
-        journal = Journal(folder, _describe(job), checksums(job), resume)
-        results = Results(chosen.name, _collect(job, journal, jobs, ray, progress), versions())
-        for name in OUTPUTS:
-            results.save(folder / name, overwrite=True)
+            refuse_existing(*(folder / output for output in OUTPUTS))
+        results = results_of(Journal(folder, _describe(job, name), checksums(job), resume))
+        for output in OUTPUTS:
+            results.save(folder / output, overwrite=True)
     return results

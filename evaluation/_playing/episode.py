@@ -41,37 +41,59 @@ def _before_play(batch: Batch, info: Any) -> Array:
     return spent - (batch.aids.owed.sum(1) if batch.aids else np.zeros(1))
 
 
-def scored_env(settings: Settings, policy: Any = None) -> Any:
+def scored_env(settings: Settings, policy: Any = None, kind: type | None = None) -> Any:
     """Make an environment that plays the policy as it was trained, and hides the future from it."""
-    env = TASKS[settings.task].environment(**vars(as_trained(settings, policy)))
+    env = (kind or TASKS[settings.task].environment)(**vars(as_trained(settings, policy)))
     env._batch.is_scored = True
     return env
 
 
+class Tally:
+    """What a single environment's episode has come to, from what its `reset` and `step` return."""
+
+    def __init__(self, env: Any, info: dict[str, Any]) -> None:
+        self._task, spent = env._settings.task, _before_play(env._batch, info).item()
+        self.sums = {"cost": spent, "illegal_actions": 0, "decisions": 0, "seconds": 0.0}
+        self.outcome: Row | None = None
+
+    def add(self, reward: float, terminated: bool, truncated: bool, info: dict[str, Any]) -> None:
+        """Count one step."""
+        self.sums["cost"] -= reward
+        self.sums["illegal_actions"] += info["illegal_action"]
+        if terminated or truncated:
+            self.outcome = _outcome(self._task, info, truncated)
+
+    def decided(self, seconds: float) -> None:
+        """Count one of the policy's decisions."""
+        self.sums["decisions"] += 1
+        self.sums["seconds"] += seconds
+
+    def row(self) -> Row:
+        """Give the finished episode's columns."""
+        return (self.outcome or {}) | self.sums
+
+
 def play(env: Any, player: Player, **reset: Any) -> Row:
     """Play to the end. With the default weights, `cost` is minus the return."""
-    first, settings = env.reset(**reset), env.unwrapped._settings
-    spent = _before_play(env.unwrapped._batch, first[1]).item()
-    sums = {"cost": spent, "illegal_actions": 0, "decisions": 0}
-    sums["seconds"] = 0.0
+    first = env.reset(**reset)
+    tally = Tally(env.unwrapped, first[1])
     for step in transitions(env, player, *first):
-        sums["cost"] -= step.reward
-        sums["illegal_actions"] += step.info["illegal_action"]
-        sums["decisions"] += 1
-        sums["seconds"] += step.seconds
-    return _outcome(settings.task, step.info, step.truncated) | sums
+        tally.add(step.reward, step.terminated, step.truncated, step.info)
+        tally.decided(step.seconds)
+    return tally.row()
 
 
 def play_together(
     settings: Settings, policy: Any, instances: Sequence[Any], seeds: Sequence[int]
 ) -> list[Row]:
-    """Give what `play` would for each instance and seed, but sooner. It is for our own policies."""
-    batch = new_batch(as_trained(settings, policy), len(instances))
+    """Give what `play` would for each instance and seed, but ask the policy about all at once."""
+    batch = new_batch(settings := as_trained(settings, policy), len(instances))
     batch.seed(slice(None), seeds)
     for index, instance in enumerate(instances):
         batch.reset(index, batch.check_options(instance))
     before = _before_play(batch, batch.show()._asdict())
-    columns, views = finish(batch, Player(policy)), batch.show()._asdict()
+    player = Player(policy, seeds[0], aided=settings.choices_only)
+    columns, views = finish(batch, player), batch.show()._asdict()
     columns["cost"] += before
     return [
         _outcome(settings.task, {key: one[index] for key, one in views.items()}, truncated)

@@ -6,7 +6,7 @@ from typing import Any
 
 from rstormr_env import as_storage
 from rstormr_env._arranging import METHODS, Method
-from rstormr_env._envs import FIRST_TASK, check_policy
+from rstormr_env._envs import FIRST_TASK, check_policy, is_agent
 from rstormr_env._support import one_of
 
 from .._tasks import LINEUPS
@@ -45,7 +45,9 @@ def _saved_agent(name: str | Path, network: Any = None) -> Any:
     return load(name, network=network if network and "network" in read_agent(name)[2] else None)
 
 
-def find_policy(policy: Any, task: str = FIRST_TASK, network: Any = None) -> Any:
+def find_policy(
+    policy: Any, task: str = FIRST_TASK, network: Any = None, wrapped: bool = False
+) -> Any:
     """Get a policy for the task, given one, its name, or a function that makes one."""
     found, lineup = policy, LINEUPS[task]
     if isinstance(policy, str) and policy in lineup.scripted:
@@ -65,8 +67,15 @@ def find_policy(policy: Any, task: str = FIRST_TASK, network: Any = None) -> Any
             )
         found = import_named(str(policy))
     found = _made(policy, found)
-    check_policy(f"the task is set to {task}, so a policy", found, task)
+    check_policy(f"the task is set to {task}, so a policy", found, task, wrapped)
     return found
+
+
+def is_ours(policy: Any, task: str) -> bool:
+    """Whether it is one of the task's scripted policies or shipped agents."""
+    lineup = LINEUPS[task]
+    shipped = is_agent(policy) and policy.name in lineup.agents
+    return shipped or type(policy) in lineup.scripted.values()
 
 
 def find_storage(name: str, lookahead: Any = ..., network: Any = None) -> Method:

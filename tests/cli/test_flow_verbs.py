@@ -1,6 +1,7 @@
 """Flow from the command."""
 
 import json
+import shutil
 
 import numpy as np
 import pytest
@@ -131,3 +132,56 @@ def test_the_suites_are_those_of_the_manual():
         (13, 13, 153, 38),
     ]
     assert [one.loads for one in SUITES["flow-real-v1"].cases] == [58, 73]
+
+
+MINE = """
+import gymnasium as gym
+from rstormr_baselines import FewestBlockers, MinMax
+
+class First(MinMax):
+    def predict(self, observations):
+        assert observations.ndim == 4
+        return super().predict(observations / 2)
+
+class Second(First):
+    _rule = FewestBlockers._rule
+
+def doubled(env):
+    return gym.wrappers.TransformObservation(env, lambda planes: 2 * planes, None)
+"""
+
+
+def test_benchmark_takes_runs_a_reference_batches_and_a_wrapper(rstormr, tmp_path):
+    (tmp_path / "paper_method.py").write_text(MINE)
+    flags = "--policy=mine=paper_method:First,paper_method:Second", "--reference=min-max"
+    flags += "--batch=2", "--wrapper=paper_method:doubled", "--out=out", "--suite=flow"
+    assert rstormr("benchmark", *flags, "--episodes=1")[0] == 0
+    status, table, _ = rstormr("benchmark", *flags, "--episodes=2", "--resume")
+    assert (status, "mine (2 runs)" in " ".join(table.split()), "vs MinMax" in table) == (
+        0,
+        True,
+        True,
+    )
+    first, second = load_results(tmp_path / "out").scores("mine")
+    assert (first.tolist(), (second != 1).all()) == ([1] * 5, True)
+
+
+def test_benchmark_plays_validation_instances(rstormr):
+    flags = "--task=flow", "--rows=4", "--cols=4", "--episodes=2", "--traffic=landings-later"
+    table = rstormr("benchmark", *flags, "--validation")[1]
+    assert table.startswith("custom-v1-validation")
+    assert ("landings" in table, "landings-later" in table) == (True, False)
+
+
+@pytest.mark.parametrize("runs", ["mine=", "=aisles", "mine=aisles,aisles"])
+def test_runs_that_are_badly_given_are_refused(rstormr, runs):
+    status, _, error = rstormr("benchmark", "--task=flow", "--policy", runs)
+    assert (status, "NAME=A,B,C" in error) == (2, True)
+
+
+def test_a_folder_with_an_equals_sign_is_one_policy(rstormr, tmp_path):
+    (folder := tmp_path / "seed=0").mkdir()
+    shutil.copy(ROOT / "agents/ppo-flow.safetensors", folder / "best.safetensors")
+    flags = "--task=flow", "--rows=3", "--cols=3", "--episodes=1", "--policy=seed=0"
+    table = rstormr("benchmark", *flags, "--reference=theirs=seed=0,min-max")[1]
+    assert ("  seed=0 " in table, "theirs (2 runs)" in " ".join(table.split())) == (True, True)

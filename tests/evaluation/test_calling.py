@@ -1,0 +1,218 @@
+"""A user's policy in batches, and through a wrapper."""
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from support import untimed
+
+from rstormr_baselines import Aisles, MinMax
+from rstormr_env import compress, decode, expand
+from rstormr_eval import Case, PolicyError, Suite, benchmark
+from rstormr_eval._benchmarking import run as running
+
+FLOW = Suite("calling", [Case(4, 4, task="flow", horizon=20), Case(3, 5, task="flow")], 7)
+TASKS = ["retrieval", "storage", "flow"]
+
+
+def outcomes(results):
+    return [{k: row[k] for k in row.keys() - {"batch", "wrapper"}} for row in untimed(results)]
+
+
+class Last:
+    """Takes the last legal action, for one yard or several."""
+
+    def __init__(self, choices_only=False):
+        self.shapes, self.choices_only = set(), choices_only
+
+    def predict(self, observation, action_masks):
+        self.shapes.add(action_masks.shape[:-1])
+        return action_masks.shape[-1] - 1 - action_masks[..., ::-1].argmax(-1), None
+
+
+class Counting:
+    """Takes the first and the last legal action in turn, as its memory of each yard says."""
+
+    def __init__(self, returns_state):
+        self.returns_state = returns_state
+
+    def predict(self, observation, state, episode_start, action_masks):
+        masks = np.atleast_2d(action_masks)
+        assert episode_start.shape == (len(masks),)
+        for one in observation.reshape(-1, *observation.shape[-3:]):
+            decode(one)  # it refuses a finished yard
+        if episode_start.all():
+            assert state is None
+            self.memory = state = observation.reshape(len(masks), -1).sum(1).astype(int)
+        self.memory = (state if self.returns_state else self.memory) + 1
+        actions = np.where(self.memory % 2, masks.argmax(1), Last().predict(None, masks)[0])
+        return actions, self.memory if self.returns_state else None
+
+
+class ByCompany(Last):
+    """Its actions depend on the other yards of its batch."""
+
+    def predict(self, observation, action_masks):
+        first = int(observation.sum()) % 2
+        return (action_masks.argmax(1), None) if first else super().predict(None, action_masks)
+
+
+def unchanged(env):
+    return gym.Wrapper(env)
+
+
+@pytest.mark.parametrize("task", TASKS)
+@pytest.mark.parametrize("choices_only", [False, True])
+def test_neither_a_batch_nor_an_idle_wrapper_changes_a_row(task, choices_only):
+    suite = Suite("calling", [Case(4, 4, task=task, distance_cost=0.5)], 7)
+    wanted = outcomes(benchmark({"mine": Last(choices_only), "random": "random"}, suite))
+    for batch, wrapper in [(1, None), (4, None), (None, unchanged), (4, unchanged)]:
+        policies = {"mine": (mine := Last(choices_only)), "random": "random"}
+        results = benchmark(policies, suite, batch=batch, wrapper=wrapper)
+        assert outcomes(results) == wanted
+        assert max(mine.shapes) == ((batch,) if batch else ())
+        sizes = [row.get("batch") for row in results.episodes if row["policy"] == "mine"]
+        assert sizes == ([4, 4, 4, 4, 3, 3, 3] if batch == 4 else [batch] * 7)
+
+
+@pytest.mark.parametrize("returns_state", [False, True])
+@pytest.mark.parametrize("wrapper", [None, unchanged])
+def test_each_yard_keeps_its_row_of_the_policys_memory(returns_state, wrapper):
+    suite = Suite("calling", [Case(5, 5, 9, storage="bases")], 7)
+    alone = benchmark({"mine": Counting(returns_state)}, suite)
+    together = benchmark({"mine": Counting(returns_state)}, suite, batch=4, wrapper=wrapper)
+    assert len({row["decisions"] for row in alone.episodes[:12:3]}) > 1
+    assert outcomes(together) == outcomes(alone)
+
+
+def test_batches_depend_on_neither_jobs_nor_a_resume(tmp_path):
+    def run(**options):
+        return benchmark({"mine": ByCompany()}, FLOW, **{"batch": 3} | options)
+
+    wanted = untimed(run())
+    assert outcomes(run(batch=4)) != outcomes(run())
+    assert untimed(run(jobs=2)) == wanted
+    run(out=tmp_path, episodes=5)  # its second batch has two
+    journal = tmp_path / "journal.jsonl"
+    assert untimed(run(out=tmp_path, resume=True)) == wanted
+    assert untimed(run(out=tmp_path, resume=True, episodes=4)) == untimed(run(episodes=4))
+    journal.write_text("".join(journal.read_text().splitlines(True)[:5]))  # killed in a batch
+    assert untimed(run(out=tmp_path, resume=True)) == wanted
+    with pytest.raises(ValueError, match="it was run with batch 3, and this run has 4"):
+        run(out=tmp_path, resume=True, batch=4)
+
+
+def test_a_slow_run_says_once_that_batches_exist(monkeypatch, capsys):
+    def advice(policy, **options):
+        benchmark([policy], FLOW, episodes=3, **options)
+        return capsys.readouterr().err.count("--batch")
+
+    assert advice(Last()) == 0
+    monkeypatch.setattr(running, "_SLOW", 0)
+    assert (advice(Last()), advice(Last(), batch=2), advice("random")) == (1, 0, 0)
+
+
+class Mirrored(gym.Wrapper):
+    """Its observations are a dict, its actions are numbered backwards, and it has no reward."""
+
+    def reset(self, **arguments):
+        observation, info = self.env.reset(seed=99)
+        return {"yard": compress(observation), "clock": (0, 1)}, info
+
+    def step(self, action):
+        observation, _, *rest = self.unwrapped.step(self.action_space.n - 1 - action)
+        return {"yard": compress(observation), "clock": (0, 1)}, 0.0, *rest[:2], {}
+
+    def action_masks(self):
+        return self.unwrapped.action_masks()[::-1]
+
+
+class ForMirrored:
+    def predict(self, observation, action_masks):
+        actions = action_masks.shape[-1] - 1 - MinMax().predict(expand(observation["yard"]))[0]
+        assert np.take_along_axis(action_masks, actions[..., None], -1).all()
+        return actions, None
+
+
+@pytest.mark.parametrize("options", [{}, {"batch": 3}, {"jobs": 2}])
+def test_the_score_is_the_bare_yards_and_our_policies_play_bare(options):
+    results = benchmark(
+        {"mine": ForMirrored(), "min-max": MinMax()}, FLOW, wrapper=Mirrored, **options
+    )
+    mine, ours = (outcomes(results)[first::3] for first in (0, 1))
+    assert [row | {"policy": "min-max"} for row in mine] == ours
+    assert [row.get("wrapper") for row in results.episodes[:3]] == ["Mirrored", None, None]
+    assert "The wrapper Mirrored stood between the yard and mine." in " ".join(
+        results.table().split()
+    )
+
+
+class Restarting(gym.Wrapper):
+    def step(self, action):
+        step = self.env.step(action)
+        return self.env.reset()[0], *step[1:]
+
+
+class Idle(gym.Wrapper):
+    def step(self, action):
+        return None, 0.0, False, False, {}
+
+
+def cheaper(env):
+    env.relocation_cost = 0.5
+    return env
+
+
+class Peeking(gym.ObservationWrapper):
+    def observation(self, observation):
+        return self.unwrapped.upcoming(3)
+
+
+@pytest.mark.parametrize(
+    ("wrapper", "cause"),
+    [
+        (lambda env: gym.wrappers.TimeLimit(env, 5), "cut the episode short, at step 5"),
+        (Restarting, "cut the episode short, by resetting it"),
+        (Idle, "steps without one of the yard"),
+        (cheaper, "changed a setting"),
+        (Peeking, "no policy in a benchmark may see"),
+        (lambda env: None, "must return the environment"),
+        (lambda env: gym.make("RStoRMR-Flow-v0"), "must return the environment"),
+    ],
+)
+def test_a_wrapper_that_would_spoil_the_score_is_refused(wrapper, cause):
+    with pytest.raises(PolicyError, match=f"instance 0 of 4x4 .* {cause}"):
+        benchmark([Last()], FLOW, wrapper=wrapper)
+
+
+def test_bad_arguments_are_refused():
+    for policy, options, cause in [
+        (Aisles(), {"wrapper": unchanged}, "all of these are ours"),
+        (Last(), {"wrapper": "module:name"}, "must be a function"),
+        (Last(), {"batch": 0}, "batch must be a whole number"),
+    ]:
+        with pytest.raises(ValueError, match=cause):
+            benchmark({"mine": policy}, FLOW, **options)
+
+    class One:
+        def predict(self, observation):
+            return 5
+
+    for wrapper in (None, unchanged):
+        with pytest.raises(PolicyError, match=r"instances 0 to 2 .* got a batch of 3"):
+            benchmark([One()], FLOW, batch=3, wrapper=wrapper)
+
+
+def test_a_stock_model_takes_batches_and_the_wrapper_that_it_learnt_with():
+    from sb3_contrib import MaskablePPO
+
+    def centred(env):
+        space = gym.spaces.Box(-1, 1, env.observation_space.shape)
+        return gym.wrappers.TransformObservation(env, lambda planes: 2 * planes - 1, space)
+
+    suite = Suite("calling", FLOW.cases[:1], 4)
+    for wrapper in (None, centred):
+        env = (wrapper or unchanged)(gym.make("RStoRMR-Flow-v0", rows=4, cols=4))
+        model = MaskablePPO("MlpPolicy", env, n_steps=16, batch_size=16, seed=0).learn(16)
+        alone, together = (benchmark([model], suite, batch=n, wrapper=wrapper) for n in (None, 4))
+        assert outcomes(alone) == outcomes(together)
+        assert not any(row["illegal_actions"] for row in together.episodes)
