@@ -120,18 +120,25 @@ def test_the_tables_are_those_of_the_committed_results():
 
 def test_a_new_row_has_the_benchmarks_own_figures(tmp_path, monkeypatch):
     from rstormr_eval import SUITES, benchmark
+    from rstormr_eval._benchmarking import publishing
 
     script = runpy.run_path(str(ROOT / "scripts/results.py"))
-    monkeypatch.setitem(script["add"].__globals__, "ENTRIES", tmp_path)
-    suite = SUITES["real-v1"].varied(storage=["robusts"])
-    benchmark([], suite, episodes=2, out=tmp_path / "short")
+    monkeypatch.setattr(publishing, "FOLDER", tmp_path)
+    suite, about = SUITES["real-v1"], {"title": "RobustS", "about": "it", "steps": None}
+    short = benchmark([], suite, episodes=2)
     with pytest.raises(SystemExit, match="don't have every instance"):
-        script["add"](tmp_path / "short", ["robusts"], "RobustS", "it", None, "")
-    with pytest.raises(SystemExit, match="no storage 'mine'; they have robusts"):
-        script["add"](tmp_path / "short", ["mine"], "Mine", "it", None, "")
-    total = benchmark([], suite, out=tmp_path / "whole").summary()[-1]
-    script["add"](tmp_path / "whole", ["robusts"], "RobustS", "it", None, "")
-    assert (total["policy"], total["stretches"]) == ("impr-plus", 12)
+        script["add"](short, "robusts", **about)
+    with pytest.raises(SystemExit, match="no storage 'mine'; they have bases, robusts"):
+        script["add"](short, "mine", **about)
+    whole = benchmark([], suite)
+    for name in ("bases", "robusts"):
+        script["add"](whole, name, **about)
+    total = whole.summary()[-3]
+    assert (total["case"], total["policy"], total["stretches"]) == (
+        "total robusts",
+        "impr-plus",
+        12,
+    )
     assert "| {:.1f} ± {:.1f} |  | 0 |".format(*total["cost"]) in script["suite_table"]("real-v1")
 
 

@@ -1,0 +1,106 @@
+"""The published rows are what the policies play today, and a reference is read from them."""
+
+import pytest
+from support import ROOT, python, untimed
+
+from rstormr_baselines import MinMax
+from rstormr_eval import SUITES, Case, Suite, benchmark, load_results, published
+from rstormr_eval._benchmarking import entries_of
+from rstormr_eval._playing import find_storage
+
+NAMES = ["paper-v1", "storage-v1", "real-v1", "flow-v1", "flow-real-v1"]
+
+
+def key(row):
+    return row["case"], row["policy"], row.get("run"), row["instance"]
+
+
+def bare(results):
+    rows = untimed(results)
+    return {key(row): {name: row[name] for name in row.keys() - {"published"}} for row in rows}
+
+
+def replayed(suite, entry):
+    """The first two instances of the suite's first case."""
+    from rstormr_agents import load
+    from rstormr_env import as_storage
+
+    name, first = entry["name"], entry["episodes"][0]
+    sample = Suite(suite, SUITES[suite].cases[:1], 2)
+    if "run" in first:
+        task = "storage" if first["policy"] != name else sample.task
+        runs = [load(path) for path in sorted(ROOT.glob(f"benchmarks/marks/{task}-*.safetensors"))]
+        if task == "storage":
+            return benchmark([], sample.varied(storage=[{name: [*map(as_storage, runs)]}]))
+        return benchmark({name: runs}, sample)
+    if first["policy"] != name:
+        return benchmark([], sample.varied(storage=[find_storage(name)]))
+    return benchmark([name], sample.varied(moves=[first["moves"]]) if "moves" in first else sample)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("suite", NAMES)
+def test_a_sample_of_each_methods_rows_plays_the_same_today(suite):
+    rows = bare(published(suite))
+    for entry in entries_of(suite):
+        again = bare(replayed(suite, entry))
+        assert len(again) >= 2
+        assert again == {at: rows[at] for at in again}, entry["name"]
+
+
+def test_published_results_are_whole_and_open_as_any_others(tmp_path):
+    results = published("flow")
+    assert (results.suite, published(SUITES["flow"]) == results) == ("flow-v1", True)
+    assert results.scores("ppo-flow").shape == (1, 5)
+    results.save(tmp_path / "results.json")
+    assert load_results(tmp_path) == results
+    with pytest.raises(ValueError, match=r"flow-real-v1, flow-v1, .*paper-v1"):
+        published("quick")
+
+
+def test_a_reference_by_name_is_read_as_far_as_it_can_be():
+    other = Case(4, 4, task="flow", horizon=20)
+    suite = Suite("flow-v1", [SUITES["flow"].cases[0], other], 2)
+    results = benchmark([], suite, reference="min-max")
+    assert bare(results) == bare(benchmark(["min-max"], suite))
+    read = {key(row)[:2] for row in results.episodes if "published" in row}
+    assert read == {(suite.cases[0].label, "min-max")}
+    assert "2 of the 4 episodes of min-max are read from the published" in " ".join(
+        results.table().split()
+    )
+    for policies, name in [({"min-max": MinMax()}, "flow-v1"), ([], "flow-v1-validation")]:
+        played = benchmark(policies, Suite(name, suite.cases, 1), reference="min-max")
+        assert not any("published" in row for row in played.episodes)
+
+
+def test_episodes_beyond_the_published_ones_are_played_and_a_shorter_run_resumes(tmp_path):
+    suite = Suite("paper-v1", SUITES["paper"].cases[:1], 199)
+    benchmark([], suite, reference="baser", out=tmp_path)
+    longer = benchmark([], suite, reference="baser", out=tmp_path, resume=True, episodes=202)
+    assert bare(longer) == bare(benchmark(["baser"], suite, episodes=202))
+    assert sum("published" in row for row in longer.episodes) == 200
+
+
+def test_a_function_of_the_users_is_not_taken_for_our_sampler():
+    def window(n, k, rng):
+        return range(1, n + 1)
+
+    suite = Suite("paper-v1", SUITES["paper"].cases[:1], 2).varied(perturbation=[window])
+    assert not any("published" in row for row in benchmark([], suite, reference="baser").episodes)
+
+
+def test_a_storage_method_is_read_too():
+    results = benchmark([], "storage", episodes=2, reference="fitted")
+    rows = bare(published("storage"))
+    assert bare(results) == {at: rows[at] for at in bare(results)}
+    assert all(("published" in row) == (row["storage"] == "fitted") for row in results.episodes)
+    assert results.scores("robusts").shape == (1, 8)
+    assert "Storage against fitted" in results.table()
+
+
+def test_a_published_agent_needs_no_torch():
+    code = (
+        "import sys, rstormr_eval as e; e.benchmark([], 'flow', episodes=1, reference='ppo-flow')"
+    )
+    done = python("-c", f"{code}; assert 'torch' not in sys.modules")
+    assert done.returncode == 0, done.stderr
