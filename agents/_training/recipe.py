@@ -3,6 +3,7 @@
 import functools
 import os
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import torch
@@ -158,7 +159,7 @@ def _with_start(fields: dict[str, Any]) -> dict[str, Any]:
         raise ValueError(f"init must be a shipped agent's name or a path; got {init!r}")
     if init is None or fields.keys() >= {"task", "width", "depth", "learner"}:
         return fields
-    facts = read_agent(init)[2]
+    facts = read_agent(init if isinstance(init, str) else Path(init))[2]
     training = TRAINING[facts["task"]]
     taken = {name: facts[name] for name in ("task", "width", "depth")}
     if fields.get("task", training.task) == training.task:
@@ -173,7 +174,7 @@ def _init(self: Recipe, **fields: Any) -> None:
     _fill_in(self, **_with_start(fields))
 
 
-Recipe.__init__ = _init  # type: ignore[method-assign]
+Recipe.__init__ = _init  # type: ignore[method-assign, assignment]
 
 
 def _with_defaults(name: str, one: Setting) -> Setting:
