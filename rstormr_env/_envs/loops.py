@@ -15,7 +15,7 @@ In a task's copy, `rules` and `observation` are its modules of those names, whic
   `restore_compact` do so for the compact form, and the last says whether it can be observed.
 - `observation.find_fault(episode, shape, scratch)` says why no play leads to a restored yard, and
   otherwise marks its legal actions, or says that it is an afterstate.
-- `observation.IO_ROW` is the index of that plane.
+- `observation.IO_ROW` is the index of that plane, or NOWHERE if the task has none.
 """
 
 import functools

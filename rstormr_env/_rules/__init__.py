@@ -5,7 +5,7 @@ Nothing here knows of Gymnasium, of a task, or of where an arrangement or a requ
 
 from . import bits
 from .best_route import find_route, trace_best_route
-from .cutting_off import count_cells_behind, open_cells, rule_out_cuts
+from .cutting_off import count_cells_behind, open_cells, rule_out_cuts, search_for_cuts
 from .emptying import start, step
 from .faults import (
     AFTERSTATE,
@@ -30,10 +30,12 @@ from .observing import (
     flat_planes,
     ramp,
     read_compact_cells,
+    read_marks,
     read_mask,
     unscale,
     write_compact_cells,
     write_flags,
+    write_marks,
     write_mask,
 )
 from .play import (
@@ -53,6 +55,17 @@ from .play import (
     weighted_cost,
 )
 from .route_finder import RouteFinder
-from .routes import holds, lay_out, measure_steps, occupy, steps_out, survey, vacate
-from .state import FAR, NOWHERE, TOTALS, Yard, describe_totals, new_yards, totals_in
+from .routes import (
+    holds,
+    lay_out,
+    measure_steps,
+    occupy,
+    spread_depth,
+    steps_between,
+    steps_out,
+    survey,
+    vacate,
+    vacate_at_depth,
+)
+from .state import FAR, NOWHERE, TOTALS, CellSet, Yard, describe_totals, new_yards, totals_in
 from .workspace import Route, Scratch, Shape, Workspace, new_workspace

@@ -13,7 +13,7 @@ def _meet(scratch: Scratch, cell: int, time: int, top: int) -> None:
 
 
 @kernel
-def _search_from(yard: Yard, shape: Shape, scratch: Scratch, root: int, time: int) -> int:
+def search_for_cuts(yard: Yard, shape: Shape, scratch: Scratch, root: int, time: int) -> int:
     """Tarjan's depth-first search for cut vertices. Returns the time at which it ends."""
     top, time = 0, time + 1
     _meet(scratch, root, time, top)
@@ -50,7 +50,7 @@ def count_cells_behind(yard: Yard, shape: Shape, scratch: Scratch) -> int:
     time = 1  # the I/O row counts as one cell, met first
     for cell in range(shape.cols, 2 * shape.cols):
         if yard.grid[cell] == 0 and scratch.met_at[cell] == 0:
-            time = _search_from(yard, shape, scratch, cell, time)
+            time = search_for_cuts(yard, shape, scratch, cell, time)
     return time - 1
 
 

@@ -6,7 +6,7 @@ rules rely on, and then by writing the observation again, which must give the sa
 
 from .._support import Array, kernel
 from .observing import MASK
-from .state import Yard
+from .state import NOWHERE, Yard
 from .workspace import Shape
 
 FAULTS = (
@@ -23,14 +23,14 @@ SOUND, OUT_OF_RANGE, INCONSISTENT, FINISHED, BAD_LABELS, IMPOSSIBLE, AFTERSTATE 
 
 @kernel
 def check_values(shape: Shape, planes: Array, io_row: int) -> tuple[int, int]:
-    """Return the fault and its plane, if the values were scaled. Plane `io_row` never changes."""
+    """Return the fault and its plane, if the values were scaled. Any `io_row` never changes."""
     for plane in range(len(planes)):
         inside = 0
         for cell in range(shape.cells):
             inside += (planes[plane, cell] >= 0) & (planes[plane, cell] <= 1)
         if inside < shape.cells:
             return OUT_OF_RANGE, plane
-    for cell in range(shape.cells):
+    for cell in range(0 if io_row == NOWHERE else shape.cells):
         if planes[io_row, cell] != (cell < shape.cols):
             return INCONSISTENT, io_row
     return SOUND, 0

@@ -16,7 +16,7 @@ Lanes = lanes.Lanes
 
 
 @inlined
-def fill(plane: Array, value: np.float32) -> None:
+def fill(plane: Array, value: np.float32 | np.int16) -> None:
     """Give every cell one value."""
     for cell in range(len(plane)):
         plane[cell] = value
@@ -82,13 +82,10 @@ def clamp(value: int, most: int) -> int:
 
 
 @inlined
-def write_compact_cells(
+def write_marks(
     yard: Yard, shape: Shape, scratch: Scratch, gone: int, compact: Array, mask: Array
 ) -> None:
-    """Write the labels less `gone`, the marks, the parked loads' homes, and k, which is fact 0.
-
-    The homes are row 0 of the plane `FACTS`, and the task's own facts follow k in row 1.
-    """
+    """Write a compact observation's first planes: the labels less `gone`, and the marks."""
     write_mask(yard, shape, scratch, mask)
     for cell in range(shape.cells):
         compact[LABELS, cell] = max(np.int16(yard.grid[cell] - gone), np.int16(0))
@@ -97,16 +94,25 @@ def write_compact_cells(
         compact[MARKS, yard.target] |= _TARGET
     if yard.lifted != NOWHERE:
         compact[MARKS, yard.lifted] |= _LIFTED
+
+
+@inlined
+def write_compact_cells(
+    yard: Yard, shape: Shape, scratch: Scratch, gone: int, compact: Array, mask: Array
+) -> None:
+    """Write those, the parked loads' homes, and k, which is fact 0.
+
+    The homes are row 0 of the plane `FACTS`, and the task's own facts follow k in row 1.
+    """
+    write_marks(yard, shape, scratch, gone, compact, mask)
     for cell in range(shape.cols if yard.parked else 0):
         compact[FACTS, cell] = yard.home[cell] if yard.grid[cell] != 0 else 0
     compact[FACTS, shape.cols] = yard.terms.k
 
 
-@kernel
-def read_compact_cells(
-    yard: Yard, shape: Shape, scratch: Scratch, compact: Array, most: int
-) -> None:
-    """Undo `write_compact_cells`. Neither a label nor k is taken to be above `most`."""
+@inlined
+def read_marks(yard: Yard, shape: Shape, compact: Array, most: int) -> None:
+    """Undo `write_marks`. No label is taken to be above `most`."""
     bits.clear(yard.legal, shape)
     yard.target = yard.lifted = NOWHERE
     for cell in range(shape.cells):
@@ -117,6 +123,14 @@ def read_compact_cells(
             yard.target = cell
         if compact[MARKS, cell] & _LIFTED and yard.grid[cell] != 0:
             yard.lifted = cell
+
+
+@kernel
+def read_compact_cells(
+    yard: Yard, shape: Shape, scratch: Scratch, compact: Array, most: int
+) -> None:
+    """Undo `write_compact_cells`. Neither a label nor k is taken to be above `most`."""
+    read_marks(yard, shape, compact, most)
     for cell in range(shape.cols):
         yard.home[cell] = clamp(compact[FACTS, cell], shape.cells - 1)
     yard.terms.k = clamp(compact[FACTS, shape.cols], most)

@@ -83,7 +83,7 @@ def mark_legal_if_liftable(yard: Yard, shape: Shape, scratch: Scratch) -> None:
 def leave_out_parking(yard: Yard, shape: Shape) -> None:
     """With guided moves, forbid parking the lifted load if it may go to a storage cell."""
     in_storage = bits.size(yard.legal, shape) > bits.count_bits(yard.legal[0])
-    if in_storage and yard.lifted != NOWHERE and not yard.terms.free:
+    if in_storage and yard.lifted != NOWHERE and not (yard.terms.free or yard.terms.parks_outside):
         yard.legal[0] = 0
 
 

@@ -1,5 +1,7 @@
 """Shortest routes over a grid, as lists of cells."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from .._support import Array, OwnsArrays, entry
@@ -12,15 +14,26 @@ from .workspace import new_workspace
 class RouteFinder(OwnsArrays):
     """A grid with its I/O row, on which routes can be found."""
 
+    layout = None
+    outside = frozenset[int]()  # parked loads stand on the I/O row
+
     def __init__(self, rows: int, cols: int) -> None:
         self._yards, self._workspace = new_yards(1), new_workspace(rows, cols)
-        self.cols = cols
+        self.cols, self.io = cols, range(cols)
         self.grid = np.zeros((rows + 1) * cols, np.int64)
         """The load on each cell, or 0. Write to it to move loads."""
 
     def cell_of(self, load: int) -> int:
         """Where a load of the yard stands."""
         return int(np.argmax(self.grid == load))
+
+    def any_parked(self) -> bool:
+        """Whether a load is parked."""
+        return bool(self.grid[: self.cols].any())
+
+    def steps(self, route: Sequence[int]) -> int:
+        """A route's length."""
+        return len(route) - 1
 
     def route(self, start: int, goal: int = NOWHERE) -> list[int]:
         """A shortest route, to the I/O row if there is no goal. Empty if there is none."""

@@ -43,7 +43,8 @@ def downhill(steps: Array, shape: Shape, cell: int) -> int:
 
 
 @inlined
-def _spread_depth(yard: Yard, shape: Shape, scratch: Scratch, queued: int) -> None:
+def spread_depth(yard: Yard, shape: Shape, scratch: Scratch, queued: int) -> None:
+    """Lower the depth of all that the first cells of `scratch.queue` lead to."""
     done = 0
     while done < queued:
         cell = scratch.queue[done]
@@ -67,7 +68,7 @@ def _measure_depth(yard: Yard, shape: Shape, scratch: Scratch) -> None:
             yard.depth[cell] = 0
             scratch.queue[queued] = cell
             queued += 1
-    _spread_depth(yard, shape, scratch, queued)
+    spread_depth(yard, shape, scratch, queued)
 
 
 @kernel
@@ -105,7 +106,7 @@ def _lower_depth(yard: Yard, shape: Shape, scratch: Scratch, cell: int, depth: i
     if depth < yard.depth[cell]:
         yard.depth[cell] = depth
         scratch.queue[0] = cell
-        _spread_depth(yard, shape, scratch, 1)
+        spread_depth(yard, shape, scratch, 1)
 
 
 @inlined

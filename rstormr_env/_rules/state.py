@@ -22,6 +22,7 @@ class Terms:
     loads: int
     k: int  # at most `loads`
     free: bool
+    parks_outside: bool  # if so, row 0 is a row like any other
     relocation_cost: float
     io_cost: float
     distance_cost: float
