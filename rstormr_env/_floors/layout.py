@@ -1,0 +1,128 @@
+"""A floor plan."""
+
+import functools
+import hashlib
+import reprlib
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._support import MAX_SIDE, Array, decode_text, whole_number
+from .aisles import anneal_aisles
+from .maps import IO, MOST_BYTES, MOST_LINES, STORAGE, WALL, read_map
+
+
+class Layout:
+    """A floor plan for `RStoRMR-Layout-v0`. `str` gives its map back, and equal maps are equal.
+
+    Args:
+        text: The map, with a line for each row, and row 0 last. `.` is a storage cell, `#` a wall
+            or a pillar, and `=` an I/O cell. It has at most 65 lines, all of one length of at most
+            64 cells. CSV with one of those marks in each field reads the same.
+    """
+
+    def __init__(self, text: str) -> None:
+        if not isinstance(text, str):
+            raise ValueError(
+                f"a map is text; got {reprlib.repr(text)}. Layout.read takes a file, and "
+                "Layout.from_arrays takes arrays"
+            )
+        self._text = "\n".join(lines := read_map(text))
+        self.__name__ = f"{len(lines)}x{len(lines[0])}-{self.checksum[:6]}"
+
+    @classmethod
+    def read(cls, path: str | Path) -> Self:
+        """Return the layout in the text or CSV file `path`. Tables call it by that path."""
+        with Path(path).open("rb") as file:
+            content = file.read(4 * MOST_BYTES + 4)
+        try:
+            if content.startswith((b"PK\3\4", b"\xd0\xcf")):
+                raise ValueError("this is a workbook; save the sheet as CSV")
+            layout = cls(decode_text(content)[0])
+        except ValueError as error:
+            raise ValueError(f"{path}: {error}") from None
+        layout.__name__ = str(path)
+        return layout
+
+    @classmethod
+    def from_arrays(cls, storage: ArrayLike, io: ArrayLike) -> Self:
+        """Return the layout with these cells. All others are walls.
+
+        Args:
+            storage: Booleans by row and column, with row 0 first, that flag the storage cells.
+            io: The same, for the I/O cells.
+        """
+        storage, io = np.asarray(storage), np.asarray(io)
+        if storage.ndim != 2 or storage.shape != io.shape:
+            raise ValueError(
+                f"storage and io must be grids of one shape; got {storage.shape} and {io.shape}"
+            )
+        if storage.shape[0] > MOST_LINES or storage.shape[1] > MAX_SIDE:
+            raise ValueError(
+                f"a layout has at most {MOST_LINES} rows of {MAX_SIDE}; got {storage.shape}"
+            )
+        if not np.isin([storage, io], (0, 1)).all():
+            raise ValueError("storage and io must hold booleans, as `codes == 2` does")
+        if len(both := np.argwhere((storage == 1) & (io == 1))):
+            raise ValueError("row {}, column {} is in both storage and io".format(*both[0]))
+        marks = np.where(storage, STORAGE, np.where(io, IO, WALL))
+        try:
+            return cls("\n".join(map("".join, marks[::-1])))
+        except ValueError as error:
+            raise ValueError(
+                f"{error}. Line 1 is the arrays' last row, and column 1 their first"
+            ) from None
+
+    @functools.cached_property
+    def _marks(self) -> Array:
+        return np.array([*map(list, self._text.split()[::-1])])
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The numbers of its lines and columns, which is the shape of an observation's planes."""
+        return self._marks.shape
+
+    @property
+    def storage(self) -> Array:
+        """Booleans by row and column, with row 0 first, that flag the storage cells."""
+        return self._marks == STORAGE
+
+    @property
+    def io(self) -> Array:
+        """The same, for the I/O cells."""
+        return self._marks == IO
+
+    @property
+    def checksum(self) -> str:
+        """The SHA-256 of its map, which names it in a benchmark's journal."""
+        return hashlib.sha256(self._text.encode()).hexdigest()
+
+    def aisles(self, loads: int) -> Array:
+        """Return the numbers of the cells to keep clear, rising, in a yard of `loads` loads.
+
+        They are as many as are spare, are joined to the outside, and leave the loads of a full yard
+        few blockers in all. Annealing finds them, so they need not be the best, but they are the
+        same every time.
+        """
+        area = int(self.storage.sum())
+        spare = area - whole_number("loads", loads, 1, area)
+        return np.flatnonzero(self.storage)[anneal_aisles(self.storage, self.io, spare)]
+
+    def __str__(self) -> str:
+        return self._text
+
+    def __repr__(self) -> str:
+        return f"Layout({self._text!r})"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Layout) and self._text == other._text
+
+    def __hash__(self) -> int:
+        return hash(self._text)
+
+
+def padded(flags: Array, shape: tuple[int, int]) -> Array:
+    """Extend a layout's flags to this shape, at the back and the right."""
+    return np.pad(flags, [(0, shape[0] - flags.shape[0]), (0, shape[1] - flags.shape[1])])

@@ -1,0 +1,118 @@
+"""Reading a map: a line of text for each row, or a spreadsheet's CSV with a cell for each cell."""
+
+import csv
+import re
+import textwrap
+from typing import NamedTuple
+
+import numpy as np
+
+from .._support import MAX_SIDE, Array
+
+STORAGE, WALL, IO = ".#="
+MOST_LINES, MOST_BYTES = MAX_SIDE + 1, 2**17
+_KEY = f"{STORAGE!r} for a storage cell, {WALL!r} for a wall or {IO!r} for an I/O cell"
+
+
+class Map(NamedTuple):
+    """A map's marks, with where its first one stood in the text, counted from 1."""
+
+    lines: list[str]
+    line: int = 1
+    column: int = 1
+
+    def where(self, line: int, column: int) -> str:
+        """Say where a mark stood, given its place in `lines`."""
+        return f"line {self.line + line}, column {self.column + column}"
+
+
+def neighbours(marks: Array) -> Array:
+    """Flag the cells that touch a flagged one."""
+    wide = np.pad(marks, 1)
+    return wide[:-2, 1:-1] | wide[2:, 1:-1] | wide[1:-1, :-2] | wide[1:-1, 2:]
+
+
+def steps_from(sources: Array, passable: Array) -> Array:
+    """Count the steps from the nearest source to each passable cell. It is 0 where none leads."""
+    steps, wave, count = np.zeros(passable.shape, np.int16), sources, 0
+    while (wave := neighbours(wave) & passable & (steps == 0)).any():
+        steps[wave] = count = count + 1
+    return steps
+
+
+def _cells(text: str) -> list[list[str]]:
+    """Split the lines into cells, without the blanks that end each."""
+    lines = ["" if re.fullmatch(r'"?sep=.?"?', line) else line for line in text.split("\n")]
+    drawn = [line.strip(" ") for line in lines if line.strip()]
+    usual = (mark for mark in ',;\t"' if 2 * sum(mark in one for one in drawn) > len(drawn))
+    if (between := next(usual, None)) is None:
+        return [list(line.rstrip()) for line in textwrap.dedent(text).split("\n")]
+    found = []
+    for line in lines:
+        # A spreadsheet needs an apostrophe before "=", and some save it too.
+        fields = next(csv.reader([line], delimiter=between.replace('"', ",")), [])
+        cells = [field.strip().removeprefix("'") for field in fields]
+        while cells and not cells[-1]:
+            cells.pop()
+        found.append(list(cells[0]) if len(cells) == 1 else cells)
+    return found
+
+
+def _check_size(rows: list[list[str]], read: Map) -> None:
+    if len(rows) > MOST_LINES:
+        raise ValueError(f"the map has {len(rows):,} lines, and the limit is {MOST_LINES}")
+    for number, row in enumerate(rows):
+        if len(row) > MAX_SIDE:
+            raise ValueError(
+                f"line {read.line + number} has {len(row):,} cells, and the limit is {MAX_SIDE}"
+            )
+
+
+def _check_marks(rows: list[list[str]], read: Map) -> None:
+    for number, row in enumerate(rows):
+        if not row:
+            raise ValueError(
+                f"line {read.line + number} is blank; remove it, or draw it with {_KEY}"
+            )
+        for column, mark in enumerate(row):
+            if mark not in (STORAGE, WALL, IO):
+                found = f"has {mark[:20]!r}" if mark.strip() else "is blank"
+                hint = ". Layout.from_arrays takes a grid of numbers" * mark.isdigit()
+                raise ValueError(f"{read.where(number, column)} {found}; it must be {_KEY}{hint}")
+        if len(row) != len(rows[0]):
+            raise ValueError(
+                f"{read.where(number, min(len(row), len(rows[0])))}: this line has {len(row)} "
+                f"cells, and line {read.line} has {len(rows[0])}; make them equal with {WALL!r}"
+            )
+
+
+def _check_routes(read: Map) -> None:
+    marks = np.array([*map(list, read.lines)])
+    for mark, name in ((STORAGE, "storage"), (IO, "I/O")):
+        if mark not in marks:
+            raise ValueError(f"the map has no {name} cell, which is drawn as {mark!r}")
+    shut_in = (steps_from(marks == IO, marks == STORAGE) == 0) & (marks == STORAGE)
+    if shut_in.any():
+        where = read.where(*np.argwhere(shut_in)[0])
+        raise ValueError(f"the storage cell at {where} has no route to any I/O cell")
+
+
+def read_map(text: str) -> list[str]:
+    """Check a map, and return its lines. Blank lines and columns around it are left out."""
+    if len(text) > MOST_BYTES:
+        raise ValueError(
+            f"a map has at most {MOST_LINES} lines of {MAX_SIDE} cells; this is longer"
+        )
+    text = text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+    rows = _cells(text)
+    if not (used := [number for number, row in enumerate(rows) if row]):
+        raise ValueError(f"the map is empty; draw it with {_KEY}")
+    rows = rows[used[0] : used[-1] + 1]
+    blank = min(next(at for at, mark in enumerate(row) if mark) for row in rows if row)
+    indent = min(len(line) - len(line.lstrip(" ")) for line in text.split("\n") if line.strip())
+    rows = [row[blank:] for row in rows]
+    read = Map(["".join(row) for row in rows], 1 + used[0], 1 + (blank or indent))
+    _check_size(rows, read)
+    _check_marks(rows, read)
+    _check_routes(read)
+    return read.lines

@@ -1,0 +1,128 @@
+"""Reading, making and drawing floor plans, and finding their aisles."""
+
+import itertools
+import pickle
+
+import numpy as np
+import pytest
+from plain_layout import Floor
+
+from rstormr_env import LAYOUTS, Layout, random_layouts
+
+MAP = "..#\n...\n#=="
+
+
+def test_the_last_line_is_row_0():
+    layout = Layout(MAP)
+    assert (str(layout), layout.shape, eval(repr(layout))) == (MAP, (3, 3), layout)
+    assert (np.flatnonzero(layout.io).tolist(), layout.storage[2].tolist()) == ([1, 2], [1, 1, 0])
+    assert Layout.from_arrays(layout.storage, layout.io) == pickle.loads(pickle.dumps(layout))
+    assert len({layout, Layout(MAP), Layout("=.")}) == 2
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "..#\r\n...\r\n#==\r\n\r\n",
+        "\n    ..#  \n    ...\n    #==\t\n  ",
+        "..#\r...\r#==",
+        ".,.,#\n.,.,.\n#,=,=\n",
+        '".";".";"#"\n.;.;.\n#;\'=;\'=\n',
+        ".\t.\t#\n.\t.\t.\n#\t=\t=\n",
+        "sep=,\n,,,,\n,.,.,#,\n,.,.,.,\n,#,=,=,\n,,,,\n",
+        '"..#"\n"..."\n"#=="\n',
+    ],
+)
+def test_a_map_as_people_save_it(tmp_path, text, encoding):
+    (path := tmp_path / "map.txt").write_bytes(text.encode(encoding))
+    assert Layout.read(path) == Layout(text) == Layout(MAP)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("...\n.x.\n===", "line 2, column 2 has 'x'; it must be '.' for a storage cell"),
+        ("\n\n  ...\n  . .\n  ===", "line 4, column 4 is blank"),
+        (".,.,.\n.,,.\n=,=,=", "line 2, column 2 is blank"),
+        ("0,1\n2,2", "line 1, column 1 has '0'.* Layout.from_arrays takes a grid of numbers"),
+        ("...\n..\n===", "line 2, column 3: this line has 2 cells, and line 1 has 3"),
+        ("...\n\n===", "line 2 is blank; remove it"),
+        ("..#.\n..##\n====", "the storage cell at line 1, column 4 has no route"),
+        (".#\n#=", "line 1, column 1 has no route"),
+        ("...", "no I/O cell"),
+        ("#==", "no storage cell"),
+        (" \n", "the map is empty"),
+        ("=" + "." * 64, "line 1 has 65 cells, and the limit is 64"),
+        (".\n" * 65 + "=", "66 lines, and the limit is 65"),
+        (".\n" * 10**5, "this is longer"),
+        (None, "a map is text"),
+    ],
+    ids=lambda value: str(value)[:20],
+)
+def test_a_bad_map_is_refused_by_line_and_column(text, cause):
+    with pytest.raises(ValueError, match=cause):
+        Layout(text)
+
+
+def test_a_bad_file_is_named(tmp_path):
+    (path := tmp_path / "map.xlsx").write_bytes(b"PK\3\4" + bytes(99))
+    with pytest.raises(ValueError, match=r"map\.xlsx: this is a workbook; save the sheet as CSV"):
+        Layout.read(path)
+
+
+@pytest.mark.parametrize(
+    ("storage", "io", "cause"),
+    [
+        ([[1, 0]], [[0], [1]], "grids of one shape"),
+        ([[2, 0]], [[0, 1]], "must hold booleans"),
+        ([[1, 1]], [[0, 1]], "row 0, column 1 is in both"),
+        ([[1, 0, 0]], [[0, 0, 1]], "no route to any I/O cell. Line 1 is the arrays' last row"),
+        (np.ones((66, 2)), np.zeros((66, 2)), "at most 65 rows of 64"),
+    ],
+)
+def test_bad_arrays_are_refused(storage, io, cause):
+    with pytest.raises(ValueError, match=cause):
+        Layout.from_arrays(storage, io)
+
+
+def test_the_named_layouts():
+    areas = {name: one.storage.sum() for name, one in LAYOUTS.items()}
+    assert list(areas.values()) == [81, 80, 81, 82, 96, 100, 90]
+    walls = np.argwhere(~LAYOUTS["pillars"].storage[1:]) + np.array([1, 0])
+    assert walls.tolist() == [[row, col] for row in (3, 6) for col in (2, 5, 8)]
+
+
+@pytest.mark.parametrize("shape", [(5, 5), (14, 14), (7, 30), (65, 64)])
+def test_random_layouts_fit_and_differ(shape):
+    layouts = random_layouts(20, 3, *shape)
+    assert all((np.array(one.shape) <= shape).all() for one in layouts)
+    assert len(set(layouts)) >= 18
+    assert random_layouts(5, 3, *shape) == layouts[:5] != random_layouts(5, 4, *shape)
+
+
+def blockers(layout, aisles):
+    """Those of a full yard, or None if an aisle is cut off."""
+    floor = Floor(str(layout))
+    loads = set(floor.storage) - {divmod(cell, layout.shape[1]) for cell in aisles}
+    return None if floor.cuts_off(loads) else sum(floor.blockers(loads, one) for one in loads)
+
+
+@pytest.mark.bounds
+@pytest.mark.parametrize("spare", [0, 1, 3, 4, 15])
+def test_the_aisles_of_a_small_layout_are_the_best(spare):
+    layout = Layout("....#\n.#...\n.....\n...##\n=####")
+    aisles = layout.aisles(16 - spare).tolist()
+    every = itertools.combinations(np.flatnonzero(layout.storage).tolist(), spare)
+    fewest = min(count for one in every if (count := blockers(layout, one)) is not None)
+    assert (len(aisles), sorted(set(aisles)), blockers(layout, aisles)) == (spare, aisles, fewest)
+    padded = Layout.from_arrays(*(np.pad(one, (0, 2)) for one in (layout.storage, layout.io)))
+    assert np.array_equal(np.divmod(padded.aisles(16 - spare), 7), np.divmod(aisles, 5))
+
+
+def test_the_aisles_of_the_square_beat_straight_ones():
+    square = LAYOUTS["square"]
+    straight = [9 * row + col for row in range(1, 9) for col in (2, 6)]
+    assert blockers(square, square.aisles(65).tolist()) <= blockers(square, straight)
+    with pytest.raises(ValueError, match="loads must be a whole number, from 1 to 81"):
+        square.aisles(82)
