@@ -40,18 +40,20 @@ def _suite(
     name: str | None, task: str | None, flags: dict[str, Any], network: Any
 ) -> tuple[Any, Any]:
     """The named suite or one of the flags' size, and what the other flags change in its cases."""
-    from rstormr_env._envs import SIZE
-    from rstormr_eval import Case, Suite
-    from rstormr_eval._tasks import ABOUT_STORAGE, find_suite
+    from rstormr_env._envs import TASKS
+    from rstormr_eval import Suite
+    from rstormr_eval._tasks import ABOUT_STORAGE, LINEUPS, find_suite
 
-    shape = options.given({key: flags.pop(key) for key in SIZE})
+    sizing = dict.fromkeys(key for one in TASKS.values() for key in one.settings.size_settings)
+    shape = options.given({key: flags.pop(key) for key in sizing})
     if shape and name:
         raise click.UsageError(f"--suite fixes the yards, so it can't go with --{min(shape)}")
     suite = find_suite(name or "quick")
     if name and task not in (None, suite.task):
         raise click.UsageError(f"the suite {name!r} is of the task {suite.task!r}, not {task!r}")
     if shape or task not in (None, suite.task):
-        suite = Suite("custom-v1", [Case(**shape, task=task or suite.task)])
+        size = options.yard_choices(shape, task := task or suite.task)
+        suite = Suite("custom-v1", LINEUPS[task].cases(task, size))
     if flags["storage"] and suite.name in ABOUT_STORAGE:
         flags["storage"] = tuple(dict.fromkeys(["robusts", *flags["storage"]]))
     return suite, options.yard_choices(flags, suite.task, network)
@@ -74,15 +76,17 @@ def _policies(given: Iterable[str], task: str, network: Any, wrapped: bool) -> d
 
 
 def _flags() -> list[click.Option]:
+    from rstormr_env._envs import every_setting
     from rstormr_eval import SUITES
 
+    files = [name for name, one in every_setting().items() if one.read]
     names = ", ".join(name.removesuffix("-v1") for name in SUITES)
     several = "Repeat it for several. NAME=A,B,C gives the training runs of one method. "
     return [
         options.policy_flag(lambda lineup: lineup.rivals, several, multiple=True),
         click.Option(["--suite"], help=f"{names}. [default: quick]"),
         options.task_flag(),
-        *options.yard_flags(several=["storage"]),
+        *options.yard_flags(several=["storage", *files]),
     ]
 
 

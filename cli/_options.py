@@ -75,15 +75,21 @@ def named_runs(text: str) -> tuple[str, list[str]] | None:
 def flag(name: str, setting: Any, several: bool = False, also: str = "") -> click.Option:
     """The flag of a setting. With `several` it takes a list, with commas or by being repeated."""
 
+    def read(text: Any, word: str | None, option: Any, context: Any) -> Any:
+        if setting.read and text is not None:
+            return setting.read(text)
+        return _or_word(setting.kind, word, text, option, context)
+
     def convert(context: Any, option: Any, value: Any) -> Any:
         if not several:
-            return _or_word(setting.kind, setting.none or None, value, option, context)
-        lists = ([text] if named_runs(text) else text.split(",") for text in value)
-        parts = [part.strip() for listed in lists for part in listed]
-        return tuple(_or_word(setting.kind, "", part, option, context) for part in parts)
+            return read(value, setting.none or None, option, context)
+        whole = [named_runs(text) if not setting.read else Path(text).is_file() for text in value]
+        lists = ([text] if one else text.split(",") for text, one in zip(value, whole, strict=True))
+        return tuple(read(part.strip(), "", option, context) for listed in lists for part in listed)
 
     spelled = f"--{name.replace('_', '-')}"
     text = setting.help.replace("`None`", setting.none or "nothing").replace("a `History`, ", "")
+    text += " Here, give a name or a file." * bool(setting.read)
     text += " Give a function as module:name." * setting.functions + also
     if setting.kind is bool:
         return click.Option([f"{spelled}/{_OPPOSITES[name]}"], default=None, help=text)
@@ -176,7 +182,8 @@ def yard_choices(
             )
         if name != "storage":
             value = imported(value) if own[name].functions else value
-            choices[name] = [None if value == own[name].none else value]
+            values = value if isinstance(value, tuple) else [value]
+            choices[name] = [None if one == own[name].none else one for one in values]
     names = flags.get("storage", ())
     if methods := storage_methods([names] if isinstance(names, str) else names, lookahead, network):
         choices["storage"] = methods
@@ -208,6 +215,8 @@ show_storage = click.option(
 gif = click.option(
     "--gif",
     type=FILE,
+    is_flag=False,
+    flag_value="episode.gif",
     callback=lambda context, option, path: check_ending("--gif", path, ".gif"),
-    help="Draw the episode in this file.",
+    help="Draw the episode in this file, or with none in episode.gif.",
 )

@@ -54,8 +54,9 @@ class YardFields(_Fields):
 
 def fields_of(task: str) -> set[str]:
     """Those of `YARD_FIELDS` that the task takes, and its own fields of the learner."""
-    settings = TASKS[task].settings.names()
-    return {"sizes", *TRAINING[task].fields}.union(*(_OF_SETTINGS.get(one, ()) for one in settings))
+    settings = declared(TASKS[task].settings)
+    own = (_fields_for(name, one) for name, one in settings.items() if one.in_recipes)
+    return {*["sizes"] * ("rows" in settings), *TRAINING[task].fields}.union(*own)
 
 
 def shape_of(size: Any) -> tuple[int, int]:

@@ -93,6 +93,9 @@ def _map_values(change: Callable[[str, Any], Any], fields: Mapping[str, Any]) ->
     }
 
 
+_FROM_FILES = [name for name, one in YARD_FIELDS.items() if one.read]  # they are saved whole
+
+
 def _write_settings(folder: Path, recipe: Recipe) -> None:
     logs = {}
 
@@ -100,6 +103,8 @@ def _write_settings(folder: Path, recipe: Recipe) -> None:
         if isinstance(value, History):
             logs[key] = log_to_json(value)
             return {"history": value.__name__}
+        if key.partition("/")[0] in _FROM_FILES:
+            return str(value)
         return {"function": name_of(value)} if callable(value) else value
 
     fields = _map_values(set_aside, vars(recipe))

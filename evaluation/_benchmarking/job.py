@@ -65,7 +65,7 @@ class Job:
 
     def _warm_up(self) -> None:
         """Load the kernels, so that no episode's time includes that."""
-        yard = Case(5, 5, 9, task=self.suite.task)
+        yard = Case(task=self.suite.task, **LINEUPS[self.suite.task].small)
         instance = Suite("warm-up", [yard]).instance(yard, 0)
         for policy in self.policies:
             # Ours play any size. Of anyone else's, we can't know.

@@ -92,9 +92,12 @@ class Case:
     @property
     def label(self) -> str:
         """A name such as "9x9 k=4 robusts", which mentions whatever is not the default."""
-        words = [f"{self.rows}x{self.cols}", f"k={self.k}"]
-        words += [f"n={self.loads}"] * (self.loads != self.rows * self.cols)
-        words += [*settings_of(self).words(vars(self)).values(), vars(self).get("task", "")]
+        settings = settings_of(self)
+        words = [
+            settings.size_words,
+            *settings.words(vars(self)).values(),
+            vars(self).get("task", ""),
+        ]
         return " ".join(filter(None, words))
 
 

@@ -71,12 +71,11 @@ class Suite:
             index: Which of its instances, counted from 0.
         """
         batch = new_batch(settings_of(case), 1)
-        self._draw(batch, case, index)
+        self._draw(batch, index)
         return batch.instance(0)
 
-    def _draw(self, batch: Batch, case: Case, index: int) -> None:
-        seed = f"{self.name}/{case.rows}/{case.cols}/{case.k}/{case.loads}/{index}"
-        batch.seed([0], [seed], "suite")
+    def _draw(self, batch: Batch, index: int) -> None:
+        batch.seed([0], [f"{self.name}/{batch.settings.instance_key}/{index}"], "suite")
         batch.reset(0)
 
 
@@ -107,6 +106,6 @@ def stretch_columns(suite: Suite, case: Case) -> list[dict[str, int | None]]:
     stretches = max(sharing, key=lambda one: one.stores).stretches(log)
     batch, columns = new_batch(settings, 1), list[dict[str, int | None]]()
     for index in range(suite.episodes):
-        suite._draw(batch, case, index)
+        suite._draw(batch, index)
         columns.append({"stretch": stretches[batch.drawn["log_start"][0]].item()})
     return columns

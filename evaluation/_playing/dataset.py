@@ -14,6 +14,7 @@ from rstormr_env._envs import TASKS, Player, as_trained, settings_for, transitio
 from rstormr_env._support import (
     ProgressReport,
     check_memory,
+    declared,
     environment_variable,
     import_extra,
     name_of,
@@ -74,6 +75,8 @@ def write_dataset(
     found = find_policy(policy, task, network)
     if as_trained(settings_for(task, **yard), found).choices_only:
         yard = yard | {"choices_only": True}
+    own = declared(TASKS[task].settings)
+    yard = {key: str(one) if own[key].read else one for key, one in yard.items()}  # as JSON can
     env = gym.make(TASKS[task].id, **yard)
     settings = env.get_wrapper_attr("_settings")
     settings.warn_of_misfit(found)  # now, before warnings are silenced

@@ -58,7 +58,7 @@ class _Yard:
     def __init__(self, bare: Any, wrapper: Wrapper, instance: dict[str, Any], seed: int) -> None:
         bare._start = bare._settings, instance, seed
         self._bare, self._idle, self.env = bare, 0, wrapper(bare)
-        if not isinstance(self.env, gym.Env) or self.env.unwrapped is not bare:
+        if id(getattr(self.env, "unwrapped", None)) != id(bare):
             raise ValueError(f"a wrapper must return the environment, wrapped; got {self.env!r}")
         first = self.env.reset(seed=seed)
         if bare._tally is None:

@@ -23,6 +23,11 @@ def one_total(rows: list[Row]) -> dict[str, list[str]]:
     return {TOTAL: cases} if len(cases) > 1 else {}
 
 
+def one_case(task: str, size: dict[str, list[Any]]) -> list[Case]:
+    """Make the case of this size."""
+    return [Case(task=task, **{name: values[0] for name, values in size.items()})]
+
+
 def drawn_one_by_one(suite: Suite, case: Case, indices: Sequence[int]) -> list[dict[str, Any]]:
     """Draw these instances of a case."""
     return [suite.instance(case, index) for index in indices]
@@ -45,6 +50,8 @@ class Lineup(NamedTuple):
     hardness: Callable[[Any], tuple[int, ...]] = lambda yard: (yard.loads, yard.k)
     closing: Callable[[Any, list[Row]], tuple[dict[str, Any], list[Case]]] | None = None
 
+    small: Row = {"rows": 5, "cols": 5, "k": 9}  # noqa: RUF012 - a case to load the kernels on
+    cases: Callable[[str, dict[str, list[Any]]], list[Case]] = one_case  # of a command's flags
     instances: Callable[[Suite, Case, Sequence[int]], list[dict[str, Any]]] = drawn_one_by_one
     pace: Callable[[Case], str] = lambda case: "quick"  # to draw; or "slow", "batched" or "timed"
     has_bound: bool = False

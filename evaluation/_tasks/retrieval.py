@@ -55,7 +55,7 @@ def _instances(suite: Suite, case: Case, indices: Sequence[int]) -> list[dict[st
 def _totals(rows: list[Row]) -> dict[str, list[str]]:
     """Sum each storage method's cases, and all. Free moves stay apart if their policies differ."""
     players = {moves: {r["policy"] for r in rows if r["moves"] == moves} for moves in _MOVES}
-    apart, totals = all(players.values()) and players["guided"] != players["free"], {}
+    apart, totals = all(players.values()) and players["guided"] != players["free"], Row()
     for moves in [[one] for one in _MOVES] if apart else [_MOVES]:
         cases = {row["case"]: row for row in rows if row["moves"] in moves}
         suffix, by_storage = " free" * (moves == ["free"]), defaultdict(list)

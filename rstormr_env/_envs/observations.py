@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._rules import FAULTS, MASK, SOUND, flat_planes
-from .._support import MAX_SIDE, Array
+from .._support import Array
 from .tasks import TASK_BY_COMPACT_PLANES, TASK_BY_PLANES, Task
 
 _NO_FLAGS = np.empty(0, np.bool_)
@@ -34,10 +34,8 @@ def _counts(tasks: dict[int, Task]) -> str:
 
 
 def _is_shaped(array: Array, counts: dict[int, Task]) -> bool:
-    if array.ndim < 3 or array.shape[-3] not in counts:
-        return False
-    height, cols = array.shape[-2:]
-    return 2 <= height <= cols + 1 and 3 <= cols <= MAX_SIDE
+    task = counts.get(array.shape[-3]) if array.ndim >= 3 else None
+    return task is not None and task.settings.has_planes_of(*array.shape[-2:])
 
 
 def expand(compact: ArrayLike) -> Array:

@@ -55,6 +55,7 @@ class Settings:
     log_setting: ClassVar[str]  # the one that takes a log
     forecast_setting: ClassVar[str | None] = None  # the one that our own methods learn from
     needs_arrivals: ClassVar[bool] = False  # in a log
+    size_settings: ClassVar[tuple[str, ...]] = SIZE  # those that a suite fixes
 
     rows: int = setting(9, int, "The rows of the storage area, from 1 to `cols`.", least=1)
     cols: int = setting(9, int, f"Its columns, from 3 to {MAX_SIDE}.", least=3)
@@ -96,14 +97,33 @@ class Settings:
     )
 
     def __post_init__(self) -> None:
-        self.rows, self.cols = simulated_shape(self.rows, self.cols)
-        cells = self.rows * self.cols
-        self.loads = whole_number("loads", cells if self.loads is None else self.loads, 1, cells)
-        self.k = self.cols if self.k is None else self.k
+        self._settle_size()
         for name, one in declared(type(self)).items():
             setattr(self, name, one.checked(name, getattr(self, name)))
         if not any(getattr(self, name) for name in WEIGHTS):
             raise ValueError(f"{', '.join(WEIGHTS)} are all 0; at least one must be above 0")
+
+    def _settle_size(self) -> None:
+        self.rows, self.cols = simulated_shape(self.rows, self.cols)
+        cells = self.rows * self.cols
+        self.loads = whole_number("loads", cells if self.loads is None else self.loads, 1, cells)
+        self.k = self.cols if self.k is None else self.k
+
+    @classmethod
+    def has_planes_of(cls, height: int, cols: int) -> bool:
+        """Whether some yard's planes have this shape."""
+        return 2 <= height <= cols + 1 and 3 <= cols <= MAX_SIDE
+
+    @property
+    def size_words(self) -> str:
+        """The beginning of a case's label."""
+        loads = f" n={self.loads}" * (self.loads != self.rows * self.cols)
+        return f"{self.rows}x{self.cols} k={self.k}{loads}"
+
+    @property
+    def instance_key(self) -> str:
+        """With a suite's name, it seeds the instances of a case."""
+        return f"{self.rows}/{self.cols}/{self.k}/{self.loads}"
 
     @classmethod
     def names(cls) -> list[str]:
@@ -143,7 +163,8 @@ class Settings:
         return {
             name: _word(name, value)
             for name, one in declared(type(self)).items()
-            if name not in SIZE and (value := given.get(name, one.default)) != one.default
+            if name not in self.size_settings
+            and (value := given.get(name, one.default)) != one.default
         }
 
     def columns(self) -> dict[str, Any]:

@@ -28,6 +28,8 @@ class Setting(NamedTuple):
     choices: Collection[str] = ()
     none: str = ""  # the word for None in flags, TOML and tables, if that is not the default
     functions: bool = False  # whether it takes a user's function
+    # If a flag may name a file: what its text stands for. `str` of that must stand for the same.
+    read: Callable[[str], Any] | None = None
     mixes: bool = False  # whether training takes a list, and mixes every combination
     ratio: Ratio | None = None
     on_logs: bool = True  # whether it matters when the episodes come from a log
