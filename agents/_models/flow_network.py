@@ -46,14 +46,16 @@ class FlowNetwork(nn.Module):
     """
 
     task, lookahead = "flow", 0
+    _convolution: Any = _Symmetric
+    _more_of_cells, _more_of_actions, _on_aisle = CELL_FEATURES, ACTION_FEATURES, ON_AISLE
 
     def __init__(self, width: int, depth: int) -> None:
         super().__init__()
         self.width, self.depth, facts = width, depth, len(_OF_YARDS)
-        self.stem = _Symmetric(len(_OF_CELLS) + CELL_FEATURES, width)
-        self.body = nn.ModuleList(_Symmetric(width, width) for _ in range(depth - 1))
+        self.stem = self._convolution(len(_OF_CELLS) + self._more_of_cells, width)
+        self.body = nn.ModuleList(self._convolution(width, width) for _ in range(depth - 1))
         self.facts, self.whole_yard = nn.Linear(facts, width), nn.Linear(width, width)
-        read = width + len(_OF_ACTIONS) + ACTION_FEATURES + CELL_FEATURES + facts
+        read = width + len(_OF_ACTIONS) + self._more_of_actions + self._more_of_cells + facts
         self.choosing = nn.ModuleList(nn.Linear(one, _CHOOSING) for one in (read, _CHOOSING))
         self.logit, self.value = nn.Linear(_CHOOSING, 1), nn.Linear(width, 1 + _PARTS)
         self.future = nn.Linear(facts + FUTURE_FEATURES, _GATING)
@@ -68,6 +70,14 @@ class FlowNetwork(nn.Module):
         layers: list[Any] = [self.stem, *self.body, self.whole_yard, *self.choosing]
         return [layer.weight for layer in layers]
 
+    def _describe(self, observations: Array) -> tuple[Array, Array, Array]:
+        """Give more features of each cell and of each action, and the actions to choose from."""
+        size, _, _, cols = observations.shape
+        choices = observations[:, _AT["mask"]].reshape(size, -1) > 0
+        must_park = ~choices[:, cols:].any(1, keepdims=True)
+        choices[:, :cols] &= must_park | (observations[:, _AT["placing"], :1, 0] == 0)
+        return *describe_stacks(observations), choices
+
     def inputs(self, observations: Array) -> Named:
         """Pick the inputs, with the channels last, and centre them near 0."""
         size, count, height, cols = observations.shape
@@ -76,15 +86,12 @@ class FlowNetwork(nn.Module):
             planes[:, :cells, [_AT[name] for name in names]]
             for names, cells in ((_OF_CELLS, None), (_OF_ACTIONS, None), (_OF_YARDS, 1))
         )
-        stacks, changes = describe_stacks(observations)
+        stacks, changes, choices = self._describe(observations)
         np.minimum(stacks, 2, out=stacks)
         cells = 2 * np.concatenate([of_cells, stacks], 2).reshape(size, height, cols, -1) - 0.5
         usual, spread = np.array([*_OF_YARDS.values()], np.float32).T
-        choices = planes[..., _AT["mask"]] > 0
-        must_park = ~choices[:, cols:].any(1, keepdims=True)
-        choices[:, :cols] &= must_park | (planes[:, :1, _AT["placing"]] == 0)
         actions = np.concatenate([2 * of_actions, changes, 2 * stacks], 2)
-        fills_aisle = stacks[..., ON_AISLE] > planes[..., _AT["occupied"]]
+        fills_aisle = stacks[..., self._on_aisle] > planes[..., _AT["occupied"]]
         parts = {"cells": cells, "yard": (of_yard[:, 0] - usual) / spread, "actions": actions}
         parts |= {"choices": choices, "fills_aisle": fills_aisle}
         device = self.stem.weight.device

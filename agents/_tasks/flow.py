@@ -48,11 +48,13 @@ def coming_fill(envs: Any) -> Array:
 class FlowYards(Yards):
     """A group of yards. Given several settings, it moves to another of them now and then."""
 
+    name = "RStoRMR-Flow-v0"
+
     def __init__(
         self, group: int, mix: list[Arguments], size: int, steps: int, rng: np.random.Generator
     ) -> None:
         self._group, self._mix = group, mix
-        super().__init__("RStoRMR-Flow-v0", mix[rng.integers(len(mix))], size, steps, rng)
+        super().__init__(self.name, mix[rng.integers(len(mix))], size, steps, rng)
         envs, horizon = self._envs, self._envs.horizon
         for one in np.eye(size, dtype=bool):  # or the yards would all begin and end together
             envs.set_attr("horizon", rng.integers(envs.loads, horizon + 1))
@@ -81,13 +83,17 @@ class FlowYards(Yards):
         return {"turnovers": turnovers, "group": np.full(self.size, self._group)}
 
 
-def _yards(
-    mix: list[Arguments], settings: Hyperparameters, rng: np.random.Generator
+def groups_of(
+    mix: list[Arguments],
+    settings: Hyperparameters,
+    rng: np.random.Generator,
+    kind: type[FlowYards] = FlowYards,
 ) -> list[Yards]:
+    """Divide the yards of a rollout into groups."""
     sizes = shares(settings.envs, min(len(mix), _GROUPS, settings.envs))
     own = [mix] * len(sizes) if len(mix) > len(sizes) else [[one] for one in mix]
     steps = settings.rollout_steps
-    return [FlowYards(at, own[at], size, steps, rng) for at, size in enumerate(sizes)]
+    return [kind(at, own[at], size, steps, rng) for at, size in enumerate(sizes)]
 
 
 def credit(rollout: Rollout, settings: Hyperparameters) -> Named:
@@ -110,7 +116,7 @@ _DEFAULTS = {"width": 24, "depth": 2, "gamma": 0.5, "entropy": 0.15, "value_weig
 _DEFAULTS |= {"envs": 32, "rollout_steps": 64, "gae_lambda": 0.4, "validation_episodes": 32}
 _DEFAULTS |= {"batch_size": 128, "learning_rate": 3e-3}
 # An update on one size alone would undo some of what the others taught.
-_LEARNER = partial(PPO, Parts(_yards, credit, squared_error, every_size=True))
+_LEARNER = partial(PPO, Parts(groups_of, credit, squared_error, every_size=True))
 _METHOD = Method(_LEARNER, _DEFAULTS, floats=100, choices_only=True)
 TRAINING = Training(
     "flow",

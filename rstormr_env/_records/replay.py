@@ -12,17 +12,18 @@ from .._support import Array, one_of, simulated_shape, whole_number
 class Replay(ABC):
     """A record, played one move at a time. Raises `ValueError` at the first thing that is wrong."""
 
-    keys: tuple[str, ...]  # those of the format, beside the shape, the moves and the totals
+    keys: tuple[str, ...]  # those of the format, beside the moves and the totals
+    way_out = "the I/O row"
     k: int
     loads: int  # the highest number that a load has
     turns: list[int]  # in order, each load that arrives (+) or is requested (−)
 
     def __init__(self, record: Mapping[str, Any]) -> None:
-        wanted = "rows", "cols", *self.keys, "moves", *TOTALS
+        wanted = *self.keys, "moves", *TOTALS
         if missing := [key for key in wanted if key not in record]:
             raise ValueError(f"the record lacks {', '.join(map(repr, missing))}")
-        self.rows, self.cols = simulated_shape(record["rows"], record["cols"])
-        self.finder = RouteFinder(self.rows, self.cols)
+        self.finder = self._new_finder(record)
+        self.rows, self.cols = len(self.finder.grid) // self.finder.cols - 1, self.finder.cols
         self._read(record)
         if not isinstance(record["moves"], list):
             raise ValueError(f"moves must be a list; got {record['moves']!r}")
@@ -30,6 +31,9 @@ class Replay(ABC):
         self.totals = dict.fromkeys(TOTALS, 0)
         self.done = 0  # turns whose load has been stored or retrieved
         self.returning = False  # whether parked loads must go back before the next turn
+
+    def _new_finder(self, record: Mapping[str, Any]) -> Any:
+        return RouteFinder(*simulated_shape(record["rows"], record["cols"]))
 
     @abstractmethod
     def _read(self, record: Mapping[str, Any]) -> None:
@@ -61,10 +65,11 @@ class Replay(ABC):
         for row, col in path:
             whole_number("a row", row, 0, self.rows)
             whole_number("a column", col, 0, self.cols - 1)
-        for here, there in itertools.pairwise(path):
-            if abs(here[0] - there[0]) + abs(here[1] - there[1]) != 1:
+        cells = [row * self.cols + col for row, col in path]
+        for (here, there), pair in zip(*map(itertools.pairwise, (path, cells)), strict=True):
+            if abs(here[0] - there[0]) + abs(here[1] - there[1]) != 1 and self.finder.steps(pair):
                 raise ValueError(f"its path jumps from {here} to {there}")
-        return [row * self.cols + col for row, col in path]
+        return cells
 
     def play(self, index: int) -> None:
         """Make the next move, whose index is given."""
@@ -78,26 +83,25 @@ class Replay(ABC):
             raise ValueError(f"move {index + 1} of {len(self.moves)} is bad: {error}") from None
 
     def _play(self, kind: str, load: int, route: list[int]) -> None:
-        grid, cols = self.finder.grid, self.cols
+        finder, parked = self.finder, self.finder.any_parked()
         for cell in route[kind != "store" :]:
-            if grid[cell]:
-                raise ValueError(f"load {load} runs into load {grid[cell]}")
-        parked = bool(grid[:cols].any())
+            if finder.grid[cell]:
+                raise ValueError(f"load {load} runs into load {finder.grid[cell]}")
         shortest = self._store(load, route) if kind == "store" else self._carry(kind, load, route)
-        if len(route) > len(shortest):
-            raise ValueError(f"load {load} takes {len(route) - 1} steps; {len(shortest) - 1} do")
+        if (steps := finder.steps(route)) > (least := finder.steps(shortest)):
+            raise ValueError(f"load {load} takes {steps} steps; {least} do")
         self.totals["relocations"] += kind == "relocate"
         self.totals["io_usage"] += parked
-        self.totals["distance"] += len(route) - 1
-        self.returning = (self.returning or kind == "retrieve") and bool(grid[:cols].any())
+        self.totals["distance"] += steps
+        self.returning = (self.returning or kind == "retrieve") and finder.any_parked()
         self._note(kind, load, route)
         self.done += kind != "relocate"
 
     def _store(self, load: int, route: list[int]) -> list[int]:
         if self._turn != load:
             raise ValueError(f"load {load} is stored, but it is not the next to arrive")
-        if route[0] >= self.cols or route[-1] < self.cols:
-            raise ValueError(f"load {load} must go from the I/O row to a storage cell")
+        if route[0] not in self.finder.io or route[-1] in self.finder.io:
+            raise ValueError(f"load {load} must go from {self.way_out} to a storage cell")
         self.finder.grid[route[-1]] = load
         return self.finder.route(route[-1])
 
@@ -108,15 +112,15 @@ class Replay(ABC):
         if grid[start] != load:
             raise ValueError(f"load {load} is not where its path starts")
         shortest = self.finder.route(start)
-        if not shortest and start >= self.cols:
-            raise ValueError(f"the robot can't get to load {load} from the I/O row")
+        if not shortest and start not in self.finder.io:
+            raise ValueError(f"the robot can't get to load {load} from {self.way_out}")
         if kind == "relocate":
             shortest = self.finder.route(start, goal)
             grid[goal] = load
         elif load != self.target:
             raise ValueError(f"load {load} is retrieved, but it is not the requested one")
-        elif goal >= self.cols:
-            raise ValueError(f"load {load} is retrieved, but does not end on the I/O row")
+        elif goal not in self.finder.io:
+            raise ValueError(f"load {load} is retrieved, but does not end on {self.way_out}")
         grid[start] = 0
         return shortest
 

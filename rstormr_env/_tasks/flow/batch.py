@@ -27,7 +27,9 @@ class FlowBatch(Batch):
     loops, options = Loops(rules, observation), ("events",)
     settings: FlowSettings
     events: Array = LogTraffic().events
+    _logs: Array  # the beginning of `events`
     _warned_of_waves = False
+    _start_first = staticmethod(rules.start_first)
 
     @staticmethod
     def _blank_views(observations: Array) -> Any:
@@ -43,12 +45,12 @@ class FlowBatch(Batch):
     def _adopt(self, settings: FlowSettings) -> None:
         log = settings.log
         self._sources = LogTraffic() if log is None else traffic_of(log, settings.loads)
-        self._resets_in_python = log is None and callable(settings.traffic)
+        self._resets_in_python, self._logs = settings.is_function, self._sources.events
         self._repack(0)
 
     def _repack(self, room: int) -> None:
         """Drop the lists that no episode reads, and leave at least this much room to spare."""
-        origins, parts = self.drawn, [self._sources.events]
+        origins, parts = self.drawn, [self._logs]
         spans = np.column_stack([origins["base"], origins["size"]])
         self._used = len(parts[0])
         for base, size in np.unique(spans, axis=0).tolist():
@@ -70,23 +72,24 @@ class FlowBatch(Batch):
     def _check_options(self, options: dict[str, Any]) -> Given:
         return {name: check_events(name, one, self.settings.loads) for name, one in options.items()}
 
+    def _restart(self, index: int) -> None:
+        rules.restart_first(self.episodes[index:], *self.workspace, self._sources)
+
     def _begin(self, index: int, given: Given) -> None:
-        episodes, settings = self.episodes[index:], self.settings
-        rules.restart_first(episodes, *self.workspace, self._sources)
-        origin, traffic = self.drawn[index], settings.traffic
+        self._restart(index)
+        episodes, origin, traffic = self.episodes[index:], self.drawn[index], self.settings.traffic
         if "events" in given:
             listed, most = given["events"], len(given["events"])
-        elif self._resets_in_python and callable(traffic):
-            most, rng = settings.horizon, numpy_generator(self.drawn["rng"][index:])
-            listed = check_events(
-                "traffic(...)", traffic(settings.loads, most, rng), settings.loads
-            )
+        elif self.settings.is_function and callable(traffic):
+            loads, most = int(self.yards["terms"]["loads"][index]), int(episodes["horizon"][0])
+            rng = numpy_generator(self.drawn["rng"][index:])
+            listed = check_events("traffic(...)", traffic(loads, most, rng), loads)
         else:
             return
         origin["base"] = self._keep(listed)
         origin["first"], origin["end"], origin["size"] = 0, len(listed), len(listed)
         origin["waiting"], origin["stores"] = 0, min(most, np.count_nonzero(listed > 0))
-        rules.start_first(episodes, *self.workspace, self.events)
+        self._start_first(episodes, *self.workspace, self.events)
 
     def _check_fit(self, observations: Array) -> None:
         for name in ("loads", "k", "wave"):
@@ -100,6 +103,9 @@ class FlowBatch(Batch):
                 "environment's traffic, so its costs may be far from those of that traffic",
                 stacklevel=1,
             )
+        self._put_at(indices, observations)
+
+    def _put_at(self, indices: Array, observations: Array) -> None:
         _resume_all(self.episodes, *self.workspace, indices, flat_planes(observations))
 
     def instance(self, index: int) -> dict[str, Any]:
@@ -126,8 +132,9 @@ class FlowBatch(Batch):
     def scene(self, index: int, moves: Sequence[Move] = ()) -> Scene:
         """Describe one yard as it stands, with each load's number, and the one that is arriving."""
         scene, episode = super().scene(index, moves), self.episodes[index]
+        scene.grid = scene.grid.clip(0)
         scene.arriving, labels = int(episode["arriving"]), scene.grid.ravel()
-        numbers = np.full(np.count_nonzero(labels) + (scene.arriving > 0), episode["numbered"] + 1)
+        numbers = np.full(episode["present"] + (scene.target > 0), episode["numbered"] + 1)
         numbers[labels[labels > 0] - 1] = episode["number"][: len(labels)][labels > 0]
         scene.numbers, scene.note = numbers.tolist(), ""
         if self.over()[index]:
@@ -143,4 +150,5 @@ def _resume_all(
     for place in range(len(chosen)):
         episode = episodes[chosen[place]]
         observation.restore(episode, shapes[0], scratches[0], planes[min(place, len(planes) - 1)])
-        rules.start_midway(episode, shapes[0], scratches[0])
+        rules.begin_midway(episode, shapes[0])
+        rules.mark_actions(episode, shapes[0], scratches[0])

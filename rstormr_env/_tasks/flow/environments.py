@@ -9,8 +9,35 @@ from .batch import FlowBatch
 from .settings import FlowSettings
 
 
+class WithTraffic(OneYard):
+    """A single environment whose batch is flow's, or is built on it."""
+
+    def upcoming(self, count: int) -> Array:
+        """Return the events that follow the present one, for a critic or a hindsight method.
+
+        It changes nothing. A policy that reads them can't be compared with those that don't, so in
+        a benchmark it raises.
+
+        Args:
+            count: How many. They go on past the `horizon`, and are 0 once the traffic has run out.
+        """
+        self._check_started()
+        return cast(FlowBatch, self._batch).upcoming(count)[0]
+
+
+class ManyWithTraffic(ManyYards):
+    """The same, as a vector."""
+
+    _by_yard = (*ManyYards._by_yard, "upcoming")
+
+    def upcoming(self, count: int) -> Array:
+        """Return each yard's next `count` events, as a row of what a single environment returns."""
+        self._check_started()
+        return self._batch.upcoming(count)
+
+
 @with_attributes_of(FlowSettings)
-class RStoRMRFlowEnv(OneYard):
+class RStoRMRFlowEnv(WithTraffic):
     """A yard that never empties. An action is a cell: store the arriving load, lift, or place.
 
     The option `events` of `reset` plays a given list, whatever the `horizon`. In it, +p is a load
@@ -37,21 +64,9 @@ class RStoRMRFlowEnv(OneYard):
     ) -> None:
         super().__init__(FlowSettings.among(locals()), render_mode)
 
-    def upcoming(self, count: int) -> Array:
-        """Return the events that follow the present one, for a critic or a hindsight method.
-
-        It changes nothing. A policy that reads them can't be compared with those that don't, so in
-        a benchmark it raises.
-
-        Args:
-            count: How many. They go on past the `horizon`, and are 0 once the traffic has run out.
-        """
-        self._check_started()
-        return cast(FlowBatch, self._batch).upcoming(count)[0]
-
 
 @with_attributes_of(FlowSettings)
-class RStoRMRFlowVectorEnv(ManyYards):
+class RStoRMRFlowVectorEnv(ManyWithTraffic):
     """Many yards that never empty, stepped and reset in one compiled call.
 
     Yard i plays exactly what `RStoRMRFlowEnv` plays with seed + i. It takes `num_envs`,
@@ -59,9 +74,4 @@ class RStoRMRFlowVectorEnv(ManyYards):
     and its other `arguments` are those of `RStoRMRFlowEnv`.
     """
 
-    _task, _by_yard = "flow", (*ManyYards._by_yard, "upcoming")
-
-    def upcoming(self, count: int) -> Array:
-        """Return each yard's next `count` events, as a row of what `RStoRMRFlowEnv` returns."""
-        self._check_started()
-        return self._batch.upcoming(count)
+    _task = "flow"

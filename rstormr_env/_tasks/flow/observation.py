@@ -70,7 +70,7 @@ FLOW_PLANES = tuple(FLOW_PLANE_MEANINGS)
 OCCUPIED, LABEL, TARGET, LIFTED, ARRIVING, MASK, K, LOADS, WAVE, IO_ROW = range(10)
 STORING, PLACING, DEPTH, FILL, WAVE_LEFT, HELD_DUE, DUE, AFTER_NEIGHBOURS = range(10, 18)
 AFTER_HELD, BLOCKERS, OPEN_SIDES, COVERS, COVERS_EARLIER, HELD_AFTER_NEIGHBOURS = range(18, 24)
-COMPACT_FLOW_PLANES = ("label", "marks", "facts", "wave", "arriving")
+COMPACT_FLOW_PLANES: tuple[str, ...] = ("label", "marks", "facts", "wave", "arriving")
 _WAVE, _ARRIVING = 3, 4  # compact planes
 _LOADS, _FILLING = 1, 2  # the facts after k
 _OPEN, _COVERED, _COVERED_EARLIER = range(3)  # rows of `scratch.counts`
@@ -78,7 +78,8 @@ _MOST_BLOCKERS = 4
 
 
 @inlined
-def _in_yard(episode: Episode) -> int:
+def in_yard(episode: Episode) -> int:
+    """How many loads have been stored and have not left."""
     return episode.present - (episode.arriving > 0) + (episode.yard.target != NOWHERE)
 
 
@@ -90,17 +91,18 @@ def held_label(episode: Episode) -> int:
 
 
 @inlined
-def _write_facts(episode: Episode, shape: Shape, planes: Array) -> None:
-    """Write the planes that have one value, or one mark."""
-    yard, terms, storage = episode.yard, episode.yard.terms, shape.rows * shape.cols
-    room, held, span = terms.loads - _in_yard(episode), held_label(episode), 2 * (terms.k + 1)
+def write_facts(episode: Episode, planes: Array, storage: int, held: int) -> None:
+    """Clear the planes, and write those that have one value, or one mark."""
+    yard, terms = episode.yard, episode.yard.terms
+    room, span = terms.loads - in_yard(episode), 2 * (terms.k + 1)
+    for index in range(planes.size):
+        planes.flat[index] = 0  # one long fill brings the memory into cache quickest
     left = room if episode.arriving or episode.filling else episode.wave - room
     fill(planes[K], np.float32(terms.k / storage))
     fill(planes[LOADS], np.float32(terms.loads / storage))
     fill(planes[WAVE], np.float32(episode.wave / storage))
-    fill(planes[FILL], np.float32(_in_yard(episode) / storage))
+    fill(planes[FILL], np.float32(in_yard(episode) / storage))
     fill(planes[WAVE_LEFT], np.float32(clamp(left, episode.wave) / episode.wave))
-    fill(planes[IO_ROW, : shape.cols], np.float32(1))
     if episode.filling:
         fill(planes[STORING], np.float32(1))
     if held:
@@ -114,15 +116,16 @@ def _write_facts(episode: Episode, shape: Shape, planes: Array) -> None:
 
 
 @inlined
-def _flag_layers(yard: Yard, shape: Shape, scratch: Scratch) -> None:
-    """Flag in row j of `scratch.flags` the cells that have j blockers or fewer."""
-    open_cells(yard, shape, scratch)
+def flag_layers(shape: Shape, scratch: Scratch, walls: Any) -> None:
+    """Flag `scratch.open`, and in row j of `scratch.flags` the cells with j blockers or fewer."""
     write_flags(scratch.open, shape, scratch.allowed)
     bits.assign(scratch.layers[0], shape, scratch.open)
     for blockers in range(_MOST_BLOCKERS):
         inner, layer = scratch.layers[blockers], scratch.layers[blockers + 1]
         for row in range(shape.height):
             layer[row] = inner[row] | bits.beside(inner, shape, row)
+            if walls is not None:
+                layer[row] &= ~walls[row]
         write_flags(layer, shape, scratch.flags[blockers])
 
 
@@ -140,33 +143,47 @@ def _sum_around(padded: Array, shape: Shape, at: int) -> lanes.Lanes:
 @kernel
 def observe(episode: Episode, shape: Shape, scratch: Scratch, planes: Array, mask: Array) -> None:
     """Write the observation to `planes`, (planes, cells), and the legal actions to `mask`."""
-    yard, cells, counts = episode.yard, shape.cells, scratch.counts
-    for index in range(planes.size):
-        planes.flat[index] = 0  # one long fill brings the memory into cache quickest
+    yard, storage, held = episode.yard, shape.rows * shape.cols, held_label(episode)
+    write_facts(episode, planes, storage, held)
     write_mask(yard, shape, scratch, mask)
-    _write_facts(episode, shape, planes)
-    _flag_layers(yard, shape, scratch)
-    held, span = held_label(episode), 2 * (yard.terms.k + 1)
-    per_cell, scale = np.float32(1 / (shape.rows * shape.cols)), np.float32(0.5 / span)
+    open_cells(yard, shape, scratch)
+    flag_layers(shape, scratch, None)
+    write_loads(yard, shape, scratch, planes, storage, held)
+    fill(planes[IO_ROW, : shape.cols], np.float32(1))
+    for start in range(0, shape.cells, lanes.WIDTH):
+        at = lanes.within(start, shape.cells)
+        lanes.store(planes[DEPTH], at, lanes.load(shape.row_of, at) / shape.rows)
+    for cell in range(shape.cells):
+        planes[MASK, cell] = mask[cell]
+
+
+@inlined
+def write_loads(
+    yard: Yard, shape: Shape, scratch: Scratch, planes: Array, storage: int, held: int
+) -> None:
+    """Write the planes of the loads and their neighbours. A cell below 0 in the grid is a wall."""
+    cells, counts, span = shape.cells, scratch.counts, 2 * (yard.terms.k + 1)
+    per_cell, scale = np.float32(1 / storage), np.float32(0.5 / span)
     for start in range(0, cells, lanes.WIDTH):
         at = lanes.within(start, cells)
         labels, is_open = lanes.load(yard.grid, at), lanes.load(scratch.allowed, at)
-        _store_padded(scratch.padded, shape, at, lanes.where(is_open, FAR, labels))
+        _store_padded(
+            scratch.padded, shape, at, lanes.where(is_open, FAR, lanes.where(labels, labels, FAR))
+        )
         _store_padded(counts[_OPEN], shape, at, is_open)
         lanes.store(planes[OCCUPIED], at, labels > 0)
         lanes.store(planes[LABEL], at, ramp(labels, labels, 0.0, per_cell))
-        lanes.store(planes[DEPTH], at, lanes.load(shape.row_of, at) / shape.rows)
         lanes.store(planes[DUE], at, lanes.where(labels, span / (labels + span), 0))
         clear = lanes.load(scratch.flags[0], at) + lanes.load(scratch.flags[1], at)
         clear = clear + lanes.load(scratch.flags[2], at) + lanes.load(scratch.flags[3], at)
-        lanes.store(planes[BLOCKERS], at, 1 - clear * 0.25)
+        lanes.store(planes[BLOCKERS], at, lanes.where(labels, 1 - clear * 0.25, 0))
     for start in range(0, cells, lanes.WIDTH):
         at = lanes.within(start, cells)
         labels, is_open = lanes.load(yard.grid, at), lanes.load(counts[_OPEN], at + shape.cols)
         left, right, front, back = around(scratch.padded, shape, at, FAR)
         first = lanes.least(lanes.least(left, right), lanes.least(front, back))
         sides = _sum_around(counts[_OPEN], shape, at)
-        covered = lanes.where(is_open, 0, lanes.where(sides < 2, sides, 0))
+        covered = lanes.where(is_open, 0, lanes.where(sides < 2, sides, 0)) * (labels > 0)
         after_held = ramp(labels * held, labels - held, 0.5, scale)
         _store_padded(counts[_COVERED], shape, at, covered)
         _store_padded(counts[_COVERED_EARLIER], shape, at, covered * (1 - after_held))
@@ -183,22 +200,20 @@ def observe(episode: Episode, shape: Shape, scratch: Scratch, planes: Array, mas
         lanes.store(
             planes[COVERS_EARLIER], at, share * _sum_around(counts[_COVERED_EARLIER], shape, at)
         )
-    for cell in range(cells):
-        planes[MASK, cell] = mask[cell]
 
 
 @inlined
-def _count_loads(episode: Episode) -> None:
+def count_loads(episode: Episode) -> None:
     """Go on from a survey, which leaves the number of loads in `yard.left`."""
     yard = episode.yard
     episode.present = yard.left + (episode.arriving > 0) - (yard.target != NOWHERE)
     yard.left, yard.truncated = yard.left + 1, False
 
 
-@kernel
-def restore(episode: Episode, shape: Shape, scratch: Scratch, planes: Array) -> None:
-    """Rebuild a yard from its observation, with no future."""
-    yard, storage = episode.yard, shape.rows * shape.cols
+@inlined
+def read_facts(episode: Episode, shape: Shape, planes: Array, storage: int) -> None:
+    """Read back the terms, the labels and the marks."""
+    yard = episode.yard
     yard.terms.k = unscale(planes[K, 0], storage, storage)
     yard.terms.loads = unscale(planes[LOADS, 0], storage, storage)
     episode.wave = unscale(planes[WAVE, 0], storage, storage)
@@ -213,8 +228,14 @@ def restore(episode: Episode, shape: Shape, scratch: Scratch, planes: Array) -> 
             yard.target = cell
         if planes[LIFTED, cell] > 0 and yard.grid[cell] != 0:
             yard.lifted = cell
-    survey(yard, shape, scratch)
-    _count_loads(episode)
+
+
+@kernel
+def restore(episode: Episode, shape: Shape, scratch: Scratch, planes: Array) -> None:
+    """Rebuild a yard from its observation, with no future."""
+    read_facts(episode, shape, planes, shape.rows * shape.cols)
+    survey(episode.yard, shape, scratch)
+    count_loads(episode)
 
 
 @kernel
@@ -241,7 +262,7 @@ def restore_compact(episode: Episode, shape: Shape, scratch: Scratch, compact: A
     episode.wave = clamp(compact[_WAVE, 0], storage)
     episode.arriving = clamp(compact[_ARRIVING, 0], storage)
     episode.filling = compact[FACTS, shape.cols + _FILLING] > 0 and episode.arriving == 0
-    _count_loads(episode)
+    count_loads(episode)
     return episode.wave > 0
 
 
@@ -249,7 +270,7 @@ def restore_compact(episode: Episode, shape: Shape, scratch: Scratch, compact: A
 def _has_a_whole_plan(episode: Episode, shape: Shape) -> bool:
     """Whether the labels, with the arriving one, are 1, 2, 3 and so on."""
     yard, arriving = episode.yard, episode.arriving
-    last = _in_yard(episode) + (arriving > 0)
+    last = in_yard(episode) + (arriving > 0)
     whole = has_distinct_labels(yard, shape) and arriving <= last
     for cell in range(shape.cells):
         whole &= yard.grid[cell] == 0 or arriving != yard.grid[cell] <= last
@@ -273,7 +294,7 @@ def find_fault(episode: Episode, shape: Shape, scratch: Scratch) -> int:
         return FINISHED
     if not _has_a_whole_plan(episode, shape):
         return BAD_LABELS
-    if episode.wave == 0 or max(episode.wave, yard.terms.k, _in_yard(episode) + arriving) > loads:
+    if episode.wave == 0 or max(episode.wave, yard.terms.k, in_yard(episode) + arriving) > loads:
         return IMPOSSIBLE
     if digging and (arriving or episode.filling):
         return IMPOSSIBLE

@@ -22,7 +22,7 @@ from .observation import held_label, restore
 from .traffic import Episode
 
 MIN_MAX, FEWEST_BLOCKERS, AISLES = range(3)
-_RANK = 1e5  # more than any difference of labels, so a multiple of it ranks cells before those do
+RANK = 1e5  # more than any difference of labels, so a multiple of it ranks cells before those do
 
 
 class FlowRule(NamedTuple):
@@ -51,9 +51,17 @@ def _min_max(
         other = cell + step * stride
         if other != yard.target and not bits.has(scratch.open, shape, other):
             first = min(first, yard.grid[other])
-    blocks = first - held < rule.margin * (yard.terms.k + 1) and first < shape.cells
     gap = length > 0 and bits.has(scratch.open, shape, cell + stride)
-    return _RANK * (rule.gap * gap + blocks) + (-first if blocks else first)
+    return score_stack(yard, shape, rule, held, first, gap)
+
+
+@inlined
+def score_stack(
+    yard: Yard, shape: Shape, rule: FlowRule, held: int, first: int, gap: bool
+) -> float:
+    """Score a stack by its first label, which is `shape.cells` if it is empty."""
+    blocks = first - held < rule.margin * (yard.terms.k + 1) and first < shape.cells
+    return RANK * (rule.gap * gap + blocks) + (-first if blocks else first)
 
 
 @inlined
@@ -78,7 +86,7 @@ def _aisles(episode: Episode, scratch: Scratch, shape: Shape, rule: FlowRule, ce
     col = shape.col_of[cell]
     left, right = nearest_aisles(shape, max(1, room_for_aisles(episode, shape)), col)
     if left == right:
-        return 100 * _RANK
+        return 100 * RANK
     # A stack ends at the wall, or half way to the next aisle.
     if col - left <= right - col:
         return _min_max(
@@ -88,7 +96,7 @@ def _aisles(episode: Episode, scratch: Scratch, shape: Shape, rule: FlowRule, ce
 
 
 @kernel
-def _add_blocking(
+def add_blocking(
     yard: Yard,
     shape: Shape,
     scratch: Scratch,
@@ -120,7 +128,7 @@ def _add_blocking(
             way_out, most = cell, costs[cell] + (rule.earlier if held < load else 1)
             continue
         for other in shape.around[cell]:
-            if met[other] != start:
+            if met[other] != start and yard.grid[other] >= 0:
                 counts = rule.earlier if yard.grid[other] < load or other == yard.target else 1
                 costs[other] = costs[cell] + counts * (not bits.has(scratch.open, shape, other))
                 frontier[size], met[other], size = other, start, size + 1
@@ -138,7 +146,7 @@ def _score(
     for cell in range(shape.cols, shape.cells):
         if rule.kind == FEWEST_BLOCKERS:
             if not bits.has(scratch.open, shape, cell) and cell != yard.target:
-                _add_blocking(yard, shape, scratch, rule, cell, held_label(episode), scores, spare)
+                add_blocking(yard, shape, scratch, rule, cell, held_label(episode), scores, spare)
         elif bits.has(yard.legal, shape, cell):
             behind = shape.rows - shape.row_of[cell]
             if rule.kind == MIN_MAX:

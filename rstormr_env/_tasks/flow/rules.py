@@ -54,7 +54,8 @@ def show_info(episode: Episode, views: FlowViews, index: int) -> None:
 
 
 @inlined
-def _shift_labels(yard: Yard, shape: Shape, first: int, by: int) -> None:
+def shift_labels(yard: Yard, shape: Shape, first: int, by: int) -> None:
+    """Move the loads from one place of the plan on."""
     for cell in range(shape.cells):
         yard.grid[cell] += by if yard.grid[cell] >= first else 0
 
@@ -69,7 +70,7 @@ def _cell_of(yard: Yard, shape: Shape, label: int) -> int:
 
 
 @kernel
-def _serve_events(episode: Episode, shape: Shape, scratch: Scratch, events: Array) -> None:
+def serve_events(episode: Episode, shape: Shape, scratch: Scratch, events: Array) -> None:
     """Retrieve unblocked targets and begin new events, until the policy has a choice to make."""
     yard = episode.yard
     while yard.lifted == NOWHERE and (yard.target != NOWHERE or yard.parked == 0):
@@ -79,7 +80,7 @@ def _serve_events(episode: Episode, shape: Shape, scratch: Scratch, events: Arra
                 yard.left = 0
                 return
             if event > 0:
-                _shift_labels(yard, shape, event, 1)
+                shift_labels(yard, shape, event, 1)
                 episode.arriving, yard.truncated = event, episode.to_store < 0
                 return
             yard.target = _cell_of(yard, shape, -event)
@@ -87,7 +88,7 @@ def _serve_events(episode: Episode, shape: Shape, scratch: Scratch, events: Arra
         if steps >= FAR:
             return
         retrieve(yard, shape, scratch, steps)
-        _shift_labels(yard, shape, label, -1)
+        shift_labels(yard, shape, label, -1)
         episode.departures += 1
 
 
@@ -105,7 +106,8 @@ def mark_actions(episode: Episode, shape: Shape, scratch: Scratch) -> None:
 
 
 @inlined
-def _store(episode: Episode, shape: Shape, scratch: Scratch, cell: int) -> None:
+def store(episode: Episode, shape: Shape, scratch: Scratch, cell: int) -> None:
+    """Put the arriving load on a cell."""
     yard = episode.yard
     yard.distance += yard.depth[cell]
     occupy(yard, shape, scratch, cell, episode.arriving)
@@ -128,12 +130,12 @@ def act(episode: Episode, shape: Shape, scratch: Scratch, cell: int, events: Arr
     else:
         relocations, io_usage, distance = yard.relocations, yard.io_usage, yard.distance
         if episode.arriving:
-            _store(episode, shape, scratch, cell)
+            store(episode, shape, scratch, cell)
         else:
             if yard.lifted != NOWHERE:
                 episode.number[cell] = episode.number[yard.lifted]
             move(yard, shape, scratch, cell)
-        _serve_events(episode, shape, scratch, events)
+        serve_events(episode, shape, scratch, events)
         cost = weighted_cost(yard, relocations, io_usage, distance)
     if not is_over(yard) and is_out_of_steps(yard, shape):
         yard.left -= 1
@@ -158,11 +160,11 @@ def act_unseen(episode: Episode, shape: Shape, scratch: Scratch, cell: int) -> f
     if yard.target != NOWHERE:
         label = yard.grid[yard.target]
     if episode.filling:
-        _store(episode, shape, scratch, cell)
+        store(episode, shape, scratch, cell)
     else:
         move_and_serve(yard, shape, scratch, cell)
     if label and yard.target == NOWHERE:
-        _shift_labels(yard, shape, label, -1)
+        shift_labels(yard, shape, label, -1)
     if is_at_rest(yard):
         bits.clear(yard.legal, shape)
     else:
@@ -171,7 +173,8 @@ def act_unseen(episode: Episode, shape: Shape, scratch: Scratch, cell: int) -> f
 
 
 @inlined
-def _clear_totals(episode: Episode) -> None:
+def clear_totals(episode: Episode) -> None:
+    """Begin the counts anew."""
     yard = episode.yard
     yard.steps = yard.relocations = yard.io_usage = yard.distance = 0
     episode.arrivals = episode.departures = 0
@@ -179,17 +182,22 @@ def _clear_totals(episode: Episode) -> None:
 
 
 @kernel
+def begin_traffic(episode: Episode, shape: Shape, scratch: Scratch, events: Array) -> None:
+    """Begin the traffic of `episode.origin`, in an empty yard."""
+    clear_totals(episode)
+    rewind(episode)
+    episode.yard.left, episode.numbered = 1 + episode.to_store, 0
+    serve_events(episode, shape, scratch, events)
+
+
+@kernel
 def _start(episode: Episode, shape: Shape, scratch: Scratch, events: Array) -> None:
-    """Begin on an empty yard, with the traffic of `episode.origin`."""
     yard = episode.yard
     for cell in range(shape.cells):
         yard.grid[cell] = 0
     yard.target = yard.lifted = NOWHERE
     survey(yard, shape, scratch)
-    _clear_totals(episode)
-    rewind(episode)
-    yard.left, episode.numbered = 1 + episode.to_store, 0
-    _serve_events(episode, shape, scratch, events)
+    begin_traffic(episode, shape, scratch, events)
     mark_actions(episode, shape, scratch)
 
 
@@ -213,10 +221,10 @@ def start_first(episodes: Array, shapes: Array, scratches: Array, events: Array)
 
 
 @kernel
-def start_midway(episode: Episode, shape: Shape, scratch: Scratch) -> None:
+def begin_midway(episode: Episode, shape: Shape) -> None:
     """Begin an episode where a restored yard stands, with waves to follow its event."""
     yard, origin, arriving = episode.yard, episode.origin, episode.arriving
-    _clear_totals(episode)
+    clear_totals(episode)
     episode.numbered = yard.left - 1
     for cell in range(shape.cells):
         episode.number[cell] = yard.grid[cell] - (0 < arriving < yard.grid[cell])
@@ -225,4 +233,3 @@ def start_midway(episode: Episode, shape: Shape, scratch: Scratch) -> None:
     origin.size, episode.draining = 0, arriving == 0
     episode.to_store = episode.horizon - (arriving > 0)
     yard.left += episode.horizon
-    mark_actions(episode, shape, scratch)

@@ -73,17 +73,28 @@ class FlowSettings(Settings):
     )
 
     def __post_init__(self) -> None:
+        self._following = [name for name in ("wave", "horizon") if getattr(self, name) is None]
+        super().__post_init__()
+        self._settle_traffic()
+
+    def _settle_size(self) -> None:
         if self.loads is None:
             rows, cols = simulated_shape(self.rows, self.cols)
             self.loads = -(-9 * rows * cols // 10)
-        super().__post_init__()
-        self._following = [name for name in ("wave", "horizon") if getattr(self, name) is None]
+        super()._settle_size()
+
+    def _settle_traffic(self) -> None:
         wave = max(1, self.loads // 4) if self.wave is None else self.wave
         horizon = 6 * self.loads if self.horizon is None else self.horizon
         self.wave = whole_number("wave", wave, 1, self.loads)
         self.horizon = whole_number("horizon", horizon, self.loads, MOST_STORES)
         if self.log is not None:
             traffic_of(self.log, self.loads)
+
+    @property
+    def is_function(self) -> bool:
+        """Whether a function of the user's makes the traffic."""
+        return self.log is None and callable(self.traffic)
 
     @property
     def log(self) -> History | None:
