@@ -1,17 +1,22 @@
-"""Rules for a yard that never empties. `python benchmarks/flow_rules.py tune` tunes them."""
+"""Rules for a yard that never empties, tuned by benchmarks/flow_rules.py and layouts.py."""
 
+from rstormr_env._envs import task_of
 from rstormr_env._support import Array
 from rstormr_env._tasks.flow import AISLES, FEWEST_BLOCKERS, MIN_MAX, FlowRule, follow_flow_rule
+from rstormr_env._tasks.layout import follow_layout_rule
 
 from ._policy import Policy
 
 
 class _Placing(Policy):
-    tasks = ("flow",)
+    tasks = ("flow", "layout")
     _rule: FlowRule
+    _layout_rule: FlowRule
 
     def act(self, observations: Array, deterministic: bool) -> Array:
         """The rule's action for each observation."""
+        if task_of(observations) == "layout":
+            return follow_layout_rule(self._layout_rule, observations)
         return follow_flow_rule(self._rule, observations)
 
 
@@ -22,9 +27,13 @@ class MinMax(_Placing):
     has an earlier one, it takes the stack whose first departure is latest. The rule is that of
     Caserta, Schwarze and Voß (2012). Since the plan is uncertain, a stack that is up to k + 1
     places earlier counts as later. It leaves no gap behind, unless that avoids blocking a load.
+
+    On a layout, a cell's stack is its neighbours that lie farther from the outside. The margin is
+    a quarter of k + 1, and gaps don't count.
     """
 
     _plays_together, _rule = True, FlowRule(MIN_MAX, margin=-1.0)
+    _layout_rule = FlowRule(MIN_MAX, margin=-0.25, reach=1, gap=0.0)
 
 
 class FewestBlockers(_Placing):
@@ -35,6 +44,7 @@ class FewestBlockers(_Placing):
     """
 
     _plays_together, _rule = True, FlowRule(FEWEST_BLOCKERS, earlier=0.3)
+    _layout_rule = FlowRule(FEWEST_BLOCKERS, earlier=0.15)
 
 
 class Aisles(_Placing):
@@ -43,6 +53,10 @@ class Aisles(_Placing):
     There are as many evenly spaced aisles as a full yard has cells to spare for, and at least one.
     They are filled last, from the back. Elsewhere it follows the rule of `MinMax` along the row,
     away from the nearest aisle, but takes the plan at its word.
+
+    On a layout, the aisles are those of `Layout.aisles`. A cell's stack is all that lies up to
+    three steps farther from them, and from the outside, by way of it.
     """
 
     _plays_together, _rule = True, FlowRule(AISLES)
+    _layout_rule = FlowRule(AISLES, reach=3, gap=0.0)

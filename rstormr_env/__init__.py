@@ -12,23 +12,30 @@ from ._envs import (
     decode,
     expand,
 )
+from ._floors import LAYOUTS, Layout, random_layouts
 from ._records import check_record
 from ._requests import History, is_bounded_perturbation, sample_requests
 from ._tasks.flow import FLOW_PLANES, RStoRMRFlowEnv, RStoRMRFlowVectorEnv
+from ._tasks.layout import LAYOUT_PLANES, RStoRMRLayoutEnv, RStoRMRLayoutVectorEnv
 from ._tasks.retrieval import PLANES, RStoRMREnv, RStoRMRVectorEnv
 from ._tasks.storage import STORAGE_PLANES, RStoRMRStorageEnv, RStoRMRStorageVectorEnv, as_storage
 
 __all__ = [
     "FLOW_PLANES",
+    "LAYOUTS",
+    "LAYOUT_PLANES",
     "PLANES",
     "STORAGE_PLANES",
     "History",
+    "Layout",
     "NearestLegalAction",
     "Plan",
     "Position",
     "RStoRMREnv",
     "RStoRMRFlowEnv",
     "RStoRMRFlowVectorEnv",
+    "RStoRMRLayoutEnv",
+    "RStoRMRLayoutVectorEnv",
     "RStoRMRStorageEnv",
     "RStoRMRStorageVectorEnv",
     "RStoRMRVectorEnv",
@@ -41,6 +48,7 @@ __all__ = [
     "expand",
     "is_bounded_perturbation",
     "is_robust",
+    "random_layouts",
     "sample_requests",
     "satisfies_arrivals",
     "store",
@@ -63,6 +71,7 @@ _register("RStoRMR-v0")
 _register("RStoRMR-Free-v0", moves="free")
 _register("RStoRMR-Storage-v0", "RStoRMRStorage")
 _register("RStoRMR-Flow-v0", "RStoRMRFlow")
+_register("RStoRMR-Layout-v0", "RStoRMRLayout")
 for _method in ("BaseS", "RobustS"):
     for _side in (9, 13, 17, 21):
         _name = f"RStoRMR-{_method}-{_side}x{_side}-v0"

@@ -106,6 +106,24 @@ def _draw_floor(pen: Any, canvas: Canvas) -> None:
     pen.text((right + 4, canvas.bottom + 5), "I/O row", FAINT, _font(12), "ra")
 
 
+def _draw_layout(pen: Any, canvas: Canvas, scene: Scene) -> None:
+    """Walls are dark, and so is each side of a storage cell at the map's edge."""
+    side, marks = canvas.side, "".join(str(scene.layout).split()[::-1])
+    cells = [(*canvas.corner(cell), mark) for cell, mark in enumerate(marks)]
+    for x, y, mark in cells:
+        if mark != "=":
+            pen.rectangle((x - 4, y - 4, x + side + 4, y + side + 4), WALL)
+    for x, y, mark in cells:
+        if mark != "#":
+            pen.rectangle((x, y, x + side, y + side), FLOOR if mark == "." else IO_FLOOR, PAPER)
+        if mark == "=":
+            pen.text((x + side / 2, y + side / 2), "I/O", FAINT, _font(10), "mm")
+    if scene.outside:
+        words = "Parked outside: " + ", ".join(str(scene.number(one)) for one in scene.outside)
+        room = canvas.size[0] - 2 * _MARGIN
+        pen.text((_MARGIN, canvas.bottom + 8), _shortened(words, _font(12), room), INK, _font(12))
+
+
 def _number_rows_and_columns(pen: Any, canvas: Canvas) -> None:
     """They are numbered from 1, as in a plan."""
     half, font = canvas.side // 2, _font(12, True)
@@ -181,7 +199,9 @@ def _draw_route(image: Any, canvas: Canvas, route: list[int]) -> None:
     tip = points[-1] - 0.46 * side * heading  # short of the load that may stand there
     points[-1] = tip - 0.2 * side * heading
     wing = 0.14 * side * heading[::-1]
-    pen.line([tuple(point) for point in points], WALL, side // 14, "curve")
+    jumps = np.flatnonzero(abs(np.diff(corners, axis=0)).sum(1) > canvas.side) + 1  # outside
+    for part in np.split(points, jumps):
+        pen.line([tuple(point) for point in part], WALL, side // 14, "curve")
     pen.circle(tuple(points[0]), side / 11, WALL)
     pen.polygon([tuple(tip), tuple(points[-1] + wing), tuple(points[-1] - wing)], WALL)
     layer = layer.reduce(_FINE)
@@ -226,7 +246,10 @@ def draw(scene: Scene) -> Image.Image:
     canvas = Canvas(height, cols, least_side=64 if scene.names else 0)
     image = Image.new("RGB", canvas.size, PAPER)
     pen = ImageDraw.Draw(image)
-    _draw_floor(pen, canvas)
+    if scene.layout is None:
+        _draw_floor(pen, canvas)
+    else:
+        _draw_layout(pen, canvas, scene)
     if scene.names:
         _number_rows_and_columns(pen, canvas)
     if scene.route:

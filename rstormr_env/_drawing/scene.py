@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._floors import FloorFinder, Layout
 from .._records import Replay, replay_of
 from .._rules import describe_totals, new_workspace, new_yards, trace_best_route
 from .._support import Array
@@ -28,6 +29,8 @@ class Scene:
     arrivals: list[int] = field(default_factory=list)  # the arriving load, and those seen after it
     numbers: list[int] = field(default_factory=list)  # in flow, by label: what never shifts
     arriving: int = 0  # in flow
+    layout: Layout | None = None  # on a floor plan
+    outside: list[int] = field(default_factory=list)  # its parked loads' labels, rising
     hint: int | None = None
     title: str = ""
     note: str = ""
@@ -49,12 +52,21 @@ class Scene:
             return f"Place load {self.number(self.lifted)}"
         if self.target:
             return f"Load {self.number(self.target)} is requested"
+        if self.outside:
+            return f"Bring load {self.number(self.outside[-1])} back"
         return "Return the parked loads" if self.grid.any() else "The yard is empty"
 
 
 def scene_of(replay: Replay, moving: int = 0, **extra: Any) -> Scene:
     """Describe a replay's yard as it stands. `moving` is a load's number in the record."""
     grid, target, numbers = replay.grid(), replay.target, replay.numbers()
+    if moving in replay.finder.outside:
+        grid.flat[extra["route"][0]] = moving
+    parked = replay.finder.outside - {moving}
+    extra |= {
+        "layout": replay.finder.layout,
+        "outside": sorted(numbers.index(one) + 1 for one in parked),
+    }
     if numbers:
         label_of = {0: 0} | {number: label for label, number in enumerate(numbers, 1)}
         grid, target, moving = np.vectorize(label_of.get)(grid), label_of[target], label_of[moving]
@@ -77,9 +89,12 @@ def blockers_of(scene: Scene) -> list[int]:
         return []
     loads, (height, cols) = scene.grid.ravel(), scene.grid.shape
     gone = {scene.lifted, scene.moving} - {scene.target}
+    target, staying = int(np.argmax(loads == scene.target)), loads * ~np.isin(loads, list(gone))
+    if scene.layout is not None:
+        (finder := FloorFinder(scene.layout)).grid[:] = staying
+        return finder.blockers(target)
     yards, workspace = new_yards(1), new_workspace(height - 1, cols)
-    yards["grid"][0, : loads.size] = np.where(np.isin(loads, list(gone)), 0, loads)
-    target = int(np.argmax(loads == scene.target))
+    yards["grid"][0, : loads.size] = staying
     trace_best_route(yards, *workspace, target)
     route = workspace.scratches["route"][0]
     return route["blocker"][: route["blockers"]].tolist()
@@ -87,15 +102,19 @@ def blockers_of(scene: Scene) -> list[int]:
 
 def as_text(scene: Scene) -> str:
     """The yard with its I/O row at the bottom. [target], (lifted), and * on legal cells."""
-    cols, width = scene.grid.shape[1], len(str(scene.grid[1:].size)) + 2
+    (height, cols), floor = scene.grid.shape, str(scene.layout or "").split()[::-1]
+    width = len(str((height - (not floor)) * cols)) + 2
     lines, scene = [], replace(scene, numbers=[])  # with no colours, the plan needs the labels
     for row, loads in enumerate(scene.grid.tolist()):
         line = ""
         for col, load in enumerate(loads):
             marks = {scene.target: "[]", scene.lifted: "()", 0: "  "}.get(load, "  ")
             star = "*" if row * cols + col in scene.legal else " "
-            line += f"{marks[0]}{load or '.'}{marks[1]}".rjust(width) + star
-        lines += [line + " I/O", "-" * len(line)] if row == 0 else [line.rstrip()]
+            shown = load or (floor[row][col] if floor else ".")
+            line += f"{marks[0]}{shown}{marks[1]}".rjust(width) + star
+        lines += [line + " I/O", "-" * len(line)] if row == 0 and not floor else [line.rstrip()]
+    if scene.outside:
+        lines.insert(0, "Parked outside: " + " ".join(map(str, scene.outside)))
     if len(scene.arrivals) > 1:
         lines.insert(0, "Next: " + " ".join(map(str, scene.arrivals[1:])))
     return "\n".join([*lines[::-1], f"{scene.status()}; {describe_totals(scene.totals)}", ""])

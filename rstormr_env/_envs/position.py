@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._floors import Layout
 from .._rules import AFTERSTATE, MASK
 from .._support import Array
 from .observations import as_planes, check_observations
@@ -37,6 +38,11 @@ class Position:
     """In storage: how many loads there are in all. In flow: the most that the yard holds."""
     wave: int | None = None
     """In flow: the argument of that name."""
+    layout: Layout | None = None
+    """On a floor plan: its layout, with any padding. The other fields are as in flow."""
+    parked: tuple[int, ...] = ()
+    """On a floor plan: the labels of the loads that wait outside, rising. Once the target has left,
+    the last of them is also `arriving`."""
 
 
 def decode(observation: ArrayLike) -> Position:
@@ -53,7 +59,7 @@ def decode(observation: ArrayLike) -> Position:
         )
     episode = check_observations(planes[None], allowed=AFTERSTATE)
     yard, mask = episode["yard"], planes[MASK].ravel() > 0
-    grid = yard["grid"][: planes[0].size].reshape(planes[0].shape).astype(np.int64)
+    grid = yard["grid"][: planes[0].size].reshape(planes[0].shape).clip(0).astype(np.int64)
     target, lifted = (None if yard[name] < 0 else int(yard[name]) for name in ("target", "lifted"))
     homes = {cell: int(yard["home"][cell]) for cell in np.flatnonzero(grid[0]).tolist()}
     own: dict[str, Any] = {"homes": homes} | TASK_BY_PLANES[len(planes)].position(episode)

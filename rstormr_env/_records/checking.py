@@ -5,15 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from .._requests import check_events, numbered
 from .._support import (
     Array,
     grid_of_loads,
     grid_of_numbers,
-    one_of,
     order_of_loads,
     whole_number,
 )
+from .flow_replay import FlowReplay, LayoutReplay
 from .replay import Replay
 from .writing import FLOW_FORMAT, FORMAT
 
@@ -40,7 +39,7 @@ def _storage_phase(record: Mapping[str, Any], shape: tuple[int, int]) -> tuple[A
 class _EmptyingReplay(Replay):
     """A record of storage or retrieval: the yard is filled once, and emptied once."""
 
-    keys = ("k", "arrivals", "arrangement", "requests")
+    keys = ("rows", "cols", "k", "arrivals", "arrangement", "requests")
 
     def _read(self, record: Mapping[str, Any]) -> None:
         self.k = whole_number("k", record["k"], 0)
@@ -70,36 +69,12 @@ class _EmptyingReplay(Replay):
             raise ValueError(f"load {load} must go from the I/O row to its cell of the arrangement")
 
 
-class _FlowReplay(Replay):
-    """A record of flow, in which loads are numbered as they arrive."""
-
-    keys = ("task", "events")
-
-    def _read(self, record: Mapping[str, Any]) -> None:
-        one_of("task", record["task"], ["flow"])
-        self._events = check_events("events", record["events"], self.rows * self.cols).tolist()
-        self.turns, self._plan = numbered(self._events), list[int]()
-        self.k, self.loads = self.cols, max(self.turns)  # k only colours the pictures
-
-    def _note(self, kind: str, load: int, route: list[int]) -> None:
-        if kind == "store":
-            self._plan.insert(self._events[self.done] - 1, load)
-        elif kind == "retrieve":
-            self._plan.remove(load)
-        if cut_off := self.finder.cut_off():
-            cell = list(divmod(cut_off[0], self.cols))
-            raise ValueError(f"load {load} cuts the empty cell {cell} off from the I/O row")
-
-    def numbers(self) -> list[int]:
-        """List the numbers of the loads in the yard, in the order of the plan."""
-        return list(self._plan)
-
-
 def replay_of(record: Any) -> Replay:
     """Begin to play a record of any format."""
     if not isinstance(record, Mapping) or "format" not in record:
         raise ValueError("this is not an episode record: it has no 'format'")
-    for number, replay in ((FORMAT, _EmptyingReplay), (FLOW_FORMAT, _FlowReplay)):
+    flowing = LayoutReplay if record.get("task") == "layout" else FlowReplay
+    for number, replay in ((FORMAT, _EmptyingReplay), (FLOW_FORMAT, flowing)):
         if record["format"] == number:
             return replay(record)
     raise ValueError(

@@ -5,10 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._floors import FloorFinder
 from .._rules import NOWHERE, RouteFinder
 from .._support import Array
 
 FORMAT, FLOW_FORMAT = 1, 2
+Finder = RouteFinder | FloorFinder
 
 
 class Move(NamedTuple):
@@ -22,8 +24,8 @@ class Move(NamedTuple):
 class Recorder:
     """Follows the loads from a first grid, I/O row included, and finds the route of each move."""
 
-    def __init__(self, grid: Array) -> None:
-        self.finder = RouteFinder(len(grid) - 1, grid.shape[1])
+    def __init__(self, grid: Array, finder: Finder | None = None) -> None:
+        self.finder = finder or RouteFinder(len(grid) - 1, grid.shape[1])
         self.finder.grid[:] = grid.ravel()
         self.moves: list[Move] = []
 
@@ -74,8 +76,11 @@ def write_record(
 
 
 def write_flow_record(
-    shape: tuple[int, int], events: list[int], moves: Iterable[Move], totals: dict[str, int]
+    finder: Finder, events: list[int], moves: Iterable[Move], totals: dict[str, int]
 ) -> dict[str, Any]:
-    """The record of a flow episode's events and the moves made on them."""
-    header = {"format": FLOW_FORMAT, "task": "flow", "rows": shape[0], "cols": shape[1]}
-    return header | {"events": events, "moves": _listed(moves, shape[1])} | totals
+    """The record of an episode's events and the moves made on them, in flow or on a layout."""
+    rows, cols = len(finder.grid) // finder.cols - 1, finder.cols
+    header = {"format": FLOW_FORMAT, "task": "flow", "rows": rows, "cols": cols}
+    if finder.layout is not None:
+        header |= {"task": "layout", "layout": str(finder.layout).split()}
+    return header | {"events": events, "moves": _listed(moves, cols)} | totals

@@ -66,7 +66,7 @@ def simulated_shape(rows: Any, cols: Any) -> tuple[int, int]:
     if rows > cols:
         raise ValueError(
             f"rows must be at most cols, or the I/O row may not hold the blockers; "
-            f"got rows={rows}, cols={cols}"
+            f"got rows={rows}, cols={cols}. A yard of any depth is a layout, for RStoRMR-Layout-v0"
         )
     return rows, cols
 

@@ -16,8 +16,13 @@ from rstormr_env._envs import task_of
 from rstormr_eval._tasks import LINEUPS
 
 pytestmark = pytest.mark.parametrize("name", IDS)
-SMALL = {"rows": 4, "cols": 5, "k": 9}
 FORMS = pytest.mark.parametrize("form", ["planes", "compact"])
+
+
+def small(name):
+    """The arguments of a yard with planes of 5×5."""
+    floor = {"layout": "....#\n.#...\n....=\n.....\n#=..#"}
+    return {"k": 9} | (floor if "Layout" in name else {"rows": 4, "cols": 5})
 
 
 def aids_of(name):
@@ -50,7 +55,7 @@ def positions(env, seed=0):
 
 def past_the_end(name):
     """Enough steps for an episode of a small yard to end, and the next to begin."""
-    return 200 + 2 * len(positions(gym.make(name, **SMALL)))
+    return 200 + 2 * len(positions(gym.make(name, **small(name))))
 
 
 def from_shared_buffers(original):
@@ -69,12 +74,13 @@ def test_both_checkers_pass(name, form):
     check_env(gym.make(name, observation=form).unwrapped, skip_render_check=True)
     check_for_sb3(gym.make(name, observation=form))
     check_env(
-        gym.make(name, observation=form, **SMALL | aids_of(name)).unwrapped, skip_render_check=True
+        gym.make(name, observation=form, **small(name) | aids_of(name)).unwrapped,
+        skip_render_check=True,
     )
 
 
 def test_a_seed_fixes_this_episode_and_the_next(name):
-    env, steps = gym.make(name, **SMALL), past_the_end(name)
+    env, steps = gym.make(name, **small(name)), past_the_end(name)
     first, again, other = (go_on(env, env.reset(seed=seed)[0], steps) for seed in (1, 1, 2))
     np.testing.assert_equal(first, again)
     assert any(step[2] or step[3] for step in first)
@@ -82,7 +88,7 @@ def test_a_seed_fixes_this_episode_and_the_next(name):
 
 
 def test_the_masks_agree_and_say_which_actions_change_the_yard(name):
-    env, trial = (gym.make(name, **SMALL) for _ in range(2))
+    env, trial = (gym.make(name, **small(name)) for _ in range(2))
 
     def watch(observation, info):
         mask = info["action_mask"]
@@ -102,7 +108,7 @@ def test_the_masks_agree_and_say_which_actions_change_the_yard(name):
 @pytest.mark.parametrize("mode", ["NextStep", "SameStep"])
 @pytest.mark.parametrize(("aided", "limit"), [(False, None), (True, None), (True, 7)])
 def test_yard_i_of_a_vector_is_a_single_environment_with_seed_plus_i(name, mode, aided, limit):
-    yard = SMALL | (aids_of(name) if aided else {}) | {"max_episode_steps": limit}
+    yard = small(name) | (aids_of(name) if aided else {}) | {"max_episode_steps": limit}
     native = gym.make_vec(name, 3, autoreset_mode=mode, threads=2, **yard)
     singles = gym.make_vec(name, 3, "sync", {"autoreset_mode": mode}, **yard)
     assert not isinstance(native, gym.vector.SyncVectorEnv)
@@ -122,8 +128,8 @@ def test_yard_i_of_a_vector_is_a_single_environment_with_seed_plus_i(name, mode,
 @FORMS
 def test_a_reset_to_an_observation_shows_it_and_draws_a_future_of_its_own(name, form):
     env, envs = (
-        gym.make(name, observation=form, **SMALL),
-        gym.make_vec(name, 8, autoreset_mode="Disabled", **SMALL),
+        gym.make(name, observation=form, **small(name)),
+        gym.make_vec(name, 8, autoreset_mode="Disabled", **small(name)),
     )
     seen = positions(env)
     for observation in seen[:: len(seen) // 6 + 1]:
@@ -144,7 +150,9 @@ def test_a_reset_to_an_observation_shows_it_and_draws_a_future_of_its_own(name, 
 
 
 def test_both_forms_say_the_same(name):
-    planes, compact = (gym.make(name, observation=form, **SMALL) for form in ("planes", "compact"))
+    planes, compact = (
+        gym.make(name, observation=form, **small(name)) for form in ("planes", "compact")
+    )
     steps = past_the_end(name)
     wanted, got = (go_on(env, env.reset(seed=0)[0], steps) for env in (planes, compact))
     for one, other in zip(wanted, got, strict=True):
@@ -157,7 +165,7 @@ def test_both_forms_say_the_same(name):
 @pytest.mark.parametrize("copies", [from_shared_buffers, lambda env: [copy.deepcopy(env)]])
 @pytest.mark.parametrize("aided", [False, True])
 def test_copies_go_on_alike_and_share_nothing(name, copies, aided):
-    yard = SMALL | (aids_of(name) if aided else {})
+    yard = small(name) | (aids_of(name) if aided else {})
     env, envs = gym.make(name, **yard), gym.make_vec(name, 3, **yard)
     for original in (env, envs):
         observation = go_on(original, original.reset(seed=3)[0], 1)[0][0]
@@ -172,7 +180,7 @@ def test_copies_go_on_alike_and_share_nothing(name, copies, aided):
 @pytest.mark.bounds
 @pytest.mark.parametrize("aided", [False, True])
 def test_a_record_replays_at_any_moment(name, aided):
-    env = gym.make(name, **SMALL | (aids_of(name) if aided else {}))
+    env = gym.make(name, **small(name) | (aids_of(name) if aided else {}))
 
     def check(observation, info):
         check_record(record := json.loads(json.dumps(env.unwrapped.record())))
@@ -185,7 +193,10 @@ def test_a_record_replays_at_any_moment(name, aided):
 
 @pytest.mark.parametrize("mode", ["ansi", "rgb_array"])
 def test_a_step_changes_the_drawing(name, mode):
-    env, envs = gym.make(name, render_mode=mode, **SMALL), gym.make_vec(name, 2, render_mode=mode)
+    env, envs = (
+        gym.make(name, render_mode=mode, **small(name)),
+        gym.make_vec(name, 2, render_mode=mode),
+    )
     first = env.reset(seed=0)[0]
     for options in (None, {"observation": first}):
         env.reset(seed=0, options=options)
@@ -198,7 +209,7 @@ def test_a_step_changes_the_drawing(name, mode):
 
 @pytest.mark.bounds
 def test_cell_costs_sum_to_the_cost_and_change_nothing_else(name):
-    yard, steps = SMALL | {"distance_cost": 0.25}, past_the_end(name)
+    yard, steps = small(name) | {"distance_cost": 0.25}, past_the_end(name)
     envs = gym.make(name, **yard), gym.make(name, cell_costs=True, **yard)
     for plain, aided in zip(*(go_on(e, e.reset(seed=0)[0], steps) for e in envs), strict=True):
         costs = aided[-1].pop("cell_costs")
@@ -211,13 +222,22 @@ def choices_in(observation):
     position = decode(observation)
     legal = np.flatnonzero(position.mask)
     in_storage = legal[legal >= position.grid.shape[1]]
-    return in_storage if position.lifted is not None and len(in_storage) else legal
+    return (
+        in_storage
+        if position.lifted is not None and not position.layout and len(in_storage)
+        else legal
+    )
 
 
 @pytest.mark.bounds
-@pytest.mark.parametrize("yard", [SMALL, {"rows": 2, "cols": 3, "loads": 4}, {"loads": 1}])
+@pytest.mark.parametrize("yard", [{}, {"rows": 2, "cols": 3, "loads": 4}, {"loads": 1}])
 def test_choices_only_takes_the_forced_actions_and_loses_no_cost(name, yard):
-    yard, rng = SMALL | yard | {"cell_costs": True, "distance_cost": 0.25}, np.random.default_rng(0)
+    if "Layout" in name and "rows" in yard:
+        yard = {"layout": "..\n..\n#=", "loads": 4}
+    yard, rng = (
+        small(name) | yard | {"cell_costs": True, "distance_cost": 0.25},
+        np.random.default_rng(0),
+    )
     if "Free" in name:
         with pytest.raises(ValueError, match="needs guided moves"):
             gym.make(name, choices_only=True)
@@ -247,7 +267,7 @@ def test_choices_only_takes_the_forced_actions_and_loses_no_cost(name, yard):
 
 
 def test_a_reset_to_an_observation_plays_nothing_and_takes_either_mask(name):
-    aided, plain = gym.make(name, **SMALL | aids_of(name)), gym.make(name, **SMALL)
+    aided, plain = gym.make(name, **small(name) | aids_of(name)), gym.make(name, **small(name))
     for observation in positions(plain)[:60]:
         shown, info = aided.reset(options={"observation": observation})
         assert np.array_equal(np.delete(shown, 5, 0), np.delete(observation, 5, 0))
@@ -261,7 +281,7 @@ def test_a_reset_to_an_observation_plays_nothing_and_takes_either_mask(name):
 def test_make_vec_env_takes_the_aids(name):
     from rstormr_agents import make_vec_env
 
-    native = gym.make_vec(name, 3, autoreset_mode="SameStep", **SMALL | aids_of(name))
+    native = gym.make_vec(name, 3, autoreset_mode="SameStep", **small(name) | aids_of(name))
     yard = {
         key: one
         for key, one in native.spec.kwargs.items()
@@ -286,8 +306,8 @@ def test_an_afterstate_is_what_the_environment_shows_unless_that_reveals_somethi
     name, form, aided
 ):
     aids = {"choices_only": aided and "Free" not in name, "distance_cost": 0.25}
-    env = gym.make(name, observation=form, **SMALL | aids)
-    seen = np.array(positions(gym.make(name, observation=form, **SMALL))[:40])
+    env = gym.make(name, observation=form, **small(name) | aids)
+    seen = np.array(positions(gym.make(name, observation=form, **small(name)))[:40])
     rows = afterstates(seen, **aids)
     legal = choices_in if aids["choices_only"] else lambda one: np.flatnonzero(decode(one).mask)
     assert [*zip(*rows[:2], strict=True)] == [

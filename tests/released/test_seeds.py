@@ -152,3 +152,12 @@ def test_a_users_log_as_traffic_and_as_orders(groups, expected):
     seen = [[row[key] for key in ("cost", "stretch", "turned_away")] for one in rows for row in one]
     orders = [rstormr_env.sample_requests(20, 0, part).tolist() for part in log.split(20)]
     assert checksum([seen, orders, [one.checksum for one in logs]]) == expected
+
+
+def test_episodes_on_layouts():
+    layouts = rstormr_env.random_layouts(3, 0, 7, 7)
+    env, seen = gym.make("RStoRMR-Layout-v0", layout=layouts, observation="compact"), []
+    for seed, policy in enumerate([MinMax(), FewestBlockers(), Aisles(), RandomLegal(0)]):
+        play(env, policy, lambda observation, info: seen.append(observation.tolist()), seed=seed)
+        seen.append(env.unwrapped.record())
+    assert checksum(seen) == "622bd6a4bec2"

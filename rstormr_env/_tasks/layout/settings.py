@@ -1,0 +1,138 @@
+"""The arguments of the environment on floor plans."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+from ..._floors import LAYOUTS, Layout, find_layout, layout_of_flag
+from ..._requests import traffic_of
+from ..._support import MAX_SIDE, amount, setting, whole_number
+from ..flow import FlowSettings
+from .observation import COMPACT_LAYOUT_PLANES, LAYOUT_PLANES
+
+_FILL = 0.9
+
+
+@dataclass(kw_only=True)
+class _Floor:
+    """These come first, because the defaults of the others follow from them."""
+
+    layout: Any = setting(
+        "pillars",
+        str,
+        f"The floor plan: {', '.join(LAYOUTS)}, a map's text, a `Layout`, or a list of those.",
+        read=layout_of_flag,
+        mixes=True,
+    )
+    fill: float = setting(
+        _FILL,
+        float,
+        "`loads`, as a share of the layout's storage cells, rounded up.",
+        least=1,
+        most=1,
+        mixes=True,
+    )
+
+
+@dataclass(kw_only=True)
+class LayoutSettings(FlowSettings, _Floor):
+    """The arguments of `RStoRMRLayoutEnv` but `render_mode`.
+
+    With a list of layouts, a setting that follows from the layout stays None, and `each` has it.
+    """
+
+    __slots__ = ("_each", "_shape")
+    task, planes, compact_planes = "layout", LAYOUT_PLANES, COMPACT_LAYOUT_PLANES
+    size_settings = ("layout", "fill", "k", "loads")
+
+    # A layout gives these two, so they are no arguments.
+    rows: ClassVar[Any] = property(lambda self: self._shape[0] - 1)  # type: ignore[misc]
+    cols: ClassVar[Any] = property(lambda self: self._shape[1])  # type: ignore[misc]
+    k: Any = setting(
+        None,
+        int,
+        "Under waves, a request is for one of the first k + 1 places in the plan.",
+        usually="the square root of the storage cells, rounded",
+        mixes=True,
+    )
+    loads: Any = setting(
+        None, int, "With one layout, in place of `fill`: the most loads that it holds.", mixes=True
+    )
+
+    def _settle_size(self) -> None:
+        self._following += [name for name in ("loads", "k") if getattr(self, name) is None]
+        listed = self.layout if isinstance(self.layout, list | tuple) else [self.layout]
+        if not (layouts := tuple(map(find_layout, listed))):
+            raise ValueError("layout is an empty list; give at least one")
+        self._shape = tuple(map(max, zip(*(one.shape for one in layouts), strict=True)))
+        self.layout = layouts if layouts[1:] else layouts[0]
+        self._each: list[Any] = []
+        if not layouts[1:]:
+            self._settle_loads(layouts[0])
+        elif self.loads is not None:
+            raise ValueError("loads goes with one layout; with a list of them, give fill")
+
+    def _settle_loads(self, layout: Layout) -> None:
+        area, fill = int(layout.storage.sum()), amount("fill", self.fill, positive=True, most=1)
+        filled = max(1, math.ceil(round(fill * area, 9)))
+        loads = filled if self.loads is None else self.loads
+        self.loads = whole_number(f"loads, on the layout {layout.__name__},", loads, 1, area)
+        if fill != _FILL and self.loads != filled:
+            raise ValueError(f"give either fill or loads; {fill} makes {filled} loads, not {loads}")
+        self.k = round(math.sqrt(area)) if self.k is None else self.k
+
+    def _settle_traffic(self) -> None:
+        if isinstance(self.layout, Layout):
+            return super()._settle_traffic()
+        shared = vars(self) | {"traffic": "waves"}
+        self._each = [self.among(shared | {"layout": one}) for one in self.layout]
+        if self.log is not None:
+            traffic_of(self.log, min(one.loads for one in self._each))
+
+    @property
+    def each(self) -> list[Self]:
+        """The settings of each layout, but for their traffic."""
+        return self._each or [self]
+
+    @classmethod
+    def has_planes_of(cls, height: int, cols: int) -> bool:
+        """Any shape within the limits will do."""
+        return 1 <= height <= MAX_SIDE + 1 and 1 <= cols <= MAX_SIDE
+
+    @property
+    def size_words(self) -> str:
+        """The layout's name stands for the size."""
+        if self._each:
+            raise ValueError("a case has one layout; give each of them a case of its own")
+        return f"{self.layout.__name__} k={self.k} n={self.loads}"
+
+    @property
+    def instance_key(self) -> str:
+        """It leaves the layout out, so that several can play the same events."""
+        return f"{self.k}/{self.loads}"
+
+    @property
+    def stores(self) -> int:
+        """The longest horizon."""
+        return max(one.horizon for one in self.each)
+
+    def columns(self) -> dict[str, Any]:
+        """Give the fill that the loads make."""
+        return super().columns() | {"fill": round(self.loads / int(self.layout.storage.sum()), 3)}
+
+    def terms(self) -> dict[str, float]:
+        """A reset replaces these with those of the layout that it draws."""
+        return FlowSettings.terms(self.each[0])
+
+    def _replace(self, **changes: Any) -> Self:
+        """A new `fill` takes the place of `loads`, and the other way round."""
+        rival = (
+            {"fill": _FILL} if "loads" in changes else {"loads": None} if "fill" in changes else {}
+        )
+        changed = super()._replace(**rival | changes)
+        if changed.shape != self.shape:
+            raise ValueError(
+                f"a new layout must have the shape {self._shape}, which fixes the spaces; "
+                f"got {changed._shape}. Pad it with walls, or make a new environment"
+            )
+        return changed
