@@ -32,15 +32,19 @@ import rstormr_env
 
 HERE, FORMS = Path(__file__).parent, ("planes", "compact")
 MINIGRID, ENVPOOL = "MiniGrid-Empty-8x8-v0", "EnvPool's, vector of 256"
-FLOW = "RStoRMR-Flow-v0"
+FLOW, LAYOUT = "RStoRMR-Flow-v0", "RStoRMR-Layout-v0"
 FIRST_STEP = "import gymnasium as g; e = g.make('rstormr_env:RStoRMR-v0'); e.reset(); e.step(0)"
 POOL, LARGE_POOL = 1000, 100  # at 9×9, and at 21×21
 TWO_CORE_YARDS, SIDES, HORIZONS = 4096, (9, 21, 32, 64), (10**3, 10**4, 10**5)
-MILLIONS, WARM_STARTS = 10, 5
+MILLIONS, WARM_STARTS, FLOORS = 10, 5, 64
 
 
 def envpool(size, threads):
     return Processes([sys.argv[1], HERE / "envpool_loop.py", str(size), str(threads)])
+
+
+def floors(layout, **arguments):
+    return vector(LAYOUT, layout=layout, autoreset_mode="SameStep", **arguments)
 
 
 def throughput():
@@ -51,6 +55,7 @@ def throughput():
         cases[f"Vector, 21×21, {form}"] = yards(21, pool=LARGE_POOL, observation=form)
         cases[f"Vector, 9×9, storage, {form}"] = yards(9, "RStoRMR-Storage-v0", observation=form)
         cases[f"Vector, 9×9, flow, {form}"] = yards(9, FLOW, observation=form)
+        cases[f"Vector, the layout `square`, {form}"] = floors("square", observation=form)
     cases["Vector, 9×9, flow, planes, on `landings`"] = yards(9, FLOW, traffic="landings")
     cases["Vector, 9×9, planes, on `flights`"] = yards(9, pool=POOL, perturbation="flights")
     cases["`gym.make`, 9×9"] = single("RStoRMR-v0", pool=POOL)
@@ -106,6 +111,20 @@ def growth():
     return rows, ["yard", "µs a step", "ns a cell", "MiB for 256 yards", "RobustS, ms (worst of 3)"]
 
 
+def layout_growth():
+    """Each hall has one door. Its yards are timed once they have been filled."""
+    loops = {}
+    for side in SIDES:
+        loops[side] = floors(f"{'.' * side}\n" * side + "=".center(side, "#"), size=FLOORS)
+        for _ in range(side * side):
+            next(loops[side])
+    micros = {side: 1e6 / statistics.median(own) for side, own in rounds(loops).items()}
+    rows = [
+        [f"{s}×{s}", f"{one:.1f}", f"{1000 * one / (s + 1) / s:.1f}"] for s, one in micros.items()
+    ]
+    return rows, ["layout", "µs a step", "ns a cell"]
+
+
 def batch_memory(side):
     """In a fresh process, or freed memory would be used again."""
     next(yards(3))
@@ -154,7 +173,7 @@ def start_up():
     return rows, ["process start to", "seconds"]
 
 
-REPORTS = throughput, two_cores, growth, long_run, horizons, start_up
+REPORTS = throughput, two_cores, growth, layout_growth, long_run, horizons, start_up
 
 
 def main():

@@ -22,6 +22,8 @@ TABLES = {
     "real-v1": ("storage", ["robusts"]),
     "flow-v1": ("policy", ["aisles"]),
     "flow-real-v1": ("policy", ["aisles"]),
+    "layout-v1": ("policy", ["aisles"]),
+    "layout-drawn-v1": ("policy", ["aisles"]),
 }
 HEADLINES = {
     "paper-v1": ("Emptying a yard", ["impr", "impr-plus", "ppo"]),
@@ -92,17 +94,20 @@ def markdown(headers, rows):
 
 
 def heading_of(case):
+    if case.task == "layout":
+        return f"`{case.layout}`"
     if case.traffic == "waves":
         return f"{case.rows}, {case.loads}, {case.wave}"
     return f"{case.rows}×{case.cols}"
 
 
 def figures(suite, entry):
-    """A row's figures by heading. The last is its cost; in flow, the others are its cases'."""
+    """A row's figures by heading. The last is its cost; a few cases of traffic have theirs."""
     if SUITES[suite].task == "retrieval":
         headings = {"Relocations": "relocations", "I/O usage": "io_usage", "Cost": "cost"}
         return {heading: shown(entry["total"][key], ".1f") for heading, key in headings.items()}
-    lines = {heading_of(case): entry["lines"][case.label] for case in SUITES[suite].cases}
+    cases = SUITES[suite].cases if len(SUITES[suite].cases) < 10 else []
+    lines = {heading_of(case): entry["lines"][case.label] for case in cases}
     return {name: shown(line["cost"]) for name, line in (lines | {"Sum": entry["total"]}).items()}
 
 

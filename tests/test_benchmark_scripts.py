@@ -2,6 +2,7 @@
 
 import contextlib
 import importlib
+import json
 import os
 import re
 import shutil
@@ -236,9 +237,10 @@ def test_exact_is_at_least_as_robust_as_robusts(run):
 @pytest.mark.parametrize(
     ("report", "count"),
     {
-        "throughput": 13,
+        "throughput": 14,
         "two_cores": 2,
         "growth": 1,
+        "layout_growth": 1,
         "long_run": 1,
         "horizons": 1,
         "start_up": 3,
@@ -262,3 +264,29 @@ def test_speed_fills_each_table(run, script, monkeypatch, tmp_path, report, coun
 def test_afterstates(run):
     output = run("afterstates", YARDS=4, STEPS=3, POOL=2)
     assert len(re.findall(r"(planes|compact) +(\| +\d+\.\d\d ){3}", output)) == 6
+
+
+def test_batches(run):
+    table = rows(run("batches", STEPS=128, EPISODES=1))
+    assert [figure(row["ratio"]) > 1 for row in table] == [True] * 4
+
+
+def test_run_intervals(run):
+    assert len(rows(run("run_intervals", "3", RUNS=[3], SPREADS=[0.1]))) == 2
+
+
+def test_marks(run, script, tmp_path, monkeypatch):
+    marks = script("marks", FOLDER=tmp_path, STEPS=4096, SEEDS=[7])
+    monkeypatch.setitem(marks.MARKS, "flow", ("tiny", "flow-v1", 2))
+    run("marks", "train", "flow", "7")
+    curve = json.loads((tmp_path / "flow-7.json").read_text())
+    assert (curve["steps"], len(curve["costs"])) == ([2048, 4096], 2)
+    assert marks.played("flow", episodes=1).scores("tiny").shape == (1, 5)
+
+
+def test_layouts(run, script, tmp_path):
+    assert len(rows(run("layouts", "aisles", SIDES=[4]))) == 1
+    run("layouts", "sheet", "sheet.png")
+    assert (tmp_path / "sheet.png").stat().st_size > 1000
+    choices = {script("layouts").MinMax: {"reach": [1, 2]}}
+    assert "shipped" in run("layouts", "tune", LAYOUTS=1, EPISODES=1, CHOICES=choices)

@@ -13,7 +13,7 @@ from rstormr_env._envs import TASKS
 from rstormr_env._support import declared
 from rstormr_eval import Case, Suite, benchmark
 
-TINY = {"sizes": 4, "envs": 8, "rollout_steps": 16, "validations": 1, "validation_episodes": 4}
+TINY = {"envs": 8, "rollout_steps": 16, "validations": 1, "validation_episodes": 4}
 DISTANCE = {"relocation_cost": 0, "io_cost": 0, "distance_cost": 1}
 each_task = pytest.mark.parametrize("task", TASKS)
 
@@ -44,11 +44,11 @@ def test_every_front_takes_each_setting(task):
 
 @each_task
 def test_a_cases_cost_has_its_weights(task):
-    case = Case(4, 4, task=task, **DISTANCE)
+    size = {"layout": "....\n....\n....\n#==#"} if task == "layout" else {"rows": 4, "cols": 4}
+    plain = Case(task=task, **size)
+    case = dataclasses.replace(plain, **DISTANCE)
     assert dataclasses.replace(case, k=2).distance_cost == 1
-    usual, weighted = (
-        benchmark([], Suite("weights", [one], 3)).episodes for one in (Case(4, 4, task=task), case)
-    )
+    usual, weighted = (benchmark([], Suite("weights", [one], 3)).episodes for one in (plain, case))
     assert [row["cost"] for row in weighted] == [row["distance"] for row in usual]
     assert (weighted[0]["distance_cost"], "distance_cost" in usual[0]) == (1, False)
 
@@ -56,6 +56,7 @@ def test_a_cases_cost_has_its_weights(task):
 @each_task
 def test_the_closing_table_has_the_cost_that_was_trained_for(rstormr, task):
     settings = TINY | DISTANCE | {"task": task, "steps": 128, "test_episodes": 3}
+    settings |= {"layout": "door", "loads": 60, "horizon": 90} if task == "layout" else {"sizes": 4}
     flags = [f"--{name.replace('_', '-')}={value}" for name, value in settings.items()]
     table = rstormr("train", *flags, "--out=run")[1]
     assert "distance_cost=1" in table
@@ -73,7 +74,9 @@ def test_the_closing_table_has_the_cost_that_was_trained_for(rstormr, task):
     ],
 )
 def test_a_recipe_takes_a_function_and_resuming_needs_it_again(tmp_path, task, name, function):
-    train(Recipe(**TINY, task=task, steps=128, **{name: function}), tmp_path, progress=False)
+    train(
+        Recipe(**TINY, sizes=4, task=task, steps=128, **{name: function}), tmp_path, progress=False
+    )
     assert function.__name__ in json.dumps(json.loads((tmp_path / "settings.json").read_text()))
     for wrong in ({}, {name: print}):
         with pytest.raises(ValueError, match=f"never import a name.* --{name} module:name"):

@@ -13,6 +13,7 @@ from rstormr_env import check_record
 from rstormr_env._envs import TASKS
 from rstormr_env._support import declared
 from rstormr_env._tasks.flow.observation import FLOW_PLANE_MEANINGS
+from rstormr_env._tasks.layout.observation import LAYOUT_PLANE_MEANINGS
 from rstormr_env._tasks.retrieval.observation import PLANE_MEANINGS
 from rstormr_env._tasks.storage.observation import STORAGE_PLANE_MEANINGS
 
@@ -55,9 +56,16 @@ def test_the_table_of_planes_comes_from_the_code(page, meanings, of_state):
     assert f" {len(meanings)} [planes]" in text
 
 
+def test_the_table_of_a_layouts_planes_has_those_that_are_not_flows():
+    meanings = enumerate(LAYOUT_PLANE_MEANINGS.items())
+    rows = [f"| {n} | `{k}` | {v} |" for n, (k, v) in meanings if FLOW_PLANE_MEANINGS.get(k) != v]
+    assert "\n".join(rows) in (ROOT / "docs/layouts.md").read_text("utf-8"), "\n".join(rows)
+
+
 @pytest.mark.parametrize("task", TASKS)
 def test_the_tables_of_arguments_come_from_the_code(task):
-    pages = ["environments", task] + ["retrieval"] * (task == "storage")  # storage points there
+    own = {"storage": ["storage", "retrieval"], "layout": ["layouts", "flow"]}  # these point there
+    pages = ["environments", *own.get(task, [task])]
     text = "".join((ROOT / f"docs/{page}.md").read_text("utf-8") for page in pages)
     settings = declared(TASKS[task].settings)
     rows = [f"| `{name}` | {setting.described} |" for name, setting in settings.items()]

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import torch
 from torch import Tensor, nn
 
-from rstormr_env import FLOW_PLANES, PLANES, STORAGE_PLANES
+from rstormr_env import FLOW_PLANES, LAYOUT_PLANES, PLANES, STORAGE_PLANES
 
 Named = dict[str, Tensor]
 ILLEGAL, MASK = -1e9, PLANES.index("mask")
@@ -15,6 +15,7 @@ PLANES_OF = {
     "retrieval": (PLANES, ("label", "home", "k")),
     "storage": (STORAGE_PLANES, ("label", "k", "arriving", "queue", "loads")),
     "flow": (FLOW_PLANES, ("k",)),
+    "layout": (LAYOUT_PLANES, ("k",)),
 }
 
 

@@ -8,7 +8,7 @@ from rstormr_env._envs import FIRST_TASK
 from rstormr_env._support import one_of
 
 from .._cases import Suite
-from . import flow, retrieval, storage
+from . import flow, layout, retrieval, storage
 from .lineup import TOTAL, Pairing, Row
 from .retrieval import ABOUT_STORAGE, K_RATIOS, SIDES
 
@@ -28,7 +28,7 @@ class _Suites(dict[str, Suite]):
         return super().get(name) or super().get(f"{name}-v1", default)
 
 
-LINEUPS = {module.LINEUP.task: module.LINEUP for module in (retrieval, storage, flow)}
+LINEUPS = {module.LINEUP.task: module.LINEUP for module in (retrieval, storage, flow, layout)}
 SUITES: Mapping[str, Suite] = types.MappingProxyType(
     _Suites((suite.name, suite) for lineup in LINEUPS.values() for suite in lineup.suites)
 )

@@ -21,6 +21,8 @@ from rstormr_eval import SUITES, Case, Suite, benchmark, expected_cost, optimal_
         ("real-v1", "b43ed2826750"),
         ("flow-v1", "ad789b0455db"),
         ("flow-real-v1", "0a120c59b595"),
+        ("layout-v1", "95a3dbb35607"),
+        ("layout-drawn-v1", "91a6a53613f7"),
     ],
 )
 def test_suites(name, expected):
@@ -84,3 +86,9 @@ def test_exact_costs():
     grid = [[3, 5, 1], [2, 8, 6], [7, 4, 0]]
     costs = [optimal_cost(grid, 3), *(expected_cost(one, grid, 3) for one in ("baser", "random"))]
     assert checksum([round(cost, 9) for cost in costs]) == "a69a23089608"
+
+
+def test_layouts_and_their_aisles():
+    layouts = [*rstormr_env.LAYOUTS.values(), *rstormr_env.random_layouts(40, 1, 9, 20)]
+    aisles = [one.aisles(one.storage.sum() - 9).tolist() for one in layouts[5:9]]
+    assert checksum([[*map(str, layouts)], aisles]) == "1682ea9712b3"

@@ -1,0 +1,59 @@
+"""Layouts in the benchmark, where floor plans are compared too."""
+
+from typing import Any
+
+from rstormr_env._envs import WEIGHTS
+from rstormr_env._floors import drawn_layouts, find_layout
+
+from .._cases import Case, Suite
+from . import flow
+from .lineup import Pairing, Row, one_total
+
+_NAMED = [
+    Case(task="layout", layout=name, loads=loads, wave=wave)
+    for name, loads, wave in [
+        ("square", 73, 18),
+        ("deep", 68, 17),
+        ("door", 69, 17),
+        ("pillars", 74, 18),
+        ("through", 87, 21),
+        ("island", 95, 23),
+        ("ell", 77, 19),
+    ]
+]
+_DRAWN = [Case(task="layout", layout=str(one)) for one in drawn_layouts("suite", 30, 14, 14)]
+_TRAFFIC = ("loads", "k", "wave", "horizon", "traffic", *WEIGHTS)
+
+
+def _cases(task: str, size: dict[str, list[Any]]) -> list[Case]:
+    """Make a case for each layout. All take the smallest one's loads, and so its events."""
+    layouts = size.get("layout", ["pillars"])
+    others = {name: values[0] for name, values in size.items() if name != "layout"}
+    smallest = min(layouts, key=lambda one: find_layout(one).storage.sum())
+    first = Case(task=task, layout=smallest, **others)
+    return [Case(task=task, layout=one, loads=first.loads, k=first.k) for one in layouts]
+
+
+def _are_rivals(rows: list[Row]) -> bool:
+    """Whether the cases are floor plans that all play the same events."""
+    traffics = {tuple(map(row.get, _TRAFFIC)) for row in rows}
+    return len(traffics) == 1 and len({row["case"] for row in rows}) > 1
+
+
+def _pairings(rows: list[Row], reference: str | None) -> dict[str, Pairing]:
+    if not _are_rivals(rows):
+        return {}
+    twins, title = {row["case"]: rows[0]["case"] for row in rows}, rows[0]["layout"]
+    caption = f"Each floor plan against {title}, on the same traffic."
+    return {"first_layout": Pairing(twins, title, caption)}
+
+
+LINEUP = flow.LINEUP._replace(
+    task="layout",
+    agents=(),
+    suites=(Suite("layout-v1", _NAMED, 100), Suite("layout-drawn-v1", _DRAWN, 20)),
+    small={"layout": "...\n...\n...\n#=#"},
+    cases=_cases,
+    totals=lambda rows: {} if _are_rivals(rows) else one_total(rows),
+    pairings=_pairings,
+)
