@@ -71,10 +71,10 @@ class Case:
         if isinstance(values["storage"], Mapping):
             values["storage"] = StorageRuns(values["storage"])
         for name in [name for name in values if name not in own]:
-            if values.pop(name) != _SETTINGS[name].default:
+            if values.pop(name) not in (_SETTINGS[name].default, None):
                 raise ValueError(f"{name} is not a setting of the task {task!r}")
         checked = settings_for(task, **values)
-        values |= {name: getattr(checked, name) for name in (*SIZE, *WEIGHTS) if name in own}
+        values |= checked.size() | {name: getattr(checked, name) for name in WEIGHTS}
         for name in WEIGHTS:  # rows name only those that the user has changed
             if values[name] == _SETTINGS[name].default:
                 del values[name]
@@ -118,4 +118,6 @@ def columns_of(case: Case) -> dict[str, Any]:
     settings = settings_of(case)
     columns = {"task": case.task} | settings.columns()
     more = [name for name in columns if name not in ("task", *settings.names())]
-    return {"case": case.label} | {name: columns[name] for name in (*vars(case), *more)}
+    return {"case": case.label} | {
+        name: columns[name] for name in (*vars(case), *more) if name in columns
+    }

@@ -51,7 +51,10 @@ class Suite:
         changes = [
             dict(zip(choices, one, strict=True)) for one in itertools.product(*choices.values())
         ]
-        cases = (dataclasses.replace(case, **change) for case in self.cases for change in changes)
+        anew = {"loads": None} if "fill" in choices else {}
+        cases = (
+            dataclasses.replace(case, **anew | change) for case in self.cases for change in changes
+        )
         return Suite(self.name, tuple(dict.fromkeys(cases)), self.episodes)
 
     def for_validation(self) -> "Suite":

@@ -1,5 +1,6 @@
 """Layouts in the benchmark, where floor plans are compared too."""
 
+import itertools
 from typing import Any
 
 from rstormr_env._envs import WEIGHTS
@@ -28,6 +29,9 @@ _TRAFFIC = ("loads", "k", "wave", "horizon", "traffic", *WEIGHTS)
 def _cases(task: str, size: dict[str, list[Any]]) -> list[Case]:
     """Make a case for each layout. All take the smallest one's loads, and so its events."""
     layouts = size.get("layout", ["pillars"])
+    for one, other in itertools.combinations(map(find_layout, layouts), 2):
+        if one == other:
+            raise ValueError(f"{one.__name__} and {other.__name__} have the same map")
     others = {name: values[0] for name, values in size.items() if name != "layout"}
     smallest = min(layouts, key=lambda one: find_layout(one).storage.sum())
     first = Case(task=task, layout=smallest, **others)

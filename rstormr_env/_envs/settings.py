@@ -114,6 +114,10 @@ class Settings:
         """Whether some yard's planes have this shape."""
         return 2 <= height <= cols + 1 and 3 <= cols <= MAX_SIDE
 
+    def size(self) -> dict[str, Any]:
+        """Give the values that a case keeps in place of those that it was given."""
+        return {name: getattr(self, name) for name in SIZE}
+
     @property
     def size_words(self) -> str:
         """The beginning of a case's label."""

@@ -57,7 +57,7 @@ class Layout:
         storage, io = np.asarray(storage), np.asarray(io)
         if storage.ndim != 2 or storage.shape != io.shape:
             raise ValueError(
-                f"storage and io must be grids of one shape; got {storage.shape} and {io.shape}"
+                f"storage and io must be 2-D, and of one shape; got {storage.shape} and {io.shape}"
             )
         if storage.shape[0] > MOST_LINES or storage.shape[1] > MAX_SIDE:
             raise ValueError(

@@ -72,6 +72,7 @@ def test_training_takes_floor_plans_and_resumes_without_their_files(rstormr, tmp
         ("run --task=layout --layout=nowhere.txt", "unknown layout 'nowhere.txt'"),
         ("run --task=layout --rows=4", "--rows is not a setting of the task 'layout'"),
         ("run --task=flow --layout=door", "--layout is not a setting of the task 'flow'"),
+        ("benchmark --task=layout --layout=now.txt,./now.txt", "have the same map"),
         ("benchmark --suite=layout --layout=door", "--suite fixes the yards"),
         ("train --task=layout --sizes=4 --out=run", "sizes is a setting of the task"),
         ("train --task=layout --density=0.5 --out=run", "density is a setting of the task"),

@@ -16,7 +16,8 @@ class LayoutRecording(FlowRecording):
     def _new_recorder(self, grid: Array) -> Recorder:
         episode = self._first[0]
         self._finder = FloorFinder(layout_of(episode))
-        self._finder.outside.update(episode["outside_number"][: episode["yard"]["parked"]].tolist())
+        parked = episode["yard"]["parked"] * self._midway
+        self._finder.outside.update(episode["outside_number"][:parked].tolist())
         self._plan, self._planned = list(range(1, episode["numbered"] * self._midway + 1)), 0
         return Recorder(grid, self._finder)
 

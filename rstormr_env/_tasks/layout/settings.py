@@ -1,6 +1,8 @@
 """The arguments of the environment on floor plans."""
 
+import contextlib
 import math
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
@@ -11,6 +13,27 @@ from ..flow import FlowSettings
 from .observation import COMPACT_LAYOUT_PLANES, LAYOUT_PLANES
 
 _FILL = 0.9
+
+
+@contextlib.contextmanager
+def _naming(number: int) -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"layout[{number}]: {error}") from None
+
+
+def _layouts_in(given: Any) -> tuple[Layout, ...]:
+    if isinstance(given, str) or not isinstance(given, Iterable):
+        return (find_layout(given),)
+    if not (listed := list(given)):
+        raise ValueError("layout is an empty list; give at least one")
+    if listed[1:] and all(isinstance(one, str) and set(one) <= set(".#=") for one in listed):
+        raise ValueError("layout looks like the lines of one map; join them with line breaks")
+    for number, one in enumerate(listed):
+        with _naming(number):
+            listed[number] = find_layout(one)
+    return tuple(listed)
 
 
 @dataclass(kw_only=True)
@@ -61,9 +84,7 @@ class LayoutSettings(FlowSettings, _Floor):
 
     def _settle_size(self) -> None:
         self._following += [name for name in ("loads", "k") if getattr(self, name) is None]
-        listed = self.layout if isinstance(self.layout, list | tuple) else [self.layout]
-        if not (layouts := tuple(map(find_layout, listed))):
-            raise ValueError("layout is an empty list; give at least one")
+        layouts = _layouts_in(self.layout)
         self._shape = tuple(map(max, zip(*(one.shape for one in layouts), strict=True)))
         self.layout = layouts if layouts[1:] else layouts[0]
         self._each: list[Any] = []
@@ -84,8 +105,9 @@ class LayoutSettings(FlowSettings, _Floor):
     def _settle_traffic(self) -> None:
         if isinstance(self.layout, Layout):
             return super()._settle_traffic()
-        shared = vars(self) | {"traffic": "waves"}
-        self._each = [self.among(shared | {"layout": one}) for one in self.layout]
+        for number, one in enumerate(self.layout):
+            with _naming(number):
+                self._each.append(self.among(vars(self) | {"traffic": "waves", "layout": one}))
         if self.log is not None:
             traffic_of(self.log, min(one.loads for one in self._each))
 
@@ -98,6 +120,10 @@ class LayoutSettings(FlowSettings, _Floor):
     def has_planes_of(cls, height: int, cols: int) -> bool:
         """Any shape within the limits will do."""
         return 1 <= height <= MAX_SIDE + 1 and 1 <= cols <= MAX_SIDE
+
+    def size(self) -> dict[str, Any]:
+        """The loads take the place of the fill, and the layout that of the rows and columns."""
+        return {"rows": None, "cols": None, "k": self.k, "loads": self.loads, "fill": _FILL}
 
     @property
     def size_words(self) -> str:

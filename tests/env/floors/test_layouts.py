@@ -74,7 +74,7 @@ def test_a_bad_file_is_named(tmp_path):
 @pytest.mark.parametrize(
     ("storage", "io", "cause"),
     [
-        ([[1, 0]], [[0], [1]], "grids of one shape"),
+        ([[1, 0]], [[0], [1]], "2-D, and of one shape"),
         ([[2, 0]], [[0, 1]], "must hold booleans"),
         ([[1, 1]], [[0, 1]], "row 0, column 1 is in both"),
         ([[1, 0, 0]], [[0, 0, 1]], "no route to any I/O cell. Line 1 is the arrays' last row"),

@@ -47,8 +47,10 @@ def test_the_defaults_follow_the_layout():
     [
         ({"layout": "mine.txt"}, r"unknown layout 'mine.txt'.* or Layout.read\(path\)"),
         ({"layout": []}, "empty list"),
+        ({"layout": ["=..", "=.."]}, "the lines of one map"),
+        ({"layout": ["door", ".x\n=="]}, r"layout\[1\]: line 1, column 2"),
         ({"layout": ["door", "ell"], "loads": 9}, "loads goes with one layout"),
-        ({"layout": ["door", LANE], "wave": 9}, "wave must be a whole number, from 1 to 3"),
+        ({"layout": ["door", LANE], "wave": 9}, r"layout\[1\]: wave must .* from 1 to 3"),
         ({"layout": "door", "loads": 82}, "loads, on the layout door, must be .* from 1 to 81"),
         ({"fill": 0.5, "loads": 9}, "give either fill or loads"),
         ({"fill": 90}, "fill must be a finite number, above 0 and at most 1"),
@@ -161,6 +163,24 @@ def record():
     assert "Bring load 2 back" in env.render()
     env.step(3)
     return json.loads(json.dumps(env.record()))
+
+
+def test_a_record_may_first_be_asked_for_while_a_load_is_parked():
+    env = RStoRMRLayoutEnv("=..")
+    env.reset(options={"events": [1, 1, -2]})
+    for cell in (2, 1, 1):
+        observation = env.step(cell)[0]
+    assert (decode(observation).parked, len(env.record()["moves"])) == ((1,), 4)
+    check_record(env.record())
+
+
+def test_a_suite_varies_the_fill_or_the_layout():
+    from rstormr_eval import Case, Suite
+
+    suite = Suite("sweep", [Case(task="layout", layout="square", fill=0.5)])
+    assert [case.loads for case in suite.varied(fill=[0.6, 0.9]).cases] == [49, 73]
+    assert [(c.loads, c.rows) for c in suite.varied(layout=["island"]).cases] == [(41, None)]
+    assert RStoRMRLayoutEnv(LAYOUTS.values()).observation_space.shape == (27, 17, 12)
 
 
 def test_a_record_passes_outside_for_free(record):
