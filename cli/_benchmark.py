@@ -154,7 +154,7 @@ def benchmark(
         chosen = chosen.varied(**choices, **{name: [one] for name, one in parts.items()})
     if out is None and not others["resume"]:
         out = options.new_folder(chosen.name)
-    policy = policy or LINEUPS[chosen.task].rivals
+    policy = policy or (() if reference else LINEUPS[chosen.task].rivals)
     if reference and reference not in (*policy, *yard["storage"]):
         is_folder = reference not in LINEUPS[chosen.task].agents and Path(reference).exists()
         policy += (reference,) * bool(options.named_runs(reference) or (network and is_folder))

@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import os
 from collections.abc import Callable, Collection, Iterable
 from pathlib import Path
 from typing import Any
@@ -64,10 +65,15 @@ def _or_word(kind: type, word: str | None, value: Any, option: Any, context: Any
 def named_runs(text: str) -> tuple[str, list[str]] | None:
     """Read NAME=A,B,C, unless it is the path of something, as a sweep's folders often are."""
     name, found, listed = text.partition("=")
-    if not found or "," in name or Path(text).exists():
+    first = text.partition(",")[0]
+    if not found or Path(text).exists() or ("=" in first and Path(first).exists()):
         return None
+    if "," in name:
+        if all(Path(one.strip()).exists() for one in text.split(",") if "=" in one):
+            return None
+        raise click.UsageError(f"give a method's runs, NAME=A,B,C, in a flag of their own: {text}")
     runs = [one.strip() for one in listed.split(",")]
-    if not (name.strip() and all(runs)) or len(set(runs)) < len(runs):
+    if not (name.strip() and all(runs)) or len(set(map(os.path.abspath, runs))) < len(runs):
         raise click.UsageError(f"a method's runs are NAME=A,B,C, each given once; got {text!r}")
     return name.strip(), runs
 

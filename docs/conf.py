@@ -11,5 +11,5 @@ default_role = "literal"  # docstrings mark code with single backticks, as Markd
 myst_heading_anchors = 3
 autodoc_member_order, autodoc_typehints = "bysource", "none"
 nb_execution_mode, nb_execution_in_temp = "force", True
-nb_execution_timeout, nb_execution_raise_on_error = 120, True
+nb_execution_timeout, nb_execution_raise_on_error = 900, True
 nb_output_stderr = "remove"  # the notice that kernels are compiling

@@ -1,5 +1,5 @@
 """`benchmark`: its workers, journal and results."""
 
-from .publishing import entries_of, path_of, write_entry
+from .publishing import entries_of, path_of, published_suites, write_entry
 from .results import Results, load_results, published
 from .run import benchmark

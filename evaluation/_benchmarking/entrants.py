@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from rstormr_env._arranging import METHODS
 from rstormr_env._envs import FIRST_TASK
 from rstormr_env._support import name_of
+from rstormr_env._tasks.storage import PolicyStorage
 
 from .._cases import Case, Suite, runs_of
 from .._playing import find_policy, find_storage, is_ours
@@ -80,7 +81,10 @@ class _Published:
         self.__name__ = name
 
     def __call__(self, *_: Any) -> Any:
-        raise ValueError(f"{self.__name__} has only its published rows, and can't store this yard")
+        raise ValueError(
+            f"{self.__name__} has only its published rows, under impr and impr-plus, so it can't "
+            "store a yard for another policy, or for the bound"
+        )
 
 
 _PUBLISHED = _Published("")
@@ -140,7 +144,9 @@ def _with_reference(policies: dict[str, Any], reference: Any) -> tuple[dict[str,
         return policies, None if reference is None else str(reference)
     if same := [name for name, one in policies.items() if one is reference]:
         return policies, same[0]
-    name = str(getattr(reference, "name", None) or _name_of(reference))
+    if isinstance(reference, PolicyStorage):
+        raise ValueError("give the suite this storage method, and give its name as the reference")
+    name = str(getattr(reference, "name", None) or name_of(reference))
     if isinstance(reference, list | tuple) or name in policies:
         raise ValueError("put the reference among the policies, and give its name as the reference")
     return policies | {name: reference}, name

@@ -7,6 +7,7 @@ playing some of the finished instances again.
 import dataclasses
 import hashlib
 import itertools
+import math
 import sys
 import time
 import warnings
@@ -87,7 +88,8 @@ def _spread(job: Job, finished: dict[Instance, list[Row]]) -> list[tuple[int, ra
             (number, at) in finished and batch_of(finished[number, at]) == len(part) for at in part
         )
     ]
-    kept = [(number, part) for number, part in whole if not timed[number]]
+    last = job.suite.episodes if job.read else math.inf  # a reference is read only so far
+    kept = [(number, part) for number, part in whole if not timed[number] and part.stop <= last]
     return sorted(kept, key=lambda one: (len(one[1]), one[1][0], one[0]))
 
 

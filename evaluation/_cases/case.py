@@ -12,7 +12,7 @@ _POSITIONAL = (*SIZE, "storage", "perturbation", "moves", "forecast")
 
 
 class StorageRuns:
-    """The training runs of one storage method. The first stands for all in a case's settings."""
+    """The training runs of one storage method."""
 
     def __init__(self, named: Mapping[str, Any]) -> None:
         runs = next(iter(named.values()), None)
@@ -34,8 +34,8 @@ class StorageRuns:
         return repr({self.__name__: list(self.runs)})
 
     def __call__(self, *arguments: Any) -> Any:
-        """Store a yard as the first run does."""
-        return self.runs[0](*arguments)
+        """Refuse, since each run stores a yard in its own way."""
+        raise ValueError(f"{self.__name__} has runs; give the case one of them as its storage")
 
 
 def _with_settings(cls: Any) -> Any:

@@ -63,7 +63,8 @@ class Suite:
         All instances of a log share its loads. So `flights-later` and `landings-later` give way to
         their earlier logs, and a log of your own gets a warning.
         """
-        return Suite(f"{self.name}-validation", [*map(_on_earlier_log, self.cases)], self.episodes)
+        cases = {case.label: case for case in map(_on_earlier_log, self.cases)}
+        return Suite(f"{self.name}-validation", [*cases.values()], self.episodes)
 
     def instance(self, case: Case, index: int) -> dict[str, Any]:
         """Return one episode, as options for `reset`.

@@ -38,6 +38,12 @@ class _Scoring:
         self._tally = self._tally or Tally(self, info)
         return observation, info
 
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        raise RuntimeError(
+            "a copy of the environment knows the future, which no policy in a benchmark may see; "
+            "reset another environment to the observation instead"
+        )
+
     def step(self, action: Any) -> Any:
         step = super().step(action)  # type: ignore[misc]
         if self._tally and not self._tally.outcome:

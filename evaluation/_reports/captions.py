@@ -72,7 +72,11 @@ def caption_of(suite: str, rows: list[Row], summary: list[Line], reference: str 
     """Write the caption of a benchmark's table."""
     episodes = summary[0]["episodes"] // summary[0].get("runs", 1)
     notes = [f"{suite}: {episodes} episodes a case, mean ± 95% interval."]
-    proved = {(row["case"], row["instance"]): row["bound_proved"] for row in rows if "bound" in row}
+    proved = {
+        (row["case"], row["instance"], row.get("run")): row["bound_proved"]
+        for row in rows
+        if "bound" in row and row["policy"] == LINEUPS[task_of_row(row)].references[0]
+    }
     if loose := list(proved.values()).count(False):
         notes += [f"{loose} of {len(proved)} bounds met their time limit, and may be loose."]
     notes += about_figures(rows)

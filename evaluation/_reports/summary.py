@@ -59,7 +59,8 @@ def _summed(groups: Groups, cases: list[str], policy: str, without: Collection[s
     """Cases can share arrivals and requests, but instances never do, so sums are independent."""
     own, columns = [groups[case][policy] for case in cases], {}
     stretches = _stretches([runs[0] for runs in own])
-    for name in {*METRICS, "seconds", "decisions", "bound"} & own[0][0][0].keys() - without:
+    names = {*METRICS, "seconds", "decisions", "bound"}.difference(without)
+    for name in names.intersection(*(row for runs in own for rows in runs for row in rows)):
         each = [np.array([_values(rows, name) for rows in runs]) for runs in own]
         if stretches is not None:
             among = np.unique(stretches)
@@ -79,7 +80,7 @@ def _differences(own: Sums, other: Sums, name: str) -> dict[str, Estimate]:
     changes = {
         metric: own.columns[metric][apart] - other.columns[metric]
         for metric in METRICS
-        if metric in own.columns
+        if metric in own.columns and metric in other.columns
     }
     line = {f"{metric}_vs_{key_of(name)}": estimate(one) for metric, one in changes.items()}
     percent = ratio(100 * changes["cost"], other.columns["cost"])

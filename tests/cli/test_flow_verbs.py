@@ -173,7 +173,7 @@ def test_benchmark_plays_validation_instances(rstormr):
     assert ("landings" in table, "landings-later" in table) == (True, False)
 
 
-@pytest.mark.parametrize("runs", ["mine=", "=aisles", "mine=aisles,aisles"])
+@pytest.mark.parametrize("runs", ["mine=", "=aisles", "mine=a,a/", "aisles,mine=a,b"])
 def test_runs_that_are_badly_given_are_refused(rstormr, runs):
     status, _, error = rstormr("benchmark", "--task=flow", "--policy", runs)
     assert (status, "NAME=A,B,C" in error) == (2, True)
@@ -185,3 +185,13 @@ def test_a_folder_with_an_equals_sign_is_one_policy(rstormr, tmp_path):
     flags = "--task=flow", "--rows=3", "--cols=3", "--episodes=1", "--policy=seed=0"
     table = rstormr("benchmark", *flags, "--reference=theirs=seed=0,min-max")[1]
     assert ("  seed=0 " in table, "theirs (2 runs)" in " ".join(table.split())) == (True, True)
+
+
+def test_a_list_of_storage_methods_may_begin_with_such_a_folder(rstormr, tmp_path):
+    (folder := tmp_path / "lr=0.1").mkdir()
+    shutil.copy(ROOT / "agents/ppo-storage.safetensors", folder / "best.safetensors")
+    flags = "--rows=3", "--cols=3", "--episodes=2", "--storage=lr=0.1,robusts", "--out=out"
+    assert rstormr("benchmark", *flags, "--storage=mine=greedy,lr=0.1")[0] == 0
+    rows = load_results(tmp_path / "out").episodes
+    stored = {(row["storage"], row.get("run")) for row in rows}
+    assert stored == {("lr=0.1", None), ("robusts", None), ("mine", 0), ("mine", 1)}

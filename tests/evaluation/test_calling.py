@@ -1,5 +1,7 @@
 """A user's policy in batches, and through a wrapper."""
 
+import copy
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -175,6 +177,7 @@ class Peeking(gym.ObservationWrapper):
         (Idle, "steps without one of the yard"),
         (cheaper, "changed a setting"),
         (Peeking, "no policy in a benchmark may see"),
+        (lambda env: copy.deepcopy(env), "copy of the environment knows the future"),
         (lambda env: None, "must return the environment"),
         (lambda env: gym.make("RStoRMR-Flow-v0"), "must return the environment"),
     ],

@@ -5,10 +5,8 @@ from support import ROOT, python, untimed
 
 from rstormr_baselines import MinMax
 from rstormr_eval import SUITES, Case, Suite, benchmark, load_results, published
-from rstormr_eval._benchmarking import entries_of
+from rstormr_eval._benchmarking import entries_of, published_suites
 from rstormr_eval._playing import find_storage
-
-NAMES = ["paper-v1", "storage-v1", "real-v1", "flow-v1", "flow-real-v1"]
 
 
 def key(row):
@@ -21,12 +19,12 @@ def bare(results):
 
 
 def replayed(suite, entry):
-    """The first two instances of the suite's first case."""
+    """Two instances of one case. In flow's first, rounding settles the agent's mirrored ties."""
     from rstormr_agents import load
     from rstormr_env import as_storage
 
     name, first = entry["name"], entry["episodes"][0]
-    sample = Suite(suite, SUITES[suite].cases[:1], 2)
+    sample = Suite(suite, [SUITES[suite].cases[suite == "flow-v1"]], 2)
     if "run" in first:
         task = "storage" if first["policy"] != name else sample.task
         runs = [load(path) for path in sorted(ROOT.glob(f"benchmarks/marks/{task}-*.safetensors"))]
@@ -39,7 +37,7 @@ def replayed(suite, entry):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("suite", NAMES)
+@pytest.mark.parametrize("suite", published_suites())
 def test_a_sample_of_each_methods_rows_plays_the_same_today(suite):
     rows = bare(published(suite))
     for entry in entries_of(suite):
@@ -79,6 +77,10 @@ def test_episodes_beyond_the_published_ones_are_played_and_a_shorter_run_resumes
     longer = benchmark([], suite, reference="baser", out=tmp_path, resume=True, episodes=202)
     assert bare(longer) == bare(benchmark(["baser"], suite, episodes=202))
     assert sum("published" in row for row in longer.episodes) == 200
+    assert (
+        len(benchmark([], suite, reference="baser", out=tmp_path, resume=True, episodes=2).episodes)
+        == 6
+    )
 
 
 def test_a_function_of_the_users_is_not_taken_for_our_sampler():

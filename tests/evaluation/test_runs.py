@@ -157,6 +157,14 @@ def test_a_bad_line_up_is_refused(policies, reference, cause):
         benchmark(policies, SUITE, reference=reference)
 
 
+def test_a_column_that_only_some_runs_have_is_left_out(results):
+    rows = [
+        row | {"bound": 1, "bound_proved": True} if row.get("run") == 0 else row
+        for row in results.episodes
+    ]
+    assert "gap" not in Results("runs", rows, {}).summary()[0]
+
+
 def test_a_reference_may_be_an_object():
     mine = BaseR()
     assert benchmark({"mine": mine}, SUITE, episodes=1, reference=mine).reference == "mine"
