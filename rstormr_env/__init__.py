@@ -13,6 +13,7 @@ from ._envs import (
     expand,
 )
 from ._floors import LAYOUTS, Layout, random_layouts
+from ._page import view
 from ._records import check_record
 from ._requests import History, is_bounded_perturbation, sample_requests
 from ._tasks.flow import FLOW_PLANES, RStoRMRFlowEnv, RStoRMRFlowVectorEnv
@@ -52,6 +53,7 @@ __all__ = [
     "sample_requests",
     "satisfies_arrivals",
     "store",
+    "view",
     "worst_case_arrivals",
 ]
 
