@@ -34,7 +34,7 @@ COMMANDS = [
     "benchmark --policy=ppo --policy=run --k=9 --episodes=5",
     "run --policy=ppo-free --moves=free",
     "benchmark --suite=real --storage=ppo-storage --episodes=2",
-    "run --task=flow --policy=ppo-flow --horizon=80",
+    "run --task=flow --policy=ppo-flow --horizon=80 --html=page.html",
 ]
 
 

@@ -11,6 +11,7 @@ import click
 from ._benchmark import benchmark
 from ._console import Terminated, console, say
 from ._dataset import dataset
+from ._inspect import inspect
 from ._plan import plan
 from ._play import play
 from ._replay import replay
@@ -20,7 +21,7 @@ from ._train import train
 
 
 @click.group(
-    commands=[train, benchmark, reproduce, dataset, plan, run, replay, play],
+    commands=[train, benchmark, inspect, reproduce, dataset, plan, run, replay, play],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     epilog="Example: rstormr benchmark --suite quick --policy ppo",
 )

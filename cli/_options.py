@@ -226,3 +226,10 @@ gif = click.option(
     callback=lambda context, option, path: check_ending("--gif", path, ".gif"),
     help="Draw the episode in this file, or with none in episode.gif.",
 )
+html = functools.partial(
+    click.option,
+    "--html",
+    type=FILE,
+    callback=lambda context, option, path: check_ending("--html", path, ".html"),
+    help="Save a page that plays the episode, and says which moves led to each cost.",
+)

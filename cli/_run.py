@@ -31,6 +31,42 @@ def _cost(played: dict[str, Any], per: str | None) -> str:
     return f"cost {played['cost']:g}{rate}"
 
 
+def _seeded(task: str, yards: list[dict[str, Any]], seed: int) -> list[tuple[Any, Any]]:
+    """For each yard's arguments, give its settings and the episode of this seed."""
+    from rstormr_env._envs import TASKS
+    from rstormr_eval._playing import instance_of
+
+    envs = [TASKS[task].environment(**yard) for yard in yards]
+    return [(env._settings, (instance_of(env, seed), seed)) for env in envs]
+
+
+def _from_suite(
+    suite: Any, label: str | None, index: int, yards: list[dict[str, Any]]
+) -> list[tuple[Any, Any]]:
+    """Give the same for an instance of a suite, whose case the yards' arguments change."""
+    from rstormr_env._envs import TASKS
+    from rstormr_env._support import one_of
+    from rstormr_eval import Suite
+    from rstormr_eval._cases import seed_of, settings_of
+
+    if sizes := sorted(yards[0].keys() & set(TASKS[suite.task].settings.size_settings)):
+        raise click.UsageError(f"--suite fixes the yards, so it can't go with --{sizes[0]}")
+    varied = [suite.varied(**{name: [one] for name, one in yard.items()}) for yard in yards]
+    known = {case.label: case for one in (suite, *varied) for case in one.cases}
+    if label is None and len(varied[0].cases) > 1:
+        raise click.UsageError(
+            f"give --case, one of: {'; '.join(c.label for c in varied[0].cases)}"
+        )
+    case, found = known[one_of("case", label or varied[0].cases[0].label, known)], []
+    for yard in yards:
+        [own] = (
+            Suite(suite.name, [case]).varied(**{name: [one] for name, one in yard.items()}).cases
+        )
+        start = suite.instance(own, index), seed_of(suite.name, own.label, index)
+        found.append((settings_of(own), start))
+    return found
+
+
 def _flags() -> list[click.Option]:
     policy = options.policy_flag(lambda one: [one.shown], "Give it once or twice. ", multiple=True)
     return [policy, options.task_flag(), *options.yard_flags()]
@@ -43,7 +79,11 @@ def _flags() -> list[click.Option]:
 )
 @options.network
 @options.seed
+@click.option("--suite", help="Play an instance of this suite, in place of a seed's yard.")
+@click.option("--case", help="Which of its cases, as tables name it.")
+@click.option("--instance", type=click.IntRange(0), help="Which instance of that. [default: 0]")
 @click.option("--record", type=options.FILE, help="Save the record; of two, as NAME-1 and NAME-2.")
+@options.html()
 @options.gif
 @options.show_storage
 @options.overwrite
@@ -52,7 +92,11 @@ def run(
     network: Any,
     seed: int,
     task: str | None,
+    suite: str | None,
+    case: str | None,
+    instance: int | None,
     record: Path | None,
+    html: Path | None,
     gif: Path | None,
     show_storage: bool,
     overwrite: bool,
@@ -65,12 +109,18 @@ def run(
     import json
 
     from rstormr_env._drawing import save_gif
-    from rstormr_env._envs import FIRST_TASK, TASKS, Player
+    from rstormr_env._envs import FIRST_TASK, TASKS
+    from rstormr_env._page import Page
     from rstormr_env._support import one_of, refuse_existing, write_atomically
-    from rstormr_eval._playing import find_policy, instance_of, naming_errors, play, scored_env
-    from rstormr_eval._tasks import LINEUPS
+    from rstormr_eval._playing import find_policy, naming_errors, watch
+    from rstormr_eval._tasks import LINEUPS, find_suite
 
-    task = one_of("task", task or FIRST_TASK, TASKS)
+    chosen = find_suite(suite) if suite else None
+    if not chosen and (case, instance) != (None, None):
+        raise click.UsageError("--case and --instance go only with --suite")
+    if chosen and (seed or task not in (None, chosen.task)):
+        raise click.UsageError("--suite fixes the task and the yard; choose one with --instance")
+    task = chosen.task if chosen else one_of("task", task or FIRST_TASK, TASKS)
     policies, score = policy or (LINEUPS[task].shown,), TASKS[task].score
     storages = tuple(name.strip() for name in (yard["storage"] or "").split(",") if name)
     for flag, count in (("--policy", len(policies)), ("--storage", len(storages))):
@@ -81,30 +131,40 @@ def run(
     if record and len(sides) == 2:
         paths = [record.with_stem(f"{record.stem}-{number}") for number in (1, 2)]
     if not overwrite:
-        refuse_existing(*paths, gif)
+        refuse_existing(*paths, html, gif)
     found = [find_policy(name, task, network) for name in policies]
     choices = options.yard_choices(yard | {"storage": storages}, task, network)
-    envs = [
-        TASKS[task].environment(**{name: values[at] for name, values in choices.items()})
-        for at in sides[: len(storages) or 1]
-    ]
-    instances, records = [instance_of(env, seed) for env in envs], []
-    names = [[storages[at], policies[at]] if storages[1:] else [policies[at]] for at in sides]
+    yards = [{name: own[at] for name, own in choices.items()} for at in sides[: len(storages) or 1]]
+    if chosen:
+        settings, starts = zip(*_from_suite(chosen, case, instance or 0, yards), strict=True)
+    else:
+        settings, starts = zip(*_seeded(task, yards, seed), strict=True)
+    about = (
+        f"instance {instance or 0} of {case or 'the case'} in {chosen.name}"
+        if chosen
+        else f"seed {seed}"
+    )
+    known, shown = (
+        {name: one.__name__ for name, one in LINEUPS[task].scripted.items()} | _TITLES,
+        [],
+    )
     for at in sides:
-        with naming_errors(policies[at], f"seed {seed}"):
-            env = scored_env(envs[at]._settings, found[at])
-            played = play(env, Player(found[at], seed), seed=seed, options=instances[at])
-        records.append(env.record())
-        click.echo(f"{' + '.join(names[at])}: {_cost(played, score.per)}; {describe(records[-1])}")
-    row = played | score.columns(played, settings := envs[0]._settings) | settings.columns()
+        names = [storages[at], policies[at]] if storages[1:] else [policies[at]]
+        title = " + ".join(known.get(name, name) for name in names)
+        with naming_errors(policies[at], about):
+            played, episode = watch(title, settings[at], found[at], starts[at], rated=bool(html))
+        click.echo(f"{' + '.join(names)}: {_cost(played, score.per)}; {describe(episode.record)}")
+        shown.append(episode)
+    records, titles = [one.record for one in shown], [one.name for one in shown]
+    row = played | score.columns(played, settings[0]) | settings[0].columns()
     for note in score.notes([row | {"case": "", "stretch": None}]):
         click.echo(note)
     for path, content in zip(paths, records, strict=False):
         write_atomically(path, json.dumps(content) + "\n")
+    if html:
+        Page(shown, f"This is {about}.").save(html, overwrite=True)
     if gif:
-        known = {name: one.__name__ for name, one in LINEUPS[task].scripted.items()} | _TITLES
-        titles = [" + ".join(known.get(name, name) for name in own) for own in names]
-        seen = [envs[at]._settings.columns().get("lookahead", "all") for at in sides]
+        seen = [settings[at].columns().get("lookahead", "all") for at in sides]
         save_gif(
             gif, records, titles, [None if one == "all" else one for one in seen] * show_storage
         )

@@ -2,4 +2,5 @@
 
 from .publishing import entries_of, path_of, published_suites, write_entry
 from .results import Results, load_results, published
+from .revisiting import play_again, run_of
 from .run import benchmark

@@ -2,7 +2,6 @@
 
 import time
 import warnings
-import zlib
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -12,7 +11,7 @@ from rstormr_env._envs import TASKS, Player, is_agent, plays_together
 from rstormr_env._support import name_of
 
 from .._bounds import hindsight_bound
-from .._cases import Case, Suite, columns_of, runs_of, settings_of
+from .._cases import Case, Suite, columns_of, runs_of, seed_of, settings_of
 from .._playing import (
     Wrapper,
     is_ours,
@@ -100,7 +99,7 @@ class Job:
     def _play(self, entrant: Entrant, label: str, case: Case, instances: Instances) -> list[Row]:
         policy, settings = entrant.policy, settings_of(case)
         wrapper = self.wrapper if self._is_wrapped(policy) else None
-        seeds = {at: zlib.crc32(f"{self.suite.name}/{label}/{at}".encode()) for at in instances}
+        seeds = {at: seed_of(self.suite.name, label, at) for at in instances}
         gains = plays_together(policy) and len(instances) > 1 and not wrapper
         together = gains or self._is_batched(policy)
         env, rows = None if together or wrapper else scored_env(settings, policy), []

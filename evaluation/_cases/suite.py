@@ -3,6 +3,7 @@
 import dataclasses
 import itertools
 import warnings
+import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -81,6 +82,11 @@ class Suite:
     def _draw(self, batch: Batch, index: int) -> None:
         batch.seed([0], [f"{self.name}/{batch.settings.instance_key}/{index}"], "suite")
         batch.reset(0)
+
+
+def seed_of(suite: str, label: str, index: int) -> int:
+    """Give the seed of the policies on one instance of the case with this label."""
+    return zlib.crc32(f"{suite}/{label}/{index}".encode())
 
 
 def _on_earlier_log(case: Case) -> Case:

@@ -4,4 +4,5 @@ from .dataset import write_dataset
 from .episode import PolicyError, instance_of, naming_errors, play, play_together, scored_env
 from .estimates import simulate_orders
 from .policies import find_policy, find_storage, import_named, is_ours
+from .watching import Start, watch
 from .wrapped import Wrapper, play_wrapped

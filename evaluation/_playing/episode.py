@@ -84,7 +84,11 @@ def play(env: Any, player: Player, **reset: Any) -> Row:
 
 
 def play_together(
-    settings: Settings, policy: Any, instances: Sequence[Any], seeds: Sequence[int]
+    settings: Settings,
+    policy: Any,
+    instances: Sequence[Any],
+    seeds: Sequence[int],
+    player: Player | None = None,
 ) -> list[Row]:
     """Give what `play` would for each instance and seed, but ask the policy about all at once."""
     batch = new_batch(settings := as_trained(settings, policy), len(instances))
@@ -92,7 +96,7 @@ def play_together(
     for index, instance in enumerate(instances):
         batch.reset(index, batch.check_options(instance))
     before = _before_play(batch, batch.show()._asdict())
-    player = Player(policy, seeds[0], aided=settings.choices_only)
+    player = player or Player(policy, seeds[0], aided=settings.choices_only)
     columns, views = finish(batch, player), batch.show()._asdict()
     columns["cost"] += before
     return [

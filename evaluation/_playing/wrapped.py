@@ -26,11 +26,11 @@ class _Scoring:
     _settings: Settings
     _start: tuple[Settings, dict[str, Any], int]
     _tally: Tally | None = None
-    _steps = 0
+    _asked: list[Any]  # the episode's actions, with the illegal ones
 
     def reset(self, *, seed: Any = None, options: Any = None) -> Any:
         settings, instance, seed = self._start
-        if self._steps and self._tally and not self._tally.outcome:
+        if self._asked and self._tally and not self._tally.outcome:
             raise ValueError("the wrapper cut the episode short, by resetting it")
         if self._settings != settings:
             raise ValueError("the wrapper changed a setting of the yard; give that to the Case")
@@ -48,7 +48,7 @@ class _Scoring:
         step = super().step(action)  # type: ignore[misc]
         if self._tally and not self._tally.outcome:
             self._tally.add(*step[1:])
-        self._steps += 1
+            self._asked.append(int(action))
         return step
 
 
@@ -62,7 +62,7 @@ class _Yard:
     """A wrapped environment, and what it last showed. Each has a fresh wrapper."""
 
     def __init__(self, bare: Any, wrapper: Wrapper, instance: dict[str, Any], seed: int) -> None:
-        bare._start = bare._settings, instance, seed
+        bare._start, bare._asked = (bare._settings, instance, seed), []
         self._bare, self._idle, self.env = bare, 0, wrapper(bare)
         if id(getattr(self.env, "unwrapped", None)) != id(bare):
             raise ValueError(f"a wrapper must return the environment, wrapped; got {self.env!r}")
@@ -79,16 +79,16 @@ class _Yard:
         self.observation, self.mask = observation, info["action_mask"] if in_info else self._masks()
 
     def step(self, action: Any, seconds: float) -> None:
-        before = self._bare._steps
+        asked, before = self._bare._asked, len(self._bare._asked)
         observation, _, terminated, truncated, info = self.env.step(action)
         self.tally.decided(seconds)
-        self._idle = 0 if self._bare._steps > before else self._idle + 1
+        self._idle = 0 if len(asked) > before else self._idle + 1
         if self._idle > _MOST_IDLE:
             raise ValueError(f"the wrapper took {_MOST_IDLE:,} steps without one of the yard")
         if self.tally.outcome:
             return
         if terminated or truncated:
-            raise ValueError(f"the wrapper cut the episode short, at step {self._bare._steps:,}")
+            raise ValueError(f"the wrapper cut the episode short, at step {len(asked):,}")
         self._look(observation, info)
 
 

@@ -5,5 +5,5 @@ from .captions import about_figures, caption_of
 from .numbers import key_of, shown
 from .plot import COLOURS, MARKERS, plot_summary
 from .statistics import Estimate, about_stretches, by_stretch, estimate, ratio
-from .summary import scores_of, summarise
+from .summary import scores_of, summarise, worst_pair
 from .tables import STYLES, render

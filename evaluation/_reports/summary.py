@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rstormr_env._envs import TASKS
-from rstormr_env._support import Array
+from rstormr_env._support import Array, one_of
 
-from .._tasks import LINEUPS, Row, task_of_row
+from .._tasks import LINEUPS, Row, references_of, task_of_row
 from .groups import Groups, Runs, check_sum, grouped, trained
 from .numbers import Line, key_of
 from .statistics import Estimate, by_stretch, estimate, ratio
@@ -138,10 +138,10 @@ def _check_twins(groups: Groups, cases: list[str], twins: list[str]) -> None:
             raise ValueError("{} has other instances than {}, its pair".format(*pair))
 
 
-def scores_of(
+def _against_reference(
     episodes: list[Row], references: list[str], reference: str | None, name: str
-) -> Array:
-    """Divide each run's cost in each case by the reference's."""
+) -> dict[str, tuple[Runs, Runs]]:
+    """For each case, give the runs of a policy or a storage method, and those of the reference."""
     groups, lineup = grouped(episodes, references), LINEUPS[task_of_row(episodes[0])]
     against = reference if reference and reference in references else references[-1]
     pairs = {case: (own[name], own[against]) for case, own in groups.items() if name in own}
@@ -153,6 +153,34 @@ def scores_of(
     if not pairs:
         known = ", ".join(dict.fromkeys(row["policy"] for row in episodes))
         raise ValueError(f"these results have no scores for {name!r}; their policies are {known}")
+    return pairs
+
+
+def worst_pair(
+    episodes: list[Row], reference: str | None, name: str, case: str | None
+) -> tuple[Row, Row]:
+    """Find the method's row that cost the most above the reference's, in one case or in any.
+
+    If the reference has runs, the row is set against their median one.
+    """
+    pairs = _against_reference(episodes, [*references_of(episodes, reference)], reference, name)
+    found = [
+        (row, sorted(rivals, key=lambda one: one["cost"])[len(rivals) // 2])
+        for own, other in (pairs.values() if case is None else [pairs[one_of("case", case, pairs)]])
+        for rows in own
+        for row, *rivals in zip(rows, *other, strict=True)
+    ]
+    row, rival = max(found, key=lambda pair: pair[0]["cost"] - pair[1]["cost"])
+    if row is rival:
+        raise ValueError(f"{name} is the reference; name another with --reference")
+    return row, rival
+
+
+def scores_of(
+    episodes: list[Row], references: list[str], reference: str | None, name: str
+) -> Array:
+    """Divide each run's cost in each case by the reference's."""
+    pairs = _against_reference(episodes, references, reference, name)
     if len(counts := {len(own) for own, _ in pairs.values()}) > 1:
         raise ValueError(f"{name!r} has {min(counts)} runs in one case, and more in another")
     costs = {

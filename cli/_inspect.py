@@ -1,0 +1,103 @@
+"""`rstormr inspect`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from . import _options as options
+from ._history import history_options, read_history, take_history
+
+
+def _flags() -> list[click.Option]:
+    """Only the settings that can be the user's own are given. The rows say the others."""
+    from rstormr_env._envs import every_setting
+
+    own = [name for name, one in every_setting().items() if one.functions or one.read]
+    return [flag for flag in options.yard_flags(several=own) if flag.name in (*own, "lookahead")]
+
+
+def _logs(log: Path, hints: Any, rows: list[dict[str, Any]], settings: Any) -> dict[str, Any]:
+    """For each setting that takes a log, give the whole of it or its parts, as the rows had."""
+    parts = [whole := read_history(log, hints, settings.needs_arrivals)]
+    if all(row[settings.log_setting] != whole.__name__ for row in rows):
+        parts = whole.split(1 if settings.needs_arrivals else max(row["loads"] for row in rows))
+    return {name: parts for name in (settings.log_setting, settings.forecast_setting) if name}
+
+
+def _policy_of(row: dict[str, Any], runs: dict[str, list[str]], task: str, network: Any) -> Any:
+    from rstormr_eval._benchmarking import run_of
+    from rstormr_eval._playing import find_policy
+    from rstormr_eval._tasks import LINEUPS
+
+    name = row["policy"]
+    if name not in (*runs, *LINEUPS[task].scripted, *LINEUPS[task].agents):
+        raise ValueError(f"the reference is {name!r}; give that, or another, as --reference")
+    text = run_of(row, name, runs[name]) if name in runs else name
+    try:
+        return find_policy(text, task, network, "wrapper" in row)
+    except ValueError as error:
+        raise ValueError(f"{error}" + f". Or give it as {name}=..." * (text == name)) from error
+
+
+@click.command(
+    cls=options.Verb,
+    more=_flags,
+    epilog="Example: rstormr inspect results/flow-v1-1 --policy runs/first --html page.html",
+)
+@click.argument("results", type=click.Path(exists=True, path_type=Path))
+@click.option("--policy", required=True, help="A policy or a storage method of the results.")
+@options.html(required=True)
+@click.option("--reference", help="What to set it against. [default: the results' reference]")
+@click.option("--case", help="Look only in this case, as tables name it.")
+@options.network
+@click.option("--wrapper", metavar="MODULE:NAME", help="The one that your policies played through.")
+@history_options
+@options.overwrite
+def inspect(
+    results: Path,
+    policy: str,
+    html: Path,
+    reference: str | None,
+    case: str | None,
+    network: Any,
+    wrapper: str | None,
+    overwrite: bool,
+    **yard: Any,
+) -> None:
+    """Show the episode of a benchmark in which a policy did worst, beside the reference's.
+
+    RESULTS is the benchmark's folder. Give any policy, wrapper, log or layout of your own again, as
+    you did to `benchmark`, since nothing is imported by a name that a file holds.
+    """
+    from rstormr_env._envs import TASKS
+    from rstormr_env._page import Page
+    from rstormr_env._support import refuse_existing
+    from rstormr_eval._benchmarking import load_results, play_again
+    from rstormr_eval._playing import import_named
+    from rstormr_eval._reports import worst_pair
+    from rstormr_eval._tasks import task_of_row
+
+    if not overwrite:
+        refuse_existing(html)
+    found, (log, hints) = load_results(results), take_history(yard)
+    texts = [policy, reference] if reference else [policy]
+    named = [options.named_runs(text) or (text, [text]) for text in texts]
+    against = named[1][0] if reference else found.reference
+    row, rival = worst_pair(found.episodes, against, named[0][0], case)
+    task, column = task_of_row(row), "policy" if row["policy"] != rival["policy"] else "storage"
+    if column == "storage":
+        yard["storage"] = (*texts, *yard["storage"])
+    given = options.yard_choices(yard, task, network)
+    given |= _logs(log, hints, found.episodes, TASKS[task].settings) if log else {}
+    wrap, shown = import_named(wrapper) if wrapper else None, []
+    for one in row, rival:
+        title = one[column] + f", run {one.get('run')}" * ("run" in one)
+        player = _policy_of(one, dict(named), task, network)
+        shown.append(play_again(found, one, title, player, given, wrap))
+    about = (
+        f"On instance {row['instance']} of {row['case']} in {found.suite}, {shown[0].name} did "
+        f"worst against {shown[1].name}: it cost {row['cost']:g} against {rival['cost']:g}."
+    )
+    Page(shown, about).save(html, overwrite=True)
+    click.echo(about)
