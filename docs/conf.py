@@ -13,3 +13,16 @@ autodoc_member_order, autodoc_typehints = "bysource", "none"
 nb_execution_mode, nb_execution_in_temp = "force", True
 nb_execution_timeout, nb_execution_raise_on_error = 900, True
 nb_output_stderr = "remove"  # the notice that kernels are compiling
+
+
+def _write_episodes(app, error):
+    """Play the front page's episodes with today's code."""
+    from rstormr_cli import main
+
+    duel = "run --task flow --policy ppo-flow --policy aisles --overwrite --html"
+    main([*duel.split(), str(app.outdir / "episodes.html")])
+
+
+def setup(app):
+    """Sphinx calls this."""
+    app.connect("build-finished", _write_episodes)
