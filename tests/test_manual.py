@@ -169,7 +169,7 @@ def example(name, *arguments):
 
 
 def test_own_parts():
-    assert example("own_parts.py").count("front first") == 4
+    assert example("own_parts.py").count("\n  front first") == 4
 
 
 @pytest.mark.slow

@@ -155,7 +155,7 @@ def test_a_closing_table_on_the_training_log_says_so(rstormr, flags, noted):
     ("changes", "cause"),
     [
         ({"perturbation": "uniform"}, "perturbation is a setting of the task 'retrieval' or 'st"),
-        ({"task": "storage", "wave": 2}, "wave is a setting of the task 'flow' alone"),
+        ({"task": "storage", "wave": 2}, "wave is a setting of the task 'flow' or 'layout' alone"),
         ({"wave": 2, "wave_ratio": 0.5}, "either wave or wave_ratio"),
         ({"wave": 99}, "wave must"),
         ({"wave": 2, "traffic": "landings"}, "a log ignores wave"),

@@ -147,7 +147,9 @@ def test_dataset_loads_in_minari_and_replays(rstormr, tmp_path, monkeypatch, tas
     import minari
 
     monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path / "sets"))
-    flags = "dataset", "yards/random-v0", "--policy=random", "--episodes=23", "--rows=4", "--cols=5"
+    flags = "dataset", "yards/random-v0", "--policy=random", "--episodes=23"
+    (tmp_path / "map.txt").write_text("....\n.#..\n....\n#==#")
+    flags += ("--layout=map.txt",) if task == "layout" else ("--rows=4", "--cols=5")
     flags += f"--task={task}", f"--observation={form}"
     assert rstormr(*flags)[0] == 0
     assert "already exists" in rstormr(*flags)[2]
@@ -166,7 +168,7 @@ def test_dataset_loads_in_minari_and_replays(rstormr, tmp_path, monkeypatch, tas
             observation, reward, *_ = env.step(action)
             assert np.array_equal(observation, episode.observations[step + 1])
             assert reward == episode.rewards[step]
-        assert (episode.truncations if task == "flow" else episode.terminations)[-1]
+        assert (episode.truncations if task in ("flow", "layout") else episode.terminations)[-1]
 
 
 PEEKING = """

@@ -23,7 +23,7 @@ def blocked_env(**arguments):
 def test_the_ids():
     sized = [f"{m}-{s}x{s}-" for m in ("BaseS", "RobustS") for s in (9, 13, 17, 21)]
     assert sorted(IDS) == sorted(
-        f"RStoRMR-{name}v0" for name in ["", "Free-", "Storage-", "Flow-", *sized]
+        f"RStoRMR-{name}v0" for name in ["", "Free-", "Storage-", "Flow-", "Layout-", *sized]
     )
 
 
