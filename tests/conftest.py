@@ -1,3 +1,4 @@
+import itertools
 import os
 import signal
 
@@ -20,6 +21,22 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    about = "Run one case of each test, in rotation, but every case in tests/released/."
+    parser.addoption("--each-once", action="store_true", help=about)
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_collection_modifyitems(config, items):
+    if config.getoption("--each-once"):
+        tests = [[*cases] for _, cases in itertools.groupby(items, lambda case: case.function)]
+        items[:] = [
+            case
+            for turn, cases in enumerate(tests)
+            for case in (cases if "released" in cases[0].path.parts else [cases[turn % len(cases)]])
+        ]
 
 
 @pytest.fixture
