@@ -1,53 +1,108 @@
-"""The flow agent's network, made blind to directions, for any floor plan."""
+"""The flow agent's network, made blind to directions, for any floor plan.
 
-import functools
+Its layers run on a list of the cells that aren't walls. So walls cost no time, and padding a layout
+changes nothing.
+"""
 
-import numpy as np
+from typing import Any, NamedTuple
+
 import torch
-from scipy.ndimage import binary_dilation
 from torch import Tensor, nn
 
-from rstormr_env import LAYOUT_PLANES, Layout
+from rstormr_env import LAYOUT_PLANES
 from rstormr_env._support import Array
 
 from .flow_network import FlowNetwork
+from .network import Named
+from .routes import ACTION_FEATURES, CELL_FEATURES, ON_AISLE, describe_routes
 
-_MASK, _LOADS, _IO, _WALL = map(LAYOUT_PLANES.index, ("mask", "loads", "io", "wall"))
-
-
-class _Isotropic(nn.Conv2d):
-    """A 3×3 convolution with one weight for the centre, one for edges and one for corners."""
-
-    def __init__(self, channels: int, width: int) -> None:
-        super().__init__(channels, width, (1, 3))
-        self.rings: Tensor
-        self.register_buffer("rings", torch.tensor([[2, 1, 2], [1, 0, 1], [2, 1, 2]]), False)
-
-    def forward(self, input: Tensor) -> Tensor:
-        weight = self.weight[:, :, 0, self.rings] * 0.5**self.rings
-        return nn.functional.conv2d(input, weight, self.bias, padding=1)
+_MASK, _WALL = map(LAYOUT_PLANES.index, ("mask", "wall"))
+# A cell's three *rings* are itself, the four cells at its edges, and the four at its corners.
+_SHIFTS = (0, 0), (-1, 0), (0, -1), (0, 1), (1, 0), (-1, -1), (-1, 1), (1, -1), (1, 1)
+_RINGS, _FIRST_OF_RINGS = (0, 1, 1, 1, 1, 2, 2, 2, 2), (0, 1, 5)
 
 
-@functools.lru_cache(4096)
-def _hint(floor: bytes, cols: int, share: float) -> Array:
-    """For each cell: whether it is on an aisle, how near a way out it is, and whether a wall."""
-    io, wall = np.frombuffer(floor, np.bool_).reshape(2, -1, cols)
-    storage, aisles = ~(io | wall), np.zeros_like(io)
-    aisles.flat[Layout.from_arrays(storage, io).aisles(round(share * storage.sum()))] = True
-    reached, steps = aisles | io, np.zeros(io.shape)
-    while (beyond := storage & ~reached).any():
-        reached, steps = binary_dilation(reached, mask=storage), steps + beyond
-    return np.stack([aisles, ~wall / (1 + steps), wall], 2).reshape(-1, 3).astype(np.float32)
+class _Near(NamedTuple):
+    """For each listed cell, the nine around it by their places in the list. A wall has weight 0."""
+
+    places: Tensor
+    weights: Tensor
+    starts: Tensor  # of each ring, among all the places
+
+
+def _near_in(floor: Tensor) -> _Near:
+    """Find the neighbours, given for each yard the flags of the cells that aren't walls."""
+    edged = nn.functional.pad(floor, (1, 1, 1, 1))
+    numbers, cols = edged.flatten().cumsum(0, dtype=torch.int32) * edged.flatten(), edged.shape[2]
+    at = edged.flatten().nonzero()
+    around = numbers.take(at + at.new_tensor([cols * up + right for up, right in _SHIFTS]))
+    weights = around.clamp(max=1) * 0.5 ** around.new_tensor(_RINGS)
+    rows = torch.arange(0, around.numel(), len(_RINGS), dtype=torch.int32, device=at.device)
+    starts = rows[:, None] + rows.new_tensor(_FIRST_OF_RINGS)
+    return _Near(around.sub_(1).clamp_(min=0), weights, starts.flatten())
+
+
+def _sums(places: Tensor, rows: Tensor, starts: Tensor, weights: Tensor) -> Tensor:
+    weights = weights.flatten().to(rows.dtype)
+    return nn.functional.embedding_bag(
+        places.flatten(), rows.detach(), starts, mode="sum", per_sample_weights=weights
+    )
+
+
+class _RingSums(torch.autograd.Function):
+    """Being neighbours is mutual, so the gradient is a sum of the same kind, and as quick."""
+
+    @staticmethod
+    def forward(context: Any, features: Tensor, near: _Near) -> Tensor:
+        context.near = near
+        return _sums(near.places, features, near.starts, near.weights).view(len(features), -1)
+
+    @staticmethod
+    def backward(context: Any, *gradients: Tensor) -> tuple[Tensor, None]:
+        (places, weights, starts), [gradient] = context.near, gradients
+        by_ring, rings = gradient.reshape(len(starts), -1), places.new_tensor(_RINGS)
+        return _sums(3 * places + rings, by_ring, starts[::3].contiguous(), weights), None
 
 
 class LayoutNetwork(FlowNetwork):
-    """It gets the hint of `Layout.aisles`, as planes and as a lower first logit."""
+    """A layer has one matrix for each ring, so it is the same under every turn and mirror image.
 
-    task, _convolution = "layout", _Isotropic
-    _more_of_cells, _more_of_actions, _on_aisle = 3, 0, 0
+    It gets the hint of `Layout.aisles`, as planes and as a lower first logit.
+    """
+
+    task = "layout"
+    _convolution = staticmethod(lambda channels, width: nn.Linear(3 * channels, width))
+    _more_of_cells, _more_of_actions, _on_aisle = CELL_FEATURES, ACTION_FEATURES, ON_AISLE
 
     def _describe(self, observations: Array) -> tuple[Array, Array, Array]:
-        floors, shares = observations[:, [_IO, _WALL]] > 0, observations[:, _LOADS, 0, 0].tolist()
-        each = zip(floors, shares, strict=True)
-        hints = np.stack([_hint(one.tobytes(), one.shape[-1], share) for one, share in each])
-        return hints, hints[..., :0], observations[:, _MASK].reshape(len(hints), -1) > 0
+        choices = observations[:, _MASK].reshape(len(observations), -1) > 0
+        return *describe_routes(observations), choices
+
+    def inputs(self, observations: Array) -> Named:
+        """Add the flags of the cells that aren't walls."""
+        floor = torch.from_numpy(observations[:, _WALL] == 0).to(self.stem.weight.device)
+        return super().inputs(observations) | {"floor": floor}
+
+    def _features(self, inputs: Named) -> Tensor:
+        floor, cells = inputs["floor"].flatten(1), inputs["cells"].flatten(0, 2)
+        near, at = _near_in(inputs["floor"]), floor.flatten().nonzero()[:, 0]
+        yard_of = at // floor.shape[1]
+
+        def through(layer: nn.Module, features: Tensor) -> Tensor:
+            return layer(_RingSums.apply(features, near))
+
+        facts = self.facts(inputs["yard"]).index_select(0, yard_of)
+        features = through(self.stem, cells.index_select(0, at)).add_(facts).relu_()
+        for number, layer in enumerate(self.body):
+            features = features + through(layer, features).relu_()
+            if number == 0:
+                sums = features.new_zeros(len(floor), self.width).index_add_(0, yard_of, features)
+                summary = self.whole_yard(sums / floor.sum(1, keepdim=True))
+                features = features + summary.index_select(0, yard_of)
+        whole = features.new_zeros(len(cells), self.width).index_copy_(0, at, features)
+        return whole.view(*floor.shape, -1)
+
+    def forward(self, inputs: Named) -> Named:
+        """No request is ever for a wall."""
+        outputs = super().forward(inputs)
+        return outputs | {"values": outputs["values"] * inputs["floor"].flatten(1)}

@@ -124,7 +124,7 @@ def _describe_all(planes: Array, around: Array, cols: int, cells: Array, actions
 
 
 @functools.lru_cache(16)
-def _around(height: int, cols: int) -> Array:
+def neighbours_in(height: int, cols: int) -> Array:
     """Each cell's neighbours: front, left, right and back. Past an edge it is the cell itself."""
     edged = np.pad(np.arange(height * cols).reshape(height, cols), 1, "edge")
     sides = edged[:-2, 1:-1], edged[1:-1, :-2], edged[1:-1, 2:], edged[2:, 1:-1]
@@ -139,6 +139,6 @@ def describe_stacks(observations: Array) -> tuple[Array, Array]:
         for features in (CELL_FEATURES, ACTION_FEATURES)
     )
     _describe_all(
-        observations.reshape(size, count, -1), _around(height, cols), cols, cells, actions
+        observations.reshape(size, count, -1), neighbours_in(height, cols), cols, cells, actions
     )
     return cells, actions
