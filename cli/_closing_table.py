@@ -1,5 +1,6 @@
 """What `rstormr train` prints at the end: its speed, and a table against the baselines."""
 
+import dataclasses
 import warnings
 from pathlib import Path
 from typing import Any
@@ -8,18 +9,20 @@ import click
 
 
 def _hardest_yards(recipe: Any, hardness: Any) -> list[dict[str, Any]]:
-    """Give a case's arguments for each size and source, with a log's later part in its place."""
+    """Give a case's arguments for each size, map and source. A log gives way to its later part."""
     from rstormr_agents._training import yard_mixes
     from rstormr_env._envs import SIZE, TASKS
     from rstormr_env._requests import LATER
     from rstormr_env._support import declared
 
     settings, found = TASKS[recipe.task].settings, []
-    name = settings.log_setting
+    name, files = settings.log_setting, [key for key, one in declared(settings).items() if one.read]
     for mix in yard_mixes(recipe):
         learnt = dict.fromkeys(getattr(yard, name) for yard in mix)
-        for source in learnt:
-            yard = max((one for one in mix[::-1] if getattr(one, name) == source), key=hardness)
+        kinds = [tuple(getattr(one, key) for key in (name, *files)) for one in mix]
+        for kind in dict.fromkeys(kinds):
+            alike = [one for one, own in zip(mix, kinds, strict=True) if own == kind]
+            yard, source = max(alike[::-1], key=hardness), kind[0]
             tested = getattr(recipe, f"test_{name}") or LATER.get(source, source)
             if tested in learnt and tested in (*LATER, *LATER.values()):
                 warnings.warn(
@@ -53,7 +56,9 @@ def report(folder: Path, recipe: Any, agent: Any, episodes: int | None, progress
     if episodes == 0:
         return
     lineup = LINEUPS[recipe.task]
-    yards = _hardest_yards(recipe, lineup.hardness)
+    yards = _hardest_yards(
+        dataclasses.replace(recipe, **lineup.closing_mix(recipe)), lineup.hardness
+    )
     if lineup.closing:
         policies, cases = lineup.closing(agent, yards)
     else:

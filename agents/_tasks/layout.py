@@ -29,7 +29,7 @@ def _yards(
     return flow.groups_of(padded, settings, rng, LayoutYards)
 
 
-_LEARNER = partial(PPO, Parts(_yards, flow.credit, squared_error))
+_LEARNER = partial(PPO, Parts(_yards, flow.credit, squared_error, every_size=True))
 _METHOD = flow.TRAINING.for_networks._replace(learner=_LEARNER)
 TRAINING = flow.TRAINING._replace(
     task="layout",

@@ -4,6 +4,8 @@ import dataclasses
 import re
 from typing import Any
 
+import numpy as np
+
 from rstormr_env._envs import FIRST_TASK, TASKS, Settings, every_setting
 from rstormr_env._support import Setting, declared, setting
 
@@ -30,7 +32,13 @@ _OF_SETTINGS = {
     name: _fields_for(name, one) for name, one in every_setting().items() if one.in_recipes
 }
 YARD_FIELDS = {
-    "sizes": Setting((), str, "In place of `rows` and `cols`: sides, or ROWSxCOLS.", mixes=True)
+    "sizes": Setting(
+        (),
+        str,
+        "In place of `rows` and `cols`: sides, or ROWSxCOLS. "
+        "In place of `layout`: the largest maps to generate, which are 14x14 if neither is given.",
+        mixes=True,
+    )
 }
 YARD_FIELDS |= {name: one for fields in _OF_SETTINGS.values() for name, one in fields.items()}
 RIVALS = [({"sizes"}, {"rows", "cols"})]  # pairs of ways to say the same, of which one may be given
@@ -56,7 +64,7 @@ def fields_of(task: str) -> set[str]:
     """Those of `YARD_FIELDS` that the task takes, and its own fields of the learner."""
     settings = declared(TASKS[task].settings)
     own = (_fields_for(name, one) for name, one in settings.items() if one.in_recipes)
-    return {*["sizes"] * ("rows" in settings), *TRAINING[task].fields}.union(*own)
+    return {"sizes", *TRAINING[task].fields}.union(*own)
 
 
 def shape_of(size: Any) -> tuple[int, int]:
@@ -70,12 +78,14 @@ def _with_each(
     recipe: YardFields, yard: dict[str, Any], name: str, one: Setting
 ) -> list[dict[str, Any]]:
     """A setting that a log ignores repeats the log, so that it has the same share as the others."""
-    so_far = TASKS[recipe.task].settings.to_learn_on(yard)
     values = list(getattr(recipe, name))
+    if not (values or (one.ratio and getattr(recipe, one.ratio.name))):
+        return [yard]
+    so_far = TASKS[recipe.task].settings.to_learn_on(yard)
     if one.ratio:
         values += [one.ratio.value(ratio, so_far) for ratio in getattr(recipe, one.ratio.name)]
     ignored = so_far.log is not None and not one.on_logs
-    return [yard if ignored else yard | {name: value} for value in values] or [yard]
+    return [yard if ignored else yard | {name: value} for value in values]
 
 
 def yard_mixes(recipe: YardFields) -> list[list[Any]]:
@@ -90,9 +100,12 @@ def yard_mixes(recipe: YardFields) -> list[list[Any]]:
     }
     sizes = [dict(zip(("rows", "cols"), shape_of(size), strict=True)) for size in recipe.sizes]
     for size in sizes or [given]:
-        yards = [size]
+        yards, rng = settings.yards_of_size(size, recipe), np.random.default_rng(len(mixes))
+        drawn = len(yards) > 1  # then each gets one combination of the other settings
         for name, one in mixed.items():
-            yards = [more for yard in yards for more in _with_each(recipe, yard, name, one)]
+            each = [_with_each(recipe, yard, name, one) for yard in yards]
+            each = [[own[rng.integers(len(own))]] for own in each] if drawn else each
+            yards = [more for own in each for more in own]
         fills = len(recipe.loads or recipe.density or [1])
         turns = fills if TRAINING[recipe.task].whole_episodes else 1
         made = [settings.to_learn_on(fixed | yard) for yard in yards]

@@ -4,7 +4,7 @@ import itertools
 from typing import Any
 
 from rstormr_env._envs import WEIGHTS
-from rstormr_env._floors import drawn_layouts, find_layout
+from rstormr_env._floors import LAYOUTS, find_layout, suite_layouts
 
 from .._cases import Case, Suite
 from . import flow
@@ -22,7 +22,7 @@ _NAMED = [
         ("ell", 77, 19),
     ]
 ]
-_DRAWN = [Case(task="layout", layout=str(one)) for one in drawn_layouts("suite", 30, 14, 14)]
+_DRAWN = [Case(task="layout", layout=str(one)) for one in suite_layouts()]
 _TRAFFIC = ("loads", "k", "wave", "horizon", "traffic", *WEIGHTS)
 
 
@@ -57,6 +57,8 @@ LINEUP = flow.LINEUP._replace(
     agents=(),
     suites=(Suite("layout-v1", _NAMED, 100), Suite("layout-drawn-v1", _DRAWN, 20)),
     small={"layout": "...\n...\n...\n#=#"},
+    closing_episodes=30,
+    closing_mix=lambda recipe: {"layout": recipe.layout or tuple(LAYOUTS), "sizes": ()},
     cases=_cases,
     totals=lambda rows: {} if _are_rivals(rows) else one_total(rows),
     pairings=_pairings,

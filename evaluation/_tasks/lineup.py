@@ -49,6 +49,7 @@ class Lineup(NamedTuple):
     closing_episodes: int
     hardness: Callable[[Any], tuple[int, ...]] = lambda yard: (yard.loads, yard.k)
     closing: Callable[[Any, list[Row]], tuple[dict[str, Any], list[Case]]] | None = None
+    closing_mix: Callable[[Any], Row] = lambda recipe: {}  # what it changes in the recipe's yards
 
     small: Row = {"rows": 5, "cols": 5, "k": 9}  # noqa: RUF012 - a case to load the kernels on
     cases: Callable[[str, dict[str, list[Any]]], list[Case]] = one_case  # of a command's flags

@@ -26,7 +26,7 @@ SIZE = ("rows", "cols", "k", "loads")  # these fix a suite's instances
 _FIXED = ("rows", "cols", "observation", "cell_costs", "choices_only")
 K_RATIO = Ratio(
     "k_ratio",
-    "In place of `k`: multiples of `cols`.",
+    "In place of `k`: multiples of its default.",
     lambda ratio, yard: int(amount("k_ratio", ratio) * yard.cols),
 )
 DENSITY = Ratio(
@@ -143,6 +143,11 @@ class Settings:
     def to_learn_on(cls, values: dict[str, Any]) -> Self:
         """Do so for yards that are only trained on."""
         return cls.among(values)
+
+    @classmethod
+    def yards_of_size(cls, size: dict[str, int], recipe: Any) -> list[dict[str, Any]]:
+        """Give the arguments of the yard that a recipe's size stands for, or of many drawn ones."""
+        return [size]
 
     def for_training(self, *, held_out: bool = False) -> Self:
         """Give the settings to train on, or those that are held out to validate on."""

@@ -74,7 +74,7 @@ def test_training_takes_floor_plans_and_resumes_without_their_files(rstormr, tmp
         ("run --task=flow --layout=door", "--layout is not a setting of the task 'flow'"),
         ("benchmark --task=layout --layout=now.txt,./now.txt", "have the same map"),
         ("benchmark --suite=layout --layout=door", "--suite fixes the yards"),
-        ("train --task=layout --sizes=4 --out=run", "sizes is a setting of the task"),
+        ("train --task=layout --sizes=4 --out=run", "a size of at least 5x5"),
         ("train --task=layout --density=0.5 --out=run", "density is a setting of the task"),
     ],
 )

@@ -6,13 +6,15 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
-from ..._floors import LAYOUTS, Layout, find_layout, layout_of_flag
+from ..._envs import K_RATIO
+from ..._floors import LAYOUTS, Layout, find_layout, layout_of_flag, layouts_to_learn_on
 from ..._requests import traffic_of
 from ..._support import MAX_SIDE, amount, setting, whole_number
 from ..flow import FlowSettings
 from .observation import COMPACT_LAYOUT_PLANES, LAYOUT_PLANES
 
 _FILL = 0.9
+_K_RATIO = K_RATIO._replace(value=lambda ratio, yard: int(amount("k_ratio", ratio) * yard.k))
 
 
 @contextlib.contextmanager
@@ -77,6 +79,7 @@ class LayoutSettings(FlowSettings, _Floor):
         "Under waves, a request is for one of the first k + 1 places in the plan.",
         usually="the square root of the storage cells, rounded",
         mixes=True,
+        ratio=_K_RATIO,
     )
     loads: Any = setting(
         None, int, "With one layout, in place of `fill`: the most loads that it holds.", mixes=True
@@ -120,6 +123,15 @@ class LayoutSettings(FlowSettings, _Floor):
     def has_planes_of(cls, height: int, cols: int) -> bool:
         """Any shape within the limits will do."""
         return 1 <= height <= MAX_SIDE + 1 and 1 <= cols <= MAX_SIDE
+
+    @classmethod
+    def yards_of_size(cls, size: dict[str, int], recipe: Any) -> list[dict[str, Any]]:
+        """Unless the recipe has layouts, generate many whose maps are at most this large."""
+        if recipe.layout and size:
+            raise ValueError("give either layout or sizes, which is for generated layouts")
+        if recipe.loads and not recipe.layout:
+            raise ValueError("loads goes with a layout; for generated ones, give fill")
+        return [{}] if recipe.layout else [{"layout": one} for one in layouts_to_learn_on(**size)]
 
     def size(self) -> dict[str, Any]:
         """The loads take the place of the fill, and the layout that of the rows and columns."""
