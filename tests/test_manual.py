@@ -6,6 +6,7 @@ import json
 import re
 import runpy
 
+import numpy as np
 import pytest
 from support import ROOT, python
 
@@ -170,6 +171,17 @@ def example(name, *arguments):
 
 def test_own_parts():
     assert example("own_parts.py").count("\n  front first") == 4
+
+
+@pytest.mark.parametrize("loads", [1, 5, 73])
+def test_the_cross_docks_plan_is_the_order_of_arrival(loads):
+    traffic = runpy.run_path(ROOT / "examples/cross_dock.py")["cross_dock"]
+    events = traffic(loads, 6 * loads, np.random.default_rng(0))
+    present = np.sign(events).cumsum()
+    assert (events[events > 0] == present[events > 0]).all()
+    assert present.max() == loads
+    assert (events > 0).sum() > 6 * loads
+    assert np.median(-events[events < 0]) <= 1 + loads / 6
 
 
 @pytest.mark.slow
