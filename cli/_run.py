@@ -1,5 +1,6 @@
 """`rstormr run`."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ from . import _options as options
 _TITLES = {"ppo": "PPO", "bases": "BaseS", "robusts": "RobustS", "greedy": "Greedy"}
 
 
-def describe(record: dict[str, Any]) -> str:
+def describe(record: Mapping[str, Any]) -> str:
     """A record's totals, and how far it got."""
     from rstormr_env._records import replay_of
     from rstormr_env._rules import describe_totals
