@@ -170,11 +170,13 @@ byId("chart").onclick = ({ clientX }) => {
   go(lastStep * (clientX - left) / width);
 };
 // Not on a click, which would be lost if a playing page redrew the load before the button came up.
-byId("yards").onpointerdown = ({ target }) => {
+byId("yards").onpointerup = ({ target, button }) => {
   const load = Number(target.closest("[data-load]")?.dataset.load);
-  if (load) go(step, load === followed ? 0 : load);
+  if (load && button === 0) go(step, load === followed ? 0 : load);
 };
 byId("ratings").onchange = dark.onchange = draw;
+// A button that the mouse left in focus would take the space bar for itself.
+addEventListener("click", ({ target, detail }) => detail && target.closest("button")?.blur());
 addEventListener("keydown", onKey);
 addEventListener("hashchange", followLink);
 followLink();

@@ -163,6 +163,8 @@ def test_blame_leads_to_the_moves_that_put_the_loads_there(visit, duel):
         row, col = standing[load]
         chosen = page.locator(".chosen").first.get_attribute("transform")
         assert chosen == f"translate({40 * col},{40 * (5 - row)})"
+    page.keyboard.press("Space")
+    assert page.locator("#play").inner_text() == "Pause"
 
 
 def test_a_click_follows_a_load_from_its_arrival_to_its_departure(visit, duel):
