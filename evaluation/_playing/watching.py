@@ -77,7 +77,8 @@ def watch(
 ) -> tuple[Row, Shown]:
     """Play from `start`, beside the others of any `batch` that it is in.
 
-    A wrapped policy's probabilities are left out, since its actions need not be the yard's cells.
+    Probabilities are asked for afterwards, so those of a policy with a state are left out. So are
+    those of a wrapped policy, whose actions need not be the yard's cells.
     """
     env, starts = scored_env(settings, policy), [*batch] or [start]
     (instances, seeds), at = zip(*starts, strict=True), [*map(id, starts)].index(id(start))
@@ -89,15 +90,15 @@ def watch(
             return wrapper(inner)
 
         row = play_wrapped(settings, policy, noting, instances, seeds, bool(batch))[at]
-        actions = bare[at]._asked
+        actions, rated = bare[at]._asked, False
     else:
         player = _Noting(policy, seeds[0], at, bool(batch) and env._settings.choices_only)
         if batch:
             row = play_together(settings, policy, instances, seeds, player)[at]
         else:
             row = play(env, player, seed=start[1], options=start[0])
-        actions = player.asked
-    rater = policy if rated and hasattr(policy, "probabilities") and not wrapper else None
+        actions, rated = player.asked, rated and player._state is None
+    rater = policy if rated and hasattr(policy, "probabilities") else None
     decisions = _decisions(env, start, [*map(int, actions)], rater)
     weights = [getattr(settings, weight) for weight in WEIGHTS]
     return row, Shown(name, env.record(), decisions, weights, _note_on(row))
