@@ -32,18 +32,18 @@ def _cost(played: dict[str, Any], per: str | None) -> str:
     return f"cost {played['cost']:g}{rate}"
 
 
-def _seeded(task: str, yards: list[dict[str, Any]], seed: int) -> list[tuple[Any, Any]]:
-    """For each yard's arguments, give its settings and the episode of this seed."""
+def _seeded(task: str, yards: list[dict[str, Any]], seed: int) -> list[tuple[Any, Any, str]]:
+    """For each yard's arguments, give its settings, the episode of this seed, and its name."""
     from rstormr_env._envs import TASKS
     from rstormr_eval._playing import instance_of
 
     envs = [TASKS[task].environment(**yard) for yard in yards]
-    return [(env._settings, (instance_of(env, seed), seed)) for env in envs]
+    return [(env._settings, (instance_of(env, seed), seed), f"seed {seed}") for env in envs]
 
 
 def _from_suite(
     suite: Any, label: str | None, index: int, yards: list[dict[str, Any]]
-) -> list[tuple[Any, Any]]:
+) -> list[tuple[Any, Any, str]]:
     """Give the same for an instance of a suite, whose case the yards' arguments change."""
     from rstormr_env._envs import TASKS
     from rstormr_env._support import one_of
@@ -64,7 +64,7 @@ def _from_suite(
             Suite(suite.name, [case]).varied(**{name: [one] for name, one in yard.items()}).cases
         )
         start = suite.instance(own, index), seed_of(suite.name, own.label, index)
-        found.append((settings_of(own), start))
+        found.append((settings_of(own), start, f"instance {index} of {own.label} in {suite.name}"))
     return found
 
 
@@ -136,23 +136,14 @@ def run(
     found = [find_policy(name, task, network) for name in policies]
     choices = options.yard_choices(yard | {"storage": storages}, task, network)
     yards = [{name: own[at] for name, own in choices.items()} for at in sides[: len(storages) or 1]]
-    if chosen:
-        settings, starts = zip(*_from_suite(chosen, case, instance or 0, yards), strict=True)
-    else:
-        settings, starts = zip(*_seeded(task, yards, seed), strict=True)
-    about = (
-        f"instance {instance or 0} of {case or 'the case'} in {chosen.name}"
-        if chosen
-        else f"seed {seed}"
-    )
-    known, shown = (
-        {name: one.__name__ for name, one in LINEUPS[task].scripted.items()} | _TITLES,
-        [],
-    )
+    each = _from_suite(chosen, case, instance or 0, yards) if chosen else _seeded(task, yards, seed)
+    settings, starts, places = zip(*each, strict=True)
+    known = {name: one.__name__ for name, one in LINEUPS[task].scripted.items()} | _TITLES
+    shown = []
     for at in sides:
         names = [storages[at], policies[at]] if storages[1:] else [policies[at]]
         title = " + ".join(known.get(name, name) for name in names)
-        with naming_errors(policies[at], about):
+        with naming_errors(policies[at], places[at]):
             played, episode = watch(title, settings[at], found[at], starts[at], rated=bool(html))
         click.echo(f"{' + '.join(names)}: {_cost(played, score.per)}; {describe(episode.record)}")
         shown.append(episode)
@@ -163,7 +154,9 @@ def run(
     for path, content in zip(paths, records, strict=False):
         write_atomically(path, json.dumps(content) + "\n")
     if html:
-        Page(shown, f"This is {about}.").save(html, overwrite=True)
+        Page(shown, f"This is {', beside '.join(dict.fromkeys(places))}.").save(
+            html, overwrite=True
+        )
     if gif:
         seen = [settings[at].columns().get("lookahead", "all") for at in sides]
         save_gif(
