@@ -25,15 +25,27 @@ def _logs(log: Path, hints: Any, rows: list[dict[str, Any]], settings: Any) -> d
     return {name: parts for name in (settings.log_setting, settings.forecast_setting) if name}
 
 
-def _policy_of(row: dict[str, Any], runs: dict[str, list[str]], task: str, network: Any) -> Any:
+def _as_in_rows(text: str, rows: list[dict[str, Any]]) -> str:
+    """Rows call a storage function by its own name, without its module's."""
+    name = text.partition(":")[2]
+    is_storage = any(row.get("storage") == name for row in rows)
+    return f"{name}={text}" if is_storage and all(row["policy"] != text for row in rows) else text
+
+
+def _policy_of(
+    row: dict[str, Any], rows: list[dict[str, Any]], runs: dict[str, list[str]], network: Any
+) -> Any:
     from rstormr_eval._benchmarking import run_of
     from rstormr_eval._playing import find_policy
-    from rstormr_eval._tasks import LINEUPS
+    from rstormr_eval._reports import grouped, trained
+    from rstormr_eval._tasks import LINEUPS, task_of_row
 
-    name = row["policy"]
+    name, task = row["policy"], task_of_row(row)
     if name not in (*runs, *LINEUPS[task].scripted, *LINEUPS[task].agents):
         raise ValueError(f"the reference is {name!r}; give that, or another, as --reference")
-    text = run_of(row, name, runs[name]) if name in runs else name
+    texts = runs.get(name, [name])
+    has_runs = trained(grouped(rows, [])[row["case"]], name) == name
+    text = run_of(row, name, texts) if has_runs else texts[0]
     try:
         return find_policy(text, task, network, "wrapper" in row)
     except ValueError as error:
@@ -50,6 +62,7 @@ def _policy_of(row: dict[str, Any], runs: dict[str, list[str]], task: str, netwo
 @options.html(required=True)
 @click.option("--reference", help="What to set it against. [default: the results' reference]")
 @click.option("--case", help="Look only in this case, as tables name it.")
+@click.option("--instance", type=click.IntRange(0), help="Look only at this instance.")
 @options.network
 @click.option("--wrapper", metavar="MODULE:NAME", help="The one that your policies played through.")
 @history_options
@@ -60,6 +73,7 @@ def inspect(
     html: Path,
     reference: str | None,
     case: str | None,
+    instance: int | None,
     network: Any,
     wrapper: str | None,
     overwrite: bool,
@@ -81,23 +95,29 @@ def inspect(
     if not overwrite:
         refuse_existing(html)
     found, (log, hints) = load_results(results), take_history(yard)
-    texts = [policy, reference] if reference else [policy]
+    texts = [_as_in_rows(text, found.episodes) for text in (policy, reference) if text]
     named = [options.named_runs(text) or (text, [text]) for text in texts]
     against = named[1][0] if reference else found.reference
-    row, rival = worst_pair(found.episodes, against, named[0][0], case)
+    row, rival = worst_pair(found.episodes, against, named[0][0], case, instance)
     task, column = task_of_row(row), "policy" if row["policy"] != rival["policy"] else "storage"
-    if column == "storage":
-        yard["storage"] = (*texts, *yard["storage"])
+    if reference and rival[column] != against:
+        kind = column.replace("storage", "storage method")
+        raise ValueError(f"{row[column]} is a {kind}, so its reference must be one; got {against}")
+    if column == "storage":  # a bare name is ours, or is among those of --storage
+        own = (text for text in texts if "=" in text or Path(text).exists())
+        yard["storage"] = (*own, *yard["storage"])
     given = options.yard_choices(yard, task, network)
     given |= _logs(log, hints, found.episodes, TASKS[task].settings) if log else {}
     wrap, shown = import_named(wrapper) if wrapper else None, []
     for one in row, rival:
         title = one[column] + f", run {one.get('run')}" * ("run" in one)
-        player = _policy_of(one, dict(named), task, network)
+        player = _policy_of(one, found.episodes, dict(named), network)
         shown.append(play_again(found, one, title, player, given, wrap))
+    where = f"instance {row['instance']} of {row['case']} in {found.suite}"
+    verb = "did worst" if instance is None else "is set"
     about = (
-        f"On instance {row['instance']} of {row['case']} in {found.suite}, {shown[0].name} did "
-        f"worst against {shown[1].name}: it cost {row['cost']:g} against {rival['cost']:g}."
+        f"On {where}, {shown[0].name} {verb} against {shown[1].name}: "
+        f"it cost {row['cost']:g} against {rival['cost']:g}."
     )
     Page(shown, about).save(html, overwrite=True)
     click.echo(about)

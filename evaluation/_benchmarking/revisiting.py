@@ -40,9 +40,11 @@ def _nameless(suite: str, row: Row, layouts: Sequence[Any]) -> Given:
 def _case_of(suite: str, row: Row, given: Given) -> Case:
     values, task = Row(), task_of_row(row)
     ours = _nameless(suite, row, given.get("layout", ()))
-    for name, one in declared(TASKS[task].settings).items():
+    for name, one in declared(settings := TASKS[task].settings).items():
         if one.in_cases and name in row and name != "fill":  # which is rounded, and `loads` says it
             known = [*ours.get(name, ()), *given.get(name, ())]
+            if name == settings.forecast_setting:  # its default is the sampler
+                known += given.get(settings.log_setting, ())
             named = {min(own) if isinstance(own, dict) else name_of(own): own for own in known}
             values[name] = None if row[name] == one.none else named.get(row[name], row[name])
     try:

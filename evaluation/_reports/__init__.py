@@ -2,6 +2,7 @@
 
 from .._tasks import Row
 from .captions import about_figures, caption_of
+from .groups import grouped, trained
 from .numbers import key_of, shown
 from .plot import COLOURS, MARKERS, plot_summary
 from .statistics import Estimate, about_stretches, by_stretch, estimate, ratio

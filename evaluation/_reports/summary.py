@@ -152,16 +152,19 @@ def _against_reference(
         pairs = {case: (judged[case], judged[twins[case]]) for case in named if case in twins}
     if not pairs:
         known = ", ".join(dict.fromkeys(row["policy"] for row in episodes))
+        methods = [*dict.fromkeys(row.get("storage") for row in episodes)]
+        known += f", and their storage methods {', '.join(map(str, methods))}" * bool(methods[1:])
         raise ValueError(f"these results have no scores for {name!r}; their policies are {known}")
     return pairs
 
 
 def worst_pair(
-    episodes: list[Row], reference: str | None, name: str, case: str | None
+    episodes: list[Row], reference: str | None, name: str, case: str | None, instance: int | None
 ) -> tuple[Row, Row]:
-    """Find the method's row that cost the most above the reference's, in one case or in any.
+    """Find the method's row that cost the most above the reference's.
 
-    If the reference has runs, the row is set against their median one.
+    `case` and `instance` narrow the search. If the reference has runs, the row is set against
+    their median one.
     """
     pairs = _against_reference(episodes, [*references_of(episodes, reference)], reference, name)
     found = [
@@ -169,9 +172,12 @@ def worst_pair(
         for own, other in (pairs.values() if case is None else [pairs[one_of("case", case, pairs)]])
         for rows in own
         for row, *rivals in zip(rows, *other, strict=True)
+        if instance in (None, row["instance"])
     ]
+    if not found:
+        raise ValueError(f"these results have no instance {instance} for {name}")
     row, rival = max(found, key=lambda pair: pair[0]["cost"] - pair[1]["cost"])
-    if row is rival:
+    if (row["case"], row["policy"]) == (rival["case"], rival["policy"]):
         raise ValueError(f"{name} is the reference; name another with --reference")
     return row, rival
 

@@ -17,6 +17,7 @@ from rstormr_eval import Case, Suite, benchmark, load_results
 MINE = """
 import gymnasium as gym
 import numpy as np
+import rstormr_env
 
 
 class Seeded:
@@ -36,6 +37,11 @@ class Chooser(Seeded):
     choices_only = True
 
 
+class Recurrent(Seeded):
+    def predict(self, observations, action_masks, state):
+        return super().predict(observations, action_masks), 1
+
+
 class Stuck:
     def predict(self, observation):
         return 0
@@ -43,6 +49,14 @@ class Stuck:
 
 def halved(env):
     return gym.wrappers.TransformObservation(env, lambda planes: planes / 2, None)
+
+
+def backwards(n, k, rng):
+    return np.arange(1, n + 1).reshape(-1, 4)[:, ::-1].ravel()
+
+
+def base(arrivals, rows, cols, k, rng):
+    return rstormr_env.store(arrivals, rows, cols, 0).grid
 
 
 def in_order(loads, horizon, rng):
@@ -85,6 +99,17 @@ def test_each_decision_belongs_to_the_move_that_it_made(rstormr, yard):
         if "--moves=free" not in yard:
             assert chosen in np.array(episode["moves"][index][-1])[[0, -1]]
     assert costs_in()[0] == pytest.approx(float(re.search(r"cost ([\d.]+)", out)[1]))
+
+
+def test_a_policy_with_a_state_is_not_rated_afterwards(rstormr):
+    rstormr("run", *SMALL, "--task=flow", "--policy=paged:Recurrent", "--html=page.html")
+    assert {ratings for *_, ratings in data_in()["episodes"][0]["decisions"]} == {None}
+
+
+def test_a_page_names_the_case_that_was_played(rstormr):
+    where = "--suite=quick", "--case=9x9 k=9 bases"
+    rstormr("run", *where, "--storage=greedy", "--html=page.html")
+    assert data_in()["about"] == "This is instance 0 of 9x9 k=9 greedy in quick-v1."
 
 
 def test_a_bare_record_has_the_same_moves_and_no_decisions(rstormr):
@@ -187,6 +212,46 @@ def test_inspect_sets_a_storage_method_against_robusts(rstormr):
     rstormr("benchmark", *SMALL, "--storage=greedy,robusts", "--episodes=9", "--out=out")
     assert rstormr("inspect", "out", "--policy=greedy", "--html=page.html")[0] == 0
     assert costs_in() == worst_of("greedy", "robusts", "storage")
+
+
+def test_inspect_takes_storage_and_a_sampler_as_the_benchmark_did(rstormr):
+    again = "--storage=paged:base,robusts", "--perturbation=paged:backwards"
+    rstormr("benchmark", *SMALL, *again, "--episodes=4", "--out=out")
+    show = "inspect", "out", "--html=page.html", "--overwrite"
+    for flags in (["--policy=paged:base", again[1]], ["--policy=base", *again]):
+        assert rstormr(*show, *flags)[0] == 0
+        assert costs_in() == worst_of("base", "robusts", "storage")
+    for flags, cause in [
+        (["--policy=base", again[1]], "give it again"),
+        (["--policy=other"], "and their storage methods base, robusts"),
+        (["--policy=impr", "--reference=base"], "impr is a policy, so its reference must be one"),
+        (["--policy=base", "--reference=impr"], "base is a storage method, so its reference"),
+        (["--policy=base", "--instance=4"], "no instance 4"),
+    ]:
+        assert cause in rstormr(*show, *flags)[2]
+
+
+def test_inspect_reaches_each_instance_of_a_policy_on_a_storage_methods_runs(rstormr):
+    again = "--storage=mine=greedy,paged:Seeded", "--lookahead=0"
+    rstormr("benchmark", *SMALL, *again, "--k=8", "--policy=baser", "--episodes=4", "--out=out")
+    titles = set()
+    for index in range(4):
+        flags = *again, "--policy=baser", f"--instance={index}", f"--html={index}.html"
+        assert f"On instance {index} of" in rstormr("inspect", "out", *flags)[1]
+        titles.add(data_in(f"{index}.html")["episodes"][0]["name"])
+    assert titles - {"baser, run 0"}
+
+
+def test_inspect_plays_a_storage_policy_with_the_rows_lookahead(rstormr):
+    flags = "--storage=greedy,robusts", "--lookahead=2", "--episodes=3", "--out=out"
+    rstormr("benchmark", *SMALL, *flags)
+    assert rstormr("inspect", "out", "--policy=greedy", "--html=page.html")[0] == 0
+
+
+def test_inspect_refuses_a_reference_with_runs(rstormr):
+    runs = "--policy=mine=random,impr,baser"
+    rstormr("benchmark", *SMALL, runs, "--reference=mine", "--episodes=3", "--out=out")
+    assert "mine is the reference" in rstormr("inspect", "out", runs, "--html=page.html")[2]
 
 
 @pytest.mark.parametrize("policy", ["min-max", "paged:Seeded"])
