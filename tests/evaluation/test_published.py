@@ -98,7 +98,8 @@ def test_a_storage_method_is_read_too():
     rows = bare(published("storage"))
     assert bare(results) == {at: rows[at] for at in bare(results)}
     assert all(("published" in row) == (row["storage"] == "fitted") for row in results.episodes)
-    assert results.scores("robusts").shape == (1, 8)
+    with pytest.warns(UserWarning, match="costs nothing in 9x9 k=6"):
+        assert results.scores("robusts").shape == (1, 7)
     assert "Storage against fitted" in results.table()
 
 
