@@ -186,7 +186,7 @@ def test_the_cross_docks_plan_is_the_order_of_arrival(loads):
 
 @pytest.mark.slow
 def test_search_beats_impr_plus():
-    line = next(line for line in example("search.py").splitlines() if "look-ahead" in line)
+    [line] = re.findall(r"(?m)^  look-ahead .*", example("search.py"))
     mean, margin = map(float, re.findall(r"([-+][\d.]+) ± ([\d.]+)", line)[1])
     assert mean + margin < 0
 
