@@ -18,8 +18,9 @@ run: .venv/.installed
 test: .venv/.dev
 	$(BIN)/pytest -n 2 -m "not slow and not rllib"
 
+SLOW ?= slow
 test-slow: .venv/.dev
-	$(BIN)/pytest -n 2 -m slow
+	$(BIN)/pytest -n 2 -m "$(SLOW)"
 
 # Every dependency but torch at its lower bound; ALSO=torch lowers that too, in a fresh clone.
 # RLlib pins that Gymnasium, so its example runs here. The preset ids share the others' code.

@@ -266,6 +266,7 @@ def test_afterstates(run):
     assert len(re.findall(r"(planes|compact) +(\| +\d+\.\d\d ){3}", output)) == 6
 
 
+@pytest.mark.long
 def test_batches(run):
     table = rows(run("batches", STEPS=128, EPISODES=1))
     assert [figure(row["ratio"]) > 1 for row in table] == [True] * 4

@@ -185,6 +185,7 @@ def test_the_cross_docks_plan_is_the_order_of_arrival(loads):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_search_beats_impr_plus():
     [line] = re.findall(r"(?m)^  look-ahead .*", example("search.py"))
     mean, margin = map(float, re.findall(r"([-+][\d.]+) ± ([\d.]+)", line)[1])

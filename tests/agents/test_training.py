@@ -147,6 +147,7 @@ def test_plain_ppo_runs_and_its_unmasked_evaluation_ends():
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_plain_ppo_beats_random_play_under_the_wrapper():
     from stable_baselines3 import PPO
     from stable_baselines3.common.env_util import make_vec_env

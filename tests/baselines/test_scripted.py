@@ -126,6 +126,7 @@ def test_rollout_draws_from_the_sampler_that_it_is_given(moves):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_rollout_beats_impr_plus():
     line = benchmark(["rollout"], Suite("test", [Case()], 300)).summary()[0]
     assert line["percent_vs_impr_plus"].mean < -4

@@ -55,7 +55,7 @@ def test_parking_may_not_cut_off_the_next_blocker():
     assert kernel_legal(tree, loads, target, lifted) == {(0, 2)}
 
 
-@pytest.mark.parametrize("cols", [3, pytest.param(4, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("cols", [3, pytest.param(4, marks=[pytest.mark.slow, pytest.mark.long])])
 def test_every_occupancy(cols):
     tree, rules = GameTree(3, cols), Rules(3, cols)
     for taken in itertools.product((False, True), repeat=4 * cols):

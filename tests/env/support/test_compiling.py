@@ -38,6 +38,7 @@ def test_a_warm_start_is_silent():
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_with_bounds_checks():
     env = os.environ | {"NUMBA_BOUNDSCHECK": "1"}
     chosen = "-m", "bounds and not slow", "-k", "not RStoRMR-BaseS and not RStoRMR-RobustS"
@@ -59,6 +60,7 @@ print(linking._TRIED, checksum)
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_a_newer_numba_gives_the_same_episodes_without_its_private_parts(tmp_path):
     usual = python("-c", EPISODES, *numba.version_info.short)
     newer = python("-c", EPISODES, 9, 0, env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)})

@@ -127,6 +127,7 @@ def count_positions(episodes, shapes, scratches):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_no_position_up_to_5x5_is_a_dead_end_or_has_a_lift_without_a_place():
     for rows, cols in [(2, 3), (3, 3), (2, 4), (3, 4), (4, 4), (2, 5), (3, 5), (4, 5), (5, 5)]:
         visited, stuck = count_positions(np.zeros(1, EPISODE), *new_workspace(rows, cols))
