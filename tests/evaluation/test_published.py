@@ -44,7 +44,7 @@ def test_a_sample_of_each_methods_rows_plays_the_same_today(suite):
         again = bare(replayed(suite, entry))
         assert len(again) >= 2
         differing = [at for at in again if again[at] != rows[at]]
-        # The flow marks meet such ties in every case: on another processor, 3 of these 10 differ.
+        # The flow marks meet such ties here too: with SSE4 in place of AVX2, 3 of these 10 differ.
         assert len(differing) <= 8 * (entry["name"] == "ppo-flow-1m"), differing
 
 
