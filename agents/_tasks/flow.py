@@ -30,8 +30,6 @@ from .._learning import (
 from .._models import FUTURE_FEATURES, FlowNetwork, Named
 from .._validation import FlowValidation
 
-_GROUPS = 4  # the most settings in a rollout. Each needs several yards, to be scaled by itself
-_STAY = 10  # how long a group keeps its settings on average, in steps for each cell: an episode
 _SPANS = (1 / 6, 1 / 2, 3 / 2)  # where three spans of coming events end, in multiples of `loads`
 
 
@@ -49,6 +47,8 @@ class FlowYards(Yards):
     """A group of yards. Given several settings, it moves to another of them now and then."""
 
     name = "RStoRMR-Flow-v0"
+    groups = 4  # the most in a rollout. Each needs several yards, to be scaled by itself
+    stay = 10  # how long a group keeps its settings on average, in steps for each cell: an episode
 
     def __init__(
         self, group: int, mix: list[Arguments], size: int, steps: int, rng: np.random.Generator
@@ -67,7 +67,7 @@ class FlowYards(Yards):
 
     def begin_rollout(self) -> None:
         """Perhaps begin anew, with other settings."""
-        stay = _STAY * self.planes[0, 0].size
+        stay = self.stay * self.planes[0, 0].size
         if len(self._mix) > 1 and self._rng.random() < self.steps / stay:
             self._open(self._mix[self._rng.integers(len(self._mix))])
 
@@ -90,7 +90,7 @@ def groups_of(
     kind: type[FlowYards] = FlowYards,
 ) -> list[Yards]:
     """Divide the yards of a rollout into groups."""
-    sizes = shares(settings.envs, min(len(mix), _GROUPS, settings.envs))
+    sizes = shares(settings.envs, min(len(mix), kind.groups, settings.envs))
     own = [mix] * len(sizes) if len(mix) > len(sizes) else [[one] for one in mix]
     steps = settings.rollout_steps
     return [kind(at, own[at], size, steps, rng) for at, size in enumerate(sizes)]

@@ -15,6 +15,7 @@ class LayoutYards(flow.FlowYards):
     """A group of yards on one layout."""
 
     name = "RStoRMR-Layout-v0"
+    groups, stay = 8, 4  # with flow's, a run meets too few layouts, and forgets all but the latest
 
 
 def _yards(
