@@ -6,14 +6,14 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from rstormr_env import FLOW_PLANES
+from rstormr_env import FLOW_PLANES, LAYOUT_PLANES
 from rstormr_env._support import Array
 
 from .network import ILLEGAL, Named, through_body
 from .stacks import ACTION_FEATURES, CELL_FEATURES, ON_AISLE, describe_stacks
 from .torch_state import precision
 
-_AT = {name: index for index, name in enumerate(FLOW_PLANES)}
+_AT = {name: at for planes in (FLOW_PLANES, LAYOUT_PLANES) for at, name in enumerate(planes)}
 _OF_CELLS = ["occupied", "target", "lifted", "mask", "io_row", "due", "after_neighbours"]
 _OF_CELLS += ["open_sides", "blockers"]
 _OF_ACTIONS = ["covers", "covers_earlier", "held_after_neighbours", "open_sides", "depth"]
@@ -47,11 +47,12 @@ class FlowNetwork(nn.Module):
 
     task, lookahead = "flow", 0
     _convolution: Any = _Symmetric
+    _of_yards = _OF_YARDS
     _more_of_cells, _more_of_actions, _on_aisle = CELL_FEATURES, ACTION_FEATURES, ON_AISLE
 
     def __init__(self, width: int, depth: int) -> None:
         super().__init__()
-        self.width, self.depth, facts = width, depth, len(_OF_YARDS)
+        self.width, self.depth, facts = width, depth, len(self._of_yards)
         self.stem = self._convolution(len(_OF_CELLS) + self._more_of_cells, width)
         self.body = nn.ModuleList(self._convolution(width, width) for _ in range(depth - 1))
         self.facts, self.whole_yard = nn.Linear(facts, width), nn.Linear(width, width)
@@ -84,12 +85,12 @@ class FlowNetwork(nn.Module):
         planes = observations.reshape(size, count, -1).transpose(0, 2, 1)
         of_cells, of_actions, of_yard = (
             planes[:, :cells, [_AT[name] for name in names]]
-            for names, cells in ((_OF_CELLS, None), (_OF_ACTIONS, None), (_OF_YARDS, 1))
+            for names, cells in ((_OF_CELLS, None), (_OF_ACTIONS, None), (self._of_yards, 1))
         )
         stacks, changes, choices = self._describe(observations)
         np.minimum(stacks, 2, out=stacks)
         cells = 2 * np.concatenate([of_cells, stacks], 2).reshape(size, height, cols, -1) - 0.5
-        usual, spread = np.array([*_OF_YARDS.values()], np.float32).T
+        usual, spread = np.array([*self._of_yards.values()], np.float32).T
         actions = np.concatenate([2 * of_actions, changes, 2 * stacks], 2)
         fills_aisle = stacks[..., self._on_aisle] > planes[..., _AT["occupied"]]
         parts = {"cells": cells, "yard": (of_yard[:, 0] - usual) / spread, "actions": actions}

@@ -72,6 +72,7 @@ class LayoutNetwork(FlowNetwork):
 
     task = "layout"
     _convolution = staticmethod(lambda channels, width: nn.Linear(3 * channels, width))
+    _of_yards = FlowNetwork._of_yards | {"parked": (0, 0.02), "returning": (0, 1)}
     _more_of_cells, _more_of_actions, _on_aisle = CELL_FEATURES, ACTION_FEATURES, ON_AISLE
 
     def _describe(self, observations: Array) -> tuple[Array, Array, Array]:
