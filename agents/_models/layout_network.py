@@ -20,6 +20,7 @@ _MASK, _WALL = map(LAYOUT_PLANES.index, ("mask", "wall"))
 # A cell's three *rings* are itself, the four cells at its edges, and the four at its corners.
 _SHIFTS = (0, 0), (-1, 0), (0, -1), (0, 1), (1, 0), (-1, -1), (-1, 1), (1, -1), (1, 1)
 _RINGS, _FIRST_OF_RINGS = (0, 1, 1, 1, 1, 2, 2, 2, 2), (0, 1, 5)
+_LENGTHS = 512  # between one length of a padded list and the next
 
 
 class _Near(NamedTuple):
@@ -30,12 +31,13 @@ class _Near(NamedTuple):
     starts: Tensor  # of each ring, among all the places
 
 
-def _near_in(floor: Tensor) -> _Near:
-    """Find the neighbours, given for each yard the flags of the cells that aren't walls."""
+def _near_in(floor: Tensor, spare: int = 0) -> _Near:
+    """Find the neighbours among the flagged cells, and end the list with places that have none."""
     edged = nn.functional.pad(floor, (1, 1, 1, 1))
     numbers, cols = edged.flatten().cumsum(0, dtype=torch.int32) * edged.flatten(), edged.shape[2]
     at = edged.flatten().nonzero()
     around = numbers.take(at + at.new_tensor([cols * up + right for up, right in _SHIFTS]))
+    around = nn.functional.pad(around, (0, 0, 0, spare))
     weights = around.clamp(max=1) * 0.5 ** around.new_tensor(_RINGS)
     rows = torch.arange(0, around.numel(), len(_RINGS), dtype=torch.int32, device=at.device)
     starts = rows[:, None] + rows.new_tensor(_FIRST_OF_RINGS)
@@ -86,21 +88,25 @@ class LayoutNetwork(FlowNetwork):
 
     def _features(self, inputs: Named) -> Tensor:
         floor, cells = inputs["floor"].flatten(1), inputs["cells"].flatten(0, 2)
-        near, at = _near_in(inputs["floor"]), floor.flatten().nonzero()[:, 0]
-        yard_of = at // floor.shape[1]
+        at, facts = floor.flatten().nonzero()[:, 0], self.facts(inputs["yard"])
+        # In bfloat16, torch compiles kernels for each length of the list, so there must be few.
+        spare = -len(at) % _LENGTHS if facts.dtype == torch.bfloat16 else 0
+        near, listed = _near_in(inputs["floor"], spare), nn.functional.pad(at, (0, spare))
+        yard_of, real = listed // floor.shape[1], slice(len(at))
 
         def through(layer: nn.Module, features: Tensor) -> Tensor:
             return layer(_RingSums.apply(features, near))
 
-        facts = self.facts(inputs["yard"]).index_select(0, yard_of)
-        features = through(self.stem, cells.index_select(0, at)).add_(facts).relu_()
+        features = through(self.stem, cells.index_select(0, listed))
+        features = features.add_(facts.index_select(0, yard_of)).relu_()
         for number, layer in enumerate(self.body):
             features = features + through(layer, features).relu_()
             if number == 0:
-                sums = features.new_zeros(len(floor), self.width).index_add_(0, yard_of, features)
+                sums = features.new_zeros(len(floor), self.width)
+                sums.index_add_(0, yard_of[real], features[real])
                 summary = self.whole_yard(sums / floor.sum(1, keepdim=True))
                 features = features + summary.index_select(0, yard_of)
-        whole = features.new_zeros(len(cells), self.width).index_copy_(0, at, features)
+        whole = features.new_zeros(len(cells), self.width).index_copy_(0, at, features[real])
         return whole.view(*floor.shape, -1)
 
     def forward(self, inputs: Named) -> Named:
