@@ -24,6 +24,7 @@ from .mixes import arguments_of, yard_mixes
 from .recipe import Recipe, facts_of, method_of, threads_of
 
 _CHECKPOINT_SECONDS = 5.0
+_MOST_VALIDATING = 1 / 5  # of a budget in minutes
 
 
 @contextlib.contextmanager
@@ -98,7 +99,7 @@ class _Run:
             disk.restore_learner(folder, self.learner, tensors)
         every = [settings for mix in mixes for settings in mix]
         self.validation = TRAINING[recipe.task].validation(every, recipe.validation_episodes)
-        self.progress.baselines = self.validation.baselines()
+        self.progress.baselines, self._may_validate_at = self.validation.baselines(), 0.0
 
     def _validate(self, facts: dict[str, Any]) -> None:
         progress, network = self.progress, self.learner.network
@@ -135,9 +136,13 @@ class _Run:
         last = {"steps": 0, "seconds": 0} | (progress.curve or [{}])[-1]  # old runs kept no seconds
         validated = disk.Progress(int(last["steps"]), seconds=last["seconds"]).share_of(self.recipe)
         due = int(progress.share_of(self.recipe) * parts) > int(validated * parts)
+        too_soon = self.recipe.minutes and progress.seconds < self._may_validate_at
+        due = due and (not too_soon or progress.share_of(self.recipe) >= 1)
         if due:
+            began = progress.seconds
             with _spending(progress):
                 self._validate(facts_of(self.recipe))
+            self._may_validate_at = began + (progress.seconds - began) / _MOST_VALIDATING
         with writing(self.folder / disk.LOGS):
             self.logger.dump(progress.steps)
         return due

@@ -66,7 +66,12 @@ class Recipe(Hyperparameters, YardFields):
     depth: Any = setting(None, int, "The network's convolutions.", least=1, most=MAX_DEPTH)
     orders: int = setting(8, int, "Storage: on how many orders a filled yard is emptied.", least=1)
 
-    validations: int = setting(12, int, "How many times to validate.", least=1)
+    validations: int = setting(
+        12,
+        int,
+        "How many times to validate, or fewer if they would take a fifth of `minutes`.",
+        least=1,
+    )
     validation_episodes: Any = setting(None, int, "The episodes of each validation.", least=1)
 
     def __post_init__(self) -> None:

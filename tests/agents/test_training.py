@@ -21,6 +21,7 @@ import rstormr_env
 from rstormr_agents import Recipe, load, resume, train
 from rstormr_agents._models.tensor_file import checksum, read_tensors
 from rstormr_agents._training import read_checkpoint, read_recipe
+from rstormr_agents._training.loop import _Run
 from rstormr_eval import Case, Suite, benchmark
 
 TINY = {"sizes": 4, "envs": 16, "rollout_steps": 8, "validations": 2, "validation_episodes": 8}
@@ -49,6 +50,22 @@ def test_the_folder_and_never_overwriting(tmp_path):
     (tmp_path / "notes.txt").write_text("mine")
     assert train(Recipe(**TINY, steps=128), tmp_path, overwrite=True).checksum != agent.checksum
     assert (tmp_path / "notes.txt").read_text() == "mine"
+
+
+def test_slow_validations_leave_most_of_a_budget_in_minutes_to_learning(tmp_path, monkeypatch):
+    def taking(seconds, method):
+        def slower(run, *arguments):
+            method(run, *arguments)
+            run.progress.seconds += seconds
+
+        return slower
+
+    monkeypatch.setattr(_Run, "_update", taking(600, _Run._update))
+    monkeypatch.setattr(_Run, "_validate", taking(1000, _Run._validate))
+    tiny(tmp_path, steps=None, minutes=200, validations=12)
+    progress = read_checkpoint(tmp_path)[1]
+    assert [point["steps"] // 128 for point in progress.curve] == [2, 9, 16]
+    assert progress.updates == 16
 
 
 @pytest.mark.slow
