@@ -13,6 +13,7 @@ from rstormr_env._rules import MASK
 from rstormr_env._support import Array, on_torch_threads
 from rstormr_env._tasks.retrieval import FREE_MOVES, warn_of_other_moves
 
+from .layout_network import LayoutNetwork
 from .network import device_of, sample
 from .own_network import OwnNetwork
 from .tensor_file import checksum
@@ -96,12 +97,22 @@ class Agent(Policy):
     def _likeliest(self, observations: Array) -> torch.Tensor:
         """Rounding depends on the batch, and actions must not. So a close call is made alone."""
         if len(observations) == 1:
-            return self._logits(observations).argmax(1)
+            return self._likeliest_alone(observations)
         best, actions = self._batch_logits(observations).topk(2)
         close = best[:, 0] - best[:, 1] < _CLOSE * (1 + best[:, 0].abs())
         for index in close.nonzero()[:, 0].tolist():
-            actions[index, 0] = self._logits(observations[index : index + 1]).argmax()
+            actions[index, 0] = self._likeliest_alone(observations[index : index + 1])[0]
         return actions[:, 0]
+
+    def _likeliest_alone(self, observations: Array) -> torch.Tensor:
+        """Rounding also depends on the processor. So on a layout, the lowest cell wins a near tie.
+
+        The other tasks' agents were released without that rule, and must keep their actions.
+        """
+        logits = self._logits(observations)
+        if isinstance(self._network, LayoutNetwork):
+            logits = logits.clamp(max=logits.max() - _CLOSE / 2 * (1 + logits.max().abs()))
+        return logits.argmax(1)
 
     def _batch_logits(self, observations: Array) -> torch.Tensor:
         most = max(1, _CELLS // observations[0, 0].size)

@@ -9,7 +9,7 @@ import pytest
 import torch
 from support import play
 
-from rstormr_agents import Recipe, resume, train
+from rstormr_agents import Agent, Recipe, resume, train
 from rstormr_agents._models import LayoutNetwork, seeded
 from rstormr_agents._models.layout_network import _near_in, _RingSums
 from rstormr_agents._models.routes import describe_routes
@@ -157,3 +157,28 @@ def test_it_learns_to_beat_the_rules(tmp_path):
     train(Recipe(task="layout", layout=MAP, steps=40_000, validations=1), tmp_path, progress=False)
     progress = json.loads((tmp_path / "progress.json").read_text())
     assert progress["curve"][-1]["cost"] < 0.9 * min(progress["baselines"].values())
+
+
+def test_rounding_does_not_settle_a_tie(monkeypatch):
+    agent = Agent(seeded(lambda: LayoutNetwork(8, 2), 0))
+    seen = positions(".....\n.....\n.....\n=====", fill=1)
+    actions, exact, rng = agent.predict(seen)[0], LayoutNetwork.logits, np.random.default_rng(0)
+    best = np.sort(agent.probabilities(seen))
+    assert np.isclose(best[:, -1], best[:, -2], rtol=1e-5).any()
+
+    def rounded(network, observations):
+        logits = exact(network, observations)
+        return logits + torch.from_numpy(rng.uniform(0, 1e-6, logits.shape))
+
+    monkeypatch.setattr(LayoutNetwork, "logits", rounded)
+    assert all((agent.predict(seen)[0] == actions).all() for _ in range(8))
+
+
+def test_in_bfloat16_the_layers_meet_few_shapes_and_give_about_the_same():
+    network, seen, shapes = seeded(lambda: LayoutNetwork(8, 3), 0), positions(), set()
+    exact = network._features(network.inputs(seen[:12]))
+    network.stem.register_forward_pre_hook(lambda _, given: shapes.add(given[0].shape))
+    with torch.autocast("cpu", torch.bfloat16):
+        rounded = [network._features(network.inputs(seen[:size])) for size in range(1, 13)]
+    assert len(shapes) == 1
+    torch.testing.assert_close(rounded[-1].float(), exact, atol=0.05, rtol=0)
