@@ -128,9 +128,13 @@ def load_results(path: str | Path) -> Results:
     check_format(path, content, "results", FORMAT)
     more = {key: content[key] for key in ("reference", "curves") if key in content}
     try:
-        return Results(content["suite"], content["episodes"], content["versions"], **more)
+        results = Results(content["suite"], content["episodes"], content["versions"], **more)
     except KeyError as error:
         raise ValueError(f"{path} is damaged: it lacks {error}") from None
+    for number, row in enumerate(results.episodes):
+        if lacking := [key for key in ("policy", "case", "instance", "cost") if key not in row]:
+            raise ValueError(f"{path} is damaged: episode {number} lacks {lacking[0]!r}")
+    return results
 
 
 def published(suite: Suite | str) -> Results:

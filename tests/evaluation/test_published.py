@@ -54,6 +54,10 @@ def test_published_results_are_whole_and_open_as_any_others(tmp_path):
     assert results.scores("ppo-flow").shape == (1, 5)
     results.save(tmp_path / "results.json")
     assert load_results(tmp_path) == results
+    text = (tmp_path / "results.json").read_text()
+    (tmp_path / "results.json").write_text(text.replace('"case"', '"name"', 1))
+    with pytest.raises(ValueError, match="damaged: episode 0 lacks 'case'"):
+        load_results(tmp_path)
     with pytest.raises(ValueError, match=r"'flow-real-v1', 'flow-v1', .*'paper-v1'"):
         published("quick")
 
