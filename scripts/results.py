@@ -25,6 +25,8 @@ TABLES = {
     "layout-v1": ("policy", ["aisles"]),
     "layout-drawn-v1": ("policy", ["aisles"]),
 }
+# These tables follow another, and don't describe its methods again.
+FOLLOWS = {"real-v1": "storage-v1", "flow-real-v1": "flow-v1", "layout-drawn-v1": "layout-v1"}
 HEADLINES = {
     "paper-v1": ("Emptying a yard", ["impr", "impr-plus", "ppo"]),
     "storage-v1": ("Filling a yard", ["robusts", "ppo-storage-v2", "fitted"]),
@@ -82,9 +84,9 @@ def percent(entry, reference):
     return shown(entry["total"][f"percent_vs_{key_of(reference)}"], "+.1f") + "%"
 
 
-def described(entry):
+def described(entry, known=()):
     steps = f"{entry['steps'] / 1e6:g} million" if entry["steps"] else ""
-    return [f"**{entry['title']}**: {entry['about']}", steps]
+    return [f"**{entry['title']}**" + f": {entry['about']}" * (entry["name"] not in known), steps]
 
 
 def markdown(headers, rows):
@@ -113,13 +115,14 @@ def figures(suite, entry):
 
 def suite_table(suite):
     methods, references = methods_of(suite), TABLES[suite][1]
+    known = methods_of(FOLLOWS[suite]) if suite in FOLLOWS else ()
     headers = ["Method", "Training steps", *figures(suite, methods[references[0]])]
     headers += [*(f"Against {methods[name]['title']}" for name in references), "Failed"]
     rows = []
     for entry in methods.values():
         if "runs" not in entry["total"]:
             changes = [percent(entry, name) for name in references]
-            rows.append([*described(entry), *figures(suite, entry).values(), *changes])
+            rows.append([*described(entry, known), *figures(suite, entry).values(), *changes])
             rows[-1].append(str(entry["total"]["failed"]))
     return markdown(headers, rows)
 
@@ -138,12 +141,13 @@ def budget_table():
 
 
 def headline_table():
-    rows = []
+    rows, known = [], set()
     for suite, (task, names) in HEADLINES.items():
         for entry in map(methods_of(suite).get, names):
             *_, cost = figures(suite, entry).values()
             first = entry["name"] == names[0]
-            rows.append([task * first, described(entry)[0], cost, percent(entry, names[0])])
+            rows.append([task * first, described(entry, known)[0], cost, percent(entry, names[0])])
+            known.add(entry["name"])
     return markdown(["Task", "Method", "Cost", "Against the task's first row"], rows)
 
 
