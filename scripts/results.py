@@ -90,6 +90,8 @@ def described(entry, known=()):
 
 
 def markdown(headers, rows):
+    if headers[-1] == "Failed" and all(row[-1] == "0" for row in rows):
+        headers, rows = headers[:-1], [row[:-1] for row in rows]
     lines = [headers, ["---"] * len(headers), *rows]
     text = "".join(f"| {' | '.join(cell.replace('|', '/') for cell in line)} |\n" for line in lines)
     return re.sub(r"(?<= )-(?=\d)", "−", text)
@@ -115,7 +117,7 @@ def figures(suite, entry):
 
 def suite_table(suite):
     methods, references = methods_of(suite), TABLES[suite][1]
-    known = methods_of(FOLLOWS[suite]) if suite in FOLLOWS else ()
+    known = [one["name"] for one in entries_of(FOLLOWS[suite])] if suite in FOLLOWS else ()
     headers = ["Method", "Training steps", *figures(suite, methods[references[0]])]
     headers += [*(f"Against {methods[name]['title']}" for name in references), "Failed"]
     rows = []

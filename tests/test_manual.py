@@ -148,7 +148,8 @@ def test_a_new_row_has_the_benchmarks_own_figures(tmp_path, monkeypatch):
         "impr-plus",
         12,
     )
-    assert "| {:.1f} ± {:.1f} |  | 0 |".format(*total["cost"]) in script["suite_table"]("real-v1")
+    assert "| {:.1f} ± {:.1f} |  |\n".format(*total["cost"]) in script["suite_table"]("real-v1")
+    assert "| Failed |" in script["markdown"](["Method", "Failed"], [["a", "0"], ["b", "1"]])
 
 
 def test_the_records_in_the_manual_keep_the_rules():
