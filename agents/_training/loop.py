@@ -24,7 +24,7 @@ from .mixes import arguments_of, yard_mixes
 from .recipe import Recipe, facts_of, method_of, threads_of
 
 _CHECKPOINT_SECONDS = 5.0
-_MOST_VALIDATING = 1 / 5  # of a budget in minutes
+_MOST_VALIDATING = 1 / 5  # of a budget in minutes, not counting the last validation
 
 
 @contextlib.contextmanager

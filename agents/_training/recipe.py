@@ -69,7 +69,7 @@ class Recipe(Hyperparameters, YardFields):
     validations: int = setting(
         12,
         int,
-        "How many times to validate, or fewer if they would take a fifth of `minutes`.",
+        "How many times to validate. Under `minutes`, slow validations are fewer.",
         least=1,
     )
     validation_episodes: Any = setting(None, int, "The episodes of each validation.", least=1)
@@ -146,7 +146,7 @@ class Recipe(Hyperparameters, YardFields):
                     raise ValueError(f"test_{source} won't do: {error}") from None
         if self.envs < len(mixes[0]) and not TRAINING[self.task].takes_turns:
             raise ValueError(f"envs must be at least the {len(mixes[0])} mixed settings of a size")
-        self._check_memory([mix[0].cells for mix in mixes])
+        self._check_memory([max(one.cells for one in mix) for mix in mixes])
 
     def _check_memory(self, cells: list[int]) -> None:
         """A rollout takes twice as much while it is joined together as it does afterwards."""
