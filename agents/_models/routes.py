@@ -1,7 +1,7 @@
 """Features of the loads' routes out of a floor plan, which our agent reads beside the planes.
 
 A load's *burial* is the fewest blockers that any route has, where those that are due before it
-count less. No feature changes when the yard is turned, mirrored or padded with walls.
+count less. No feature names a direction, but annealing may choose other aisles on a turned map.
 
 Its kernels call none in another file, since their cache would miss a change there.
 """
@@ -26,9 +26,11 @@ ON_AISLE, _NEAR_WAY, _NEAR_OUTSIDE, _NEAR_END, _BURIED, _ADDED, _ADDED_IF_DUE = 
 CELL_FEATURES = 7
 # Of a legal action: how late in the plan its load is, and then three numbers for each of four sets
 # of loads: those that it would bury, and the neighbours that are ahead, beside and behind.
-_LATENESS, _OF_SETS, _BURIES, _BESIDE = 0, 1, 0, 2
+_LATENESS, _OF_SETS = 0, 1  # places among the features
+_BURIES, _BESIDE = 0, 2  # numbers of sets
 ACTION_FEATURES = 13
 _WHOLE, _MOST_BLOCKERS = 20, 5  # a blocker has 20 parts, so that sums are exact and ties are too
+_EQUAL, _EARLIEST = 11, 3  # the parts of one that is due with the load, and long before it
 _PER_BLOCKER = 0.4  # which keeps the features near 1
 _WORK = np.dtype([(name, np.int64) for name in ("met_in", "cell", "burial")])
 
@@ -46,9 +48,9 @@ def _way_out(
             if grid[other] == 0:
                 return burial, other
             if grid[other] > 0 and work[other].met_in != search:
-                weight = 11 * span + _WHOLE * (grid[other] - grid[start])
+                weight = _EQUAL * span + _WHOLE * (grid[other] - grid[start])
                 work[other].met_in, work[waiting].cell = search, other
-                work[waiting].burial = burial + min(_WHOLE * span, max(3 * span, weight))
+                work[waiting].burial = burial + min(_WHOLE * span, max(_EARLIEST * span, weight))
                 waiting += 1
         if waiting == 0:
             break
