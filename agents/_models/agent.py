@@ -33,7 +33,7 @@ class Agent(Policy):
     """
 
     choices_only = False
-    """Whether it learnt under `choices_only`, and so is played that way. No shipped agent is."""
+    """Whether it learnt under `choices_only`, and so is played that way, as `ppo-layout` is."""
 
     _plays_together = True
 

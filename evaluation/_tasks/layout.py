@@ -52,13 +52,24 @@ def _pairings(rows: list[Row], reference: str | None) -> dict[str, Pairing]:
     return {"first_layout": Pairing(twins, title, caption)}
 
 
+def _closing_mix(recipe: Any) -> dict[str, Any]:
+    """A run on generated layouts is tested on the named ones, which its counts need not fit."""
+    if recipe.layout:
+        return {}
+    loads = min(recipe.fill or [_NAMED[0].fill]) * min(
+        one.storage.sum() for one in LAYOUTS.values()
+    )
+    waves = tuple(wave for wave in recipe.wave if wave <= loads)
+    return {"layout": tuple(LAYOUTS), "sizes": (), "horizon": None, "wave": waves}
+
+
 LINEUP = flow.LINEUP._replace(
     task="layout",
-    agents=(),
+    agents=("ppo-layout",),
     suites=(Suite("layout-v1", _NAMED, 100), Suite("layout-drawn-v1", _DRAWN, 20)),
     small={"layout": "...\n...\n...\n#=#"},
     closing_episodes=30,
-    closing_mix=lambda recipe: {"layout": recipe.layout or tuple(LAYOUTS), "sizes": ()},
+    closing_mix=_closing_mix,
     cases=_cases,
     totals=lambda rows: {} if _are_rivals(rows) else one_total(rows),
     pairings=_pairings,

@@ -1,5 +1,6 @@
 """The network for floor plans, and training on generated ones."""
 
+import dataclasses
 import heapq
 import json
 
@@ -7,16 +8,17 @@ import gymnasium as gym
 import numpy as np
 import pytest
 import torch
-from support import play
+from support import ROOT, play
 
-from rstormr_agents import Agent, Recipe, resume, train
+from rstormr_agents import Agent, Recipe, load, resume, train
 from rstormr_agents._models import LayoutNetwork, seeded
 from rstormr_agents._models.layout_network import _near_in, _RingSums
 from rstormr_agents._models.routes import describe_routes
 from rstormr_agents._training import yard_mixes
 from rstormr_baselines import RandomLegal
 from rstormr_env import LAYOUTS, Layout, decode
-from rstormr_eval import SUITES
+from rstormr_eval import SUITES, Case, Suite, benchmark
+from rstormr_eval._tasks import LINEUPS
 
 MAP = "#=###\n.....\n..#..\n.....\n....#\n.....\n###=="
 TINY = {"task": "layout", "envs": 4, "rollout_steps": 16, "validation_episodes": 2}
@@ -182,3 +184,24 @@ def test_in_bfloat16_the_layers_meet_few_shapes_and_give_about_the_same():
         rounded = [network._features(network.inputs(seen[:size])) for size in range(1, 13)]
     assert len(shapes) == 1
     torch.testing.assert_close(rounded[-1].float(), exact, atol=0.05, rtol=0)
+
+
+def test_the_shipped_agent_beats_the_rules():
+    assert (ROOT / "agents/ppo-layout.safetensors").stat().st_size < 200 * 1024
+    suite = Suite("test", [Case(task="layout", layout=MAP, horizon=200)], 16)
+    line = benchmark(["ppo-layout"], suite, reference="min-max").summary()[0]
+    assert max(sum(line["cost_vs_aisles"]), sum(line["cost_vs_min_max"])) < 0
+
+
+@pytest.mark.parametrize("layout", [".=.", "=\n" + ".\n" * 63 + "=", "=" + "." * 62 + "="])
+def test_the_shipped_agent_plays_tiny_tall_and_wide_maps(layout):
+    env, masks = gym.make("RStoRMR-Layout-v0", layout=layout, horizon=70), []
+    last = play(env, load("ppo-layout"), lambda _, info: masks.append(info["action_mask"]), seed=0)
+    assert not last[2]["stalled"] and max(map(sum, masks)) > 1
+
+
+@pytest.mark.parametrize("yards", [{"sizes": 6, "horizon": 60}, {"sizes": 30, "wave": [1, 80]}])
+def test_the_closing_tables_layouts_take_any_recipe_for_generated_ones(yards):
+    recipe = Recipe(task="layout", steps=1, **yards)
+    [mix] = yard_mixes(dataclasses.replace(recipe, **LINEUPS["layout"].closing_mix(recipe)))
+    assert {one.layout for one in mix} == {*LAYOUTS.values()}

@@ -105,7 +105,13 @@ def test_training_is_the_same_under_the_users_settings_of_torch(tmp_path, learne
 
 @pytest.mark.parametrize(
     ("name", "env"),
-    [("ppo", ""), ("ppo-free", "-Free"), ("ppo-storage", "-Storage"), ("ppo-flow", "-Flow")],
+    [
+        ("ppo", ""),
+        ("ppo-free", "-Free"),
+        ("ppo-storage", "-Storage"),
+        ("ppo-flow", "-Flow"),
+        ("ppo-layout", "-Layout"),
+    ],
 )
 def test_agents_act_the_same_under_the_users_settings_of_torch(name, env):
     def actions():
