@@ -22,6 +22,7 @@ def test_the_shipped_retrieval_agent():
         ("ppo-free", "a27d984583b4"),
         ("ppo-storage-v2", "9a524747aecb"),
         ("ppo-flow", "98069cd74786"),
+        ("ppo-layout", "061dcd874d5e"),
     ],
 )
 def test_the_shipped_agents(name, expected):
@@ -56,3 +57,11 @@ def test_each_shipped_agents_actions_through_whole_episodes(agent, name, expecte
         play(env := gym.make(name, rows=rows, cols=cols), policy, seed=seed)
         records.append(env.unwrapped.record())
     assert checksum(records) == expected
+
+
+def test_the_layout_agents_actions_through_whole_episodes():
+    policy, records = load("ppo-layout"), []
+    for layout in ("door", "island"):
+        play(env := gym.make("RStoRMR-Layout-v0", layout=layout, horizon=200), policy, seed=0)
+        records.append(env.unwrapped.record())
+    assert checksum(records) == "e5bcd222f74b"
