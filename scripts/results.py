@@ -33,6 +33,7 @@ HEADLINES = {
     "real-v1": ("Filling it for real departures", ["robusts", "ppo-storage-v2", "fitted"]),
     "flow-v1": ("A yard that never empties", ["aisles", "min-max", "ppo-flow"]),
     "flow-real-v1": ("Running it on real traffic", ["aisles", "ppo-flow"]),
+    "layout-v1": ("Running it on other floor plans", ["aisles", "ppo-layout"]),
 }
 
 
