@@ -36,9 +36,9 @@ LOADS = [49, 53, 57, 61, 65, 69, 73, 77]
 TUNING_EPISODES, FILL_EPISODES = 24, 32
 
 
-def play(policy, seeds, stream, **yard):
+def play(policy, seeds, stream, task="flow", **yard):
     """Each seed's cost and departures, from a random stream that has this name."""
-    batch = new_batch(settings_for("flow", **yard), len(seeds))
+    batch = new_batch(settings_for(task, **yard), len(seeds))
     batch.seed(slice(None), seeds, stream)
     batch.reset_many(np.arange(len(seeds)))
     return finish(batch, Player(policy))["cost"], batch.episodes["departures"]

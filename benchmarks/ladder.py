@@ -1,12 +1,12 @@
-"""How soon the default training run of storage or flow passes the task's baselines, at 9×9.
+"""How soon a training run of storage, flow or layout passes the baselines, on the default yard.
 
 python benchmarks/ladder.py train TASK FOLDER [FLAGS]  three five-minute runs; keep the cores free
 python benchmarks/ladder.py score TASK FOLDER OUT.png  their weights on the way, on unseen yards
 
 FLAGS are passed on to `rstormr train`. Compile the kernels beforehand, since `train` copies the
 weights at every fifth second since the command began. `score` measures each copy on 100 storage
-yards with 20 orders each, or on 48 episodes of flow's default yard. An agent has passed a method
-for good once their paired 95% interval stays wholly below zero.
+yards with 20 orders each, or on 48 episodes of the other tasks. An agent has passed a method for
+good once their paired 95% interval stays wholly below zero. For layout, give `--layout=pillars`.
 """
 
 import contextlib
@@ -32,7 +32,7 @@ from rstormr_eval._reports import COLOURS, estimate, ratio, shown
 
 TRAIN, BUDGET = [sys.executable, Path(__file__).parents[1] / "train.py"], "--minutes=5"
 SEEDS, EVERY = (0, 1, 2), 5
-YARDS, ORDERS, EPISODES = 100, 20, 48  # the first two for storage, and the last for flow
+YARDS, ORDERS, EPISODES = 100, 20, 48  # the first two for storage, and the last for the others
 
 
 class Storage:
@@ -65,16 +65,25 @@ class Storage:
 class Flow:
     """Every episode of the default yard has as many departures, so their means weigh the same."""
 
-    cost, to_pass = "cost for each departure", ("MinMax", "Aisles")
+    name, cost, to_pass = "flow", "cost for each departure", ("MinMax", "Aisles")
 
     def costs(self, policy):
-        return np.divide(*play(policy, range(EPISODES), "ladder"))
+        return np.divide(*play(policy, range(EPISODES), "ladder", self.name))
 
     def rungs(self):
         return {repr(rule): self.costs(rule) for rule in (FewestBlockers(), MinMax(), Aisles())}
 
 
-TASKS = {"storage": Storage, "flow": Flow}
+class Layout(Flow):
+    """The shipped agent is the last rung, which shows what `--init=ppo-layout` adds."""
+
+    name, to_pass = "layout", (*Flow.to_pass, "ppo-layout")
+
+    def rungs(self):
+        return super().rungs() | {"ppo-layout": self.costs(load("ppo-layout"))}
+
+
+TASKS = {"storage": Storage, "flow": Flow, "layout": Layout}
 
 
 def train(task, folder, flags):

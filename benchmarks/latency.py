@@ -1,4 +1,4 @@
-"""How long an agent takes for one action at 9×9, with torch's default threads and with one.
+"""How long an agent takes for one action in its default yard, with torch's threads and with one.
 
 Usage: python benchmarks/latency.py. It measures an idle machine, and then makes every core busy.
 """
@@ -16,7 +16,7 @@ from tabulate import tabulate
 from rstormr_agents import load
 
 AGENTS = {"ppo": "RStoRMR-v0", "ppo-free": "RStoRMR-Free-v0", "ppo-storage": "RStoRMR-Storage-v0"}
-AGENTS |= {"ppo-flow": "RStoRMR-Flow-v0"}
+AGENTS |= {"ppo-flow": "RStoRMR-Flow-v0", "ppo-layout": "RStoRMR-Layout-v0"}
 DEFAULT_THREADS = torch.get_num_threads()
 POSITIONS, ROUNDS, BUSY_CORES = 200, 7, os.cpu_count()
 

@@ -32,6 +32,7 @@ MARKS = {  # the mark's name, its suite, and the episodes for a point of its cur
     "retrieval": ("ppo-1m", "paper-v1", 500),
     "storage": ("ppo-storage-1m", "storage-v1", 200),
     "flow": ("ppo-flow-1m", "flow-v1", 32),
+    "layout": ("ppo-layout-1m", "layout-v1", 32),
 }
 
 

@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 from support import ROOT
 
-from rstormr_eval import Case
+from rstormr_eval import Case, Suite
 
 pytestmark = pytest.mark.slow
 
@@ -177,8 +177,9 @@ def test_the_shipped_storage_agent_passes_bases(run):
 
 def test_latency_has_each_agent_on_an_idle_and_a_busy_machine(run):
     output = run("latency", POSITIONS=2, ROUNDS=1, BUSY_CORES=1)
-    assert column(output, "machine") == ["idle"] * 4 + ["busy"] * 4
-    assert column(output, "agent") == ["ppo", "ppo-free", "ppo-storage", "ppo-flow"] * 2
+    assert column(output, "machine") == ["idle"] * 5 + ["busy"] * 5
+    agents = ["ppo", "ppo-free", "ppo-storage", "ppo-flow", "ppo-layout"]
+    assert column(output, "agent") == agents * 2
 
 
 def test_each_export_costs_about_what_its_traffic_does(run):
@@ -283,6 +284,26 @@ def test_marks(run, script, tmp_path, monkeypatch):
     curve = json.loads((tmp_path / "flow-7.json").read_text())
     assert (curve["steps"], len(curve["costs"])) == ([2048, 4096], 2)
     assert marks.played("flow", episodes=1).scores("tiny").shape == (1, 5)
+
+
+def test_the_layout_agent_is_set_against_each_cases_best_rule(run):
+    cases = [Case(task="layout", layout="deep", loads=68, horizon=200)]
+    cases += [Case(task="layout", layout="island", fill=1, horizon=200)]
+    output = run("layout_agent", "suites", BOTH=[Suite("tiny", cases, 4)])
+    assert column(output, "best rule") == ["aisles", "min-max", "each case's"]
+    *each, total = figures(output, "its cost")
+    assert total == pytest.approx(sum(each), abs=0.02)
+    assert figures(output, "%")[-1] < 0
+
+
+def test_the_layout_agent_on_other_traffic_and_its_empty_cells(run):
+    tiny = {"NAMED": [Case(task="layout", layout="door", loads=30, horizon=60)]}
+    tiny["EPISODES"] = dict.fromkeys(("traffic", "square", "empty"), 2)
+    output = run("layout_agent", "traffic", **tiny)
+    assert re.search("(?s)door.*landings-later.*door.*cross_dock", output), output
+    assert 0.3 < figures(run("layout_agent", "square", DOCKS={}), "agent")[0] < 0.8
+    run("layout_agent", "empty", "empty.png")
+    assert is_drawn("empty.png")
 
 
 def test_layouts(run, script, tmp_path):
