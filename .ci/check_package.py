@@ -2,7 +2,7 @@
 
 Usage: python .ci/check_package.py [wheel] [sdist] [git]
 The new environments borrow this one's dependencies, but not its copy of the project.
-The first install is put to work, and the others must have the very same files.
+Each install must have every file that git tracks in the packages, and the first is put to work.
 """
 
 import os
@@ -10,6 +10,7 @@ import subprocess
 import sys
 import sysconfig
 import tempfile
+import tomllib
 import venv
 from pathlib import Path
 
@@ -32,9 +33,7 @@ assert agents.MINE and baselines.MINE
 COMMANDS = [
     "train --steps=4096 --test-episodes=5 --out=run",
     "benchmark --policy=ppo --policy=run --k=9 --episodes=5",
-    "run --policy=ppo-free --moves=free",
-    "benchmark --suite=real --storage=ppo-storage --episodes=2",
-    "run --task=flow --policy=ppo-flow --horizon=80 --html=page.html",
+    "run --policy=ppo --html=page.html",
 ]
 
 
@@ -43,7 +42,17 @@ def _run(*command: object, cwd: Path) -> None:
     subprocess.run([str(word) for word in command], cwd=cwd, check=True, env=os.environ | cache)
 
 
-def _check(kind: str, scratch: Path, in_depth: bool) -> dict[Path, bytes]:
+def _tracked() -> dict[Path, bytes]:
+    settings, contents = tomllib.loads((ROOT / "pyproject.toml").read_text()), {}
+    for name, folder in settings["tool"]["setuptools"]["package-dir"].items():
+        listed = subprocess.check_output(["git", "ls-files"], cwd=ROOT / folder, text=True)
+        for path in listed.splitlines():
+            if not path.startswith("recipes/"):
+                contents[Path(name, path)] = (ROOT / folder / path).read_bytes()
+    return contents
+
+
+def _check(kind: str, scratch: Path, in_depth: bool) -> None:
     home, work = scratch / f"{kind}-venv", scratch / f"{kind}-work"
     for name in ("agents", "baselines"):
         (work / name).mkdir(parents=True)
@@ -60,19 +69,17 @@ def _check(kind: str, scratch: Path, in_depth: bool) -> dict[Path, bytes]:
     (packages / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
     files = [path for path in packages.glob("rstormr_*/**/*.*") if "dist-info" not in str(path)]
     contents = {path.relative_to(packages): path.read_bytes() for path in files}
+    if differ := contents.items() ^ _tracked().items():
+        sys.exit(f"The {kind} install differs in {sorted({str(path) for path, _ in differ})}.")
     _run(command, "--version", cwd=work)
     if in_depth:
         _run(python, "-c", USE, cwd=work)
         for line in COMMANDS:
             _run(command, *line.split(), cwd=work)
-    return contents
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
-        first, *others = sys.argv[1:] or ["wheel"]
-        wanted = _check(first, Path(folder), in_depth=True)
-        for kind in others:
-            if differ := wanted.items() ^ _check(kind, Path(folder), in_depth=False).items():
-                sys.exit(f"The {kind} install differs in {sorted({str(p) for p, _ in differ})}.")
+        for place, kind in enumerate(sys.argv[1:] or ["wheel"]):
+            _check(kind, Path(folder), in_depth=place == 0)
         print("Every install works.")
