@@ -24,6 +24,7 @@ def cluster():
             "PYTHONUNBUFFERED": "1",
             "HOME": home,
             "RAY_TMPDIR": home,
+            "RAY_worker_niceness": "0",  # at Ray's 15, they starve beside other tests
             "RAY_AUTH_MODE": "token",
             "RAY_AUTH_TOKEN": secrets.token_hex(32),
             "RAY_USAGE_STATS_ENABLED": "0",

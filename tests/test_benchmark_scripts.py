@@ -16,7 +16,7 @@ from support import ROOT
 
 from rstormr_eval import Case, Suite
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.long]
 
 SCRIPTS = ROOT / "benchmarks"
 ENVPOOL = """
@@ -267,7 +267,6 @@ def test_afterstates(run):
     assert len(re.findall(r"(planes|compact) +(\| +\d+\.\d\d ){3}", output)) == 6
 
 
-@pytest.mark.long
 def test_batches(run):
     table = rows(run("batches", STEPS=128, EPISODES=1))
     assert [figure(row["ratio"]) > 1 for row in table] == [True] * 4

@@ -227,6 +227,7 @@ def test_it_learns_to_beat_aisles(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_stock_maskable_ppo_learns_with_our_policy_class():
     from sb3_contrib import MaskablePPO
 

@@ -109,6 +109,7 @@ def test_greedy_stores_well():
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_stock_maskable_ppo_beats_random_cells():
     from sb3_contrib import MaskablePPO
 

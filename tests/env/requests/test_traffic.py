@@ -241,6 +241,7 @@ def test_a_saved_log_gives_the_same_traffic_and_the_same_held_out_end():
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_an_exports_cost_is_near_that_of_the_uncut_traffic():
     script = runpy.run_path(str(ROOT / "benchmarks/log_exports.py"))
     depots = [script["depot"](seed, 3) for seed in range(150)]

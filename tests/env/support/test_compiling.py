@@ -20,6 +20,7 @@ STEP = "import rstormr_env as r; e = r.RStoRMREnv(); e.reset(seed=0); e.step(0);
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_an_install_with_nowhere_to_write(tmp_path):
     source, skipped = Path(rstormr_env.__file__).parent, shutil.ignore_patterns("__pycache__")
     package = shutil.copytree(source, tmp_path / "rstormr_env", ignore=skipped)
