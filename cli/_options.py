@@ -201,10 +201,10 @@ def env_arguments(flags: dict[str, Any], task: str | None, network: Any) -> dict
     return {name: values[0] for name, values in yard_choices(flags, task, network).items()}
 
 
-def new_folder(name: str) -> Path:
-    """A folder in results/ that does not exist yet."""
+def new_folder(name: str, parent: str = "results") -> Path:
+    """A folder in `parent` that does not exist yet."""
     return next(
-        path for n in itertools.count(1) if not (path := Path("results", f"{name}-{n}")).exists()
+        path for n in itertools.count(1) if not (path := Path(parent, f"{name}-{n}")).exists()
     )
 
 

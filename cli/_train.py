@@ -73,7 +73,7 @@ def _flags() -> list[click.Option]:
     more=_flags,
     epilog="Example: rstormr train --minutes 3 --sizes 9,13 --out runs/first",
 )
-@click.option("--out", type=options.FOLDER, required=True, help="The run's folder.")
+@click.option("--out", type=options.FOLDER, help="The run's folder. [default: a new one in runs/]")
 @click.option("--config", type=options.INPUT_FILE, help="A TOML file of these settings; flags win.")
 @click.option("--resume", is_flag=True, help="Go on with the run in --out, on any device.")
 @options.overwrite
@@ -87,7 +87,7 @@ def _flags() -> list[click.Option]:
     "[default: 500, or 100 where episodes are long]",
 )
 def train(
-    out: Path,
+    out: Path | None,
     config: Path | None,
     resume: bool,
     overwrite: bool,
@@ -101,6 +101,8 @@ def train(
     """
     if resume and overwrite:
         raise click.UsageError("give either --resume or --overwrite, not both")
+    if resume and out is None:
+        raise click.UsageError("--resume needs --out, the folder of the run to go on with")
 
     import rstormr_agents
     from rstormr_agents._training import FIELDS, check_same_settings, read_recipe, resume_with
@@ -108,12 +110,13 @@ def train(
     settings, flags = _read_config(config) if config else {}, options.given(flags)
     for name in flags.keys() & {name for name, one in FIELDS.items() if one.functions}:
         flags[name] = options.imported(flags[name])
-    if resume:
+    if resume and out:
         began = read_recipe(out, settings | flags)
         check_same_settings(out, began, recipe := _recipe(dict(vars(began)), settings, flags))
         agent = resume_with(out, vars(recipe), not quiet)
     else:
         recipe = _recipe({}, settings, flags)
+        out = out or options.new_folder(recipe.task, "runs")
         agent = rstormr_agents.train(recipe, out, overwrite=overwrite, progress=not quiet)
     source = click.get_current_context().get_parameter_source("test_episodes")
     episodes = None if source is ParameterSource.DEFAULT else test_episodes

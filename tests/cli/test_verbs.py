@@ -54,7 +54,7 @@ def test_train_has_a_flag_for_every_setting_and_states_its_default():
         ("train --out run --sizes 2", "cols must"),
         ("train --out run --resume", "no run to resume"),
         ("train --out run --minutes 1 --steps 5", "either minutes or steps"),
-        ("train", "--out"),
+        ("train --resume", "--out"),
         ("run --gif yard.png", ".gif"),
         ("run --moves wild", "unknown moves"),
         ("replay nothing.json", "does not exist"),
@@ -208,3 +208,10 @@ def test_a_dataset_on_yards_that_a_policy_stored(rstormr, tmp_path, monkeypatch)
     assert json.loads(dataset.storage.metadata["rstormr_arguments"]) == {"storage": "greedy"}
     first, _ = RStoRMREnv(storage=as_storage(Greedy())).reset(seed=0)
     assert np.array_equal(dataset[0].observations[0], first)
+
+
+def test_a_run_without_a_folder_gets_a_new_one(rstormr, tmp_path):
+    (tmp_path / "runs/flow-1").mkdir(parents=True)
+    flags = "--task=flow --sizes=3 --steps=1 --envs=4 --rollout-steps=32 --validation-episodes=2"
+    assert rstormr("train", *flags.split(), "--test-episodes=0")[0] == 0
+    assert (tmp_path / "runs/flow-2/best.safetensors").is_file()

@@ -47,7 +47,8 @@ def test_names_and_signatures(release):
 @each_release
 def test_flags(release):
     now, then = surface.flags(), pinned(release, "flags")
-    assert {flag: now.get(flag) for flag in then} == then
+    for flag, was in then.items():  # one that was required may become optional
+        assert now.get(flag) in (was, was | {"required": False}), flag
     verbs = {flag.split()[0] for flag in then}
     for flag in now.keys() - then.keys():
         assert flag.split()[0] not in verbs or not now[flag]["required"], flag
