@@ -97,9 +97,9 @@ def drawn(name="ppo-flow"):
     print(f"{sum(means > 0)} lose; the worst has {means.max():+.1f}%.")
 
 
-def positions_of(policy, episodes, seed):
+def positions_of(policy, episodes, seed, name="RStoRMR-Flow-v0", **yard):
     """Every observation of whole episodes, with how many loads had been stored by then."""
-    envs = gym.make_vec("RStoRMR-Flow-v0", episodes, autoreset_mode="Disabled")
+    envs = gym.make_vec(name, episodes, autoreset_mode="Disabled", **yard)
     (seen, info), ended = envs.reset(seed=seed), np.zeros(episodes, bool)
     while not ended.all():
         yield seen[~ended], info["arrivals"][~ended]

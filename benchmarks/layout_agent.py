@@ -14,15 +14,15 @@ events. `ppo-layout` trained on `cross_dock`, and `ppo-flow` did not; neither me
 import sys
 from pathlib import Path
 
-import gymnasium as gym
 import numpy as np
+from flow_agent import OCCUPIED, positions_of
 from flow_rules import play
 from matplotlib.figure import Figure
 from tabulate import tabulate
 
 from rstormr_agents import load
 from rstormr_baselines import Aisles
-from rstormr_env import LAYOUT_PLANES, LAYOUTS
+from rstormr_env import LAYOUTS
 from rstormr_env._support import save_figure
 from rstormr_eval import SUITES, Results, Suite, benchmark
 from rstormr_eval._reports import ratio, shown
@@ -79,15 +79,9 @@ def square(name="ppo-layout"):
 def share_empty(policy, case):
     """Of the steps since the yard was first full."""
     yard = {"layout": case.layout, "loads": case.loads, "wave": case.wave}
-    envs = gym.make_vec("RStoRMR-Layout-v0", EPISODES["empty"], autoreset_mode="Disabled", **yard)
-    (seen, info), playing = envs.reset(seed=1000), np.ones(envs.num_envs, bool)
-    filled = steps = 0
-    while playing.any():
-        counted = seen[playing & (info["arrivals"] >= case.loads), LAYOUT_PLANES.index("occupied")]
-        filled, steps = filled + counted.sum(0), steps + len(counted)
-        seen, _, terminated, truncated, info = envs.step(policy.predict(seen)[0])
-        playing &= ~(terminated | truncated)
-    return 1 - filled / steps
+    steps = positions_of(policy, EPISODES["empty"], 1000, "RStoRMR-Layout-v0", **yard)
+    yards = np.concatenate([seen[stored >= case.loads, OCCUPIED] for seen, stored in steps])
+    return 1 - yards.mean(0)
 
 
 def empty(picture, name="ppo-layout"):
