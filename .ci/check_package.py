@@ -5,6 +5,7 @@ The new environments borrow this one's dependencies, but not its copy of the pro
 Each install must have every file that git tracks in the packages, and the first is put to work.
 """
 
+import functools
 import os
 import subprocess
 import sys
@@ -42,6 +43,7 @@ def _run(*command: object, cwd: Path) -> None:
     subprocess.run([str(word) for word in command], cwd=cwd, check=True, env=os.environ | cache)
 
 
+@functools.cache
 def _tracked() -> dict[Path, bytes]:
     settings, contents = tomllib.loads((ROOT / "pyproject.toml").read_text()), {}
     for name, folder in settings["tool"]["setuptools"]["package-dir"].items():
