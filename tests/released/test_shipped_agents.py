@@ -41,27 +41,24 @@ def test_the_shipped_agents_keep_their_actions(agent, name, expected):
     assert actions_of(load(agent), name) == expected
 
 
+SIZES = [(0, {"rows": 9, "cols": 9}), (1, {"rows": 4, "cols": 7})]
+LAYOUTS = [(0, {"layout": layout, "horizon": 200}) for layout in ("door", "island")]
+
+
 @pytest.mark.parametrize(
-    ("agent", "name", "expected"),
+    ("agent", "name", "yards", "expected"),
     [
-        ("ppo", "RStoRMR-v0", "1218e9204023"),
-        ("ppo-free", "RStoRMR-Free-v0", "1e53e69cc1ce"),
-        ("ppo-storage", "RStoRMR-Storage-v0", "dd51a7add8ee"),
-        ("ppo-storage-v2", "RStoRMR-Storage-v0", "212162728ac7"),
-        ("ppo-flow", "RStoRMR-Flow-v0", "ffe7b453a110"),
+        ("ppo", "RStoRMR-v0", SIZES, "1218e9204023"),
+        ("ppo-free", "RStoRMR-Free-v0", SIZES, "1e53e69cc1ce"),
+        ("ppo-storage", "RStoRMR-Storage-v0", SIZES, "dd51a7add8ee"),
+        ("ppo-storage-v2", "RStoRMR-Storage-v0", SIZES, "212162728ac7"),
+        ("ppo-flow", "RStoRMR-Flow-v0", SIZES, "ffe7b453a110"),
+        ("ppo-layout", "RStoRMR-Layout-v0", LAYOUTS, "e5bcd222f74b"),
     ],
 )
-def test_each_shipped_agents_actions_through_whole_episodes(agent, name, expected):
+def test_each_shipped_agents_actions_through_whole_episodes(agent, name, yards, expected):
     policy, records = load(agent), []
-    for seed, (rows, cols) in enumerate([(9, 9), (4, 7)]):
-        play(env := gym.make(name, rows=rows, cols=cols), policy, seed=seed)
+    for seed, yard in yards:
+        play(env := gym.make(name, **yard), policy, seed=seed)
         records.append(env.unwrapped.record())
     assert checksum(records) == expected
-
-
-def test_the_layout_agents_actions_through_whole_episodes():
-    policy, records = load("ppo-layout"), []
-    for layout in ("door", "island"):
-        play(env := gym.make("RStoRMR-Layout-v0", layout=layout, horizon=200), policy, seed=0)
-        records.append(env.unwrapped.record())
-    assert checksum(records) == "e5bcd222f74b"
