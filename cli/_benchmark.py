@@ -21,13 +21,13 @@ def _on_log(
 
     settings, lineup = TASKS[suite.task].settings, LINEUPS[suite.task]
     ours = set(policies) <= {*lineup.scripted, *lineup.agents}
+    most = max(case.loads for case in suite.cases)
     if ours and not (settings.forecast_setting or validation):
-        whole = read_history(log, hints, settings.needs_arrivals)
+        whole = read_history(log, hints, most, settings.needs_arrivals)
         click.echo(
             "The whole log is reported on, since no policy here has learnt from it.", err=True
         )
         return {settings.log_setting: whole}
-    most = max(case.loads for case in suite.cases)
     parts = split_log(log, hints, most, settings.needs_arrivals)
     names, parts = (
         (settings.forecast_setting, settings.log_setting),

@@ -71,21 +71,33 @@ def tell(account: str, notes: list[str]) -> None:
         click.echo(f"rstormr: note: {note}", err=True)
 
 
-def read_history(path: Path, hints: Any, arrivals: bool = False) -> Any:
-    """Read a log, and say what was read."""
+def _about_peak(history: Any, loads: int) -> list[str]:
+    """A note, unless the yard is to hold just as many loads as the log ever has."""
+    from rstormr_env._requests import most_present
+
+    peak = most_present(history)
+    has = f"the log has up to {peak:,} loads at once, and --loads is {loads}"
+    if peak > loads:
+        return [f"{has}, so some are turned away"]
+    spare = f"{has}. Policies keep room for that many, which can cost much, so try --loads {peak}"
+    return [spare] * (peak < loads)
+
+
+def read_history(path: Path, hints: Any, loads: int, arrivals: bool = False) -> Any:
+    """Read a log for a yard of this many loads, and say what was read."""
     from ._load_lists import read_log
 
     try:
         history, notes, account = read_log(path, hints, arrivals)
     except ValueError as error:
         raise ValueError(error if str(path) in str(error) else f"{path}, {error}") from error
-    tell(account, notes)
+    tell(account, notes + (_about_peak(history, loads) if arrivals else []))
     return history
 
 
 def split_log(path: Path, hints: Any, loads: int, arrivals: bool = False) -> tuple[Any, Any]:
     """A log's earlier and later parts, each with orders of this many loads. Traffic needs none."""
-    history = read_history(path, hints, arrivals)
+    history = read_history(path, hints, loads, arrivals)
     with warnings.catch_warnings(record=True, action="always") as heard:
         parts = history.split(1 if arrivals else loads)
     how = "The log is split by time: its earlier part is learnt from, and the rest reported on."

@@ -11,6 +11,7 @@ from .log_traffic import (
     LogTraffic,
     Traffic,
     log_of_traffic,
+    most_present,
     stays_of,
     traffic_of,
     turned_away,

@@ -84,6 +84,13 @@ def traffic_of(history: History, loads: int) -> LogTraffic:
     return LogTraffic(events, *(column.astype(np.int32) for column in columns))
 
 
+def most_present(history: History) -> int:
+    """The most loads that the log has in one yard at once."""
+    stays = stays_of(history)
+    in_time = np.lexsort([np.concatenate([stays.came, stays.went]), np.tile(stays.yard, 2)])
+    return int(np.repeat([1, -1], len(stays.yard))[in_time].cumsum().max())
+
+
 def turned_away(history: History, loads: int) -> float:
     """The share of the arrivals that are played which find the yard full."""
     arrives = (stays := stays_of(history)).played(stays.came)

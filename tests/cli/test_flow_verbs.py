@@ -101,6 +101,19 @@ def test_the_command_says_how_it_read_the_groups_and_flags_overrule_it(rstormr, 
     assert costs["--quiet"] == costs["--one-yard"] > 3 * costs["--sites"]
 
 
+@pytest.mark.parametrize(
+    ("loads", "note"), [(4, "so some are turned away"), (5, None), (9, "try --loads 5")]
+)
+def test_the_command_says_how_full_the_logs_yard_gets(rstormr, tmp_path, loads, note):
+    rows = [f"{n},{n + stay},{n + stay},{stay}" for n in range(99) for stay in (2.5, 4.5)]
+    (tmp_path / "log.csv").write_text("\n".join(["arrived,planned,actual,group", *rows]))
+    flags = "--history=log.csv", "--sites", f"--loads={loads}", "--episodes=1"
+    said = [
+        line for line in rstormr("benchmark", *YARD, *flags)[2].split("\n") if "--loads" in line
+    ]
+    assert [("up to 5 loads" in line, note in line) for line in said] == [(True, True)] * bool(note)
+
+
 def test_the_other_tasks_do_not_read_arrivals(rstormr, tmp_path):
     left = np.arange(60) + np.random.default_rng(0).integers(9, size=60)
     for name, header, extra in (("a", "", ""), ("b", ",arrived", ",never")):
