@@ -7,20 +7,20 @@ from typing import Any
 import click
 
 from . import _options as options
-from ._history import history_options, read_history, split_log, take_history
+from ._history import history_options, note_other_logs, read_history, split_log, take_history
 
 _STYLES = click.Choice(["text", "markdown", "latex"])
 
 
 def _on_log(
-    suite: Any, policies: Iterable[str], log: Path, hints: Any, validation: bool
+    suite: Any, methods: list[str], log: Path, hints: Any, validation: bool
 ) -> dict[str, Any]:
     """Give the cases' arguments. The log is used whole if nothing can have learnt from it."""
     from rstormr_env._envs import TASKS
     from rstormr_eval._tasks import LINEUPS
 
     settings, lineup = TASKS[suite.task].settings, LINEUPS[suite.task]
-    ours = set(policies) <= {*lineup.scripted, *lineup.agents}
+    ours = set(methods) <= {*lineup.scripted, *lineup.agents}
     most = max(case.loads for case in suite.cases)
     if ours and not (settings.forecast_setting or validation):
         whole = read_history(log, hints, most, settings.needs_arrivals)
@@ -29,6 +29,7 @@ def _on_log(
         )
         return {settings.log_setting: whole}
     parts = split_log(log, hints, most, settings.needs_arrivals)
+    note_other_logs(methods, parts[0])
     names, parts = (
         (settings.forecast_setting, settings.log_setting),
         (parts[0], parts[not validation]),
@@ -150,7 +151,8 @@ def benchmark(
     chosen = chosen.varied(**choices) if not log else chosen
     chosen = chosen.for_validation() if validation else chosen
     if log:
-        parts = _on_log(chosen, filter(None, [*policy, reference]), log, hints, validation)
+        methods = [*filter(None, [*policy, reference, *yard["storage"]])]
+        parts = _on_log(chosen, methods, log, hints, validation)
         chosen = chosen.varied(**choices, **{name: [one] for name, one in parts.items()})
     if out is None and not others["resume"]:
         out = options.new_folder(chosen.name)

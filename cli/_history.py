@@ -1,6 +1,7 @@
 """`--history`, and the options that say how to read a user's file."""
 
 import warnings
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -100,7 +101,22 @@ def split_log(path: Path, hints: Any, loads: int, arrivals: bool = False) -> tup
     history = read_history(path, hints, loads, arrivals)
     with warnings.catch_warnings(record=True, action="always") as heard:
         parts = history.split(1 if arrivals else loads)
-    how = "The log is split by time: its earlier part is learnt from, and the rest reported on."
+    how = "The log is split by time: its earlier part is for learning, and the rest for reporting."
     notes = [str(warning.message) for warning in heard]
     tell("" if any("split by group" in note for note in notes) else how, notes)
     return parts
+
+
+def note_other_logs(methods: Iterable[str], earlier: Any) -> None:
+    """Say which runs learnt from a log that may reach into the part that is reported on."""
+    runs = [run for text in methods for run in (options.named_runs(text) or (text, [text]))[1]]
+    for folder in filter(Path.is_dir, map(Path, dict.fromkeys(runs))):
+        from rstormr_agents._training import logs_of_run
+
+        if others := [log for log in logs_of_run(folder) if log.checksum != earlier.checksum]:
+            note = (
+                f"{folder} learnt from {others[0].__name__!r}, which is not this log's earlier "
+                "part. If their times overlap, it is tested on loads that it has seen; to be sure "
+                "that it isn't, give the log that it was trained with"
+            )
+            tell("", [note])

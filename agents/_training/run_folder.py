@@ -145,6 +145,14 @@ def _read_log(folder: Path, name: str) -> History:
         raise ValueError(f"{folder / HISTORY} is damaged: its {name} is unreadable") from None
 
 
+def logs_of_run(folder: Path) -> list[History]:
+    """The user's logs that a run learnt from."""
+    keys = read_json(folder / HISTORY) if (folder / HISTORY).is_file() else {}
+    return [
+        _read_log(folder, key) for key in keys if not key.startswith(("kind", "format", "test_"))
+    ]
+
+
 def read_recipe(folder: Path, wanted: Mapping[str, Any] = {}) -> Recipe:
     """The settings of a run, with those of `wanted` that may change, and with its functions."""
     if not (folder / SETTINGS).is_file():

@@ -133,7 +133,12 @@ def test_a_run_keeps_its_log_and_reports_on_the_later_part(rstormr, tmp_path, ta
     flags = "train", *TINY, f"--task={task}", "--out=run", "--test-episodes=2", "--history", log
     assert "log-later forecast=log-earlier" in rstormr(*flags)[1]
     assert rstormr(*flags, "--resume")[0] == 0
+    method = "--storage=run" if task == "storage" else "--policy=mine=run"
+    scoring = "benchmark", "--rows=4", "--cols=4", "--episodes=1", method, "--history", log
+    status, _, said = rstormr(*scoring)
+    assert (status, "learnt from" in said) == (0, False)
     log.write_text(log.read_text().replace("\n1,1\n", "\n1,5\n"))
+    assert "run learnt from 'log-earlier', which is not this log's" in rstormr(*scoring)[2]
     assert "can't resume" in rstormr(*flags, "--resume")[2]
     log.unlink()
     assert rstormr("train", "--resume", "--out=run", "--test-episodes=0")[0] == 0
