@@ -58,6 +58,7 @@ class Column(NamedTuple):
     name: str
     lines: list[int]
     cells: list[Cell]
+    more_advice: str = ""  # for any cell that is refused
 
     def about(self, index: int) -> str:
         """How a message begins that is about one cell."""
@@ -66,6 +67,7 @@ class Column(NamedTuple):
     def refuse(self, faulty: Iterable[object], problem: str, advice: str) -> None:
         """Raise if any cell is flagged. The message names the first, and counts the others."""
         if found := [index for index, flag in enumerate(faulty) if flag]:
+            advice += self.more_advice
             raise ValueError(f"{self.about(found[0])} {problem}{like_it(len(found))}; {advice}")
 
     def only(self, kept: Sequence[int]) -> "Column":

@@ -19,6 +19,7 @@ _LOG = Kind(
     (*_TIMES, "group"), _TIMES, "departures", 500_000, "the limit for a log", "--history-columns"
 )._replace(may_lack=("actual",))
 _TRAFFIC = _LOG._replace(names=(*_LOG.names, "arrived"), times=(*_TIMES, "arrived"))
+_IF_PRESENT = ". For a load that is still in the yard, keep its line and leave actual blank"
 _BLANKS = {"", "-", "null", "none", "na", "n/a", "nan", "nat", "<na>", "\\n"}  # as exports spell it
 
 
@@ -58,6 +59,7 @@ def _departed(table: Table) -> tuple[Table, list[int]]:
         {name: one.only(left) if name == "actual" else one for name, one in part.items()}
         for part in (table.columns, table.clocks)
     )
+    columns["actual"] = columns["actual"]._replace(more_advice=_IF_PRESENT)
     return Table(columns, clocks, table.source), left
 
 

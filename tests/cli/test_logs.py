@@ -47,6 +47,7 @@ def test_a_group_is_the_same_however_its_spaces_were_typed(tmp_path):
             "1,1\n,2\n,3",
             "log.csv, line 3: the planned is missing, and 1 more line is like it; mend",
         ),
+        ("9:00,9:05\n9:10,in stock", "line 3: actual 'in stock' .* leave actual blank"),
         ("1,\n2,NULL", "every actual is blank"),
         (
             "1,1\n2,x\n3,3\n4,y\n5,5\n6,z\n7,7",
