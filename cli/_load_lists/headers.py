@@ -50,8 +50,8 @@ def given_headers(text: str | None, names: Sequence[str]) -> dict[str, str]:
         )
         if name not in names:
             raise ValueError(
-                f"columns are named in the order {','.join(names)}, or as in {names[1]}=HEADER; "
-                f"got {quoted(part)}"
+                f"{quoted(part)} is for no column; the columns are {', '.join(names)}. Give their "
+                f"headers in that order, or as in {names[1]}=HEADER"
             )
         if header.strip():
             given[name] = header.strip()

@@ -17,8 +17,8 @@ from .times import read_times
 _TIMES = "planned", "actual"
 _LOG = Kind(
     (*_TIMES, "group"), _TIMES, "departures", 500_000, "the limit for a log", "--history-columns"
-)._replace(may_lack=("actual",))
-_TRAFFIC = _LOG._replace(names=(*_LOG.names, "arrived"), times=(*_TIMES, "arrived"))
+)._replace(may_lack=("actual",), unread=("arrived",))
+_TRAFFIC = _LOG._replace(names=(*_LOG.names, "arrived"), times=(*_TIMES, "arrived"), unread=())
 _IF_PRESENT = ". For a load that is still in the yard, keep its line and leave actual blank"
 _BLANKS = {"", "-", "null", "none", "na", "n/a", "nan", "nat", "<na>", "\\n"}  # as exports spell it
 

@@ -31,6 +31,7 @@ class Kind(NamedTuple):
     limit: str  # says where `most` comes from
     flag: str  # the option that names its columns
     may_lack: tuple[str, ...] = ()  # the columns that may have blank cells
+    unread: tuple[str, ...] = ()  # those that the user may name for another command's sake
 
 
 class Table(NamedTuple):
@@ -68,7 +69,8 @@ def _sheets(path: Path, hints: Hints, notes: list[str]) -> list[Sheet]:
 def _find_header(
     path: Path, kind: Kind, hints: Hints, notes: list[str]
 ) -> tuple[Sheet, Row, Places]:
-    given, sheets = given_headers(hints.columns, kind.names), _sheets(path, hints, notes)
+    given = given_headers(hints.columns, kind.names + kind.unread)
+    sheets = _sheets(path, hints, notes)
     needed = [name for name in kind.names if name in given or name not in OPTIONAL]
     best, missing, headers = (0, 0), needed, "none"
     for sheet in sheets:
@@ -89,9 +91,9 @@ def _find_header(
                 headers = f"{', '.join(texts[:20])}{', ...' * (len(texts) > 20)} (line {row.line})"
     raise ValueError(
         f"{path} has no column {' or '.join(repr(given.get(name, name)) for name in missing)}; "
-        f"its headers are {headers}; name yours with {kind.flag} {missing[0]}=HEADER"
-        + "; hidden sheets are passed over"
-        * any("hidden" in note for note in notes)
+        f"its headers are {headers}; name yours with {kind.flag} "
+        + ",".join(f"{name}=HEADER" for name in missing)
+        + "; hidden sheets are passed over" * any("hidden" in note for note in notes)
     )
 
 

@@ -34,6 +34,16 @@ def test_a_log_is_read_as_load_lists_are(tmp_path):
     assert "3 departures in 2 groups" in account
 
 
+def test_every_task_takes_the_same_headers_and_names_all_that_it_lacks(tmp_path):
+    (log := tmp_path / "log.csv").write_text("In,Due out,Out\n1,5,6\n2,7,5")
+    hints = Hints(columns="planned=Due out,actual=Out,arrived=In")
+    assert "columns 'Due out', 'Out'." in read_log(log, hints).account
+    with pytest.raises(ValueError, match="columns planned=HEADER,actual=HEADER,arrived=HEADER"):
+        read_log(log, Hints(), True)
+    with pytest.raises(ValueError, match="'arrival=In' is for no column; .* group, arrived"):
+        read_log(log, Hints(columns="arrival=In"))
+
+
 def test_a_group_is_the_same_however_its_spaces_were_typed(tmp_path):
     rows = [f"{n},{n},Gate{space}1" for n, space in enumerate([" ", "\xa0", "  ", "\u202f"])]
     (tmp_path / "log.csv").write_text("\n".join(["planned,actual,group", *rows]), "utf-8")
