@@ -124,7 +124,7 @@ def _why_skipped(row: Row, header: Row, places: Places, times: list[int]) -> str
 def _body(sheet: Sheet, header: Row, places: Places, kind: Kind, notes: list[str]) -> Iterator[Row]:
     remarks: dict[str, list[int]] = defaultdict(list)
     times, skipped = [places[name][0] for name in kind.times], 0
-    too_long = []
+    too_long, repeated, seen = [], [], set[tuple[str, ...]]()
     _check_quotes(header, times, 0)
     for row in itertools.chain([header], sheet.rows):
         if row.joined:
@@ -143,6 +143,9 @@ def _body(sheet: Sheet, header: Row, places: Places, kind: Kind, notes: list[str
             too_long.append(row.line)
         if row.hidden:
             remarks["hidden rows are read too: {}"].append(row.line)
+        if (texts := tuple(cell.text for cell in row.cells)) in seen:
+            repeated.append(row.line)
+        seen.add(texts)
         yield row
     if too_long:
         raise ValueError(
@@ -150,6 +153,11 @@ def _body(sheet: Sheet, header: Row, places: Places, kind: Kind, notes: list[str
             "put quotes around any value that holds the delimiter"
         )
     notes += [remark.format(name_lines(lines)) for remark, lines in remarks.items()]
+    if repeated:
+        notes.append(
+            f"line {repeated[0]} repeats an earlier one in every column{like_it(len(repeated))}. "
+            "Each counts as a load of its own, so take out any that were exported twice"
+        )
 
 
 def _filled_in(rows: list[Row], place: int, sheet: Sheet) -> list[Cell]:

@@ -40,8 +40,16 @@ def test_every_task_takes_the_same_headers_and_names_all_that_it_lacks(tmp_path)
     assert "columns 'Due out', 'Out'." in read_log(log, hints).account
     with pytest.raises(ValueError, match="columns planned=HEADER,actual=HEADER,arrived=HEADER"):
         read_log(log, Hints(), True)
-    with pytest.raises(ValueError, match="'arrival=In' is for no column; .* group, arrived"):
+    with pytest.raises(ValueError, match=r"'arrival=In' is for no column; .* group, arrived"):
         read_log(log, Hints(columns="arrival=In"))
+
+
+def test_lines_that_were_exported_twice_are_noted(tmp_path):
+    rows = ["pallet,planned,actual", *(f"P{n},{n // 2},{n // 2}" for n in range(8))]
+    for again, expected in ([], []), (rows[-3:], [True]):
+        (tmp_path / "log.csv").write_text("\n".join(rows + again))
+        notes = [note for note in read_log(tmp_path / "log.csv", Hints()).notes if "twice" in note]
+        assert [note.startswith("line 10 ") and "2 more" in note for note in notes] == expected
 
 
 def test_a_group_is_the_same_however_its_spaces_were_typed(tmp_path):
