@@ -3,6 +3,8 @@
 import functools
 import itertools
 import os
+import warnings
+from collections import Counter
 from collections.abc import Callable, Collection, Iterable
 from pathlib import Path
 from typing import Any
@@ -45,7 +47,9 @@ network = click.option(
 class Verb(click.Command):
     """A command with flags that `more` makes when needed, so listing the verbs imports nothing."""
 
-    def __init__(self, *usual: Any, more: Callable[[], list[click.Option]], **named: Any) -> None:
+    def __init__(
+        self, *usual: Any, more: Callable[[], list[click.Option]] = list, **named: Any
+    ) -> None:
         super().__init__(*usual, **named)
         self._more, self._own = more, vars(self).pop("params")
 
@@ -54,6 +58,14 @@ class Verb(click.Command):
         """The required ones, those of `more`, and the rest."""
         required = [one for one in self._own if one.required]
         return [*required, *self._more(), *(one for one in self._own if not one.required)]
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        """Warn of each value that click drops, since some flags can be repeated and others not."""
+        for one, count in Counter(self.make_parser(ctx).parse_args(list(args))[2]).items():
+            if count > 1 and not (one.multiple or getattr(one, "is_flag", False)):
+                message = f"{one.opts[0]} takes one value here, so only the last one counts"
+                warnings.warn(message, stacklevel=1)
+        return super().parse_args(ctx, args)
 
 
 def _or_word(kind: type, word: str | None, value: Any, option: Any, context: Any) -> Any:

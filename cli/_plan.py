@@ -53,7 +53,8 @@ def _draw(path: Path, plan: Any, names: list[str], k: int) -> None:
 
 
 @click.command(
-    epilog="Example: rstormr plan examples/loads.csv --rows 5 --cols 6 --k 4 --out plan.csv"
+    cls=options.Verb,
+    epilog="Example: rstormr plan examples/loads.csv --rows 5 --cols 6 --k 4 --out plan.csv",
 )
 @click.argument("loads", type=options.INPUT_FILE)
 @click.option("--rows", type=click.IntRange(1, 64), required=True, help="Storage rows.")

@@ -8,7 +8,7 @@ from . import _options as options
 from ._run import describe
 
 
-@click.command(epilog="Example: rstormr replay episode.json --gif episode.gif")
+@click.command(cls=options.Verb, epilog="Example: rstormr replay episode.json --gif episode.gif")
 @click.argument("record", type=options.INPUT_FILE)
 @options.html()
 @options.gif

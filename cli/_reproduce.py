@@ -8,7 +8,7 @@ import click
 from . import _options as options
 
 
-@click.command(epilog="Example: rstormr reproduce --jobs 2 --out results/paper")
+@click.command(cls=options.Verb, epilog="Example: rstormr reproduce --jobs 2 --out results/paper")
 @click.option(
     "--out", type=options.FOLDER, help="Where to save. [default: a new folder in results/]"
 )
