@@ -195,8 +195,10 @@ def yard_choices(
     lookahead = None if "lookahead" in own else flags.pop("lookahead", None)
     for name, value in flags.items():
         if name not in own:
+            owners = [other for other, one in TASKS.items() if name in declared(one.settings)]
             raise click.UsageError(
-                f"--{name.replace('_', '-')} is not a setting of the task {task!r}"
+                f"--{name.replace('_', '-')} is not a setting of the task {task!r}; "
+                f"it goes with --task {' or '.join(owners)}"
             )
         if name != "storage":
             value = imported(value) if own[name].functions else value
