@@ -84,7 +84,7 @@ def _flags() -> list[click.Option]:
     type=click.IntRange(0, 10**6),
     default=500,
     help="For each case of the closing table; 0 leaves it out. "
-    "[default: 500, or 100 where episodes are long]",
+    "[default: 500, but 100 in flow and 30 on layouts]",
 )
 def train(
     out: Path | None,
