@@ -3,13 +3,14 @@
 import functools
 import itertools
 import os
-import warnings
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable
 from pathlib import Path
 from typing import Any
 
 import click
+
+from ._console import say
 
 FILE = click.Path(dir_okay=False, path_type=Path)
 INPUT_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
@@ -60,11 +61,10 @@ class Verb(click.Command):
         return [*required, *self._more(), *(one for one in self._own if not one.required)]
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        """Warn of each value that click drops, since some flags can be repeated and others not."""
+        """Note each value that click drops, since some flags can be repeated and others not."""
         for one, count in Counter(self.make_parser(ctx).parse_args(list(args))[2]).items():
             if count > 1 and not (one.multiple or getattr(one, "is_flag", False)):
-                message = f"{one.opts[0]} takes one value here, so only the last one counts"
-                warnings.warn(message, stacklevel=1)
+                say(f"note: {one.opts[0]} takes one value here, so only the last one counts")
         return super().parse_args(ctx, args)
 
 

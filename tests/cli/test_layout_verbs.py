@@ -45,12 +45,12 @@ def test_run_draws_and_records_a_floor_plan(rstormr, tmp_path):
     assert "moves keep the rules" in rstormr("replay", "r.json")[1]
 
 
-def test_a_value_that_is_dropped_gets_a_warning(rstormr):
-    flags = "run", "--task=layout", "--horizon=20", "--layout=now.txt"
-    flags += "--policy=aisles", "--policy=min-max"
-    status, out, said = rstormr(flags[0], "--layout=door", *flags[1:])
-    assert (status, out, "") == rstormr(*flags)
-    assert said == "rstormr: warning: --layout takes one value here, so only the last one counts\n"
+def test_a_value_that_is_dropped_gets_a_note(rstormr):
+    flags = "--task=layout", "--horizon=20", "--layout=now.txt", "--policy=aisles"
+    _, out, said = rstormr("run", *flags, "--policy=min-max")
+    assert "note" not in said
+    note = "rstormr: note: --layout takes one value here, so only the last one counts\n"
+    assert rstormr("run", "--layout=door", *flags, "--policy=min-max") == (0, out, note)
 
 
 def test_a_dataset_recovers_its_floor_plan(rstormr, tmp_path, monkeypatch):
