@@ -72,5 +72,8 @@ def about_stretches(counts: Collection[int]) -> str:
         span = " to ".join(map(str, dict.fromkeys([enough[0], enough[-1]])))
         words += [f"On a log, the interval is over {span} separate stretches of it."]
     if min(counts, default=2) < 2:
-        words += ["Where a log is too short for separate stretches, there is no interval."]
+        words += [
+            "Where a log is too short for separate stretches, there is no interval. That needs "
+            "300 departures, and in flow three times the horizon."
+        ]
     return " ".join(words)
