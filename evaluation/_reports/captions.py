@@ -71,7 +71,7 @@ def _about_play(rows: list[Row], reference: str | None) -> Iterator[str]:
 def caption_of(suite: str, rows: list[Row], summary: list[Line], reference: str | None) -> str:
     """Write the caption of a benchmark's table."""
     episodes = summary[0]["episodes"] // summary[0].get("runs", 1)
-    notes = [f"{suite}: {episodes} episodes a case, mean ± 95% interval."]
+    notes = [f"{suite}: {episodes} episode{'s' * (episodes > 1)} a case, mean ± 95% interval."]
     proved = {
         (row["case"], row["instance"], row.get("run")): row["bound_proved"]
         for row in rows

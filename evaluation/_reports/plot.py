@@ -24,7 +24,7 @@ def plot_summary(
     height = 1.6 + 0.4 * bool(note) + len(cases) * (0.12 + 0.06 * len(policies))
     figure = Figure(figsize=(11, height), layout="constrained")
     panels = {"cost": "cost"}
-    panels |= {f"cost_vs_{key_of(key)}": f"less {name}'s" for key, name in references.items()}
+    panels |= {f"cost_vs_{key_of(key)}": f"cost vs {name}" for key, name in references.items()}
     all_axes = figure.subplots(1, len(panels), sharey=True)
     for axes, (key, label) in zip(all_axes, panels.items(), strict=True):
         axes.axvline(0, color="0.6", linewidth=0.8)
