@@ -18,11 +18,18 @@ def shown(value: Estimate, layout: str = ".2f", short: bool = False) -> str:
     return f"{value.mean:{layout}}{margin}"
 
 
-def change(difference: Estimate, percent: Estimate, short: bool = False) -> str:
+def decimals(line: Line) -> str:
+    """Give the layout of a line's figures. A cost below 0.1 needs a third decimal."""
+    return ".3f" if 0 < line["cost"].mean < 0.1 else ".2f"
+
+
+def change(
+    difference: Estimate, percent: Estimate, short: bool = False, layout: str = ".2f"
+) -> str:
     """Write a paired difference, such as "-0.48 ± 0.14 (-5.4%)"."""
     digits = int(not short or abs(percent.mean) < 100)
     suffix = "" if math.isnan(percent.mean) else f" ({percent.mean:+.{digits}f}%)"
-    return shown(difference, "+.2f", short) + suffix
+    return shown(difference, f"+{layout}", short) + suffix
 
 
 def key_of(name: str) -> str:
@@ -34,4 +41,5 @@ def against(line: Line, name: str, short: bool = False) -> str:
     """Write a line's difference in cost from a reference, if it has one and is not that itself."""
     if line["policy"] == name != "robusts" or f"cost_vs_{key_of(name)}" not in line:
         return ""
-    return change(line[f"cost_vs_{key_of(name)}"], line[f"percent_vs_{key_of(name)}"], short)
+    difference, percent = (line[f"{part}_vs_{key_of(name)}"] for part in ("cost", "percent"))
+    return change(difference, percent, short, decimals(line))

@@ -3,9 +3,9 @@
 import textwrap
 
 from .._tasks import Pairing
-from .numbers import Line, against, change, shown
+from .numbers import Line, against, change, decimals, shown
 
-_WIDTH, _NAME_WIDTH, _MOST_REFERENCES = 100, 14, 2
+_WIDTH, _NAME_WIDTH, _MOST_REFERENCES = 100, 17, 2
 _PARTS = {"relocations": "reloc.", "io_usage": "I/O", "distance": "distance", "cost": "cost"}
 
 
@@ -41,7 +41,9 @@ def _table(
 def _differences(summary: list[Line], name: str, title: str, caption: str) -> list[str]:
     """A table of the lines that have a difference from this reference, if any have."""
     changes = [(line, against(line, name, True)) for line in summary]
-    rows = [(line, [shown(line["cost"], short=True), one]) for line, one in changes if one]
+    rows = [
+        (line, [shown(line["cost"], decimals(line), True), one]) for line, one in changes if one
+    ]
     return [_table(caption, ["cost", f"cost vs {title}"], rows)] if rows else []
 
 
@@ -54,7 +56,7 @@ def as_text(
     rows, gaps, beside = [], [], list(references)[:_MOST_REFERENCES]
     parts = {key: header for key, header in _PARTS.items() if key in summary[0]}
     for line in summary:
-        *totals, cost = (shown(line[key], short=True) for key in parts)
+        *totals, cost = (shown(line[key], decimals(line), True) for key in parts)
         means = [total.partition(" ")[0] for total in totals]
         rows.append((line, [*means, cost, *(against(line, name, True) for name in beside)]))
         if "gap" in line:

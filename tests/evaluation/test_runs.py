@@ -57,6 +57,13 @@ def test_the_table_says_what_its_intervals_are_over(results, style):
     assert "With one run" not in benchmark(["baser"], SUITE, episodes=2).table(style)
 
 
+@pytest.mark.parametrize("style", ["text", "markdown", "latex"])
+def test_a_small_cost_keeps_two_digits(results, style):
+    rows = [row | {"cost": 0.027 if row["policy"] == "mine" else 0.5} for row in results.episodes]
+    table = Results("small", rows, {}).table(style)
+    assert ("0.027 " in table, "-0.473 " in table, "0.500" in table) == (True, True, False)
+
+
 def test_the_interval_is_that_of_whichever_varies():
     values = np.array([3.0, 5, 10, 4])
     margin = np.diff(stats.t.interval(0.95, 3, scale=stats.sem(values))).item() / 2
