@@ -1,5 +1,6 @@
 """What `rstormr train` prints at the end: its speed, and a table against the baselines."""
 
+import contextlib
 import dataclasses
 import warnings
 from pathlib import Path
@@ -41,6 +42,16 @@ def _hardest_yards(recipe: Any, hardness: Any) -> list[dict[str, Any]]:
     return found
 
 
+def _start_of(recipe: Any, folder: Path) -> dict[str, Any]:
+    """Give the agent that the run began from, by name, if that is still there."""
+    from rstormr_agents import load
+
+    if recipe.init and Path(recipe.init).resolve() != folder.resolve():
+        with contextlib.suppress(ValueError):
+            return {f"init={recipe.init}": load(recipe.init, network=recipe.network)}
+    return {}
+
+
 def report(folder: Path, recipe: Any, agent: Any, episodes: int | None, progress: bool) -> None:
     """Play the agent and the baselines on unseen yards, unless `episodes` is 0."""
     from rstormr_agents._training import read_checkpoint
@@ -59,10 +70,14 @@ def report(folder: Path, recipe: Any, agent: Any, episodes: int | None, progress
     yards = _hardest_yards(
         dataclasses.replace(recipe, **lineup.closing_mix(recipe)), lineup.hardness
     )
+    start = _start_of(recipe, folder)
+    agents = start | {"this agent": agent}
     if lineup.closing:
-        policies, cases = lineup.closing(agent, yards)
+        policies, cases = lineup.closing(agents, yards)
     else:
         policies = {name: name for name in (*lineup.rivals, *lineup.references)}
-        policies, cases = policies | {"this agent": agent}, [Case(**yard) for yard in yards]
+        policies, cases = policies | agents, [Case(**yard) for yard in yards]
     suite = Suite("unseen-v1", list(dict.fromkeys(cases)), episodes or lineup.closing_episodes)
-    click.echo(benchmark(policies, suite, progress=progress).table())
+    click.echo(
+        benchmark(policies, suite, reference=min(start, default=None), progress=progress).table()
+    )

@@ -45,10 +45,10 @@ class Lineup(NamedTuple):
     suites: tuple[Suite, ...]
 
     # The table that closes a training run: its episodes for each case, which yard of a size it
-    # shows, and given the agent and those yards' arguments, any other policies and its cases.
+    # shows, and given the agents and those yards' arguments, any other policies and its cases.
     closing_episodes: int
     hardness: Callable[[Any], tuple[int, ...]] = lambda yard: (yard.loads, yard.k)
-    closing: Callable[[Any, list[Row]], tuple[dict[str, Any], list[Case]]] | None = None
+    closing: Callable[[Row, list[Row]], tuple[dict[str, Any], list[Case]]] | None = None
     closing_mix: Callable[[Any], Row] = lambda recipe: {}  # what it changes in the recipe's yards
 
     small: Row = {"rows": 5, "cols": 5, "k": 9}  # noqa: RUF012 - a case to load the kernels on

@@ -11,9 +11,9 @@ from .lineup import Lineup, Row
 _OWN = {"task", "lookahead", "retrieval"}
 
 
-def _closing(agent: Any, yards: list[Row]) -> tuple[dict[str, Any], list[Case]]:
-    """The agent is shown as a storage method, in cases of retrieval, beside the paper's."""
-    policies = as_storage(Greedy(), name="greedy"), as_storage(agent, name="this agent")
+def _closing(agents: dict[str, Any], yards: list[Row]) -> tuple[dict[str, Any], list[Case]]:
+    """Each agent is shown as a storage method, in cases of retrieval, beside the paper's."""
+    policies = [as_storage(one, name=name) for name, one in ({"greedy": Greedy()} | agents).items()]
     shared = [{key: yard[key] for key in yard.keys() - _OWN} for yard in yards]
     cases = [Case(**one, storage=way) for one in shared for way in ("bases", "robusts", *policies)]
     return {yards[0]["retrieval"]: yards[0]["retrieval"]}, cases

@@ -215,3 +215,14 @@ def test_a_run_without_a_folder_gets_a_new_one(rstormr, tmp_path):
     flags = "--task=flow --sizes=3 --steps=1 --envs=4 --rollout-steps=32 --validation-episodes=2"
     assert rstormr("train", *flags.split(), "--test-episodes=0")[0] == 0
     assert (tmp_path / "runs/flow-2/best.safetensors").is_file()
+
+
+@pytest.mark.parametrize(("task", "start"), [("flow", "ppo-flow"), ("storage", "ppo-storage")])
+def test_a_run_from_other_weights_is_compared_with_them(rstormr, tmp_path, task, start):
+    (tmp_path / "start").write_bytes((ROOT / f"agents/{start}.safetensors").read_bytes())
+    flags = "--steps=64", "--sizes=4", "--envs=4", "--rollout-steps=16", "--validation-episodes=2"
+    flags += f"--task={task}", "--init=start", "--test-episodes=2", "--out=run"
+    assert "cost vs init=start" in rstormr("train", *flags)[1]
+    (tmp_path / "start").unlink()
+    table = rstormr("train", *flags, "--resume")[1]
+    assert ("this agent" in table, "init=" in table) == (True, False)
