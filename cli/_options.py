@@ -40,8 +40,10 @@ lookahead = click.option(
 )
 network = click.option(
     "--network",
-    callback=lambda context, option, value: value and imported(value),
-    help="The class that a run's folder was trained with, if it is your own, as module:name.",
+    multiple=True,
+    callback=lambda context, option, value: imported(tuple(dict.fromkeys(value))),
+    help="The class that a run's folder was trained with, if it is your own, as module:name. "
+    "Repeat it for several.",
 )
 
 
@@ -153,7 +155,7 @@ def policy_flag(usual: Callable[[Any], Iterable[str]], how: str, **more: Any) ->
 
 
 def storage_methods(
-    names: Iterable[str], lookahead: int | str | None, network: Any = None
+    names: Iterable[str], lookahead: int | str | None, network: Any = ()
 ) -> list[Any]:
     """What `--storage` names, with `--lookahead` applied to the policies among them."""
     from rstormr_eval._playing import find_storage
@@ -184,7 +186,7 @@ def imported(value: Any) -> Any:
 
 
 def yard_choices(
-    flags: dict[str, Any], task: str | None, network: Any = None
+    flags: dict[str, Any], task: str | None, network: Any = ()
 ) -> dict[str, list[Any]]:
     """For each of `yard_flags` that was given, its values as the task's environment takes them."""
     from rstormr_env._envs import FIRST_TASK, TASKS

@@ -1,12 +1,13 @@
 """An agent's file."""
 
+import warnings
 from pathlib import Path
 from typing import Any
 
 import torch
 
 from rstormr_env._envs import FIRST_TASK
-from rstormr_env._support import one_of, read_json, whole_number
+from rstormr_env._support import name_of, one_of, read_json, whole_number
 
 from .._learning import Facts
 from .._models import (
@@ -102,5 +103,13 @@ def load(source: str | Path, *, network: Any = None) -> Agent:
         )
     if "network" not in facts and network is not None:
         raise ValueError(f"{source} was trained with our network, so it takes none of yours")
+    if isinstance(network, torch.nn.Module):
+        raise ValueError(f"network must be the class, {facts['network']}, and not an instance")
+    if network is not None and name_of(network) != facts["network"]:
+        warnings.warn(
+            f"{source} was trained with {facts['network']!r}, and is now opened with "
+            f"{name_of(network)!r}; unless that is the same network, its figures are wrong",
+            stacklevel=2,
+        )
     load_weights(path, made := new_network(facts, network, 0), tensors)
     return agent_with(made, facts, str(source))

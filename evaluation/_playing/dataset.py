@@ -4,6 +4,7 @@ import json
 import re
 import tempfile
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -61,7 +62,7 @@ def write_dataset(
     root: Path | None,
     overwrite: bool,
     progress: bool,
-    network: Any = None,
+    network: Sequence[Any] = (),
 ) -> Path:
     """Build the dataset aside, move it into place whole, and return its folder."""
     minari = import_extra("minari", "minari")

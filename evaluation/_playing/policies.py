@@ -1,13 +1,14 @@
 """Policies and storage methods by name."""
 
 import importlib
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from rstormr_env import as_storage
 from rstormr_env._arranging import METHODS, Method
 from rstormr_env._envs import FIRST_TASK, check_policy, is_agent
-from rstormr_env._support import one_of
+from rstormr_env._support import name_of, one_of
 
 from .._tasks import LINEUPS
 
@@ -35,18 +36,24 @@ def _made(name: Any, found: Any) -> Any:
     return found
 
 
-def _saved_agent(name: str | Path, network: Any = None) -> Any:
-    """Load the agent of this name or path, if there is one. `network` is for one that needs it."""
+def _saved_agent(name: str | Path, network: Sequence[Any] = ()) -> Any:
+    """Load the agent of this name or path, if there is one. It picks its own `network` by name."""
     if all(name not in one.agents for one in LINEUPS.values()) and not Path(name).exists():
         return None
     from rstormr_agents import load
     from rstormr_agents._training import read_agent
 
-    return load(name, network=network if network and "network" in read_agent(name)[2] else None)
+    if not (network and (wanted := read_agent(name)[2].get("network"))):
+        return load(name)
+    # A lone class of another name may have been renamed, and gets a warning.
+    fitting = [one for one in network if name_of(one) == wanted or len(network) == 1]
+    if len(fitting) > 1:
+        raise ValueError(f"{name} was trained with {wanted!r}, and two networks have that name")
+    return load(name, network=fitting[0] if fitting else None)
 
 
 def find_policy(
-    policy: Any, task: str = FIRST_TASK, network: Any = None, wrapped: bool = False
+    policy: Any, task: str = FIRST_TASK, network: Sequence[Any] = (), wrapped: bool = False
 ) -> Any:
     """Get a policy for the task, given one, its name, or a function that makes one."""
     found, lineup = policy, LINEUPS[task]
@@ -78,7 +85,7 @@ def is_ours(policy: Any, task: str) -> bool:
     return shipped or type(policy) in lineup.scripted.values()
 
 
-def find_storage(name: str, lookahead: Any = ..., network: Any = None) -> Method:
+def find_storage(name: str, lookahead: Any = ..., network: Sequence[Any] = ()) -> Method:
     """Get a storage method, given its name or a storage policy's. `lookahead` is for a policy."""
     lineup = LINEUPS["storage"]
     if name in METHODS:

@@ -8,14 +8,14 @@ import numpy as np
 import pytest
 import torch
 from sb3_contrib import MaskablePPO
-from support import ROOT, play
+from support import ROOT, play, untimed
 from torch import nn
 
 from rstormr_agents import CellPolicy, Recipe, load, make_vec_env, resume, train
 from rstormr_agents._training import read_recipe
 from rstormr_baselines import Aisles, Greedy, ImpRPlus, Policy, RandomLegal
 from rstormr_env import as_storage, compress, decode, store
-from rstormr_eval import Case, Suite, benchmark, expected_cost
+from rstormr_eval import Case, Suite, benchmark, expected_cost, load_results
 
 TINY = {"sizes": 4, "envs": 8, "rollout_steps": 16, "validations": 1, "validation_episodes": 4}
 TINY |= {"steps": 256}
@@ -113,6 +113,27 @@ def test_the_command_takes_a_network_and_traffic_by_name(rstormr, tmp_path, monk
         assert "run" in rstormr(*verb, *yard, own[0])[1]
     (tmp_path / "recipe.toml").write_text('network = "mine:Net"')
     assert "never in a file" in rstormr("train", "--config=recipe.toml", "--out=other")[2]
+
+
+class Ablated(Net):
+    def forward(self, observations):
+        return super().forward(-observations)
+
+
+def test_each_run_is_opened_with_its_own_class(rstormr, tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "mine", sys.modules[__name__])
+    agents = {one.__name__: tiny(tmp_path / one.__name__, network=one) for one in (Net, Ablated)}
+    flags = "benchmark", "--rows=4", "--cols=4", "--episodes=9", "--policy=Net", "--policy=Ablated"
+    said = rstormr(*flags, "--network=mine:Net", "--network=mine:Ablated", "--out=out")[2]
+    assert "was trained with" not in said
+    assert untimed(load_results("out")) == untimed(
+        benchmark(agents, Suite("custom-v1", [Case(4, 4)], 9))
+    )
+    assert (
+        "with 'Ablated', and is now opened with 'Net'" in rstormr(*flags, "--network=mine:Net")[2]
+    )
+    with pytest.raises(ValueError, match="must be the class, Net, and not an instance"):
+        load("Net", network=Net(16))
 
 
 def test_a_network_of_one_size_that_changes_its_input_and_holds_an_infinity(tmp_path):
