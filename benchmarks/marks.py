@@ -16,10 +16,8 @@ import shutil
 import sys
 import tempfile
 from pathlib import Path
-from unittest import mock
 
 from rstormr_agents import Recipe, load, train
-from rstormr_agents._tasks import TRAINING
 from rstormr_env import as_storage
 from rstormr_env._support import write_json
 from rstormr_eval import SUITES, Case, Suite, benchmark
@@ -37,22 +35,16 @@ MARKS = {  # the mark's name, its suite, and the episodes for a point of its cur
 
 
 def train_one(task, seed):
-    (_, name, episodes), costs = MARKS[task], []
+    (_, name, episodes), curve = MARKS[task], {"steps": [], "costs": []}
     suite = Suite(name, [Case(task=task)], episodes).for_validation()
 
-    class AlsoOnTheSuite(TRAINING[task].validation):
-        def mean_cost(self, policy):
-            if hasattr(policy, "checksum"):  # an agent, and no baseline
-                costs.append(benchmark([policy], suite).summary()[0]["cost"].mean)
-            return super().mean_cost(policy)
+    def add_point(steps, agent):
+        curve["steps"].append(steps)
+        curve["costs"].append(benchmark([agent], suite).summary()[0]["cost"].mean)
 
-    watched = {task: TRAINING[task]._replace(validation=AlsoOnTheSuite)}
-    with tempfile.TemporaryDirectory() as out, mock.patch.dict(TRAINING, watched):
-        train(Recipe(task=task, steps=STEPS, seed=int(seed)), out)
-        steps = [
-            point["steps"] for point in json.loads(Path(out, "progress.json").read_text())["curve"]
-        ]
-        write_json(FOLDER / f"{task}-{seed}.json", {"steps": steps, "costs": costs})
+    with tempfile.TemporaryDirectory() as out:
+        train(Recipe(task=task, steps=STEPS, seed=int(seed)), out, on_validation=add_point)
+        write_json(FOLDER / f"{task}-{seed}.json", curve)
         shutil.copy(Path(out, "best.safetensors"), FOLDER / f"{task}-{seed}.safetensors")
 
 

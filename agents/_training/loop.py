@@ -4,7 +4,7 @@ import contextlib
 import signal
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +25,7 @@ from .recipe import Recipe, facts_of, method_of, threads_of
 
 _CHECKPOINT_SECONDS = 5.0
 _MOST_VALIDATING = 1 / 5  # of a budget in minutes, not counting the last validation
+Watcher = Callable[[int, Agent], object]
 
 
 @contextlib.contextmanager
@@ -84,7 +85,12 @@ def _start_from(recipe: Recipe, network: Any) -> dict[str, Any]:
 class _Run:
     """Making one touches no file, so that a recipe which can't run loses nothing."""
 
-    def __init__(self, folder: Path, recipe: Recipe, resumed: bool) -> None:
+    def __init__(
+        self, folder: Path, recipe: Recipe, resumed: bool, watcher: Watcher | None
+    ) -> None:
+        if not (watcher is None or callable(watcher)):
+            raise ValueError(f"on_validation must be a function f(steps, agent); got {watcher!r}")
+        self._watcher = watcher
         self.folder, self.recipe, self.logger = folder, recipe, Logger(None, [])
         tensors, self.progress = disk.read_checkpoint(folder) if resumed else ({}, disk.Progress())
         network = new_network(facts_of(recipe), recipe.network, recipe.seed)
@@ -103,7 +109,7 @@ class _Run:
 
     def _validate(self, facts: dict[str, Any]) -> None:
         progress, network = self.progress, self.learner.network
-        cost = self.validation.mean_cost(agent_with(network, facts))
+        cost = self.validation.mean_cost(agent := agent_with(network, facts))
         if all(cost <= point["cost"] for point in progress.curve):
             save_agent(self.folder / BEST, network, facts, progress.steps)
         progress.curve.append({"steps": progress.steps, "seconds": progress.seconds, "cost": cost})
@@ -112,6 +118,8 @@ class _Run:
             self.logger.record(f"validation/{name}", baseline)
         with disk.if_not_held_open():
             disk.draw_curve(self.folder / disk.CURVE, progress)
+        if self._watcher is not None:
+            self._watcher(progress.steps, agent)
 
     def _update(self) -> None:
         progress, learner = self.progress, self.learner
@@ -191,7 +199,12 @@ def _learning(recipe: Recipe) -> Iterator[None]:
 
 
 def train(
-    recipe: Recipe, out: str | Path, *, overwrite: bool = False, progress: bool = True
+    recipe: Recipe,
+    out: str | Path,
+    *,
+    overwrite: bool = False,
+    progress: bool = True,
+    on_validation: Watcher | None = None,
 ) -> Agent:
     """Train a new agent, and return it with the weights that did best in validation.
 
@@ -203,11 +216,14 @@ def train(
         out: The folder for the run's settings, weights and curves.
         overwrite: Replace a run that the folder already holds.
         progress: Show a bar on a terminal, or write a line every minute to a log.
+        on_validation: A function `f(steps, agent)` to call after each validation, such as one that
+            measures a curve of your own. That agent's weights change as training goes on, and the
+            function's time counts towards a budget in minutes.
     """
     folder = Path(out)
     disk.check_unused(folder, overwrite)
     with _learning(recipe):
-        run = _Run(folder, recipe, resumed=False)
+        run = _Run(folder, recipe, resumed=False, watcher=on_validation)
         with sole_writer(folder):
             disk.check_unused(folder, overwrite)  # another run may have come and gone meanwhile
             disk.begin_run(folder, recipe)
@@ -221,6 +237,7 @@ def resume(
     steps: int | None = None,
     minutes: float | None = None,
     device: str | torch.device | None = None,
+    on_validation: Watcher | None = None,
     **functions: Any,
 ) -> Agent:
     """Go on from a run's last checkpoint to the end of its budget, and return its best agent.
@@ -232,6 +249,7 @@ def resume(
             follows the schedule of the longer run, and any imitation keeps its length.
         minutes: The same, for a run that began with a budget in minutes.
         device: The torch device to go on with, in place of the one that the run was on.
+        on_validation: As in `train`.
         **functions: Any function or network of your own that the recipe had, as in `traffic=f`.
             The run's folder holds only its name, which is never imported.
     """
@@ -239,14 +257,18 @@ def resume(
         if not any(map(callable, value if isinstance(value, list | tuple) else [value])):
             raise TypeError(f"resume takes {name} only if it is a function that the run began with")
     changes = {"steps": steps, "minutes": minutes, "device": device} | functions
-    return resume_with(Path(out), {k: v for k, v in changes.items() if v is not None}, progress)
+    given = {name: value for name, value in changes.items() if value is not None}
+    return resume_with(Path(out), given, progress, on_validation)
 
 
-def resume_with(folder: Path, changes: dict[str, Any], progress: bool) -> Agent:
+def resume_with(
+    folder: Path, changes: dict[str, Any], progress: bool, watcher: Watcher | None = None
+) -> Agent:
     """Resume a run with a larger budget, or with any of the settings that may change."""
     budget = {unit: changes[unit] for unit in ("steps", "minutes") if changes.get(unit) is not None}
     recipe = disk.read_recipe(folder, changes)
     with sole_writer(folder), _learning(recipe):
-        run = _Run(folder, recipe := disk.with_budget(folder, recipe, budget), resumed=True)
+        recipe = disk.with_budget(folder, recipe, budget)
+        run = _Run(folder, recipe, resumed=True, watcher=watcher)
         disk.update_settings(folder, recipe)
         return run.finish(progress)

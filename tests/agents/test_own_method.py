@@ -115,6 +115,20 @@ def test_the_command_takes_a_network_and_traffic_by_name(rstormr, tmp_path, monk
     assert "never in a file" in rstormr("train", "--config=recipe.toml", "--out=other")[2]
 
 
+def test_a_function_sees_each_validations_agent_and_changes_nothing(tmp_path):
+    recipe, seen = Recipe(**TINY | {"validations": 2, "task": "flow", "network": Net}), {}
+
+    def watch(steps, agent):
+        benchmark([agent], Suite("curve", [Case(4, 4, task="flow")], 1))
+        seen[steps] = agent.checksum
+
+    train(recipe, tmp_path / "a", progress=False, on_validation=watch)
+    train(recipe, tmp_path / "b", progress=False)
+    assert seen[256] == load(tmp_path / "b/latest.safetensors", network=Net).checksum != seen[128]
+    resume(tmp_path / "a", steps=512, network=Net, progress=False, on_validation=watch)
+    assert [*seen] == [point["steps"] for point in curve_of(tmp_path / "a")] == [128, 256, 512]
+
+
 class Ablated(Net):
     def forward(self, observations):
         return super().forward(-observations)
