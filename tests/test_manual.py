@@ -111,10 +111,8 @@ def test_every_public_argument_and_result_is_described():
     assert flags >= set(inspect.signature(Recipe).parameters)  # the reference copies their help
     for function in set(public_functions()) - {Recipe, PolicyError}:
         signature, text = inspect.signature(function), inspect.getdoc(function)
-        fields = inspect.getsource(function) if inspect.isclass(function) else ""
         for name in signature.parameters.keys() - {"self"}:
-            described = re.search(rf"\b{name}: |`{name}`", text)
-            assert described or re.search(rf'\b{name}: .*\n    """', fields), (function, name)
+            assert re.search(rf"\b{name}: |`{name}`", text), (function, name)
         if not inspect.isclass(function) and signature.return_annotation is not None:
             assert "return" in text.lower(), function
 

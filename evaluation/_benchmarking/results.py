@@ -37,20 +37,24 @@ _PICTURES = (".png", ".pdf", ".svg")
 
 @dataclass(frozen=True)
 class Results:
-    """Every episode of a benchmark."""
+    """Every episode of a benchmark.
+
+    Attributes:
+        suite: The name of the suite that was played.
+        episodes: A dict for each policy on each instance.
+        versions: The versions of Python, of this package and of the libraries that it ran with.
+        reference: The name of the reference that the benchmark was given, beside the task's own.
+        curves: In `published` results, the validation curves of each method that has them: its
+            `steps`, a list of `costs` at those for each run, and the `episodes` that a cost is
+            measured on.
+    """
 
     suite: str
-    """The name of the suite that was played."""
     episodes: list[Row]
-    """A dict for each policy on each instance."""
     versions: dict[str, str]
-    """The versions of Python, of this package and of the libraries that it ran with."""
     _: KW_ONLY
     reference: str | None = None
-    """The name of the reference that the benchmark was given, beside the task's own."""
     curves: dict[str, dict[str, Any]] = field(default_factory=dict)
-    """In `published` results, the validation curves of each method that has them: its `steps`, a
-    list of `costs` at those for each run, and the `episodes` that a cost is measured on."""
 
     @property
     def _references(self) -> dict[str, str]:

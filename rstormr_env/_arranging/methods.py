@@ -29,14 +29,17 @@ Method = str | Callable[[Array, int, int, int, np.random.Generator], ArrayLike]
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """An arrangement that satisfies the arrivals it was made for."""
+    """An arrangement that satisfies the arrivals it was made for.
+
+    Attributes:
+        grid: rows × cols, front row first, with 0 for an empty cell.
+        k: The largest k, up to the one asked for, that it is robust to; -1 if not even to 0.
+        proved: Whether it is certain that no arrangement has a larger `k`.
+    """
 
     grid: Array
-    """rows × cols, front row first, with 0 for an empty cell."""
     k: int
-    """The largest k, up to the one asked for, that it is robust to; -1 if not even to 0."""
     proved: bool
-    """Whether it is certain that no arrangement has a larger `k`."""
 
 
 def check_method(name: str, method: Method) -> Method:

@@ -20,10 +20,12 @@ def afterstates(
 ) -> Afterstates:
     """Return the named tuple `(yard, action, observation, cost)`, a row for each legal action.
 
-    The rows are in order of yard, and then of action. Each action is played with all that the
-    environment would then do by itself, up to the moment at which something hidden would be
-    revealed. If it stops there, or at the episode's end, the `observation` has no target, no
-    arriving load and an empty mask. `decode`, `expand` and `compress` read it all the same.
+    The rows are in order of `yard`, the place in the batch, and then of `action`. An `observation`
+    has the form of those given, and `cost` is that of all that is played. Each action is played
+    with all that the environment would then do by itself, up to the moment at which something
+    hidden would be revealed. If it stops there, or at the episode's end, the `observation` has no
+    target, no arriving load and an empty mask. `decode`, `expand` and `compress` read it all the
+    same.
 
     Such an observation keeps what was known. In flow, the plane `storing` is 1 if the yard was
     filling. In storage, `queue` has the arrivals in sight, and the last store costs only its

@@ -15,34 +15,39 @@ from .tasks import TASK_BY_PLANES
 
 @dataclass(frozen=True, eq=False)
 class Position:
-    """What an observation shows. Cells are numbered as actions are: `row * cols + col`."""
+    """What an observation shows. Cells are numbered as actions are: `row * cols + col`.
+
+    The action places `lifted` if there is one, or else stores `arriving`, or else lifts a load.
+
+    Attributes:
+        grid: (rows + 1) × cols labels, the I/O row first, with 0 for an empty cell. In storage and
+            flow they are the true ones. In retrieval the smallest is 1, and gaps are kept.
+        target: The cell of the requested load.
+        lifted: The cell of the lifted load, which it keeps until it is placed.
+        homes: For the cell of each parked load, the cell that it came from. Flow keeps none.
+        mask: For each cell, whether it is a legal action.
+        k: The bound on the perturbation, or the number of loads if that is smaller.
+        arriving: In storage and flow: the label of the load that is arriving, if one is.
+        queue: In storage: the visible arrivals after it, in order.
+        loads: In storage: how many loads there are in all. In flow: the most that the yard holds.
+        wave: In flow: the argument of that name.
+        layout: On a floor plan: its layout, with any padding. The other fields are as in flow.
+        parked: On a floor plan: the labels of the loads that wait outside, rising. Once the target
+            has left, the last of them is also `arriving`.
+    """
 
     grid: Array
-    """(rows + 1) × cols labels, the I/O row first, with 0 for an empty cell. In storage and flow
-    they are the true ones. In retrieval the smallest is 1, and gaps are kept."""
     target: int | None
-    """The cell of the requested load."""
     lifted: int | None
-    """The cell of the lifted load, which it keeps until it is placed."""
     homes: dict[int, int]
-    """For the cell of each parked load, the cell that it came from. Flow keeps none."""
     mask: Array
-    """For each cell, whether it is a legal action."""
     k: int
-    """The bound on the perturbation, or the number of loads if that is smaller."""
     arriving: int | None = None
-    """In storage and flow: the label of the load that is arriving, if one is."""
     queue: tuple[int, ...] = ()
-    """In storage: the visible arrivals after it, in order."""
     loads: int | None = None
-    """In storage: how many loads there are in all. In flow: the most that the yard holds."""
     wave: int | None = None
-    """In flow: the argument of that name."""
     layout: Layout | None = None
-    """On a floor plan: its layout, with any padding. The other fields are as in flow."""
     parked: tuple[int, ...] = ()
-    """On a floor plan: the labels of the loads that wait outside, rising. Once the target has left,
-    the last of them is also `arriving`."""
 
 
 def decode(observation: ArrayLike) -> Position:

@@ -33,13 +33,9 @@ class Afterstates(NamedTuple):
     """Arrays with a row for each legal action, in order of yard and then of action."""
 
     yard: Array
-    """The place in the batch of the observation in which the action is taken."""
     action: Array
-    """The action's cell."""
     observation: Array
-    """What the action leads to, in the form of the observations that were given."""
     cost: Array
-    """The cost of the action, and of all that the environment then does by itself."""
 
 
 def expand(episodes: Array, shapes: Array, scratches: Array, given: Array, planes: Array) -> int:
