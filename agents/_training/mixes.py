@@ -41,6 +41,9 @@ YARD_FIELDS = {
     )
 }
 YARD_FIELDS |= {name: one for fields in _OF_SETTINGS.values() for name, one in fields.items()}
+YARD_FIELDS["layout"] = YARD_FIELDS["layout"]._replace(
+    help=re.sub("The default is .*", "Without it, many are generated.", YARD_FIELDS["layout"].help)
+)
 RIVALS = [({"sizes"}, {"rows", "cols"})]  # pairs of ways to say the same, of which one may be given
 RIVALS += [({name}, {one.ratio.name}) for name, one in YARD_FIELDS.items() if one.ratio]
 

@@ -53,6 +53,11 @@ def test_a_value_that_is_dropped_gets_a_note(rstormr):
     assert rstormr("run", "--layout=door", *flags, "--policy=min-max") == (0, out, note)
 
 
+def test_only_training_generates_its_floor_plans(rstormr):
+    helps = (" ".join(rstormr(verb, "--help")[1].split()) for verb in ("train", "run"))
+    assert ["The default is `pillars`" in one for one in helps] == [False, True]
+
+
 def test_a_dataset_recovers_its_floor_plan(rstormr, tmp_path, monkeypatch):
     import minari
 
