@@ -60,6 +60,8 @@ def add(results, name, **about):
             f"these results don't have every instance of {suite.name} for {name!r}, and no others: "
             f"a row needs its {len(wanted)} cases of {suite.episodes} episodes"
         )
+    if len({row.get("run") for row in rows}) == 1:  # one run has no spread to report
+        rows = [{key: one for key, one in row.items() if key != "run"} for row in rows]
     refuse_existing(path := path_of(suite.name, name))
     write_entry(suite.name, {"name": name, **about, "versions": results.versions, "episodes": rows})
     print(f"Saved {path}")
@@ -174,6 +176,8 @@ if __name__ == "__main__":
     parser.add_argument("--steps", type=int, help="The environment steps that it trained for.")
     parser.add_argument("--command", help="How to get these results again.")
     given = vars(parser.parse_args())
+    if not path_of("", "").resolve().is_relative_to(ROOT.resolve() / "evaluation"):
+        parser.error(f"the installed package is not this clone; run `pip install -e {ROOT}` first")
     if folder := given.pop("folder"):
         if not all(given[key] for key in ("name", "title", "about", "command")):
             parser.error("a new row needs --name, --title, --about and --command")

@@ -5,6 +5,7 @@ import inspect
 import json
 import re
 import runpy
+import sys
 
 import numpy as np
 import pytest
@@ -126,7 +127,7 @@ def test_the_tables_are_those_of_the_committed_results():
 
 
 def test_a_new_row_has_the_benchmarks_own_figures(tmp_path, monkeypatch):
-    from rstormr_eval import SUITES, benchmark
+    from rstormr_eval import SUITES, Results, benchmark
     from rstormr_eval._benchmarking import publishing
 
     script = runpy.run_path(str(ROOT / "scripts/results.py"))
@@ -138,8 +139,9 @@ def test_a_new_row_has_the_benchmarks_own_figures(tmp_path, monkeypatch):
     with pytest.raises(SystemExit, match="no storage 'mine'; they have bases, robusts"):
         script["add"](short, "mine", **about)
     whole = benchmark([], suite)
-    for name in ("bases", "robusts"):
-        script["add"](whole, name, **about)
+    script["add"](whole, "bases", **about)
+    one_run = [row | {"run": 0} for row in whole.episodes]
+    script["add"](Results(whole.suite, one_run, whole.versions), "robusts", **about)
     total = whole.summary()[-3]
     assert (total["case"], total["policy"], total["stretches"]) == (
         "total robusts",
@@ -148,6 +150,9 @@ def test_a_new_row_has_the_benchmarks_own_figures(tmp_path, monkeypatch):
     )
     assert "| {:.1f} ± {:.1f} |  |\n".format(*total["cost"]) in script["suite_table"]("real-v1")
     assert "| Failed |" in script["markdown"](["Method", "Failed"], [["a", "0"], ["b", "1"]])
+    monkeypatch.setattr(sys, "argv", ["results.py"])
+    with pytest.raises(SystemExit, match="2"):  # its files would be saved outside the clone
+        runpy.run_path(str(ROOT / "scripts/results.py"), run_name="__main__")
 
 
 def test_the_records_in_the_manual_keep_the_rules():
