@@ -72,7 +72,7 @@ def _policies(given: Iterable[str], task: str, network: Any, wrapped: bool) -> d
                 "method are given as --policy NAME=A,B,C"
             )
         found = [find_policy(one, task, network, wrapped) for one in runs or [text]]
-        policies[name] = found if runs else found[0]
+        policies[name] = found if found[1:] else found[0]
     return policies
 
 
@@ -82,7 +82,7 @@ def _flags() -> list[click.Option]:
 
     files = [name for name, one in every_setting().items() if one.read]
     names = ", ".join(name.removesuffix("-v1") for name in SUITES)
-    several = "Repeat it for several. NAME=A,B,C gives the training runs of one method. "
+    several = "Repeat it for several. NAME=A names one, and NAME=A,B,C gives the training runs of one method. "
     return [
         options.policy_flag(lambda lineup: lineup.rivals, several, multiple=True),
         click.Option(["--suite"], help=f"{names}. [default: quick]"),

@@ -179,6 +179,16 @@ def test_benchmark_takes_runs_a_reference_batches_and_a_wrapper(rstormr, tmp_pat
     assert (first.tolist(), (second != 1).all()) == ([1] * 5, True)
 
 
+def test_a_name_for_one_policy_makes_no_runs(rstormr):
+    named = "--policy=mine=rstormr_baselines:MinMax"
+    assert rstormr("benchmark", *YARD, named, "--episodes=2", "--out=out")[0] == 0
+    assert {(row["policy"], "run" in row) for row in load_results("out").episodes} == {
+        ("mine", False),
+        ("aisles", False),
+    }
+    assert rstormr("inspect", "out", named, "--html=page.html")[0] == 0
+
+
 def test_benchmark_plays_validation_instances(rstormr):
     flags = "--task=flow", "--rows=4", "--cols=4", "--episodes=2", "--traffic=landings-later"
     table = rstormr("benchmark", *flags, "--validation")[1]
