@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from . import _options as options
+from ._console import say
 from ._history import history_options, read_history, take_history
 
 
@@ -88,7 +89,7 @@ def inspect(
     from rstormr_env._envs import TASKS
     from rstormr_env._page import Page
     from rstormr_env._support import refuse_existing
-    from rstormr_eval._benchmarking import load_results, play_again
+    from rstormr_eval._benchmarking import is_only_published, load_results, play_again
     from rstormr_eval._playing import import_named
     from rstormr_eval._reports import worst_pair
     from rstormr_eval._tasks import task_of_row
@@ -99,6 +100,9 @@ def inspect(
     texts = [_as_in_rows(text, found.episodes) for text in (policy, reference) if text]
     named = [options.named_runs(text) or (text, [text]) for text in texts]
     against = named[1][0] if reference else found.reference
+    if is_only_published(against, found.episodes):
+        say(f"note: {against} has only published rows, so the task's own reference is shown")
+        against = reference = None
     row, rival = worst_pair(found.episodes, against, named[0][0], case, instance)
     task, column = task_of_row(row), "policy" if row["policy"] != rival["policy"] else "storage"
     if reference and rival[column] != against:
@@ -115,7 +119,8 @@ def inspect(
         player = _policy_of(one, found.episodes, dict(named), network)
         shown.append(play_again(found, one, title, player, given, wrap))
     where = f"instance {row['instance']} of {row['case']} in {found.suite}"
-    verb = "did worst" if instance is None else "is set"
+    wins = row["cost"] < rival["cost"]
+    verb = "is set" if instance is not None else "gained least" if wins else "did worst"
     about = (
         f"On {where}, {shown[0].name} {verb} against {shown[1].name}: "
         f"it cost {row['cost']:g} against {rival['cost']:g}."

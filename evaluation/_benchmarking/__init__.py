@@ -1,5 +1,6 @@
 """`benchmark`: its workers, journal and results."""
 
+from .entrants import is_only_published
 from .publishing import entries_of, path_of, published_suites, write_entry
 from .results import Results, load_results, published
 from .revisiting import play_again, run_of

@@ -133,6 +133,15 @@ def _stores(name: str) -> bool:
     return name in (*METHODS, *LINEUPS["storage"].references, *LINEUPS["storage"].agents)
 
 
+def is_only_published(name: str | None, rows: list[Row]) -> bool:
+    """Whether these rows of a method were read, and no policy of ours could play them again."""
+    own = [
+        row for row in rows if name in (row["policy"], row.get("storage")) and "published" in row
+    ]
+    ours = any(name in (*one.scripted, *one.agents) for one in LINEUPS.values())
+    return bool(name and own and not (ours or _stores(name)))
+
+
 def _names_storage(suite: Suite, name: str, rows: list[Row]) -> bool:
     known = [*(name_of(case.storage) for case in suite.cases), *(r.get("storage") for r in rows)]
     return suite.task == FIRST_TASK and (name in known or _stores(name))

@@ -37,6 +37,17 @@ def _nameless(suite: str, row: Row, layouts: Sequence[Any]) -> Given:
     return ours
 
 
+def _with_flags(problem: str, row: Row, settings: Any) -> str:
+    """If a row names something that is not ours, say which flag gives it."""
+    for name in declared(settings):
+        if problem.startswith(f"unknown {name} {row.get(name)!r}"):
+            log = ", or a log with --history" * (
+                name in (settings.log_setting, settings.forecast_setting)
+            )
+            return f"the {name} {row[name]!r} is not ours; {_AGAIN}, with --{name}{log}"
+    return f"{problem}. If that is your own, {_AGAIN}"
+
+
 def _case_of(suite: str, row: Row, given: Given) -> Case:
     values, task = Row(), task_of_row(row)
     ours = _nameless(suite, row, given.get("layout", ()))
@@ -50,7 +61,7 @@ def _case_of(suite: str, row: Row, given: Given) -> Case:
     try:
         runs = runs_of(Case(task=task, **values))
     except ValueError as error:
-        raise ValueError(f"{error}. If that is your own, {_AGAIN}") from None
+        raise ValueError(_with_flags(str(error), row, settings)) from None
     return runs[None] if None in runs else run_of(row, row["storage"], [*runs.values()])
 
 

@@ -206,6 +206,7 @@ def test_inspect_shows_the_worst_row_beside_the_references(rstormr, yard, again)
     if again[1:]:
         lacking = rstormr("inspect", "out", again[-1], "--html=other.html")[2]
         assert "give it again, as you did to benchmark" in lacking
+        assert again[0].partition("=")[0].removeprefix("--") in lacking.split(";")[0]
 
 
 def test_inspect_sets_a_storage_method_against_robusts(rstormr):
@@ -263,6 +264,16 @@ def test_inspect_plays_a_log_whole_or_its_later_part(rstormr, policy):
     rstormr("benchmark", *SMALL, "--task=flow", "--horizon=30", *again, "--episodes=4", "--out=out")
     assert rstormr("inspect", "out", *again, "--html=page.html")[0] == 0
     assert costs_in() == worst_of(policy, "aisles")
+    assert "a log with --history" in rstormr("inspect", "out", again[0], "--html=other.html")[2]
+
+
+def test_inspect_shows_the_rule_in_place_of_a_mark(rstormr):
+    flags = "--suite=flow", "--episodes=1", "--reference=ppo-flow-1m", "--out=out"
+    rstormr("benchmark", *flags, "--policy=min-max")
+    case = "--case=9x9 k=9 wave=27 flow"  # where MinMax is the better rule
+    _, out, said = rstormr("inspect", "out", "--policy=min-max", case, "--html=page.html")
+    assert "min-max gained least against aisles" in out
+    assert "ppo-flow-1m has only published rows" in said
 
 
 def test_inspect_finds_a_suites_generated_layout(rstormr):
