@@ -104,11 +104,7 @@ def _flags() -> list[click.Option]:
     "--storage. Ours are read from the published results as far as they can be.",
 )
 @click.option("--batch", type=int, help="Give your policies up to this many yards at once.")
-@click.option(
-    "--wrapper",
-    metavar="MODULE:NAME",
-    help="A function from a Gymnasium environment to one, through which your policies play.",
-)
+@options.wrapper
 @click.option(
     "--validation", is_flag=True, help="Play other instances of the cases, to choose a model on."
 )
@@ -130,7 +126,6 @@ def benchmark(
     suite: str | None,
     task: str | None,
     reference: str | None,
-    wrapper: str | None,
     validation: bool,
     out: Path | None,
     style: str,
@@ -142,7 +137,6 @@ def benchmark(
     The folder gets every episode as CSV and JSON, the table as Markdown and LaTeX, and a plot.
     """
     import rstormr_eval
-    from rstormr_eval._playing import import_named
     from rstormr_eval._tasks import LINEUPS
 
     log, hints = take_history(others)
@@ -160,9 +154,8 @@ def benchmark(
     if reference and reference not in (*policy, *yard["storage"]):
         is_folder = reference not in LINEUPS[chosen.task].agents and Path(reference).exists()
         policy += (reference,) * bool(options.named_runs(reference) or (network and is_folder))
-    policies = _policies(policy, chosen.task, network, wrapper is not None)
+    policies = _policies(policy, chosen.task, network, others["wrapper"] is not None)
     others["reference"] = reference and (options.named_runs(reference) or [reference])[0]
-    others["wrapper"] = wrapper and import_named(wrapper)
     try:
         results = rstormr_eval.benchmark(policies, chosen, out=out, progress=not quiet, **others)
     except KeyboardInterrupt:

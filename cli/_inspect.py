@@ -66,7 +66,7 @@ def _policy_of(
 @click.option("--case", help="Look only in this case, as tables name it.")
 @click.option("--instance", type=click.IntRange(0), help="Look only at this instance.")
 @options.network
-@click.option("--wrapper", metavar="MODULE:NAME", help="The one that your policies played through.")
+@options.wrapper
 @history_options
 @options.overwrite
 def inspect(
@@ -77,7 +77,7 @@ def inspect(
     case: str | None,
     instance: int | None,
     network: Any,
-    wrapper: str | None,
+    wrapper: Any,
     overwrite: bool,
     **yard: Any,
 ) -> None:
@@ -90,7 +90,6 @@ def inspect(
     from rstormr_env._page import Page
     from rstormr_env._support import refuse_existing
     from rstormr_eval._benchmarking import is_only_published, load_results, play_again
-    from rstormr_eval._playing import import_named
     from rstormr_eval._reports import worst_pair
     from rstormr_eval._tasks import task_of_row
 
@@ -113,11 +112,11 @@ def inspect(
         yard["storage"] = (*own, *yard["storage"])
     given = options.yard_choices(yard, task, network)
     given |= _logs(log, hints, found.episodes, TASKS[task].settings) if log else {}
-    wrap, shown = import_named(wrapper) if wrapper else None, []
+    shown = []
     for one in row, rival:
         title = one[column] + f", run {one.get('run')}" * ("run" in one)
         player = _policy_of(one, found.episodes, dict(named), network)
-        shown.append(play_again(found, one, title, player, given, wrap))
+        shown.append(play_again(found, one, title, player, given, wrapper))
     where = f"instance {row['instance']} of {row['case']} in {found.suite}"
     wins = row["cost"] < rival["cost"]
     verb = "is set" if instance is not None else "gained least" if wins else "did worst"

@@ -30,6 +30,12 @@ def together(*options: Decorator) -> Decorator:
     return decorate
 
 
+def _wrapper_named(context: Any, option: Any, name: str | None) -> Any:
+    from rstormr_eval._playing import import_named
+
+    return None if name is None else import_named(name)
+
+
 overwrite = click.option("--overwrite", is_flag=True, help="Replace output that already exists.")
 quiet = click.option("--quiet", is_flag=True, help="Show no progress.")
 seed = click.option("--seed", type=click.IntRange(0), default=0, help="Which yard. [default: 0]")
@@ -44,6 +50,12 @@ network = click.option(
     callback=lambda context, option, value: imported(tuple(dict.fromkeys(value))),
     help="The class that a run's folder was trained with, if it is your own, as module:name. "
     "Repeat it for several.",
+)
+wrapper = click.option(
+    "--wrapper",
+    metavar="MODULE:NAME",
+    callback=_wrapper_named,
+    help="A function from a Gymnasium environment to one, through which your policies play.",
 )
 
 

@@ -79,6 +79,7 @@ def _flags() -> list[click.Option]:
     epilog="Example: rstormr run --policy impr --policy ppo --gif duel.gif",
 )
 @options.network
+@options.wrapper
 @options.seed
 @click.option("--suite", help="Play an instance of this suite, in place of a seed's yard.")
 @click.option("--case", help="Which of its cases, as tables name it.")
@@ -91,6 +92,7 @@ def _flags() -> list[click.Option]:
 def run(
     policy: tuple[str, ...],
     network: Any,
+    wrapper: Any,
     seed: int,
     task: str | None,
     suite: str | None,
@@ -113,7 +115,7 @@ def run(
     from rstormr_env._envs import FIRST_TASK, TASKS
     from rstormr_env._page import Page
     from rstormr_env._support import one_of, refuse_existing, write_atomically
-    from rstormr_eval._playing import find_policy, naming_errors, watch
+    from rstormr_eval._playing import find_policy, is_ours, naming_errors, watch
     from rstormr_eval._tasks import LINEUPS, find_suite
 
     chosen = find_suite(suite) if suite else None
@@ -133,7 +135,10 @@ def run(
         paths = [record.with_stem(f"{record.stem}-{number}") for number in (1, 2)]
     if not overwrite:
         refuse_existing(*paths, html, gif)
-    found = [find_policy(name, task, network) for name in policies]
+    found = [find_policy(name, task, network, wrapper is not None) for name in policies]
+    wrappers = [None if is_ours(one, task) else wrapper for one in found]
+    if wrapper is not None and not any(wrappers):
+        raise click.UsageError("a wrapper is for your own policies, and all of these are ours")
     choices = options.yard_choices(yard | {"storage": storages}, task, network)
     yards = [{name: own[at] for name, own in choices.items()} for at in sides[: len(storages) or 1]]
     each = _from_suite(chosen, case, instance or 0, yards) if chosen else _seeded(task, yards, seed)
@@ -144,7 +149,9 @@ def run(
         names = [storages[at], policies[at]] if storages[1:] else [policies[at]]
         title = " + ".join(known.get(name, name) for name in names)
         with naming_errors(policies[at], places[at]):
-            played, episode = watch(title, settings[at], found[at], starts[at], rated=bool(html))
+            played, episode = watch(
+                title, settings[at], found[at], starts[at], wrapper=wrappers[at], rated=bool(html)
+            )
         click.echo(f"{' + '.join(names)}: {_cost(played, score.per)}; {describe(episode.record)}")
         shown.append(episode)
     records, titles = [one.record for one in shown], [one.name for one in shown]

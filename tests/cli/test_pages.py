@@ -18,6 +18,7 @@ MINE = """
 import gymnasium as gym
 import numpy as np
 import rstormr_env
+from rstormr_baselines import MinMax
 
 
 class Seeded:
@@ -40,6 +41,11 @@ class Chooser(Seeded):
 class Recurrent(Seeded):
     def predict(self, observations, action_masks, state):
         return super().predict(observations, action_masks), 1
+
+
+class Doubling:
+    def predict(self, observation):
+        return MinMax().predict(2 * observation)
 
 
 class Stuck:
@@ -104,6 +110,14 @@ def test_each_decision_belongs_to_the_move_that_it_made(rstormr, yard):
 def test_a_policy_with_a_state_is_not_rated_afterwards(rstormr):
     rstormr("run", *SMALL, "--task=flow", "--policy=paged:Recurrent", "--html=page.html")
     assert {ratings for *_, ratings in data_in()["episodes"][0]["decisions"]} == {None}
+
+
+def test_run_plays_the_users_policy_through_a_wrapper(rstormr):
+    flags = "run", *SMALL, "--task=flow", "--policy=aisles"
+    plain = rstormr(*flags, "--policy=min-max")[1]
+    wrapped = rstormr(*flags, "--policy=paged:Doubling", "--wrapper=paged:halved")[1]
+    assert wrapped.replace("paged:Doubling", "min-max") == plain != ""
+    assert "all of these are ours" in rstormr(*flags, "--wrapper=paged:halved")[2]
 
 
 def test_a_page_names_the_case_that_was_played(rstormr):
