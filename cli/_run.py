@@ -153,6 +153,7 @@ def run(
                 title, settings[at], found[at], starts[at], wrapper=wrappers[at], rated=bool(html)
             )
         click.echo(f"{' + '.join(names)}: {_cost(played, score.per)}; {describe(episode.record)}")
+        click.echo(episode.note, nl=bool(episode.note))
         shown.append(episode)
     records, titles = [one.record for one in shown], [one.name for one in shown]
     row = played | score.columns(played, settings[0]) | settings[0].columns()

@@ -145,7 +145,7 @@ def test_a_stall_shows_the_illegal_actions_and_their_cost(rstormr):
     _, out, _ = rstormr("run", *SMALL, "--task=flow", "--policy=paged:Stuck", "--html=page.html")
     [episode] = data_in()["episodes"]
     assert [one[:2] for one in episode["decisions"]] == [[0, 0]] * 40
-    assert "40 illegal actions" in episode["note"]
+    assert "40 illegal actions" in episode["note"] and episode["note"] in out
     assert episode["note"].endswith(re.search(r"cost [\d.]+", out)[0] + ".")
 
 
