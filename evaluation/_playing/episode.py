@@ -1,7 +1,10 @@
 """One policy through one episode, and naming it if it raises."""
 
 import contextlib
+import sysconfig
+import traceback
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -106,6 +109,16 @@ def play_together(
     ]
 
 
+def _where(error: Exception) -> str:
+    """Name the deepest line of the user's own code that the error passed through, if any."""
+    libraries = tuple(map(sysconfig.get_path, ("stdlib", "purelib", "platlib")))
+    for frame, line in reversed([*traceback.walk_tb(error.__traceback__)]):
+        file, module = frame.f_code.co_filename, str(frame.f_globals.get("__name__"))
+        if not (file.startswith(libraries) or module.startswith("rstormr_")):
+            return f" ({Path(file).name}, line {line})"
+    return ""
+
+
 @contextlib.contextmanager
 def naming_errors(policy: str, instance: str) -> Iterator[None]:
     """Let a policy play, and report anything that it raises by its name and the instance."""
@@ -113,7 +126,7 @@ def naming_errors(policy: str, instance: str) -> Iterator[None]:
         with on_torch_threads():
             yield
     except Exception as error:
-        cause = f"{type(error).__name__}: {error}"
+        cause = f"{type(error).__name__}: {error}{_where(error)}"
         raise PolicyError(f"policy {policy!r} failed on {instance}: {cause}") from error
 
 

@@ -115,7 +115,12 @@ class Player(Caller):
             if forced:
                 return int(observation[MASK].argmax())
             mask = observation[MASK].ravel()
-        return self._predict(observation, mask).item()
+        if (answer := self._predict(observation, mask)).size != 1:
+            raise ValueError(
+                f"predict must return one action, the cell's number `row * cols + col`; got shape "
+                f"{answer.shape}"
+            )
+        return answer.item()
 
     def _as_last_seen(
         self, observations: Array, masks: Array, playing: Array

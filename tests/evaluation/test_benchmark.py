@@ -2,6 +2,7 @@
 
 import csv
 import dataclasses
+from types import SimpleNamespace
 
 import gymnasium as gym
 import numpy as np
@@ -10,7 +11,7 @@ from scipy import stats
 from support import untimed
 
 from rstormr_baselines import BaseR, ImpR, MinMax, RandomLegal
-from rstormr_env import as_storage
+from rstormr_env import as_storage, decode
 from rstormr_eval import SUITES, Case, PolicyError, Suite, benchmark, load_results
 from rstormr_eval._paper import compare, success_rates
 from rstormr_eval._playing import find_policy, find_storage
@@ -110,6 +111,17 @@ def test_a_failed_episode_is_counted_and_charged():
 def test_a_policy_that_raises_is_named():
     with pytest.raises(PolicyError, match=r"'mine' failed on instance 1 of 4x4 k=4 .*KeyError: 7"):
         benchmark({"mine": Flaky(2, KeyError(7))}, SMALL)
+
+
+def test_an_error_names_the_users_line_and_never_ours():
+    def fails(observation):
+        return decode(observation[0])
+
+    line = fails.__code__.co_firstlineno + 1
+    with pytest.raises(PolicyError, match=rf"\(test_benchmark.py, line {line}\)$"):
+        benchmark([SimpleNamespace(predict=fails)], SMALL)
+    with pytest.raises(PolicyError, match=r"`row \* cols \+ col`; got shape \(2,\)$"):
+        benchmark([SimpleNamespace(predict=lambda observation: ((1, 2), None))], SMALL)
 
 
 def test_an_interrupted_run_resumes(tmp_path):
