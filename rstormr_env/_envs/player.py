@@ -2,6 +2,7 @@
 
 import inspect
 import math
+import warnings
 from typing import Any
 
 import numpy as np
@@ -161,3 +162,10 @@ def check_policy(name: str, policy: Any, task: str, wrapped: bool = False) -> No
     if task not in (tasks := getattr(policy, "tasks", [task])):
         raise ValueError(f"{name} must play {task}, and {policy!r} is a {tasks[0]} policy")
     normaliser_of(policy, wrapped)
+    told = hasattr(policy, "choices_only") or takes_choices_only(policy)
+    if wrapped and is_stock_model(policy) and not told:
+        warnings.warn(
+            "this model plays without choices_only, since a wrapper may hide whether it learnt "
+            "with that; set model.choices_only to True or False",
+            stacklevel=1,
+        )

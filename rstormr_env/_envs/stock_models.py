@@ -15,7 +15,10 @@ import numpy as np
 from .._support import Array
 from .tasks import TASKS
 
-_ADVICE = "load it with env=VecNormalize.load(...), or scale them in a predict of your own"
+_ADVICE = (
+    "load it with env=VecNormalize.load(...), scale them in a predict of your own, or give the "
+    "wrapper that it learnt through as wrapper=, or --wrapper"
+)
 
 
 def is_stock_model(policy: Any) -> bool:

@@ -205,6 +205,7 @@ def test_bad_arguments_are_refused():
             benchmark([One()], FLOW, batch=3, wrapper=wrapper)
 
 
+@pytest.mark.filterwarnings("error:this model plays without")
 def test_a_stock_model_takes_batches_and_the_wrapper_that_it_learnt_with():
     from sb3_contrib import MaskablePPO
 
@@ -216,6 +217,12 @@ def test_a_stock_model_takes_batches_and_the_wrapper_that_it_learnt_with():
     for wrapper in (None, centred):
         env = (wrapper or unchanged)(gym.make("RStoRMR-Flow-v0", rows=4, cols=4))
         model = MaskablePPO("MlpPolicy", env, n_steps=16, batch_size=16, seed=0).learn(16)
+        if wrapper:
+            with pytest.raises(ValueError, match="give the wrapper that it learnt through"):
+                benchmark([model], suite)
+            with pytest.warns(UserWarning, match="set model.choices_only to True or False"):
+                benchmark([model], suite, wrapper=wrapper)
+            model.choices_only = False
         alone, together = (benchmark([model], suite, batch=n, wrapper=wrapper) for n in (None, 4))
         assert outcomes(alone) == outcomes(together)
         assert not any(row["illegal_actions"] for row in together.episodes)
