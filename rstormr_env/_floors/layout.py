@@ -3,6 +3,7 @@
 import functools
 import hashlib
 import reprlib
+import warnings
 from pathlib import Path
 from typing import Self
 
@@ -11,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from .._support import MAX_SIDE, Array, decode_text, whole_number
 from .aisles import anneal_aisles
-from .maps import IO, MOST_BYTES, MOST_LINES, STORAGE, WALL, read_map
+from .maps import IO, MOST_BYTES, MOST_LINES, STORAGE, WALL, idle_doors, read_map
 
 
 class Layout:
@@ -29,7 +30,7 @@ class Layout:
                 f"a map is text; got {reprlib.repr(text)}. Layout.read takes a file, and "
                 "Layout.from_arrays takes arrays"
             )
-        self._text = "\n".join(lines := read_map(text))
+        self._text = "\n".join(lines := read_map(text).lines)
         self.__name__ = f"{len(lines)}x{len(lines[0])}-{self.checksum[:6]}"
 
     @classmethod
@@ -40,9 +41,12 @@ class Layout:
         try:
             if content.startswith((b"PK\3\4", b"\xd0\xcf")):
                 raise ValueError("this is a workbook; save the sheet as CSV")
-            layout = cls(decode_text(content)[0])
+            layout = cls(text := decode_text(content)[0])
         except ValueError as error:
             raise ValueError(f"{path}: {error}") from None
+        if idle := idle_doors(read_map(text)):
+            problem = f"the I/O cell at {idle[0]} leads to no storage cell, so it changes nothing"
+            warnings.warn(f"{path}: {problem}", stacklevel=2)
         layout.__name__ = str(path)
         return layout
 

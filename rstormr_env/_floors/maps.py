@@ -97,8 +97,15 @@ def _check_routes(read: Map) -> None:
         raise ValueError(f"the storage cell at {where} has no route to any I/O cell")
 
 
-def read_map(text: str) -> list[str]:
-    """Check a map, and return its lines. Blank lines and columns around it are left out."""
+def idle_doors(read: Map) -> list[str]:
+    """Say where the I/O cells stand that lead to no storage cell, even by way of others."""
+    marks = np.array([*map(list, read.lines)])
+    idle = (marks == IO) & (steps_from(marks == STORAGE, marks == IO) == 0)
+    return [read.where(*place) for place in np.argwhere(idle)]
+
+
+def read_map(text: str) -> Map:
+    """Check a map, and return its marks. Blank lines and columns around it are left out."""
     if len(text) > MOST_BYTES:
         raise ValueError(
             f"a map has at most {MOST_LINES} lines of {MAX_SIDE} cells; this is longer"
@@ -115,4 +122,4 @@ def read_map(text: str) -> list[str]:
     _check_size(rows, read)
     _check_marks(rows, read)
     _check_routes(read)
-    return read.lines
+    return read

@@ -39,6 +39,15 @@ def test_a_map_as_people_save_it(tmp_path, text, encoding):
     assert Layout.read(path) == Layout(text) == Layout(MAP)
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_door_that_leads_nowhere_gets_a_warning(tmp_path):
+    (path := tmp_path / "map.txt").write_text("\n..##\n..##\n#===")
+    Layout.read(path)
+    path.write_text("\n..#=\n..##\n#===")
+    with pytest.warns(UserWarning, match="line 2, column 4 leads to no storage cell"):
+        Layout.read(path)
+
+
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
