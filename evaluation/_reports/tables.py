@@ -83,6 +83,8 @@ def render(
 def _table(lines: list[dict[str, str]], caption: str, style: str) -> str:
     headers = [_escape(header, style) for header in lines[0]]
     rows: list[Any] = [[_escape(cell, style) for cell in line.values()] for line in lines]
+    if style == "latex":  # the first two cells are names, whose hyphens are no minus signs
+        rows = [[*row[:2], *(cell.replace("-", "$-$") for cell in row[2:])] for row in rows]
     layout = {"disable_numparse": True, "colalign": ["left"] * 2 + ["right"] * (len(headers) - 2)}
     caption = _escape(caption, style)
     if style == "markdown":

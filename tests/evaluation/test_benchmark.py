@@ -158,6 +158,7 @@ def test_outputs_keep_names_as_text(tmp_path):
     assert r"=my\_agent\|50% \$\\x\$" in (tmp_path / "table.md").read_text("utf-8")
     latex = (tmp_path / "table.tex").read_text("ascii")
     assert r"=my\_agent\textbar{}50\% \$\textbackslash{}x\$" in latex
+    assert ("impr-plus" in latex, " $-$" in latex, " -" in latex) == (True, True, False)
     assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
     with pytest.raises(ValueError, match="already exists"):
         results.save(tmp_path / "results.csv")
