@@ -209,7 +209,8 @@ def train(
     """Train a new agent, and return it with the weights that did best in validation.
 
     Ctrl-C or SIGTERM saves a checkpoint, and then has its usual effect. If the weights become NaN,
-    it raises `RuntimeError`, and the folder keeps the last that it saved.
+    it raises `RuntimeError`, and the folder keeps the last that it saved. Several runs may train in
+    threads of one process.
 
     Args:
         recipe: What to train on, for how long, and how.
