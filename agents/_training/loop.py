@@ -86,7 +86,7 @@ class _Run:
     """Making one touches no file, so that a recipe which can't run loses nothing."""
 
     def __init__(
-        self, folder: Path, recipe: Recipe, resumed: bool, watcher: Watcher | None
+        self, folder: Path, recipe: Recipe, resumed: bool, watcher: Watcher | None = None
     ) -> None:
         if not (watcher is None or callable(watcher)):
             raise ValueError(f"on_validation must be a function f(steps, agent); got {watcher!r}")
