@@ -84,15 +84,15 @@ def _about_peak(history: Any, loads: int) -> list[str]:
     return [spare] * (peak < loads)
 
 
-def read_history(path: Path, hints: Any, loads: int, arrivals: bool = False) -> Any:
-    """Read a log for a yard of this many loads, and say what was read."""
+def read_history(path: Path, hints: Any, loads: int | None, arrivals: bool = False) -> Any:
+    """Read a log, and say what was read, and how it fits a yard of any given `loads`."""
     from ._load_lists import read_log
 
     try:
         history, notes, account = read_log(path, hints, arrivals)
     except ValueError as error:
         raise ValueError(error if str(path) in str(error) else f"{path}, {error}") from error
-    tell(account, notes + (_about_peak(history, loads) if arrivals else []))
+    tell(account, notes + (_about_peak(history, loads) if arrivals and loads else []))
     return history
 
 
