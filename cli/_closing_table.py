@@ -42,18 +42,26 @@ def _hardest_yards(recipe: Any, hardness: Any) -> list[dict[str, Any]]:
     return found
 
 
-def _start_of(recipe: Any, folder: Path) -> dict[str, Any]:
-    """Give the agent that the run began from, by name, if that is still there."""
+def start_of(recipe: Any, resumed: bool) -> dict[str, Any]:
+    """Give the agent that the run begins from, by name. By a resume, only ours are unchanged."""
     from rstormr_agents import load
+    from rstormr_eval._tasks import LINEUPS
 
-    if recipe.init and Path(recipe.init).resolve() != folder.resolve():
-        with contextlib.suppress(ValueError):
+    if recipe.init and (not resumed or recipe.init in LINEUPS[recipe.task].agents):
+        with contextlib.suppress(ValueError):  # training says why it can't start from that
             return {f"init={recipe.init}": load(recipe.init, network=recipe.network)}
     return {}
 
 
-def report(folder: Path, recipe: Any, agent: Any, episodes: int | None, progress: bool) -> None:
-    """Play the agent and the baselines on unseen yards, unless `episodes` is 0."""
+def report(
+    folder: Path,
+    recipe: Any,
+    agent: Any,
+    start: dict[str, Any],
+    episodes: int | None,
+    progress: bool,
+) -> None:
+    """Play the agent, any start and the baselines on unseen yards, unless `episodes` is 0."""
     from rstormr_agents._training import read_checkpoint
     from rstormr_eval import Case, Suite, benchmark
     from rstormr_eval._tasks import LINEUPS
@@ -70,7 +78,6 @@ def report(folder: Path, recipe: Any, agent: Any, episodes: int | None, progress
     yards = _hardest_yards(
         dataclasses.replace(recipe, **lineup.closing_mix(recipe)), lineup.hardness
     )
-    start = _start_of(recipe, folder)
     agents = start | {"this agent": agent}
     if lineup.closing:
         policies, cases = lineup.closing(agents, yards)

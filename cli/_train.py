@@ -8,7 +8,7 @@ import click
 from click.core import ParameterSource
 
 from . import _options as options
-from ._closing_table import report
+from ._closing_table import report, start_of
 from ._history import history_options, log_settings, split_log, take_history
 
 _MINUTES = 3  # with no budget
@@ -113,11 +113,13 @@ def train(
     if resume and out:
         began = read_recipe(out, settings | flags)
         check_same_settings(out, began, recipe := _recipe(dict(vars(began)), settings, flags))
+        start = start_of(recipe, resumed=True)
         agent = resume_with(out, vars(recipe), not quiet)
     else:
         recipe = _recipe({}, settings, flags)
         out = out or options.new_folder(recipe.task, "runs")
+        start = start_of(recipe, resumed=False)  # now, since the run may replace it
         agent = rstormr_agents.train(recipe, out, overwrite=overwrite, progress=not quiet)
     source = click.get_current_context().get_parameter_source("test_episodes")
     episodes = None if source is ParameterSource.DEFAULT else test_episodes
-    report(out, recipe, agent, episodes, not quiet)
+    report(out, recipe, agent, start, episodes, not quiet)

@@ -2,13 +2,17 @@
 
 import json
 import re
+import shutil
 import sys
+from unittest import mock
 
 import numpy as np
 import pytest
 from PIL import Image
 from support import ROOT, python
 
+import rstormr_eval
+from rstormr_agents import load
 from rstormr_baselines import Greedy
 from rstormr_cli._main import rstormr as verbs
 from rstormr_env import RStoRMREnv, as_storage
@@ -218,11 +222,18 @@ def test_a_run_without_a_folder_gets_a_new_one(rstormr, tmp_path):
 
 
 @pytest.mark.parametrize(("task", "start"), [("flow", "ppo-flow"), ("storage", "ppo-storage")])
-def test_a_run_from_other_weights_is_compared_with_them(rstormr, tmp_path, task, start):
-    (tmp_path / "start").write_bytes((ROOT / f"agents/{start}.safetensors").read_bytes())
+def test_a_run_from_other_weights_is_compared_with_them(
+    rstormr, tmp_path, monkeypatch, task, start
+):
+    (tmp_path / "run").mkdir()
+    shutil.copy(ROOT / f"agents/{start}.safetensors", own := "run/best.safetensors")
+    benchmark = mock.Mock(wraps=rstormr_eval.benchmark)
+    monkeypatch.setattr(rstormr_eval, "benchmark", benchmark)
     flags = "--steps=64", "--sizes=4", "--envs=4", "--rollout-steps=16", "--validation-episodes=2"
-    flags += f"--task={task}", "--init=start", "--test-episodes=2", "--out=run"
-    assert "cost vs init=start" in rstormr("train", *flags)[1]
-    (tmp_path / "start").unlink()
+    flags += f"--task={task}", f"--init={own}", "--test-episodes=2", "--out=run"
+    assert f"cost vs init={own}" in rstormr("train", *flags, "--overwrite")[1]
+    policies, suite = benchmark.call_args.args
+    played = policies.get(f"init={own}") or suite.cases[-2].storage.policy
+    assert played.checksum == load(start).checksum
     table = rstormr("train", *flags, "--resume")[1]
     assert ("this agent" in table, "init=" in table) == (True, False)
