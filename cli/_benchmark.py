@@ -21,14 +21,14 @@ def _on_log(
 
     settings, lineup = TASKS[suite.task].settings, LINEUPS[suite.task]
     ours = set(methods) <= {*lineup.scripted, *lineup.agents}
-    most = max(case.loads for case in suite.cases)
+    loads = {case.loads for case in suite.cases}
     if ours and not (settings.forecast_setting or validation):
-        whole = read_history(log, hints, most, settings.needs_arrivals)
+        whole = read_history(log, hints, loads, settings.needs_arrivals)
         click.echo(
             "The whole log is reported on, since no policy here has learnt from it.", err=True
         )
         return {settings.log_setting: whole}
-    parts = split_log(log, hints, most, settings.needs_arrivals)
+    parts = split_log(log, hints, loads, settings.needs_arrivals)
     note_other_logs(methods, parts[0])
     names, parts = (
         (settings.forecast_setting, settings.log_setting),

@@ -1,7 +1,7 @@
 """`--history`, and the options that say how to read a user's file."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Set
 from pathlib import Path
 from typing import Any
 
@@ -84,23 +84,23 @@ def _about_peak(history: Any, loads: int) -> list[str]:
     return [spare] * (peak < loads)
 
 
-def read_history(path: Path, hints: Any, loads: int | None, arrivals: bool = False) -> Any:
-    """Read a log, and say what was read, and how it fits a yard of any given `loads`."""
+def read_history(path: Path, hints: Any, loads: Set[int], arrivals: bool = False) -> Any:
+    """Read a log, and say what was read. If all yards have one `loads`, say how it fits that."""
     from ._load_lists import read_log
 
     try:
         history, notes, account = read_log(path, hints, arrivals)
     except ValueError as error:
         raise ValueError(error if str(path) in str(error) else f"{path}, {error}") from error
-    tell(account, notes + (_about_peak(history, loads) if arrivals and loads else []))
+    tell(account, notes + (_about_peak(history, *loads) if arrivals and len(loads) == 1 else []))
     return history
 
 
-def split_log(path: Path, hints: Any, loads: int, arrivals: bool = False) -> tuple[Any, Any]:
-    """A log's earlier and later parts, each with orders of this many loads. Traffic needs none."""
+def split_log(path: Path, hints: Any, loads: Set[int], arrivals: bool = False) -> tuple[Any, Any]:
+    """A log's earlier and later parts, each with orders of any of `loads`. Traffic needs none."""
     history = read_history(path, hints, loads, arrivals)
     with warnings.catch_warnings(record=True, action="always") as heard:
-        parts = history.split(1 if arrivals else loads)
+        parts = history.split(1 if arrivals else max(loads))
     how = "The log is split by time: its earlier part is for learning, and the rest for reporting."
     notes = [str(warning.message) for warning in heard]
     tell("" if any("split by group" in note for note in notes) else how, notes)

@@ -20,7 +20,7 @@ def _flags() -> list[click.Option]:
 
 def _logs(log: Path, hints: Any, rows: list[dict[str, Any]], settings: Any) -> dict[str, Any]:
     """For each setting that takes a log, give the whole of it or its parts, as the rows had."""
-    parts = [whole := read_history(log, hints, None, settings.needs_arrivals)]
+    parts = [whole := read_history(log, hints, set(), settings.needs_arrivals)]
     if all(row[settings.log_setting] != whole.__name__ for row in rows):
         parts = whole.split(1 if settings.needs_arrivals else max(row["loads"] for row in rows))
     return {name: parts for name in (settings.log_setting, settings.forecast_setting) if name}

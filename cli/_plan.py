@@ -115,7 +115,7 @@ def plan(
     tell(account, notes)
     later = None
     if log:
-        yard["forecast"], later = split_log(log, hints, len(names))
+        yard["forecast"], later = split_log(log, hints, {len(names)})
         if click.get_current_context().get_parameter_source("storage") is ParameterSource.DEFAULT:
             storage = "fitted"
     ways = dict.fromkeys([storage, "robusts", "bases"])

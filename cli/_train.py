@@ -53,7 +53,7 @@ def _recipe(saved: dict[str, Any], settings: dict[str, Any], flags: dict[str, An
     )
     if log is None:
         return recipe
-    loads = max(yard.loads for mix in yard_mixes(recipe) for yard in mix)
+    loads = {yard.loads for mix in yard_mixes(recipe) for yard in mix}
     yard = TASKS[recipe.task].settings
     earlier, later = split_log(log, hints, loads, yard.needs_arrivals)
     tested = f"test_{yard.log_setting}"

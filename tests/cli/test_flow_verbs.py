@@ -114,6 +114,11 @@ def test_the_command_says_how_full_the_logs_yard_gets(rstormr, tmp_path, loads, 
     assert [("up to 5 loads" in line, note in line) for line in said] == [(True, True)] * bool(note)
 
 
+def test_yards_of_several_sizes_get_no_advice_on_loads(rstormr):
+    status, _, said = rstormr("benchmark", "--suite=flow-real", "--history", LOG, "--episodes=1")
+    assert (status, "--loads" in said) == (0, False)
+
+
 def test_the_other_tasks_do_not_read_arrivals(rstormr, tmp_path):
     left = np.arange(60) + np.random.default_rng(0).integers(9, size=60)
     for name, header, extra in (("a", "", ""), ("b", ",arrived", ",never")):
