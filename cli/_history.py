@@ -110,13 +110,14 @@ def split_log(path: Path, hints: Any, loads: Set[int], arrivals: bool = False) -
 def note_other_logs(methods: Iterable[str], earlier: Any) -> None:
     """Say which runs learnt from a log that may reach into the part that is reported on."""
     runs = [run for text in methods for run in (options.named_runs(text) or (text, [text]))[1]]
-    for folder in filter(Path.is_dir, map(Path, dict.fromkeys(runs))):
+    paths = filter(Path.exists, map(Path, runs))
+    for folder in dict.fromkeys(path if path.is_dir() else path.parent for path in paths):
         from rstormr_agents._training import logs_of_run
 
         if others := [log for log in logs_of_run(folder) if log.checksum != earlier.checksum]:
             note = (
                 f"{folder} learnt from {others[0].__name__!r}, which is not this log's earlier "
                 "part. If their times overlap, it is tested on loads that it has seen; to be sure "
-                "that it isn't, give the log that it was trained with"
+                "that it isn't, give the log and the size of yard that it was trained with"
             )
             tell("", [note])
