@@ -212,7 +212,7 @@ def yard_choices(
             owners = [other for other, one in TASKS.items() if name in declared(one.settings)]
             raise click.UsageError(
                 f"--{name.replace('_', '-')} is not a setting of the task {task!r}; "
-                f"it goes with --task {' or '.join(owners)}"
+                f"it needs the task {' or '.join(owners)}"
             )
         if name != "storage":
             value = imported(value) if own[name].functions else value

@@ -156,7 +156,7 @@ def _body(sheet: Sheet, header: Row, places: Places, kind: Kind, notes: list[str
     if repeated:
         notes.append(
             f"line {repeated[0]} repeats an earlier one in every column{like_it(len(repeated))}. "
-            "Each counts as a load of its own, so take out any that were exported twice"
+            "Each counts as a load of its own, which is right unless they were exported twice"
         )
 
 

@@ -91,7 +91,7 @@ class Results:
         summary = self.summary()
         caption = caption_of(self.suite, self.episodes, summary, self.reference)
         if style != "text" and any("published" in row for row in self.episodes):
-            caption += " Their times are another machine's."  # which the text leaves out
+            caption += " The published rows' times are another machine's."
         pairings = LINEUPS[task_of_row(self.episodes[0])].pairings(self.episodes, self.reference)
         return render(summary, self._references, pairings, caption, style)
 

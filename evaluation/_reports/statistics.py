@@ -73,7 +73,8 @@ def about_stretches(counts: Collection[int]) -> str:
         words += [f"On a log, the interval is over {span} separate stretches of it."]
     if min(counts, default=2) < 2:
         words += [
-            "Where a log is too short for separate stretches, there is no interval. The part that "
-            "is reported on needs 300 departures, and in flow three times the horizon."
+            "Where the episodes cover only one stretch of a log, there is no interval. Play more, "
+            "or give a longer log: the part that is reported on needs 300 departures, and in flow "
+            "three times the horizon."
         ]
     return " ".join(words)

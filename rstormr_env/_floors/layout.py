@@ -45,7 +45,7 @@ class Layout:
         except ValueError as error:
             raise ValueError(f"{path}: {error}") from None
         if idle := idle_doors(read_map(text)):
-            problem = f"the I/O cell at {idle[0]} leads to no storage cell, so it changes nothing"
+            problem = f"the I/O cell at {idle[0]} leads to no storage cell, so no load can use it"
             warnings.warn(f"{path}: {problem}", stacklevel=2)
         layout.__name__ = str(path)
         return layout

@@ -85,7 +85,7 @@ def test_training_takes_floor_plans_and_resumes_without_their_files(rstormr, tmp
         ("run --task=layout --layout=nowhere.txt", "unknown layout 'nowhere.txt'"),
         ("run --task=layout --rows=4", "--rows is not a setting of the task 'layout'"),
         ("run --task=flow --layout=door", "--layout is not a setting of the task 'flow'"),
-        ("run --layout=door", "'retrieval'; it goes with --task layout"),
+        ("run --layout=door", "'retrieval'; it needs the task layout"),
         ("benchmark --task=layout --layout=now.txt,./now.txt", "have the same map"),
         ("benchmark --suite=layout --layout=door", "--suite fixes the yards"),
         ("train --task=layout --sizes=4 --out=run", "a size of at least 5x5"),

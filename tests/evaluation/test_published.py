@@ -72,7 +72,7 @@ def test_a_reference_by_name_is_read_as_far_as_it_can_be():
     assert "2 of the 4 episodes of min-max are read from the published" in " ".join(
         results.table().split()
     )
-    assert "published results. Their times are another machine's." in results.table("latex")
+    assert "published rows' times are another machine's." in results.table("latex")
     for policies, name in [({"min-max": MinMax()}, "flow-v1"), ([], "flow-v1-validation")]:
         played = benchmark(policies, Suite(name, suite.cases, 1), reference="min-max")
         assert not any("published" in row for row in played.episodes)
