@@ -98,7 +98,12 @@ def inspect(
     texts = [_as_in_rows(text, found.episodes) for text in (policy, reference) if text]
     named = [options.named_runs(text) or (text, [text]) for text in texts]
     against = named[1][0] if reference else found.reference
-    if is_only_published(against, found.episodes):
+    marks = [
+        name for name in (policy, reference or against) if is_only_published(name, found.episodes)
+    ]
+    if policy in marks:
+        raise ValueError(f"{policy} has only published rows, so its episodes can't be played again")
+    if marks:
         say(f"note: {against} has only published rows, so the task's own reference is shown")
         against = reference = None
     row, rival = worst_pair(found.episodes, against, named[0][0], case, instance)

@@ -72,7 +72,8 @@ def play_again(
     if "wrapper" not in row:
         wrapper = None
     elif wrapper is None or name_of(wrapper) != row["wrapper"]:
-        raise ValueError(f"{title} played through the wrapper {row['wrapper']!r}; {_AGAIN}")
+        problem = f"{title} played through the wrapper {row['wrapper']!r}"
+        raise ValueError(f"{problem}; {_AGAIN}, with --wrapper")
     index, case = row["instance"], _case_of(results.suite, row, given)
     # Only the last batch of a case can be smaller than the others.
     whole = max(one.get("batch", 1) for one in results.episodes) if "batch" in row else 1

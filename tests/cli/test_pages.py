@@ -220,7 +220,7 @@ def test_inspect_shows_the_worst_row_beside_the_references(rstormr, yard, again)
     if again[1:]:
         lacking = rstormr("inspect", "out", again[-1], "--html=other.html")[2]
         assert "give it again, as you did to benchmark" in lacking
-        assert again[0].partition("=")[0].removeprefix("--") in lacking.split(";")[0]
+        assert f"with {again[0].partition('=')[0]}" in lacking
 
 
 def test_inspect_sets_a_storage_method_against_robusts(rstormr):
@@ -288,6 +288,9 @@ def test_inspect_shows_the_rule_in_place_of_a_mark(rstormr):
     _, out, said = rstormr("inspect", "out", "--policy=min-max", case, "--html=page.html")
     assert "min-max gained least against aisles" in out
     assert "ppo-flow-1m has only published rows" in said
+    assert (
+        "can't be played" in rstormr("inspect", "out", "--policy=ppo-flow-1m", "--html=a.html")[2]
+    )
 
 
 def test_inspect_finds_a_suites_generated_layout(rstormr):
