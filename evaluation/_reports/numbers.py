@@ -18,9 +18,10 @@ def shown(value: Estimate, layout: str = ".2f", short: bool = False) -> str:
     return f"{value.mean:{layout}}{margin}"
 
 
-def decimals(line: Line) -> str:
-    """Give the layout of a line's figures. A cost below 0.1 needs a third decimal."""
-    return ".3f" if 0 < line["cost"].mean < 0.1 else ".2f"
+def with_decimals(summary: list[Line]) -> list[Line]:
+    """Give each line the format of its figures. A case with a cost below 0.1 gets 3 decimals."""
+    small = {line["case"] for line in summary if 0 < line["cost"].mean < 0.1}
+    return [line | {"decimals": ".3f" if line["case"] in small else ".2f"} for line in summary]
 
 
 def change(
@@ -42,4 +43,4 @@ def against(line: Line, name: str, short: bool = False) -> str:
     if line["policy"] == name != "robusts" or f"cost_vs_{key_of(name)}" not in line:
         return ""
     difference, percent = (line[f"{part}_vs_{key_of(name)}"] for part in ("cost", "percent"))
-    return change(difference, percent, short, decimals(line))
+    return change(difference, percent, short, line["decimals"])

@@ -6,7 +6,7 @@ from typing import Any
 from tabulate import tabulate
 
 from .._tasks import Pairing
-from .numbers import Line, against, change, decimals, key_of, shown
+from .numbers import Line, against, change, key_of, shown, with_decimals
 from .terminal import as_text
 
 STYLES = ("text", "markdown", "latex")
@@ -25,10 +25,10 @@ def _cells(line: Line, references: dict[str, str], with_runs: bool) -> dict[str,
         "case": line["case"],
         "policy": line["policy"],
         **({"runs": str(line.get("runs", ""))} if with_runs else {}),
-        "relocations": shown(line["relocations"], decimals(line)),
-        "I/O usage": shown(line["io_usage"], decimals(line)),
-        **({"distance": shown(line["distance"], decimals(line))} if "distance" in line else {}),
-        "cost": shown(line["cost"], decimals(line)),
+        "relocations": shown(line["relocations"], line["decimals"]),
+        "I/O usage": shown(line["io_usage"], line["decimals"]),
+        **({"distance": shown(line["distance"], line["decimals"])} if "distance" in line else {}),
+        "cost": shown(line["cost"], line["decimals"]),
         **{f"cost vs {title}": against(line, name) for name, title in references.items()},
     }
     if "gap" in line:
@@ -53,10 +53,10 @@ def _paired_cells(line: Line, name: str, title: str) -> dict[str, str]:
     return {
         "case": line["case"],
         "policy": line["policy"],
-        "cost": shown(line["cost"], decimals(line)),
+        "cost": shown(line["cost"], line["decimals"]),
         f"cost vs {title}": against(line, name),
         f"relocations vs {title}": shown(
-            line[f"relocations_vs_{key_of(name)}"], f"+{decimals(line)}"
+            line[f"relocations_vs_{key_of(name)}"], f"+{line['decimals']}"
         ),
     }
 
@@ -69,6 +69,7 @@ def render(
     style: str,
 ) -> str:
     """Write the policies' table with its caption, and one for each way that cases are paired."""
+    summary = with_decimals(summary)
     if style == "text":
         return as_text(summary, references, pairings, caption)
     with_runs = any("runs" in line for line in summary)

@@ -3,7 +3,7 @@
 import textwrap
 
 from .._tasks import Pairing
-from .numbers import Line, against, change, decimals, shown
+from .numbers import Line, against, change, shown
 
 _WIDTH, _NAME_WIDTH, _MOST_REFERENCES = 100, 17, 2
 _PARTS = {"relocations": "reloc.", "io_usage": "I/O", "distance": "distance", "cost": "cost"}
@@ -42,7 +42,7 @@ def _differences(summary: list[Line], name: str, title: str, caption: str) -> li
     """A table of the lines that have a difference from this reference, if any have."""
     changes = [(line, against(line, name, True)) for line in summary]
     rows = [
-        (line, [shown(line["cost"], decimals(line), True), one]) for line, one in changes if one
+        (line, [shown(line["cost"], line["decimals"], True), one]) for line, one in changes if one
     ]
     return [_table(caption, ["cost", f"cost vs {title}"], rows)] if rows else []
 
@@ -56,7 +56,7 @@ def as_text(
     rows, gaps, beside = [], [], list(references)[:_MOST_REFERENCES]
     parts = {key: header for key, header in _PARTS.items() if key in summary[0]}
     for line in summary:
-        *totals, cost = (shown(line[key], decimals(line), True) for key in parts)
+        *totals, cost = (shown(line[key], line["decimals"], True) for key in parts)
         means = [total.partition(" ")[0] for total in totals]
         rows.append((line, [*means, cost, *(against(line, name, True) for name in beside)]))
         if "gap" in line:

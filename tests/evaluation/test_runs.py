@@ -61,11 +61,8 @@ def test_the_table_says_what_its_intervals_are_over(results, style):
 def test_a_small_cost_keeps_two_digits(results, style):
     rows = [row | {"cost": 0.027 if row["policy"] == "mine" else 0.5} for row in results.episodes]
     table = Results("small", rows, {}).table(style)
-    assert ("0.027 " in table, "-0.473 " in table.replace("$", ""), "0.500" in table) == (
-        True,
-        True,
-        False,
-    )
+    assert "0.500" not in Results("large", [r | {"cost": 0.5} for r in rows], {}).table(style)
+    assert all(one in table.replace("$", "") for one in ("0.027 ", "-0.473 ", "0.500 "))
 
 
 def test_the_interval_is_that_of_whichever_varies():
