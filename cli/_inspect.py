@@ -98,12 +98,9 @@ def inspect(
     texts = [_as_in_rows(text, found.episodes) for text in (policy, reference) if text]
     named = [options.named_runs(text) or (text, [text]) for text in texts]
     against = named[1][0] if reference else found.reference
-    marks = [
-        name for name in (policy, reference or against) if is_only_published(name, found.episodes)
-    ]
-    if policy in marks:
+    if is_only_published(policy, found.episodes):
         raise ValueError(f"{policy} has only published rows, so its episodes can't be played again")
-    if marks:
+    if is_only_published(reference or against, found.episodes):
         say(f"note: {against} has only published rows, so the task's own reference is shown")
         against = reference = None
     row, rival = worst_pair(found.episodes, against, named[0][0], case, instance)
