@@ -146,11 +146,11 @@ def _read_log(folder: Path, name: str) -> History:
 
 
 def logs_of_run(folder: Path) -> list[History]:
-    """The user's logs that a run learnt from."""
-    keys = read_json(folder / HISTORY) if (folder / HISTORY).is_file() else {}
-    return [
-        _read_log(folder, key) for key in keys if not key.startswith(("kind", "format", "test_"))
-    ]
+    """The user's logs that a run learnt from. There are none if the folder is no such run."""
+    with contextlib.suppress(OSError, ValueError):
+        keys = read_json(folder / HISTORY).keys() - {"kind", "format"}
+        return [_read_log(folder, key) for key in sorted(keys) if not key.startswith("test_")]
+    return []
 
 
 def read_recipe(folder: Path, wanted: Mapping[str, Any] = {}) -> Recipe:

@@ -2,6 +2,7 @@
 
 import json
 import re
+import shutil
 import warnings
 
 import numpy as np
@@ -165,6 +166,14 @@ def test_a_run_keeps_its_log_and_reports_on_the_later_part(rstormr, tmp_path, ta
         range(1, 121)
     )
     assert json.loads((tmp_path / "run/history.json").read_text())["format"] == 1
+
+
+@pytest.mark.parametrize("text", ['{"loss": [1, 0.5]}', "[1, 0.5]"])
+def test_another_programs_history_beside_the_weights_is_passed_over(rstormr, tmp_path, text):
+    (tmp_path / "history.json").write_text(text)
+    shutil.copy(ROOT / "agents/ppo.safetensors", "weights")
+    flags = "--rows=3", "--cols=3", "--episodes=1", "--policy=weights", "--history", LOG
+    assert rstormr("benchmark", *flags)[0] == 0
 
 
 def test_training_on_flights_reports_on_later_flights(rstormr):
