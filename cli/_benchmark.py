@@ -82,7 +82,8 @@ def _flags() -> list[click.Option]:
 
     files = [name for name, one in every_setting().items() if one.read]
     names = ", ".join(name.removesuffix("-v1") for name in SUITES)
-    several = "Repeat it for several. NAME=A names one, and NAME=A,B,C one's training runs. "
+    several = "Repeat it for several. NAME=A gives it a name. "
+    several += "NAME=A,B,C gives the training runs of one method. "
     return [
         options.policy_flag(lambda lineup: lineup.rivals, several, multiple=True),
         click.Option(["--suite"], help=f"{names}. [default: quick]"),

@@ -43,7 +43,7 @@ def _hardest_yards(recipe: Any, hardness: Any) -> list[dict[str, Any]]:
 
 
 def start_of(recipe: Any, resumed: bool) -> dict[str, Any]:
-    """Give the agent that the run begins from, by name. By a resume, only ours are unchanged."""
+    """Give the agent that the run begins from. On a resume, any but ours may have changed."""
     from rstormr_agents import load
     from rstormr_eval._tasks import LINEUPS
 

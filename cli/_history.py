@@ -80,7 +80,7 @@ def _about_peak(history: Any, loads: int) -> list[str]:
     has = f"the log has up to {peak:,} loads at once, and --loads is {loads}"
     if peak > loads:
         return [f"{has}, so some are turned away"]
-    spare = f"{has}. Policies keep room for that many, which can cost much, so try --loads {peak}"
+    spare = f"{has}. Policies plan for {loads}, which can raise their cost, so try --loads {peak}"
     return [spare] * (peak < loads)
 
 
