@@ -47,7 +47,9 @@ def test_storage_methods_share_instances_that_no_seed_meets():
         assert env.unwrapped.record()["arrivals"] != bases["arrivals"]
 
 
-@pytest.mark.parametrize("sides", [(9, 13), pytest.param((17, 21), marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    "sides", [(9, 13), pytest.param((17, 21), marks=[pytest.mark.slow, pytest.mark.long])]
+)
 def test_relocations_agree_with_figure_5(sides):
     cases = [case for case in SUITES["paper-v1"].cases if case.cols in sides]
     cells = compare(benchmark(["baser"], Suite("paper-v1", cases, 200)), "relocations")

@@ -97,6 +97,7 @@ def test_the_cache_key_covers_every_kernel_and_every_constant_that_one_reads():
 
 
 @pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize(("ending", "kept"), [("nbi", 0), ("nbc", 0), ("nbi", 40), ("nbc", 900)])
 def test_a_cut_cache_file_is_compiled_again(tmp_path, ending, kept):
     code = "import rstormr_env as r; print(r.sample_requests(9, 3))"
