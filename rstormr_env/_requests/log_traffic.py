@@ -59,12 +59,17 @@ def stays_of(history: History) -> Stays:
     return history._stays
 
 
+def _in_time(stays: Stays) -> Array:
+    """Sort the arrivals, followed by the departures, by yard and then by time."""
+    return np.lexsort([np.concatenate([stays.came, stays.went]), np.tile(stays.yard, 2)])
+
+
 @functools.lru_cache(16)
 def traffic_of(history: History, loads: int) -> LogTraffic:
     """Work out the log's events for a yard that holds this many loads."""
     stays = stays_of(history)
     numbers, ranks = np.arange(1, len(stays.yard) + 1), np.concatenate([stays.came, stays.went])
-    in_time = np.lexsort([ranks, np.tile(stays.yard, 2)])
+    in_time = _in_time(stays)
     happenings = np.concatenate([numbers, -numbers])[in_time]
     # The whole log settles who is turned away, and then what lies outside the windows is dropped.
     kept = _places(happenings, loads) != 0
@@ -87,8 +92,7 @@ def traffic_of(history: History, loads: int) -> LogTraffic:
 def most_present(history: History) -> int:
     """The most loads that the log has in one yard at once."""
     stays = stays_of(history)
-    in_time = np.lexsort([np.concatenate([stays.came, stays.went]), np.tile(stays.yard, 2)])
-    return int(np.repeat([1, -1], len(stays.yard))[in_time].cumsum().max())
+    return int(np.repeat([1, -1], len(stays.yard))[_in_time(stays)].cumsum().max())
 
 
 def turned_away(history: History, loads: int) -> float:
