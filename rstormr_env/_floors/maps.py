@@ -21,6 +21,10 @@ class Map(NamedTuple):
     line: int = 1
     column: int = 1
 
+    def marks(self) -> Array:
+        """Give the marks by line and column."""
+        return np.array([*map(list, self.lines)])
+
     def where(self, line: int, column: int) -> str:
         """Say where a mark stood, given its place in `lines`."""
         return f"line {self.line + line}, column {self.column + column}"
@@ -87,7 +91,7 @@ def _check_marks(rows: list[list[str]], read: Map) -> None:
 
 
 def _check_routes(read: Map) -> None:
-    marks = np.array([*map(list, read.lines)])
+    marks = read.marks()
     for mark, name in ((STORAGE, "storage"), (IO, "I/O")):
         if mark not in marks:
             raise ValueError(f"the map has no {name} cell, which is drawn as {mark!r}")
@@ -99,7 +103,7 @@ def _check_routes(read: Map) -> None:
 
 def idle_doors(read: Map) -> list[str]:
     """Say where the I/O cells stand that lead to no storage cell, even by way of others."""
-    marks = np.array([*map(list, read.lines)])
+    marks = read.marks()
     idle = (marks == IO) & (steps_from(marks == STORAGE, marks == IO) == 0)
     return [read.where(*place) for place in np.argwhere(idle)]
 
