@@ -147,8 +147,9 @@ def _read_log(folder: Path, name: str) -> History:
 
 def logs_of_run(folder: Path) -> list[History]:
     """The user's logs that a run learnt from. There are none if the folder is no such run."""
-    with contextlib.suppress(OSError, ValueError, AttributeError):  # the last, if it holds a list
-        keys = read_json(folder / HISTORY).keys() - {"kind", "format"}
+    with contextlib.suppress(OSError, ValueError):
+        check_format(folder / HISTORY, logs := read_json(folder / HISTORY), "history", FORMAT)
+        keys = logs.keys() - {"kind", "format"}
         return [_read_log(folder, key) for key in sorted(keys) if not key.startswith("test_")]
     return []
 
