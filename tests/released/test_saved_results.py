@@ -9,10 +9,8 @@ from pinning import FILES
 from support import play
 
 import rstormr_env
-from rstormr_baselines import (
-    Aisles,
-)
-from rstormr_env import RStoRMRFlowEnv, check_record
+from rstormr_baselines import Aisles, FewestBlockers, MinMax
+from rstormr_env import RStoRMRFlowEnv, RStoRMRLayoutEnv, check_record
 from rstormr_eval import Case, Suite, benchmark, load_results
 
 
@@ -56,6 +54,20 @@ def test_results_open_and_their_journal_resumes(tmp_path):
     assert len(resumed) == 16
 
 
+def test_results_with_runs_and_a_reference_open_and_resume(tmp_path):
+    folder = shutil.copytree(FILES.parent / "format2/b18c161/benchmark", tmp_path / "benchmark")
+    results = load_results(folder)
+    assert results.episodes == json.loads((folder / "results.json").read_text())["episodes"]
+    mine = results.summary()[0]
+    assert (mine["runs"], np.round(mine["cost_vs_random"], 2).tolist()) == (2, [-1.52, 3.35])
+    suite, runs = (
+        Suite("small", [Case(3, 4, task="flow", horizon=20)], 4),
+        [MinMax(), FewestBlockers()],
+    )
+    resumed = benchmark({"mine": runs}, suite, reference="random", out=folder, resume=True).episodes
+    assert (resumed[:12], len(resumed)) == (results.episodes, 16)
+
+
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_a_record(rstormr, tmp_path, encoding):
     (tmp_path / "r.json").write_text((FILES / "record.json").read_text(), encoding)
@@ -75,6 +87,14 @@ def test_a_record_keeps_the_rules_and_its_events_play_again():
     env = RStoRMRFlowEnv(3, 4, loads=12)
     play(env, Aisles(), options={"events": record["events"]})
     assert env.record()["events"] == record["events"]
+
+
+def test_a_record_of_a_layout_keeps_the_rules_and_plays_again():
+    record = json.loads((FILES.parent / "format2/b18c161/record.json").read_text())
+    check_record(record)
+    env = RStoRMRLayoutEnv("\n".join(record["layout"]), fill=1, horizon=24)
+    play(env, MinMax(), seed=0)
+    assert env.record() == record
 
 
 def test_a_dataset_replays(monkeypatch):

@@ -5,7 +5,7 @@ import shutil
 
 import gymnasium as gym
 import pytest
-from pinning import FILES, actions_of
+from pinning import FILES, Net, actions_of
 from sb3_contrib import MaskablePPO
 from support import play
 
@@ -41,11 +41,20 @@ def test_each_learners_run_plays_and_resumes(tmp_path, learner, name, arguments,
     assert after["curve"][:2] == before["curve"]
 
 
-def test_a_halted_run_on_waves_and_a_log_plays_and_resumes(tmp_path):
-    run = shutil.copytree(FILES / "9e956bb/run", tmp_path / "run")
-    assert actions_of(load(run), "RStoRMR-Flow-v0") == "b253106d8c73"
+@pytest.mark.parametrize(
+    ("folder", "name", "arguments", "own", "expected"),
+    [
+        ("9e956bb/run", "RStoRMR-Flow-v0", {}, {}, "b253106d8c73"),
+        ("b18c161/log", "RStoRMR-Flow-v0", {}, {}, "87cde74feb5b"),
+        ("b18c161/network", "RStoRMR-Flow-v0", {}, {"network": Net}, "20df15f3b0dc"),
+        ("b18c161/layout", "RStoRMR-Layout-v0", {"layout": "...\n...\n#=#"}, {}, "7b3d4ba9acce"),
+    ],
+)
+def test_a_halted_run_of_flow_plays_and_resumes(tmp_path, folder, name, arguments, own, expected):
+    run = shutil.copytree(FILES / folder, tmp_path / "run")
+    assert actions_of(load(run, **own), name, **arguments) == expected
     before = json.loads((run / "progress.json").read_text())
-    resume(run, progress=False)
+    resume(run, progress=False, **own)
     after = json.loads((run / "progress.json").read_text())
     assert (before["steps"], after["steps"]) == (256, 512)
     assert (after["curve"][:2], after["baselines"]) == (before["curve"], before["baselines"])

@@ -161,3 +161,24 @@ def test_episodes_on_layouts():
         play(env, policy, lambda observation, info: seen.append(observation.tolist()), seed=seed)
         seen.append(env.unwrapped.record())
     assert checksum(seen) == "622bd6a4bec2"
+
+
+@pytest.mark.parametrize(
+    ("arguments", "expected"),
+    [
+        ({}, "7fd4d4b1ad0e"),
+        ({"layout": "door", "fill": 1, "wave": 5, "horizon": 120}, "8d5b3f52b978"),
+        (
+            {"layout": ["deep", "island", "ell"], "traffic": "landings", "horizon": 100},
+            "55477ba231a2",
+        ),
+    ],
+)
+def test_batches_of_layouts_through_many_resets(arguments, expected):
+    envs, policy = gym.make_vec("RStoRMR-Layout-v0", 4, **arguments), RandomLegal(1)
+    observations, seen = envs.reset(seed=2)[0], []
+    for _ in range(1500):
+        observations, rewards, *_, info = envs.step(policy.predict(observations)[0])
+        seen += [np.rint(observations * 997).sum((2, 3)).tolist(), rewards.tolist()]
+        seen += [info["distance"].tolist()]
+    assert checksum(seen) == expected
