@@ -14,8 +14,7 @@ moves that `plan` expects, ImpR's cost in a benchmark, and ImpRPlus's paired dif
 
 The coverage is the share of depots whose interval holds the truth, and a depot that gets no
 interval counts as a miss. The width is the mean margin, over the one that would hold 95% of the
-true errors. Coverage is lowest where the reported part spans only a day or two, and nothing marks
-where a day ends.
+true errors.
 
 For flow, each load also arrives up to 24 gaps before it is planned to leave. On good and bad days
 that span is multiplied too, by the square root of the day's factor, so some days are fuller.
@@ -104,7 +103,7 @@ def rows_for(shape, days, lengths, depots):
 
 def flowed(log, name, episodes):
     """Aisles's cost, and MinMax's paired difference from it."""
-    suite = Suite(name, [Case(4, 4, task="flow", traffic=log)], episodes)
+    suite = Suite(name, [Case(4, 4, loads=15, task="flow", traffic=log)], episodes)
     min_max, aisles = benchmark(["min-max"], suite).summary()
     return aisles["cost"], min_max["cost_vs_aisles"]
 

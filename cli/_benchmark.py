@@ -7,34 +7,23 @@ from typing import Any
 import click
 
 from . import _options as options
-from ._history import history_options, note_other_logs, read_history, split_log, take_history
+from ._history import LogFile, history_options, take_history
 
 _STYLES = click.Choice(["text", "markdown", "latex"])
 
 
-def _on_log(
-    suite: Any, methods: list[str], log: Path, hints: Any, validation: bool
-) -> dict[str, Any]:
-    """Give the cases' arguments. The log is used whole if nothing can have learnt from it."""
+def _on_log(suite: Any, methods: list[str], log: LogFile, validation: bool) -> dict[str, list[Any]]:
+    """Give the cases' arguments. The log is not split if nothing can have learnt from it."""
     from rstormr_env._envs import TASKS
     from rstormr_eval._tasks import LINEUPS
 
     settings, lineup = TASKS[suite.task].settings, LINEUPS[suite.task]
     ours = set(methods) <= {*lineup.scripted, *lineup.agents}
-    loads = {case.loads for case in suite.cases}
     if ours and not (settings.forecast_setting or validation):
-        whole = read_history(log, hints, loads, settings.needs_arrivals)
-        click.echo(
-            "The whole log is reported on, since no policy here has learnt from it.", err=True
-        )
-        return {settings.log_setting: whole}
-    parts = split_log(log, hints, loads, settings.needs_arrivals)
-    note_other_logs(methods, parts[0])
-    names, parts = (
-        (settings.forecast_setting, settings.log_setting),
-        (parts[0], parts[not validation]),
-    )
-    return {name: part for name, part in zip(names, parts, strict=True) if name}
+        return {settings.log_setting: [log.read(settings.log_use)]}
+    earlier, later = log.split(settings.log_use, {case.loads for case in suite.cases})
+    forecast = {settings.forecast_setting: [earlier]} if settings.forecast_setting else {}
+    return forecast | {settings.log_setting: [later]}
 
 
 def _suite(
@@ -98,7 +87,12 @@ def _flags() -> list[click.Option]:
     epilog="Example: rstormr benchmark --suite paper --policy ppo --policy mypkg:agent",
 )
 @options.network
-@click.option("--episodes", type=int, help="For each case. [default: the suite's]")
+@click.option(
+    "--episodes",
+    type=int,
+    help="For each case. [default: the suite's; in flow and on layouts, --history is played "
+    "straight through]",
+)
 @click.option(
     "--reference",
     help="One more policy to take paired differences against, or the name of one of --policy or "
@@ -109,7 +103,7 @@ def _flags() -> list[click.Option]:
 @click.option(
     "--validation", is_flag=True, help="Play other instances of the cases, to choose a model on."
 )
-@history_options
+@history_options("--sheet")
 @click.option("--bound", is_flag=True, help="Add each policy's gap to the hindsight bound.")
 @click.option("--bound-seconds", default=10.0, show_default=True, help="For each bound.")
 @click.option("--jobs", default=1, show_default=True, help="Local processes.")
@@ -140,15 +134,20 @@ def benchmark(
     import rstormr_eval
     from rstormr_eval._tasks import LINEUPS
 
-    log, hints = take_history(others)
+    log = take_history(others)
     yard = {flag.name: others.pop(flag.name) for flag in options.yard_flags() if flag.name}
+    is_filled = (yard["loads"], yard["fill"]) != (None, None)
     chosen, choices = _suite(suite, task, yard, network)
-    chosen = chosen.varied(**choices) if not log else chosen
-    chosen = chosen.for_validation() if validation else chosen
-    if log:
+    if log.path:
         methods = [*filter(None, [*policy, reference, *yard["storage"]])]
-        parts = _on_log(chosen, methods, log, hints, validation)
-        chosen = chosen.varied(**choices, **{name: [one] for name, one in parts.items()})
+        choices |= _on_log(chosen, methods, log, validation)
+        choices |= {"loads": [chosen.cases[0].loads]} if is_filled else {}
+        if "traffic" in choices and others["episodes"] is None:
+            others["episodes"] = "whole"
+            if "horizon" in choices:
+                raise click.UsageError("a log is played whole, so --horizon needs --episodes")
+    chosen = chosen.varied(**choices)
+    chosen = chosen.for_validation() if validation else chosen
     if out is None and not others["resume"]:
         out = options.new_folder(chosen.name)
     policy = policy or (() if reference else LINEUPS[chosen.task].rivals)

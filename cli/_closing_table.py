@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import warnings
+from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
@@ -30,7 +31,7 @@ def _hardest_yards(recipe: Any, hardness: Any) -> list[dict[str, Any]]:
                     f"the agent learnt from {tested}, so don't report its costs on that log",
                     stacklevel=1,
                 )
-            yard = yard.to_learn_on(vars(yard) | {name: tested})
+            yard = yard.with_setting(name, tested)
             case = {
                 key: getattr(
                     yard if one.mixes or one.functions or key in SIZE else recipe, key, None
@@ -53,6 +54,36 @@ def start_of(recipe: Any, resumed: bool) -> dict[str, Any]:
     return {}
 
 
+def _suites(recipe: Any, agents: dict[str, Any], episodes: int | None) -> tuple[Any, list[Any]]:
+    """Give the policies of the closing table, and its cases: drawn ones, and logs to play whole."""
+    from rstormr_env._requests import History, peak_of
+    from rstormr_eval import Case, Suite
+    from rstormr_eval._tasks import LINEUPS
+
+    lineup = LINEUPS[recipe.task]
+    yards = _hardest_yards(
+        dataclasses.replace(recipe, **lineup.closing_mix(recipe)), lineup.hardness
+    )
+    if lineup.closing:
+        policies, cases = lineup.closing(agents, yards)
+    else:
+        policies = {name: name for name in (*lineup.rivals, *lineup.references)}
+        policies, cases = policies | agents, [Case(**yard) for yard in yards]
+    by_episodes = defaultdict[Any, list[Any]](list)
+    for case in dict.fromkeys(cases):
+        is_whole = episodes is None and isinstance(case.traffic, History) and peak_of(case.traffic)
+        by_episodes["whole" if is_whole else episodes or lineup.closing_episodes].append(case)
+    return policies, [Suite("unseen-v1", own, count) for count, own in by_episodes.items()]
+
+
+def check_start(recipe: Any, start: dict[str, Any]) -> None:
+    """Raise now if the closing table would score the run on what its start learnt from."""
+    from rstormr_eval._benchmarking import check_fair
+
+    for suite in _suites(recipe, start, None)[1] if start else []:
+        check_fair(suite, start)
+
+
 def report(
     folder: Path,
     recipe: Any,
@@ -63,8 +94,8 @@ def report(
 ) -> None:
     """Play the agent, any start and the baselines on unseen yards, unless `episodes` is 0."""
     from rstormr_agents._training import read_checkpoint
-    from rstormr_eval import Case, Suite, benchmark
-    from rstormr_eval._tasks import LINEUPS
+    from rstormr_eval import benchmark
+    from rstormr_eval._benchmarking import check_fair
 
     _, done = read_checkpoint(folder)
     click.echo(
@@ -74,17 +105,12 @@ def report(
     )
     if episodes == 0:
         return
-    lineup = LINEUPS[recipe.task]
-    yards = _hardest_yards(
-        dataclasses.replace(recipe, **lineup.closing_mix(recipe)), lineup.hardness
-    )
-    agents = start | {"this agent": agent}
-    if lineup.closing:
-        policies, cases = lineup.closing(agents, yards)
-    else:
-        policies = {name: name for name in (*lineup.rivals, *lineup.references)}
-        policies, cases = policies | agents, [Case(**yard) for yard in yards]
-    suite = Suite("unseen-v1", list(dict.fromkeys(cases)), episodes or lineup.closing_episodes)
-    click.echo(
-        benchmark(policies, suite, reference=min(start, default=None), progress=progress).table()
-    )
+    policies, suites = _suites(recipe, start | {"this agent": agent}, episodes)
+    for suite in suites:
+        try:
+            check_fair(suite, policies)
+        except ValueError as error:  # a recipe from Python need not keep a part of its log back
+            click.echo(f"There is no closing table: {error}.")
+            continue
+        results = benchmark(policies, suite, reference=min(start, default=None), progress=progress)
+        click.echo(results.table())

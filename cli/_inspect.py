@@ -7,7 +7,7 @@ import click
 
 from . import _options as options
 from ._console import say
-from ._history import history_options, read_history, take_history
+from ._history import LogFile, history_options, take_history
 
 
 def _flags() -> list[click.Option]:
@@ -18,11 +18,13 @@ def _flags() -> list[click.Option]:
     return [flag for flag in options.yard_flags(several=own) if flag.name in (*own, "lookahead")]
 
 
-def _logs(log: Path, hints: Any, rows: list[dict[str, Any]], settings: Any) -> dict[str, Any]:
+def _logs(log: LogFile, rows: list[dict[str, Any]], settings: Any) -> dict[str, Any]:
     """For each setting that takes a log, give the whole of it or its parts, as the rows had."""
-    parts = [whole := read_history(log, hints, set(), settings.needs_arrivals)]
+    parts = [whole := log.read(settings.log_use)]
     if all(row[settings.log_setting] != whole.__name__ for row in rows):
-        parts = whole.split(1 if settings.needs_arrivals else max(row["loads"] for row in rows))
+        parts = whole.split(
+            1 if settings.log_use == "traffic" else max(row["loads"] for row in rows)
+        )
     return {name: parts for name in (settings.log_setting, settings.forecast_setting) if name}
 
 
@@ -53,6 +55,20 @@ def _policy_of(
         raise ValueError(f"{error}" + f". Or give it as {name}=..." * (text == name)) from error
 
 
+def _about(suite: str, rows: list[dict[str, Any]], names: list[str], was_chosen: bool) -> str:
+    (row, rival), where = rows, f"instance {rows[0]['instance']} of {rows[0]['case']} in {suite}"
+    if "period" in row:
+        costs = [f"{name} cost {one['cost']:g}" for name, one in zip(names, rows, strict=False)]
+        return f"On {where}, from {row['period']}, {' and '.join(costs)}."
+    verb = (
+        "is set" if was_chosen else "gained least" if row["cost"] < rival["cost"] else "did worst"
+    )
+    return (
+        f"On {where}, {names[0]} {verb} against {names[1]}: "
+        f"it cost {row['cost']:g} against {rival['cost']:g}."
+    )
+
+
 @click.command(
     cls=options.Verb,
     more=_flags,
@@ -66,7 +82,7 @@ def _policy_of(
 @click.option("--instance", type=click.IntRange(0), help="Look only at this instance.")
 @options.network
 @options.wrapper
-@history_options
+@history_options("--sheet")
 @options.overwrite
 def inspect(
     results: Path,
@@ -82,19 +98,26 @@ def inspect(
 ) -> None:
     """Show the episode of a benchmark in which a policy did worst, beside the reference's.
 
+    On a log that was played whole, that is its costliest stretch.
+
     RESULTS is the benchmark's folder. Give any policy, wrapper, log or layout of your own again, as
     you did to `benchmark`, since nothing is imported by a name that a file holds.
     """
     from rstormr_env._envs import TASKS
     from rstormr_env._page import Page
     from rstormr_env._support import refuse_existing
-    from rstormr_eval._benchmarking import is_only_published, load_results, play_again
+    from rstormr_eval._benchmarking import (
+        is_only_published,
+        load_results,
+        naming_corrections,
+        play_again,
+    )
     from rstormr_eval._reports import worst_pair
     from rstormr_eval._tasks import task_of_row
 
     if not overwrite:
         refuse_existing(html)
-    found, (log, hints) = load_results(results), take_history(yard)
+    found, log = load_results(results), take_history(yard)
     texts = [_as_in_rows(text, found.episodes) for text in (policy, reference) if text]
     named = [options.named_runs(text) or (text, [text]) for text in texts]
     against = named[1][0] if reference else found.reference
@@ -104,7 +127,7 @@ def inspect(
         say(f"note: {against} has only published rows, so the task's own reference is shown")
         against = reference = None
     row, rival = worst_pair(found.episodes, against, named[0][0], case, instance)
-    task, column = task_of_row(row), "policy" if row["policy"] != rival["policy"] else "storage"
+    task, column = task_of_row(row), "policy" if row["case"] == rival["case"] else "storage"
     if reference and rival[column] != against:
         kind = column.replace("storage", "storage method")
         raise ValueError(f"{row[column]} is a {kind}, so its reference must be one; got {against}")
@@ -112,18 +135,13 @@ def inspect(
         own = (text for text in texts if "=" in text or Path(text).exists())
         yard["storage"] = (*own, *yard["storage"])
     given = options.yard_choices(yard, task, network)
-    given |= _logs(log, hints, found.episodes, TASKS[task].settings) if log else {}
     shown = []
-    for one in row, rival:
-        title = one[column] + f", run {one.get('run')}" * ("run" in one)
-        player = _policy_of(one, found.episodes, dict(named), network)
-        shown.append(play_again(found, one, title, player, given, wrapper))
-    where = f"instance {row['instance']} of {row['case']} in {found.suite}"
-    wins = row["cost"] < rival["cost"]
-    verb = "is set" if instance is not None else "gained least" if wins else "did worst"
-    about = (
-        f"On {where}, {shown[0].name} {verb} against {shown[1].name}: "
-        f"it cost {row['cost']:g} against {rival['cost']:g}."
-    )
+    with naming_corrections(found.versions, task, log.path is not None):
+        given |= _logs(log, found.episodes, TASKS[task].settings) if log.path else {}
+        for one in [row] if row is rival else [row, rival]:
+            title = one[column] + f", run {one.get('run')}" * ("run" in one)
+            player = _policy_of(one, found.episodes, dict(named), network)
+            shown.append(play_again(found, one, title, player, given, wrapper))
+    about = _about(found.suite, [row, rival], [one.name for one in shown], instance is not None)
     Page(shown, about).save(html, overwrite=True)
     click.echo(about)

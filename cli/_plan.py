@@ -10,7 +10,7 @@ import click
 from click.core import ParameterSource
 
 from . import _options as options
-from ._history import history_options, split_log, take_history, tell
+from ._history import history_options, take_history
 
 
 def _store(arrivals: list[int], storage: Any, yard: dict[str, Any]) -> Any:
@@ -75,8 +75,10 @@ def _draw(path: Path, plan: Any, names: list[str], k: int) -> None:
 @click.option("--time-limit", default=60.0, show_default=True, help="Of exact, in seconds.")
 @click.option("--seed", type=click.IntRange(0), default=0, help="Of the search and the estimate.")
 @click.option("--columns", help="The list's own headers, as in load=Ref,arrival=In,departure=Out.")
-@click.option("--sheet", help="Of a workbook. [default: the first visible one with the headers]")
-@history_options
+@click.option(
+    "--sheet", help="Of the list's workbook. [default: the first visible one with the headers]"
+)
+@history_options()
 @click.option("--draw", type=options.FILE, help="Draw the yard in this PNG file.")
 @options.overwrite
 @options.quiet
@@ -97,29 +99,33 @@ def plan(
     """
     import numpy as np
 
+    from rstormr_env._requests import account_of, check_unseen
     from rstormr_env._support import refuse_existing
+    from rstormr_env._tables import Hints
 
-    from ._load_lists import check_sheet_name, read_load_list, write_sheet
+    from ._load_list import check_sheet_name, read_load_list, write_sheet
 
-    log, hints = take_history(yard)
+    log = take_history(yard)
     written = [path.resolve() for path in (out, draw) if path]
-    if len(set(written) - {path.resolve() for path in (loads, log) if path}) < len(written):
+    if len(set(written) - {path.resolve() for path in (loads, log.path) if path}) < len(written):
         raise click.UsageError("the files that are read, --out and --draw must be different files")
     options.check_ending("--draw", draw, ".png")
     check_sheet_name(out)
     if not overwrite:
         refuse_existing(out, draw)
     k = yard["k"] = yard["cols"] if yard["k"] is None else yard["k"]
-    own_hints = hints._replace(columns=columns, sheet=sheet)
-    names, arrivals, notes, account = read_load_list(loads, yard["rows"] * yard["cols"], own_hints)
-    tell(account, notes)
+    hints = Hints(log.reading["date_order"], log.reading["encoding"], columns, sheet)
+    names, arrivals, account = read_load_list(loads, yard["rows"] * yard["cols"], hints)
+    click.echo(account, err=True)
     later = None
-    if log:
-        yard["forecast"], later = split_log(log, hints, {len(names)})
+    if log.path:
+        yard["forecast"], later = log.split("orders", {len(names)})
+        click.echo(account_of(later, "orders"), err=True)
         if click.get_current_context().get_parameter_source("storage") is ParameterSource.DEFAULT:
             storage = "fitted"
     ways = dict.fromkeys([storage, "robusts", "bases"])
     methods = options.storage_methods(ways, yard.pop("lookahead"), yard.pop("network"))
+    check_unseen(storage, methods[0], later, "orders")
     plans = {way: _store(arrivals, method, yard) for way, method in zip(ways, methods, strict=True)}
     chosen = plans[storage]
     cell_of = {load: (row + 1, col + 1) for (row, col), load in np.ndenumerate(chosen.grid)}

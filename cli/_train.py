@@ -8,8 +8,8 @@ import click
 from click.core import ParameterSource
 
 from . import _options as options
-from ._closing_table import report, start_of
-from ._history import history_options, log_settings, split_log, take_history
+from ._closing_table import check_start, report, start_of
+from ._history import history_options, log_settings, take_history
 
 _MINUTES = 3  # with no budget
 
@@ -45,20 +45,30 @@ def _recipe(saved: dict[str, Any], settings: dict[str, Any], flags: dict[str, An
     """The flags win over a recipe file's settings, and both win over those of a run."""
     from rstormr_agents._training import recipe_from, yard_mixes
     from rstormr_env._envs import TASKS
+    from rstormr_env._requests import account_of
 
     settings = _overlay(_overlay(saved, settings), flags)
-    log, hints = take_history(settings)
+    log = take_history(settings)
     recipe = recipe_from(
         settings if {"minutes", "steps"} & settings.keys() else settings | {"minutes": _MINUTES}
     )
-    if log is None:
+    if log.path is None:
         return recipe
     loads = {yard.loads for mix in yard_mixes(recipe) for yard in mix}
     yard = TASKS[recipe.task].settings
-    earlier, later = split_log(log, hints, loads, yard.needs_arrivals)
+    earlier, later = log.split(yard.log_use, loads)
+    click.echo(account_of(earlier, yard.log_use), err=True)
     tested = f"test_{yard.log_setting}"
     changes = {yard.log_setting: earlier, tested: getattr(recipe, tested) or later}
     return dataclasses.replace(recipe, **changes)
+
+
+def _has_older_log(recipe: Any) -> bool:
+    """Whether the run began before version 0.5, which reads its log's file in another way."""
+    from rstormr_env import History
+
+    values = [*recipe.traffic, recipe.perturbation]
+    return any(isinstance(log, History) and log._origin is None for log in values)
 
 
 def _flags() -> list[click.Option]:
@@ -78,13 +88,13 @@ def _flags() -> list[click.Option]:
 @click.option("--resume", is_flag=True, help="Go on with the run in --out, on any device.")
 @options.overwrite
 @options.quiet
-@history_options
+@history_options("--sheet")
 @click.option(
     "--test-episodes",
     type=click.IntRange(0, 10**6),
     default=500,
     help="For each case of the closing table; 0 leaves it out. "
-    "[default: 500, but 100 in flow and 30 on layouts]",
+    "[default: 500, but 100 in flow and 30 on layouts, where --history is played straight through]",
 )
 def train(
     out: Path | None,
@@ -112,6 +122,12 @@ def train(
         flags[name] = options.imported(flags[name])
     if resume and out:
         began = read_recipe(out, settings | flags)
+        if _has_older_log(began) and "history" in settings | flags:
+            click.echo(
+                f"{out} goes on with its own copy of the log, as it first read it.", err=True
+            )
+            for given in settings, flags:
+                take_history(given)
         check_same_settings(out, began, recipe := _recipe(dict(vars(began)), settings, flags))
         start = start_of(recipe, resumed=True)
         agent = resume_with(out, vars(recipe), not quiet)
@@ -119,6 +135,8 @@ def train(
         recipe = _recipe({}, settings, flags)
         out = out or options.new_folder(recipe.task, "runs")
         start = start_of(recipe, resumed=False)  # now, since the run may replace it
+        if test_episodes:
+            check_start(recipe, start)
         agent = rstormr_agents.train(recipe, out, overwrite=overwrite, progress=not quiet)
     source = click.get_current_context().get_parameter_source("test_episodes")
     episodes = None if source is ParameterSource.DEFAULT else test_episodes

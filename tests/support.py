@@ -29,6 +29,26 @@ def shuffled(loads, seed):
     return (np.random.default_rng(seed).permutation(loads) + 1).tolist()
 
 
+def depot(days=30, seed=0, present=58):
+    """The planned, actual and arrived times, in days, of the loads that come in this many."""
+    rng = np.random.default_rng(seed)
+    came = np.sort(rng.uniform(0, days, rng.poisson(days * present)))
+    stays = rng.gamma(3, 1 / 3, len(came))
+    return np.array([came + stays * rng.lognormal(0, 0.2, len(came)), came + stays, came])
+
+
+def dated(days):
+    """Day 0 is a Monday, and a missing time is NaT."""
+    return np.datetime64("2027-01-04T00:00:00") + (days * 86_400).astype("timedelta64[s]")
+
+
+def write_log(path, times, **more):
+    columns = dict(zip(("planned", "actual", "arrived"), dated(times), strict=True)) | more
+    rows = (",".join(map(str, row)) for row in zip(*columns.values(), strict=True))
+    Path(path).write_text("\n".join([",".join(columns), *rows]))
+    return path
+
+
 def plane(observation, name):
     return observation[PLANES.index(name)]
 

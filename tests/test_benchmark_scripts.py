@@ -183,9 +183,13 @@ def test_latency_has_each_agent_on_an_idle_and_a_busy_machine(run):
 
 
 def test_each_export_costs_about_what_its_traffic_does(run):
-    output = run("log_exports", "3", STAYS={"varied": 3})
+    output = run("log_exports", "4", DEPOTS=[(10, 58, 3, 20, 1)], LONG_RUN=9000)
     assert len(rows(output)) == 4
-    assert all(0.5 < share < 2 for share in figures(output, "whole")[:3])
+    assert all(0.5 < share < 2 for share in figures(output, "ratio"))
+
+
+def test_a_log_is_read_in_each_form(run):
+    assert column(run("log_reading", "300"), "file") == ["book.xlsx", "day-first.csv", "iso.csv"]
 
 
 def test_intervals_on_a_log_mostly_hold_the_truth(run):

@@ -20,6 +20,7 @@ from rstormr_env._tasks.retrieval.observation import PLANE_MEANINGS
 from rstormr_env._tasks.storage.observation import STORAGE_PLANE_MEANINGS
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), ROOT / "CONTRIBUTING.md"]
+PAGES.append(ROOT / "CHANGELOG.md")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -1,6 +1,7 @@
 """A trained network as a policy."""
 
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import torch
@@ -36,6 +37,7 @@ class Agent(Policy):
     """Whether it learnt under `choices_only`, and so is played that way, as `ppo-layout` is."""
 
     _plays_together = True
+    _learnt_from: Sequence[Any] = ()  # spans of users' logs, on which it must not be scored
 
     def __init__(self, network: Any, name: str = "this agent", moves: str | None = None) -> None:
         self._network, self.tasks = network, (network.task,)

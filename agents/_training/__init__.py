@@ -5,4 +5,4 @@ from .loop import resume, resume_with, train
 from .mixes import RIVALS, yard_mixes
 from .recipe import FIELDS, Recipe
 from .recipe_file import read_toml, recipe_from
-from .run_folder import check_same_settings, logs_of_run, read_checkpoint, read_recipe
+from .run_folder import check_same_settings, read_checkpoint, read_recipe

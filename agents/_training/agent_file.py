@@ -1,5 +1,6 @@
 """An agent's file."""
 
+import contextlib
 import warnings
 from pathlib import Path
 from typing import Any
@@ -7,7 +8,8 @@ from typing import Any
 import torch
 
 from rstormr_env._envs import FIRST_TASK
-from rstormr_env._support import name_of, one_of, read_json, whole_number
+from rstormr_env._requests import History, log_from_json
+from rstormr_env._support import check_format, name_of, one_of, read_json, whole_number
 
 from .._learning import Facts
 from .._models import (
@@ -23,6 +25,7 @@ from .._models import (
 from .._tasks import TRAINING
 
 BEST, LATEST = "best.safetensors", "latest.safetensors"
+HISTORY, HISTORY_FORMAT = "history.json", 2
 _SHIPPED = {path.stem: path for path in sorted(Path(__file__).parents[1].glob("*.safetensors"))}
 
 
@@ -55,6 +58,7 @@ def agent_with(network: Any, facts: Facts, name: str = "this agent") -> Agent:
     agent = agent_of(network.eval(), name, facts.get("moves") if has_moves else None)
     if facts.get("choices_only") is True:
         agent.choices_only = True
+    agent._learnt_from = facts.get("learnt_from", ())
     return agent
 
 
@@ -64,6 +68,23 @@ def _moves_of_run(folder: Path) -> str | None:
         return read_json(folder / "settings.json")["recipe"]["moves"]
     except (OSError, ValueError, KeyError, TypeError):
         return None
+
+
+def read_logs(folder: Path) -> dict[str, History]:
+    """Read a run's copies of the user's logs, by their fields in its recipe."""
+    logs = read_json(path := folder / HISTORY)
+    check_format(path, logs, "history", HISTORY_FORMAT)
+    try:
+        return {key: log_from_json(logs[key]) for key in logs.keys() - {"kind", "format"}}
+    except (KeyError, TypeError, ValueError):
+        raise ValueError(f"{path} is damaged: a log in it is unreadable") from None
+
+
+def _learnt_logs(folder: Path) -> list[History]:
+    """Weights from before version 0.5 don't say what they learnt from, but their folder does."""
+    with contextlib.suppress(OSError, ValueError):
+        return [log for key, log in read_logs(folder).items() if not key.startswith("test_")]
+    return []
 
 
 def read_agent(source: str | Path) -> tuple[Path, dict[str, torch.Tensor], dict[str, Any]]:
@@ -112,4 +133,5 @@ def load(source: str | Path, *, network: Any = None) -> Agent:
             stacklevel=2,
         )
     load_weights(path, made := new_network(facts, network, 0), tensors)
+    facts["learnt_from"] = facts.get("learnt_from") or _learnt_logs(path.parent)
     return agent_with(made, facts, str(source))

@@ -13,6 +13,7 @@ import torch
 from numba.core.event import install_timer
 from stable_baselines3.common.logger import Logger
 
+from rstormr_env._requests import span_of
 from rstormr_env._support import ProgressReport, on_torch_threads, sole_writer, tell, writing
 
 from .._models import Agent, OwnNetwork, precision
@@ -79,7 +80,7 @@ def _start_from(recipe: Recipe, network: Any) -> dict[str, Any]:
             f"recipe lookahead={recipe.lookahead}; either both or neither must be 0"
         )
     load_weights(path, network, tensors)
-    return {name: facts[name] for name in (*wanted, "choices_only") if name in facts}
+    return {name: facts[name] for name in (*wanted, "choices_only", "learnt_from") if name in facts}
 
 
 class _Run:
@@ -104,11 +105,16 @@ class _Run:
         if tensors:
             disk.restore_learner(folder, self.learner, tensors)
         every = [settings for mix in mixes for settings in mix]
+        if not tensors:
+            logs = dict.fromkeys((one.log, one.log_use) for one in every)
+            inherited = (self._start or {}).get("learnt_from", [])
+            self.progress.learnt_from = [*inherited, *filter(None, (span_of(*log) for log in logs))]
         self.validation = TRAINING[recipe.task].validation(every, recipe.validation_episodes)
         self.progress.baselines, self._may_validate_at = self.validation.baselines(), 0.0
 
     def _validate(self, facts: dict[str, Any]) -> None:
         progress, network = self.progress, self.learner.network
+        facts = progress.with_spans(facts)
         cost = self.validation.mean_cost(agent := agent_with(network, facts))
         if all(cost <= point["cost"] for point in progress.curve):
             save_agent(self.folder / BEST, network, facts, progress.steps)

@@ -141,7 +141,7 @@ class Recipe(Hyperparameters, YardFields):
             yard.for_training(held_out=True)
             if (tested := getattr(self, f"test_{source}")) is not None:
                 try:
-                    yard.to_learn_on(vars(yard) | {source: tested})
+                    yard.with_setting(source, tested)
                 except ValueError as error:
                     raise ValueError(f"test_{source} won't do: {error}") from None
         if self.envs < len(mixes[0]) and not TRAINING[self.task].takes_turns:

@@ -16,7 +16,7 @@ from stable_baselines3.common.logger import TensorBoardOutputFormat
 from torch.utils.tensorboard import SummaryWriter
 
 from rstormr_env import History
-from rstormr_env._requests import log_from_json, log_to_json
+from rstormr_env._requests import Span, log_to_json
 from rstormr_env._support import (
     check_format,
     name_of,
@@ -29,13 +29,13 @@ from rstormr_env._support import (
 )
 
 from .._models import FORMAT, read_tensors, write_tensors
-from .agent_file import BEST, LATEST, load_weights, save_agent
+from .agent_file import BEST, HISTORY, HISTORY_FORMAT, LATEST, load_weights, read_logs, save_agent
 from .mixes import YARD_FIELDS, yard_mixes
 from .recipe import Recipe, facts_of, threads_of
 from .recipe_file import recipe_from
 
 SETTINGS, CHECKPOINT, LOGS = "settings.json", "checkpoint.safetensors", "tensorboard"
-PROGRESS, CURVE, HISTORY = "progress.json", "curve.png", "history.json"
+PROGRESS, CURVE = "progress.json", "curve.png"
 MAY_CHANGE = ("device", "threads", "bfloat16")  # these suit a machine, and a run may move
 
 
@@ -49,6 +49,11 @@ class Progress:
     env_seconds: float = 0.0
     baselines: dict[str, float] = field(default_factory=dict)
     curve: list[dict[str, float]] = field(default_factory=list)
+    learnt_from: list[Span] = field(default_factory=list)  # with those of the agent it began from
+
+    def with_spans(self, facts: dict[str, Any]) -> dict[str, Any]:
+        """Add to an agent's facts the spans of users' logs that the run has learnt from."""
+        return facts | {"learnt_from": self.learnt_from} if self.learnt_from else facts
 
     def share_of(self, recipe: Recipe) -> float:
         """The part of the budget that is spent."""
@@ -110,7 +115,7 @@ def _write_settings(folder: Path, recipe: Recipe) -> None:
     fields = _map_values(set_aside, vars(recipe))
     if logs:
         write_atomically(
-            folder / HISTORY, json.dumps({"kind": "history", "format": FORMAT, **logs})
+            folder / HISTORY, json.dumps({"kind": "history", "format": HISTORY_FORMAT, **logs})
         )
     settings = {"recipe": fields, "threads": threads_of(recipe), "versions": versions()}
     write_json(folder / SETTINGS, {"kind": "run", "format": FORMAT, **settings})
@@ -136,24 +141,6 @@ def update_settings(folder: Path, recipe: Recipe) -> None:
         write_json(folder / SETTINGS, settings | {"recipe": fields, "threads": threads_of(recipe)})
 
 
-def _read_log(folder: Path, name: str) -> History:
-    logs = read_json(folder / HISTORY)
-    check_format(folder / HISTORY, logs, "history", FORMAT)
-    try:
-        return log_from_json(logs[name])
-    except (KeyError, TypeError, ValueError):
-        raise ValueError(f"{folder / HISTORY} is damaged: its {name} is unreadable") from None
-
-
-def logs_of_run(folder: Path) -> list[History]:
-    """The user's logs that a run learnt from. There are none if the folder is no such run."""
-    with contextlib.suppress(OSError, ValueError):
-        check_format(folder / HISTORY, logs := read_json(folder / HISTORY), "history", FORMAT)
-        keys = logs.keys() - {"kind", "format"}
-        return [_read_log(folder, key) for key in sorted(keys) if not key.startswith("test_")]
-    return []
-
-
 def read_recipe(folder: Path, wanted: Mapping[str, Any] = {}) -> Recipe:
     """The settings of a run, with those of `wanted` that may change, and with its functions."""
     if not (folder / SETTINGS).is_file():
@@ -168,7 +155,9 @@ def read_recipe(folder: Path, wanted: Mapping[str, Any] = {}) -> Recipe:
         if not isinstance(value, dict):
             return value
         if "function" not in value:
-            return _read_log(folder, key)
+            if key not in (logs := read_logs(folder)):
+                raise ValueError(f"{folder / HISTORY} is damaged: it lacks the {key}")
+            return logs[key]
         name = key.partition("/")[0]
         offered = wanted.get(name)
         for function in offered if isinstance(offered, list | tuple) else [offered]:
@@ -230,7 +219,9 @@ def save_checkpoint(folder: Path, learner: Any, progress: Progress, recipe: Reci
         tensors |= {f"optimizer/{index}/{name}": value for name, value in moments.items()}
     facts = dataclasses.asdict(progress)
     with if_not_held_open():
-        save_agent(folder / LATEST, learner.network, facts_of(recipe), progress.steps)
+        save_agent(
+            folder / LATEST, learner.network, progress.with_spans(facts_of(recipe)), progress.steps
+        )
     with if_not_held_open():
         write_json(folder / PROGRESS, {"kind": "progress", "format": FORMAT, **facts})
     write_tensors(folder / CHECKPOINT, "checkpoint", tensors, progress=facts)

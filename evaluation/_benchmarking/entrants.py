@@ -10,7 +10,7 @@ from rstormr_env._envs import FIRST_TASK
 from rstormr_env._support import name_of
 from rstormr_env._tasks.storage import PolicyStorage
 
-from .._cases import Case, Suite, runs_of
+from .._cases import WHOLE, Case, Suite, runs_of
 from .._playing import find_policy, find_storage, is_ours
 from .._reports import Row, key_of
 from .._tasks import LINEUPS
@@ -98,7 +98,7 @@ def _is_plain(case: Case) -> bool:
 def _read(suite: Suite, rows: list[Row], cases: list[Case]) -> Read:
     labels, read = {case.label for case in cases}, Read()
     for row in rows:
-        if row["case"] in labels and row["instance"] < suite.episodes:
+        if row["case"] in labels and row["instance"] < suite._count:
             key = row["case"], row["instance"], row["policy"]
             read.setdefault(key, []).append(row | {"published": True})
     return read
@@ -107,7 +107,7 @@ def _read(suite: Suite, rows: list[Row], cases: list[Case]) -> Read:
 def _refuse_gaps(suite: Suite, name: str, cases: list[Case], read: Read) -> None:
     have = {key[:2] for key in read}
     for case in cases:
-        if lacking := [at for at in range(suite.episodes) if (case.label, at) not in have]:
+        if lacking := [at for at in range(suite._count) if (case.label, at) not in have]:
             raise ValueError(
                 f"{name} is published only as results, which lack instance {lacking[0]} of "
                 f"{case.label}; keep to the cases and episodes of {suite.name}"
@@ -166,7 +166,7 @@ def _against_policy(suite: Suite, name: str, rows: list[Row]) -> tuple[Any, Read
     lineup, read = LINEUPS[suite.task], _read(suite, rows, [*filter(_is_plain, suite.cases)])
     if rows and name not in (*lineup.scripted, *lineup.agents):
         _refuse_gaps(suite, name, [*suite.cases], read)
-    whole = len(read) == suite.episodes * len(suite.cases) and name not in lineup.references
+    whole = len(read) == suite._count * len(suite.cases) and name not in lineup.references
     return _PUBLISHED if whole else name, read
 
 
@@ -174,7 +174,7 @@ def line_up(policies: Any, suite: Suite, reference: Any, wrapped: bool) -> Field
     """Find the policies, with the task's references and the user's, and any published rows."""
     (policies, name), read = _with_reference(_by_name(policies), reference), Read()
     if name is not None and name not in policies:
-        rows = published_rows(suite.name, name)
+        rows = [] if suite.episodes == WHOLE else published_rows(suite.name, name)
         if _names_storage(suite, name, rows):
             suite, read = _against_storage(suite, name, rows)
         else:

@@ -11,7 +11,7 @@ from rstormr_env._envs import TASKS, Player, is_agent, plays_together
 from rstormr_env._support import name_of
 
 from .._bounds import hindsight_bound
-from .._cases import Case, Suite, columns_of, runs_of, seed_of, settings_of
+from .._cases import WHOLE, Case, Suite, columns_of, run_through, runs_of, seed_of, settings_of
 from .._playing import (
     Wrapper,
     is_ours,
@@ -20,6 +20,7 @@ from .._playing import (
     play_together,
     play_wrapped,
     scored_env,
+    tallied,
 )
 from .._tasks import LINEUPS, Row
 from .entrants import Entrant, Read
@@ -77,7 +78,7 @@ class Job:
     def companions(self, index: int, size: int | None = None) -> range:
         """The instances that are played with this one, in a batch that is whole or of this size."""
         first = index - index % (self.batch or 1)
-        return range(first, first + (size or min(self.batch or 1, self.suite.episodes - first)))
+        return range(first, first + (size or min(self.batch or 1, self.suite._count - first)))
 
     def shares(self, instances: Iterable[tuple[int, int]]) -> Iterator[Share]:
         """Group instances, each a case's number and an index. A user's batches come whole."""
@@ -102,22 +103,29 @@ class Job:
         seeds = {at: seed_of(self.suite.name, label, at) for at in instances}
         gains = plays_together(policy) and len(instances) > 1 and not wrapper
         together = gains or self._is_batched(policy)
+        run = run_through(case) if self.suite.episodes == WHOLE else None
         env, rows = None if together or wrapper else scored_env(settings, policy), []
         for part in [[*instances]] if together else [[at] for at in instances]:
             starts = [instances[at] for at in part], [seeds[at] for at in part]
             which = f"instances {part[0]} to {part[-1]}" if part[1:] else f"instance {part[0]}"
             with naming_errors(entrant.title, f"{which} of {label} in {self.suite.name}"):
                 if wrapper:
-                    rows += play_wrapped(settings, policy, wrapper, *starts, together)
+                    rows += play_wrapped(settings, policy, wrapper, *starts, together, run)
                 elif together:
                     rows += play_together(settings, policy, *starts)
                 else:
                     [options], [seed] = starts
-                    rows += [play(env, Player(policy, seed), seed=seed, options=options)]
+                    rows += tallied(
+                        env, Player(policy, seed), run, seed=seed, options=options
+                    ).rows()
         how: Row = {"batch": len(instances)} if self._is_batched(policy) else {}
         how |= {"wrapper": name_of(wrapper)} if wrapper else {}
         columns = TASKS[case.task].score.columns
-        return [row | columns(row, settings) | how for row in rows]
+        indices = range(len(rows)) if run else instances
+        return [
+            {"instance": index} | row | columns(row, settings) | how
+            for index, row in zip(indices, rows, strict=True)
+        ]
 
     def _bound(self, instance: dict[str, Any]) -> Row:
         if self.bound_seconds is None:
@@ -146,17 +154,19 @@ class Job:
             number = entrant.run if run is None else run
             who = {"policy": entrant.name} | ({} if number is None else {"run": number})
             played = self._play(entrant, label, case, own) if own else []
-            for index, row in zip(own, played, strict=True):
-                rows.append(who | where | {"instance": index} | row | stored)
+            rows += [who | where | row | stored for row in played]
             rows += [row for at in indices for row in self.read.get((label, at, entrant.name), ())]
-        return [row | bounds[row["instance"]] for row in rows]
+        return [row | bounds.get(row["instance"], {}) for row in rows]
 
     def run(self, number: int, indices: Sequence[int]) -> list[list[Row]]:
-        """Play these instances of case `number`, and return for each a row for every policy."""
+        """Play these instances of case `number`, and return for each a row for every policy.
+
+        A log that is played whole is one instance, whose rows are those of all its stretches.
+        """
         if not self._warm:
             self._warm_up()
         whole, rows = self.suite.cases[number], {index: list[Row]() for index in indices}
         for run, case in runs_of(whole).items():
             for row in self._rows(whole, run, case, indices):
-                rows[row["instance"]].append(row)
+                rows[0 if self.suite.episodes == WHOLE else row["instance"]].append(row)
         return list(rows.values())

@@ -4,34 +4,45 @@ import json
 from pathlib import Path
 from typing import Any
 
-from rstormr_env._support import check_format, write_atomically, writing
+from rstormr_env._support import check_format, versions, write_atomically, writing
 
 from .._reports import Row
 from .results import FORMAT
 
 JOURNAL = "journal.jsonl"
-_NEW = ("runs", "reference", "batch", "wrapper")  # in format 2, and each only if the run has it
+_NEW = (
+    "runs",
+    "reference",
+    "batch",
+    "wrapper",
+    "whole",
+)  # in format 2, and each only if the run has it
 
 
 class Journal:
     """The first line says what is being run; each further line holds one instance's rows."""
 
-    def __init__(
-        self, folder: Path, run: dict[str, Any], checksums: dict[str, str], resume: bool
-    ) -> None:
+    def __init__(self, folder: Path, run: dict[str, Any], checksums: dict[str, str]) -> None:
         self.folder, self._path, self._checksums = folder, folder / JOURNAL, checksums
         self._header = {"kind": "journal", "format": FORMAT if run.keys() & _NEW else 1, **run}
-        self.finished = self._read() if resume and self._path.exists() else []
+        self.finished: list[list[Row]] = []
+        self._written: dict[str, Any] = {}
         self._begun = False
 
-    def _read(self) -> list[list[Row]]:
+    def read(self) -> dict[str, str]:
+        """Take in the earlier run's rows, and return the `versions` that it says it had."""
         # What follows the last line break was cut short by a kill.
         lines = self._path.read_bytes().split(b"\n")[:-1]
         try:
-            written, *finished = map(json.loads, lines)
+            self._written, *self.finished = map(json.loads, lines)
         except ValueError:
             raise ValueError(f"{self._path} is damaged; pass --overwrite to start again") from None
-        check_format(self._path, written, "journal", FORMAT)
+        check_format(self._path, self._written, "journal", FORMAT)
+        return self._written.get("versions", {})
+
+    def check(self) -> None:
+        """Raise unless the earlier run is this one."""
+        written = self._written
         for key in [*(self._header | dict.fromkeys(_NEW))][2:]:
             if written.get(key) != (value := self._header.get(key)):
                 raise ValueError(
@@ -41,12 +52,14 @@ class Journal:
         for name, checksum in written.get("checksums", {}).items():
             if self._checksums.get(name) != checksum:
                 raise ValueError(f"can't resume {self.folder}: {name} has changed")
-        return finished
 
     def add(self, rows: list[Row]) -> None:
         """Keep one instance's rows."""
         if not self._begun:  # until now, an earlier run's journal is left as it is
-            header, self._begun = self._header | {"checksums": self._checksums}, True
+            header, self._begun = (
+                self._header | {"checksums": self._checksums, "versions": versions()},
+                True,
+            )
             lines = [json.dumps(line) + "\n" for line in (header, *self.finished, rows)]
             write_atomically(self._path, "".join(lines))
             return

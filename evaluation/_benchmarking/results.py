@@ -21,6 +21,7 @@ from .._reports import (
     STYLES,
     Row,
     about_figures,
+    about_whole_runs,
     caption_of,
     plot_summary,
     render,
@@ -47,6 +48,7 @@ class Results:
         curves: In `published` results, the validation curves of each method that has them: its
             `steps`, a list of `costs` at those for each run, and the `episodes` that a cost is
             measured on.
+        logs: For each log of your own, by its name: what was read, and what was left out.
     """
 
     suite: str
@@ -55,6 +57,7 @@ class Results:
     _: KW_ONLY
     reference: str | None = None
     curves: dict[str, dict[str, Any]] = field(default_factory=dict)
+    logs: dict[str, str] = field(default_factory=dict)
 
     @property
     def _references(self) -> dict[str, str]:
@@ -70,6 +73,8 @@ class Results:
         departure: a case's total over its total departures. If a case gives distance a weight, the
         lines have that too. A method with `runs` has one line, whose intervals are over runs and
         instances both. The difference from a reference such as "ppo-flow" is `cost_vs_ppo_flow`.
+        On a log that is played whole, `moves` is the relocations in all, beside the `departures`,
+        and `costliest` is the row of the costliest stretch.
         """
         return summarise(self.episodes, list(self._references), self.reference)
 
@@ -93,7 +98,8 @@ class Results:
         if style != "text" and any("published" in row for row in self.episodes):
             caption += " The published rows' times are another machine's."
         pairings = LINEUPS[task_of_row(self.episodes[0])].pairings(self.episodes, self.reference)
-        return render(summary, self._references, pairings, caption, style)
+        notes = [*about_whole_runs(summary), *self.logs.values()]
+        return render(summary, self._references, pairings, caption, notes, style)
 
     def save(self, path: str | Path, *, overwrite: bool = False) -> None:
         """Write the results to a file.
@@ -112,8 +118,8 @@ class Results:
         about = {"format": FORMAT if newer else 1, "suite": self.suite, "versions": self.versions}
         about |= named
         if ending == ".json":
-            curves = {"curves": self.curves} if self.curves else {}
-            content = {"kind": "results", **about, **curves, "episodes": self.episodes}
+            more = {key: own for key in ("curves", "logs") if (own := getattr(self, key))}
+            content = {"kind": "results", **about, **more, "episodes": self.episodes}
             write_atomically(path, json.dumps(content) + "\n")
         elif ending == ".csv":
             about["versions"] = " ".join(f"{name}=={v}" for name, v in self.versions.items())
@@ -132,7 +138,7 @@ def load_results(path: str | Path) -> Results:
     path = Path(path, "results.json") if Path(path).is_dir() else Path(path)
     content = read_json(path)
     check_format(path, content, "results", FORMAT)
-    more = {key: content[key] for key in ("reference", "curves") if key in content}
+    more = {key: content[key] for key in ("reference", "curves", "logs") if key in content}
     try:
         results = Results(content["suite"], content["episodes"], content["versions"], **more)
     except KeyError as error:

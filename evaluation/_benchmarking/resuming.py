@@ -88,7 +88,7 @@ def _spread(job: Job, finished: dict[Instance, list[Row]]) -> list[tuple[int, ra
             (number, at) in finished and batch_of(finished[number, at]) == len(part) for at in part
         )
     ]
-    last = job.suite.episodes if job.read else math.inf  # a reference is read only so far
+    last = job.suite._count if job.read else math.inf  # a reference is read only so far
     kept = [(number, part) for number, part in whole if not timed[number] and part.stop <= last]
     return sorted(kept, key=lambda one: (len(one[1]), one[1][0], one[0]))
 

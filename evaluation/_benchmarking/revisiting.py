@@ -10,7 +10,7 @@ from rstormr_env._floors import find_layout
 from rstormr_env._page import Shown
 from rstormr_env._support import declared, name_of
 
-from .._cases import Case, Suite, runs_of, seed_of, settings_of
+from .._cases import VALIDATION, WHOLE, Case, Suite, run_through, runs_of, seed_of, settings_of
 from .._playing import Wrapper, find_storage, naming_errors, watch
 from .._tasks import LINEUPS, SUITES, Row, task_of_row
 from .results import Results
@@ -28,7 +28,7 @@ def run_of(row: Row, name: str, runs: Sequence[Any]) -> Any:
 
 def _nameless(suite: str, row: Row, layouts: Sequence[Any]) -> Given:
     """Give what a case doesn't take by its name in a row: a map, or a storage policy of ours."""
-    known, stores = SUITES.get(suite.removesuffix("-validation")), LINEUPS["storage"]
+    known, stores = SUITES.get(suite.removesuffix(VALIDATION)), LINEUPS["storage"]
     maps = [*(case.layout for case in (known.cases if known else ())), *map(str, layouts)]
     ours: dict[str, list[Any]] = {"layout": [*map(find_layout, maps)]}
     if row.get("storage") in (*stores.scripted, *stores.agents) and "lookahead" in row:
@@ -75,16 +75,23 @@ def play_again(
         problem = f"{title} played through the wrapper {row['wrapper']!r}"
         raise ValueError(f"{problem}; {_AGAIN}, with --wrapper")
     index, case = row["instance"], _case_of(results.suite, row, given)
+    run, stretch = None, 0
+    if "period" in row:  # it is a stretch of the only instance
+        run, stretch, index = run_through(case), index, 0
+        if run.periods[stretch : stretch + 1] != [row["period"]]:
+            raise ValueError(f"the log has no stretch from {row['period']}; {_AGAIN}")
     # Only the last batch of a case can be smaller than the others.
     whole = max(one.get("batch", 1) for one in results.episodes) if "batch" in row else 1
-    suite, first = Suite(results.suite, [case]), index - index % whole
+    suite, first = Suite(results.suite, [case], WHOLE if run else 1), index - index % whole
     starts = [
         (suite.instance(case, at), seed_of(suite.name, row["case"], at))
         for at in range(first, first + row.get("batch", 1))
     ]
     start, batch = starts[index - first], starts * ("batch" in row)
     with naming_errors(title, f"instance {index} of {row['case']}"):
-        played, shown = watch(title, settings_of(case), policy, start, batch, wrapper)
+        played, shown = watch(
+            title, settings_of(case), policy, start, batch, wrapper, run=run, stretch=stretch
+        )
     if not math.isclose(cost := played["cost"], row["cost"], rel_tol=1e-6):
         problem = f"the row says that {title} cost {row['cost']:g}, but it now costs {cost:g}"
         if not row.get("published"):

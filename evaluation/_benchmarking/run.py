@@ -6,7 +6,7 @@ import itertools
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import gymnasium as gym
 
@@ -22,13 +22,15 @@ from rstormr_env._support import (
     whole_number,
 )
 
-from .._cases import Suite, runs_of, settings_of, stretch_columns
+from .._cases import WHOLE, Suite, run_through, runs_of, settings_of, stretch_columns
 from .._playing import Wrapper
 from .._reports import Row
 from .._tasks import LINEUPS, find_suite
+from .corrections import naming_corrections
 from .entrants import line_up
 from .job import Job
 from .journal import JOURNAL, Journal
+from .logs import accounts_of, check_fair
 from .results import Results
 from .resuming import batch_of, check_replays, checksums
 from .workers import run_here, run_in_processes, run_on_ray
@@ -47,6 +49,7 @@ def _describe(job: Job, reference: str | None) -> dict[str, Any]:
     runs |= Counter(one.name for one in job.entrants if one.run is not None)
     wrapper = job.wrapper and name_of(job.wrapper)
     new = {"runs": runs, "reference": reference, "batch": job.batch, "wrapper": wrapper}
+    new["whole"] = job.suite.episodes == WHOLE
     return {
         "suite": job.suite.name,
         "cases": [case.label for case in job.suite.cases],
@@ -75,21 +78,17 @@ def _with_advice(job: Job, arriving: Iterable[list[Row]], count: int) -> Iterato
         yield rows
 
 
+def _by_instance(labels: list[str], finished: list[list[Row]]) -> dict[tuple[int, int], list[Row]]:
+    return {(labels.index(rows[0]["case"]), rows[0]["instance"]): rows for rows in finished}
+
+
 def _collect(
     job: Job, journal: Journal | None, jobs: int, ray: str | None, show: bool
 ) -> list[Row]:
     suite, labels = job.suite, [case.label for case in job.suite.cases]
     numbers = range(len(labels))
-    instances = [(number, index) for index in range(suite.episodes) for number in numbers]
-    finished = {}
-
-    def keep(rows: list[Row]) -> None:
-        finished[labels.index(rows[0]["case"]), rows[0]["instance"]] = rows
-
-    for rows in journal.finished if journal else []:
-        keep(rows)
-    if journal:
-        check_replays(job, finished, journal.folder)
+    instances = [(number, index) for index in range(suite._count) for number in numbers]
+    finished = _by_instance(labels, journal.finished if journal else [])
     # A batch that was interrupted, or that now has other members, is played again.
     unfinished = {
         (number, part[0])
@@ -105,7 +104,7 @@ def _collect(
     report = ProgressReport(suite.name, len(instances), len(instances) - len(left), shown=show)
     with report, contextlib.closing(arriving):
         for rows in _with_advice(job, arriving, len(left)):
-            keep(rows)
+            finished |= _by_instance(labels, [rows])
             if journal:
                 journal.add(rows)
             report.advance()
@@ -117,7 +116,7 @@ def benchmark(
     policies: Mapping[str, Any] | Sequence[Any],
     suite: Suite | str = "quick",
     *,
-    episodes: int | None = None,
+    episodes: int | Literal["whole"] | None = None,
     reference: Any = None,
     batch: int | None = None,
     wrapper: Wrapper | None = None,
@@ -139,6 +138,7 @@ def benchmark(
             dict, a list under one name holds the training runs of one method.
         suite: The name of one of `SUITES`, such as `"paper"`, or your own `Suite`.
         episodes: For each case. Fewer are the first of the suite's own, and more extend them.
+            `"whole"` plays a log straight through, as in `Suite`.
         reference: One more policy to take paired differences against: the name of one in
             `policies`, or a further policy. One of ours that is given by name is read from
             `published` as far as it can be. In retrieval it may also name a storage method.
@@ -166,16 +166,22 @@ def benchmark(
     if wrapper is not None and (not callable(wrapper) or isinstance(wrapper, gym.Env)):
         raise ValueError(f"wrapper must be a function of an environment; got {wrapper!r}")
     size = None if batch is None else whole_number("batch", batch, 1, _MOST_BATCH)
+    if chosen.episodes == WHOLE:
+        for case in chosen.cases:
+            run_through(case)
+        if batch is not None:
+            raise ValueError("a log that is played whole is one episode, so it takes no batch")
     chosen, entrants, name, read = line_up(policies, chosen, reference, wrapper is not None)
     job = Job(chosen, entrants, read, limit if bound else None, size, wrapper)
     for policy, case in itertools.product(job.policies, chosen.cases):
         settings_of(case).warn_of_misfit(policy)  # here, since a worker's warning may be lost
-    count = chosen.episodes * sum(len(runs_of(case)) for case in chosen.cases) * len(entrants)
+    check_fair(chosen, {one.title: one.policy for one in entrants})
+    count = chosen._count * sum(len(runs_of(case)) for case in chosen.cases) * len(entrants)
     check_memory(f"a benchmark of {count:,} episodes", count * _BYTES_PER_ROW)
 
     def results_of(journal: Journal | None) -> Results:
         rows = _collect(job, journal, jobs, ray, progress)
-        return Results(chosen.name, rows, versions(), reference=name)
+        return Results(chosen.name, rows, versions(), reference=name, logs=accounts_of(chosen))
 
     if out is None:
         if resume:
@@ -189,7 +195,13 @@ def benchmark(
                     f"{folder} holds a run; choose another, or --resume or --overwrite"
                 )
             refuse_existing(*(folder / output for output in OUTPUTS))
-        results = results_of(Journal(folder, _describe(job, name), checksums(job), resume))
+        journal = Journal(folder, _describe(job, name), checksums(job))
+        if resume and (folder / JOURNAL).exists():
+            with naming_corrections(journal.read(), chosen.task, bool(accounts_of(chosen))):
+                journal.check()
+                labels = [case.label for case in chosen.cases]
+                check_replays(job, _by_instance(labels, journal.finished), folder)
+        results = results_of(journal)
         for output in OUTPUTS:
             results.save(folder / output, overwrite=True)
     return results

@@ -21,6 +21,7 @@ from rstormr_env._envs import (
     new_batch,
     transitions,
 )
+from rstormr_env._requests import StraightRun
 from rstormr_env._rules import totals_in
 from rstormr_env._support import Array, on_torch_threads
 
@@ -71,19 +72,65 @@ class Tally:
         self.sums["decisions"] += 1
         self.sums["seconds"] += seconds
 
-    def row(self) -> Row:
-        """Give the finished episode's columns."""
-        return (self.outcome or {}) | self.sums
+    def rows(self) -> list[Row]:
+        """Give the finished episode's columns, as its only row."""
+        return [(self.outcome or {}) | self.sums]
+
+
+class _TallyByStretch(Tally):
+    """It counts each step in the stretch of the latest arrival, and the warm-up in none."""
+
+    def __init__(self, env: Any, info: dict[str, Any], run: StraightRun) -> None:
+        super().__init__(env, info)
+        self._run, self._totals, self._stall = run, totals_in(info), len(run.stretch_of)
+        blank = self.sums | dict.fromkeys(self._totals, 0)
+        self._sums = [dict(blank) for _ in range(run.stretch_of.max() + 2)]  # the last is for -1
+
+    def add(self, reward: float, terminated: bool, truncated: bool, info: dict[str, Any]) -> None:
+        turn, stretch_of = max(info["arrivals"] - 1, 0), self._run.stretch_of
+        if info["stalled"]:  # its penalty must count, even if it comes in a warm-up
+            turn = self._stall = turn + int((stretch_of[turn:] >= 0).argmax())
+        self.sums, before, self._totals = (
+            self._sums[stretch_of[turn]],
+            self._totals,
+            totals_in(info),
+        )
+        for name, total in self._totals.items():
+            self.sums[name] += total - before[name]
+        super().add(reward, terminated, truncated, info)
+
+    def rows(self) -> list[Row]:
+        """Give a row for each stretch. Those that a stall cut short have failed."""
+        run, rows = self._run, []
+        for stretch, sums in enumerate(self._sums[:-1]):
+            inside = run.stretch_of == stretch
+            counts = {
+                "arrivals": int(inside.sum()),
+                "departures": int(run.departures[inside].sum()),
+            }
+            where = {"stretch": stretch, "period": run.periods[stretch]}
+            rows.append(sums | counts | {"failed": bool(inside[self._stall :].any())} | where)
+        return rows
+
+
+def new_tally(env: Any, info: dict[str, Any], run: StraightRun | None) -> Tally:
+    """Begin to tally an episode, or the stretches of a run through a log."""
+    return Tally(env, info) if run is None else _TallyByStretch(env, info, run)
+
+
+def tallied(env: Any, player: Player, run: StraightRun | None = None, **reset: Any) -> Tally:
+    """Play to the end. With `run`, the episode is that, and is tallied by its stretches."""
+    first = env.reset(**reset)
+    tally = new_tally(env.unwrapped, first[1], run)
+    for step in transitions(env, player, *first):
+        tally.add(step.reward, step.terminated, step.truncated, step.info)
+        tally.decided(step.seconds)
+    return tally
 
 
 def play(env: Any, player: Player, **reset: Any) -> Row:
     """Play to the end. With the default weights, `cost` is minus the return."""
-    first = env.reset(**reset)
-    tally = Tally(env.unwrapped, first[1])
-    for step in transitions(env, player, *first):
-        tally.add(step.reward, step.terminated, step.truncated, step.info)
-        tally.decided(step.seconds)
-    return tally.row()
+    return tallied(env, player, **reset).rows()[0]
 
 
 def play_together(

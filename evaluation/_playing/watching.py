@@ -7,13 +7,12 @@ import numpy as np
 
 from rstormr_env._envs import WEIGHTS, Player, Settings, compress, is_compact
 from rstormr_env._page import Decision, Shown
+from rstormr_env._requests import StraightRun
 from rstormr_env._support import Array
 
 from .._reports import Row
-from .episode import play, play_together, scored_env
-from .wrapped import Wrapper, play_wrapped
-
-Start = tuple[dict[str, Any], int]  # an instance, and the seed of its episode
+from .episode import play_together, scored_env, tallied
+from .wrapped import Start, Wrapper, play_wrapped
 
 
 class _Noting(Player):
@@ -43,16 +42,22 @@ def _ratings(policy: Any, observation: Array, legal: Array) -> list[float]:
     return chances[legal].round(3).tolist()
 
 
-def _decisions(env: Any, start: Start, actions: Sequence[int], rater: Any) -> list[Decision]:
-    """Play the actions again, and note what each was chosen from."""
+def _decisions(
+    env: Any, start: Start, actions: Sequence[int], rater: Any, turns: range | None
+) -> list[Decision]:
+    """Play the actions again, and note what each was chosen from: all, or those of some turns."""
     observation, info = env.reset(seed=start[1], options=start[0])
     keeper, decisions = env._record_keeper(), []
     unlisted = len(env.record()["moves"]) - len(keeper.moves(env._actions))  # retrieval's stores
     for action in actions:
-        legal, done = np.flatnonzero(info["action_mask"]), len(keeper.moves(env._actions))
-        ratings = _ratings(rater, observation, legal) if rater is not None else None
-        decisions.append(Decision(unlisted + done, action, legal.tolist(), ratings))
+        seen, legal = observation, np.flatnonzero(info["action_mask"])
+        done = len(keeper.moves(env._actions))
         observation, *_, info = env.step(action)
+        if turns is not None and info["arrivals"] > turns.stop:
+            break
+        if turns is None or info["arrivals"] > turns.start:
+            ratings = _ratings(rater, seen, legal) if rater is not None else None
+            decisions.append(Decision(unlisted + done, action, legal.tolist(), ratings))
     return decisions
 
 
@@ -74,8 +79,12 @@ def watch(
     batch: Sequence[Start] = (),
     wrapper: Wrapper | None = None,
     rated: bool = True,
+    run: StraightRun | None = None,
+    stretch: int = 0,
 ) -> tuple[Row, Shown]:
     """Play from `start`, beside the others of any `batch` that it is in.
+
+    With `run`, the episode is that, and only one `stretch` of it is shown and scored.
 
     Probabilities are asked for afterwards, so those of a policy with a state are left out. So are
     those of a wrapped policy, whose actions need not be the yard's cells.
@@ -89,16 +98,22 @@ def watch(
             bare.append(inner)
             return wrapper(inner)
 
-        row = play_wrapped(settings, policy, noting, instances, seeds, bool(batch))[at]
+        row = play_wrapped(settings, policy, noting, instances, seeds, bool(batch), run)[
+            stretch + at
+        ]
         actions, rated = bare[at]._asked, False
     else:
         player = _Noting(policy, seeds[0], at, bool(batch) and env._settings.choices_only)
         if batch:
             row = play_together(settings, policy, instances, seeds, player)[at]
         else:
-            row = play(env, player, seed=start[1], options=start[0])
+            row = tallied(env, player, run, seed=start[1], options=start[0]).rows()[stretch]
         actions, rated = player.asked, rated and player._state is None
     rater = policy if rated and hasattr(policy, "probabilities") else None
-    decisions = _decisions(env, start, [*map(int, actions)], rater)
+    turns = None if run is None else run.turns_of(stretch)
+    decisions = _decisions(env, start, [*map(int, actions)], rater, turns)
     weights = [getattr(settings, weight) for weight in WEIGHTS]
-    return row, Shown(name, env.record(), decisions, weights, _note_on(row))
+    note = _note_on(row)
+    if turns is not None and len(turns) < row["arrivals"]:
+        note += " Only the busiest site is shown."
+    return row, Shown(name, env.record(), decisions, weights, note, turns)

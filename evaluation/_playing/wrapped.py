@@ -9,10 +9,12 @@ import gymnasium as gym
 import numpy as np
 
 from rstormr_env._envs import TASKS, Caller, Settings
+from rstormr_env._requests import StraightRun
 
 from .._reports import Row
-from .episode import Tally, scored_env
+from .episode import Tally, new_tally, scored_env
 
+Start = tuple[dict[str, Any], int]  # an instance, and the seed of its episode
 Wrapper = Callable[[gym.Env[Any, Any]], gym.Env[Any, Any]]
 _MOST_IDLE = 10_000  # steps of the wrapper without one of the yard
 
@@ -25,6 +27,7 @@ class _Scoring:
 
     _settings: Settings
     _start: tuple[Settings, dict[str, Any], int]
+    _run: StraightRun | None
     _tally: Tally | None = None
     _asked: list[Any]  # the episode's actions, with the illegal ones
 
@@ -35,7 +38,7 @@ class _Scoring:
         if self._settings != settings:
             raise ValueError("the wrapper changed a setting of the yard; give that to the Case")
         observation, info = super().reset(seed=seed, options=instance)  # type: ignore[misc]
-        self._tally = self._tally or Tally(self, info)
+        self._tally = self._tally or new_tally(self, info, self._run)
         return observation, info
 
     def __reduce_ex__(self, protocol: Any) -> Any:
@@ -61,12 +64,12 @@ def _with_scoring(task: str) -> type:
 class _Yard:
     """A wrapped environment, and what it last showed. Each has a fresh wrapper."""
 
-    def __init__(self, bare: Any, wrapper: Wrapper, instance: dict[str, Any], seed: int) -> None:
-        bare._start, bare._asked = (bare._settings, instance, seed), []
+    def __init__(self, bare: Any, wrapper: Wrapper, start: Start, run: StraightRun | None) -> None:
+        bare._start, bare._run, bare._asked = (bare._settings, *start), run, []
         self._bare, self._idle, self.env = bare, 0, wrapper(bare)
         if id(getattr(self.env, "unwrapped", None)) != id(bare):
             raise ValueError(f"a wrapper must return the environment, wrapped; got {self.env!r}")
-        first = self.env.reset(seed=seed)
+        first = self.env.reset(seed=start[1])
         if bare._tally is None:
             raise ValueError("the wrapper's reset did not reset the environment inside it")
         self.tally: Tally = bare._tally
@@ -124,10 +127,14 @@ def play_wrapped(
     instances: Sequence[Any],
     seeds: Sequence[int],
     batched: bool,
+    run: StraightRun | None = None,
 ) -> list[Row]:
-    """Give a row for each instance. Unless `batched`, there is one, and it has no batch's axis."""
+    """Give a row for each instance. Unless `batched`, there is one, and it has no batch's axis.
+
+    With `run`, the only instance is that, and there is a row for each of its stretches.
+    """
     starts, kind = zip(instances, seeds, strict=True), _with_scoring(settings.task)
-    yards = [_Yard(scored_env(settings, policy, kind), wrapper, *start) for start in starts]
+    yards = [_Yard(scored_env(settings, policy, kind), wrapper, start, run) for start in starts]
     caller = Caller(policy, seeds[0], wrapped=True)
     while playing := [yard for yard in yards if not yard.tally.outcome]:
         asked = yards if caller.remembers else playing
@@ -137,4 +144,4 @@ def play_wrapped(
                 yard.step(action, seconds / len(playing))
     for yard in yards:
         yard.env.close()
-    return [yard.tally.row() for yard in yards]
+    return [row for yard in yards for row in yard.tally.rows()]

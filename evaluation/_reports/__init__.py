@@ -1,7 +1,7 @@
 """Means with intervals, and the tables and plots that show them."""
 
 from .._tasks import Row
-from .captions import about_figures, caption_of
+from .captions import about_figures, about_whole_runs, caption_of
 from .groups import grouped, trained
 from .numbers import key_of, shown
 from .plot import COLOURS, MARKERS, plot_summary

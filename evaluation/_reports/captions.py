@@ -68,10 +68,24 @@ def _about_play(rows: list[Row], reference: str | None) -> Iterator[str]:
         yield f"{which} of {reference} are read from the published results."
 
 
+def about_whole_runs(summary: list[Line]) -> Iterator[str]:
+    """Give each policy's moves in all and its costliest stretch, on a log that was played whole."""
+    for line in summary:
+        if row := line.get("costliest"):
+            yield (
+                f"{line['policy']} in {line['case']}: {line['moves']:,.0f} relocations for "
+                f"{line['departures']:,} departures. Its costliest stretch is instance "
+                f"{row['instance']}, from {row['period']}, at "
+                f"{row['cost'] / max(row['departures'], 1):.2f} for each."
+            )
+
+
 def caption_of(suite: str, rows: list[Row], summary: list[Line], reference: str | None) -> str:
     """Write the caption of a benchmark's table."""
     episodes = summary[0]["episodes"] // summary[0].get("runs", 1)
     notes = [f"{suite}: {episodes} episode{'s' * (episodes > 1)} a case, mean ± 95% interval."]
+    if "period" in rows[0]:
+        notes = [f"{suite}: one run through the log, mean ± 95% interval."]
     proved = {
         (row["case"], row["instance"], row.get("run")): row["bound_proved"]
         for row in rows
@@ -81,6 +95,6 @@ def caption_of(suite: str, rows: list[Row], summary: list[Line], reference: str 
         notes += [f"{loose} of {len(proved)} bounds met their time limit, and may be loose."]
     notes += about_figures(rows)
     if counts := [line["stretches"] for line in summary if "stretches" in line]:
-        notes += [about_stretches(counts)]
+        notes += [about_stretches(counts, "period" in rows[0])]
     notes += [*LINEUPS[task_of_row(rows[0])].notes(rows), *_about_runs(rows)]
     return " ".join([*notes, *_about_play(rows, reference)])

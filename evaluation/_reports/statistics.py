@@ -64,7 +64,7 @@ def by_stretch(values: Array, stretches: Array, among: Array | None = None) -> A
     return values.mean() + (len(inside) - 1) * (without.mean() - without)
 
 
-def about_stretches(counts: Collection[int]) -> str:
+def about_stretches(counts: Collection[int], whole: bool = False) -> str:
     """Say what intervals on a log are taken over, given how many stretches each one has."""
     enough = sorted({count for count in counts if count > 1})
     words = []
@@ -72,9 +72,10 @@ def about_stretches(counts: Collection[int]) -> str:
         span = " to ".join(map(str, dict.fromkeys([enough[0], enough[-1]])))
         words += [f"On a log, the interval is over {span} separate stretches of it."]
     if min(counts, default=2) < 2:
+        advice = "Give" if whole else "Play more episodes, or give"
         words += [
-            "Where the episodes cover only one stretch of a log, there is no interval. Play more, "
-            "or give a longer log: the part that is reported on needs 300 departures, and in flow "
-            "three times the horizon."
+            f"Where only one stretch of a log is played, there is no interval. {advice} a longer "
+            "log: the part that is reported on needs 300 departures over two or more days, or 900 "
+            "if nothing marks its days."
         ]
     return " ".join(words)

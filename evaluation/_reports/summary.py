@@ -87,11 +87,20 @@ def _differences(own: Sums, other: Sums, name: str) -> dict[str, Estimate]:
     return line | {f"percent_vs_{key_of(name)}": percent}
 
 
+def _rate(row: Row) -> float:
+    return row["cost"] / max(row["departures"], 1)
+
+
 def _counts(runs: list[Runs], sums: Sums) -> Line:
     rows = [row for case in runs for run in case for row in run]
-    line, (count, units) = {"episodes": len(rows)}, sums.columns["cost"].shape
+    line: Line = {"episodes": len(rows)}
+    count, units = sums.columns["cost"].shape
     line |= {"runs": count} if sums.method else {}
     line |= {"stretches": units} if any(row.get("stretch") is not None for row in rows) else {}
+    if len(runs) == 1 and "period" in rows[0]:
+        moves, departures = (sum(row[key] for row in rows) for key in ("relocations", "departures"))
+        line |= {"moves": moves / count, "departures": departures // count}
+        line["costliest"] = max(rows, key=_rate)
     return line | {name: sum(row[name] for row in rows) for name in _FAULTS}
 
 
@@ -164,7 +173,8 @@ def worst_pair(
     """Find the method's row that cost the most above the reference's.
 
     `case` and `instance` narrow the search. If the reference has runs, the row is set against
-    their median one.
+    their median one. On a log that was played whole, it is the method's costliest stretch, and the
+    reference's own is paired with itself.
     """
     pairs = _against_reference(episodes, [*references_of(episodes, reference)], reference, name)
     found = [
@@ -176,6 +186,8 @@ def worst_pair(
     ]
     if not found:
         raise ValueError(f"these results have no instance {instance} for {name}")
+    if "period" in episodes[0]:
+        return max(found, key=lambda pair: _rate(pair[0]))
     row, rival = max(found, key=lambda pair: pair[0]["cost"] - pair[1]["cost"])
     if (row["case"], row["policy"]) == (rival["case"], rival["policy"]):
         raise ValueError(f"{name} is the reference; name another with --reference")

@@ -1,6 +1,7 @@
 """A summary as a table for the terminal, Markdown or LaTeX."""
 
 import re
+import textwrap
 from typing import Any
 
 from tabulate import tabulate
@@ -66,18 +67,21 @@ def render(
     references: dict[str, str],
     pairings: dict[str, Pairing],
     caption: str,
+    notes: list[str],
     style: str,
 ) -> str:
-    """Write the policies' table with its caption, and one for each way that cases are paired."""
+    """Write the policies' table with its caption, one for each pairing of cases, and any notes."""
     summary = with_decimals(summary)
     if style == "text":
-        return as_text(summary, references, pairings, caption)
+        below = [textwrap.fill(note, 100, subsequent_indent="  ") + "\n" for note in notes]
+        return as_text(summary, references, pairings, caption) + "\n" * bool(notes) + "".join(below)
     with_runs = any("runs" in line for line in summary)
     tables = [_table([_cells(line, references, with_runs) for line in summary], caption, style)]
     for name, pairing in pairings.items():
         if lines := [line for line in summary if f"cost_vs_{key_of(name)}" in line]:
             cells = [_paired_cells(line, name, pairing.title) for line in lines]
             tables.append(_table(cells, pairing.caption, style))
+    tables += [f"{'% ' if style == 'latex' else ''}{_escape(note, style)}\n" for note in notes]
     return "\n".join(tables)
 
 

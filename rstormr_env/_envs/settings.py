@@ -54,7 +54,7 @@ class Settings:
     compact_planes: ClassVar[tuple[str, ...]]
     log_setting: ClassVar[str]  # the one that takes a log
     forecast_setting: ClassVar[str | None] = None  # the one that our own methods learn from
-    needs_arrivals: ClassVar[bool] = False  # in a log
+    log_use: ClassVar[str] = "orders"  # what it takes from a log: that, or "traffic"
     size_settings: ClassVar[tuple[str, ...]] = SIZE  # those that a suite fixes
 
     rows: int = setting(9, int, "The rows of the storage area, from 1 to `cols`.", least=1)

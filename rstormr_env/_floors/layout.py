@@ -2,17 +2,25 @@
 
 import functools
 import hashlib
+import itertools
 import reprlib
 import warnings
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support import MAX_SIDE, Array, decode_text, whole_number
+from .._support import Array, decode_text, whole_number
 from .aisles import anneal_aisles
-from .maps import IO, MOST_BYTES, MOST_LINES, STORAGE, WALL, idle_doors, read_map
+from .maps import IO, MOST_BYTES, STORAGE, WALL, idle_doors, read_map
+
+
+def _rectangle(rows: Any) -> Array:
+    """Make an array of rows that may differ in length."""
+    if isinstance(rows, list | tuple) and all(np.ndim(row) == 1 for row in rows):
+        return np.array([*itertools.zip_longest(*rows, fillvalue=False)]).T
+    return np.asarray(rows)
 
 
 class Layout:
@@ -21,7 +29,8 @@ class Layout:
     Args:
         text: The map, with a line for each row, and row 0 last. `.` is a storage cell, `#` a wall
             or a pillar, and `=` an I/O cell. It has at most 65 lines, all of one length of at most
-            64 cells. CSV with one of those marks in each field reads the same.
+            64 cells. A larger one is cut down to its storage cells and the I/O cells beside them.
+            CSV with one of those marks in each field reads the same.
     """
 
     def __init__(self, text: str) -> None:
@@ -40,7 +49,10 @@ class Layout:
             content = file.read(4 * MOST_BYTES + 4)
         try:
             if content.startswith((b"PK\3\4", b"\xd0\xcf")):
-                raise ValueError("this is a workbook; save the sheet as CSV")
+                raise ValueError(
+                    "this is a workbook; save the sheet as CSV. If it holds numbers, give those "
+                    "to Layout.from_arrays"
+                )
             layout = cls(text := decode_text(content)[0])
         except ValueError as error:
             raise ValueError(f"{path}: {error}") from None
@@ -55,17 +67,14 @@ class Layout:
         """Return the layout with these cells. All others are walls.
 
         Args:
-            storage: Booleans by row and column, with row 0 first, that flag the storage cells.
+            storage: Booleans by row and column, with row 0 first, that flag the storage cells. A
+                short row ends in walls.
             io: The same, for the I/O cells.
         """
-        storage, io = np.asarray(storage), np.asarray(io)
+        storage, io = _rectangle(storage), _rectangle(io)
         if storage.ndim != 2 or storage.shape != io.shape:
             raise ValueError(
                 f"storage and io must be 2-D, and of one shape; got {storage.shape} and {io.shape}"
-            )
-        if storage.shape[0] > MOST_LINES or storage.shape[1] > MAX_SIDE:
-            raise ValueError(
-                f"a layout has at most {MOST_LINES} rows of {MAX_SIDE}; got {storage.shape}"
             )
         if not np.isin([storage, io], (0, 1)).all():
             raise ValueError("storage and io must hold booleans, as `codes == 2` does")

@@ -10,7 +10,7 @@ import numpy as np
 from .._support import MAX_SIDE, Array
 
 STORAGE, WALL, IO = ".#="
-MOST_LINES, MOST_BYTES = MAX_SIDE + 1, 2**17
+MOST_LINES, MOST_BYTES = MAX_SIDE + 1, 2**20
 _KEY = f"{STORAGE!r} for a storage cell, {WALL!r} for a wall or {IO!r} for an I/O cell"
 
 
@@ -62,14 +62,19 @@ def _cells(text: str) -> list[list[str]]:
     return found
 
 
-def _check_size(rows: list[list[str]], read: Map) -> None:
-    if len(rows) > MOST_LINES:
-        raise ValueError(f"the map has {len(rows):,} lines, and the limit is {MOST_LINES}")
-    for number, row in enumerate(rows):
-        if len(row) > MAX_SIDE:
-            raise ValueError(
-                f"line {read.line + number} has {len(row):,} cells, and the limit is {MAX_SIDE}"
-            )
+def within_limit(marks: Array) -> tuple[slice, slice]:
+    """Give the part of a map to keep. One that is too large loses the surround of no use."""
+    if marks.shape[0] <= MOST_LINES and marks.shape[1] <= MAX_SIDE:
+        return np.s_[0:, 0:]
+    storage = marks == STORAGE
+    used = np.argwhere(storage | (neighbours(storage) & (marks == IO)))
+    (top, left), (bottom, right) = (used.min(0), used.max(0) + 1) if len(used) else ((0, 0), (1, 1))
+    if bottom - top > MOST_LINES or right - left > MAX_SIDE:
+        raise ValueError(
+            f"the map's storage cells, and the I/O cells beside them, take {bottom - top:,} lines "
+            f"of {right - left:,} cells, and the limit is {MOST_LINES} lines of {MAX_SIDE}"
+        )
+    return np.s_[top:bottom, left:right]
 
 
 def _check_marks(rows: list[list[str]], read: Map) -> None:
@@ -81,8 +86,7 @@ def _check_marks(rows: list[list[str]], read: Map) -> None:
         for column, mark in enumerate(row):
             if mark not in (STORAGE, WALL, IO):
                 found = f"has {mark[:20]!r}" if mark.strip() else "is blank"
-                hint = ". Layout.from_arrays takes a grid of numbers" * mark.isdigit()
-                raise ValueError(f"{read.where(number, column)} {found}; it must be {_KEY}{hint}")
+                raise ValueError(f"{read.where(number, column)} {found}; it must be {_KEY}")
         if len(row) != len(rows[0]):
             raise ValueError(
                 f"{read.where(number, min(len(row), len(rows[0])))}: this line has {len(row)} "
@@ -110,10 +114,14 @@ def idle_doors(read: Map) -> list[str]:
 
 def read_map(text: str) -> Map:
     """Check a map, and return its marks. Blank lines and columns around it are left out."""
-    if len(text) > MOST_BYTES:
+    marks = re.sub(r'[\s,;|"-]', "", text[:MOST_BYTES])
+    if 3 * sum(map(str.isdigit, marks)) > len(marks):
         raise ValueError(
-            f"a map has at most {MOST_LINES} lines of {MAX_SIDE} cells; this is longer"
+            f"this is a grid of numbers, and a map has {_KEY}. Only you know what each number "
+            "stands for, so give it to Layout.from_arrays, as the manual's page on layouts shows"
         )
+    if len(text) > MOST_BYTES:
+        raise ValueError(f"a map has at most {MOST_BYTES:,} characters; this is longer")
     text = text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
     rows = _cells(text)
     if not (used := [number for number, row in enumerate(rows) if row]):
@@ -123,7 +131,9 @@ def read_map(text: str) -> Map:
     indent = min(len(line) - len(line.lstrip(" ")) for line in text.split("\n") if line.strip())
     rows = [row[blank:] for row in rows]
     read = Map(["".join(row) for row in rows], 1 + used[0], 1 + (blank or indent))
-    _check_size(rows, read)
     _check_marks(rows, read)
+    lines, columns = within_limit(read.marks())
+    kept = [line[columns] for line in read.lines[lines]]
+    read = Map(kept, read.line + lines.start, read.column + columns.start)
     _check_routes(read)
     return read

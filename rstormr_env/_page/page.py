@@ -31,25 +31,38 @@ class Shown(NamedTuple):
     decisions: Sequence[Decision] = ()
     weights: Sequence[float] = (1, 1, 0)  # of relocations, I/O usage and distance in the cost
     note: str = ""
+    turns: range | None = None  # in flow: only the moves that follow these arrivals, counted from 0
 
 
 def _data_of(episode: Shown) -> dict[str, Any]:
     """Each move is a list, whose fields `readEpisode` in timeline.js names."""
-    replay, moves, spent = replay_of(episode.record), [], 0.0
+    replay, moves = replay_of(episode.record), []
     finder, shifting = replay.finder, "events" in episode.record
     floor = str(finder.layout or "").split()[::-1] or [
         "=" * replay.cols,
         "." * replay.cols * replay.rows,
     ]
+    stores = [index for index, move in enumerate(replay.moves) if move["kind"] == "store"]
+    shown = range(len(replay.moves))
+    if episode.turns is not None:
+        edges = [*stores, len(shown)]
+        shown = range(
+            *(edges[min(at, len(stores))] for at in (episode.turns.start, episode.turns.stop))
+        )
+    for index in range(shown.start):
+        replay.play(index)
+    skipped, totals = replay.done, replay.totals.values()
+    spent = sum(a * b for a, b in zip(episode.weights, totals, strict=True))
     first = {
         "grid": finder.grid.tolist(),
-        "plan": [] if shifting else [*range(1, replay.loads + 1)],
+        "plan": replay.numbers() if shifting else [*range(1, replay.loads + 1)],
     }
-    for index, move in enumerate(replay.moves):
-        event, before = replay.done - replay.returning, spent
+    for index in shown:
+        move = replay.moves[index]
+        event, before = replay.done - replay.returning - skipped, spent
         replay.play(index)
         kind, load, path = move["kind"], int(move["load"]), [*map(int, replay.cells_of(move))]
-        spent = sum(a * b for a, b in zip(episode.weights, replay.totals.values(), strict=True))
+        spent = sum(a * b for a, b in zip(episode.weights, totals, strict=True))
         place = replay.numbers().index(load) if shifting and kind == "store" else None
         stays = int(finder.grid[path[-1]] == load)
         moves.append([kind, load, event, round(spent - before, 9), stays, place, path])
@@ -59,10 +72,10 @@ def _data_of(episode: Shown) -> dict[str, Any]:
         "floor": "".join(floor),
         "cols": replay.cols,
         "shifting": shifting,
-        "events": [*map(int, replay.turns)],
-        "lastEvent": replay.done - replay.returning,
+        "events": [*map(int, replay.turns[skipped : replay.done if episode.turns else None])],
+        "lastEvent": replay.done - replay.returning - skipped,
         "moves": moves,
-        "decisions": episode.decisions,
+        "decisions": [one._replace(move=one.move - shown.start) for one in episode.decisions],
     }
 
 

@@ -1,17 +1,17 @@
 """Samplers, which give the order in which loads are requested, and flow's traffic."""
 
 from .events import MOST_STORES, check_events, numbered
-from .history import History, hold_out_end, log_with_notes
-from .log_columns import at_clock_change
-from .log_file import log_from_json, log_to_json
-from .log_notes import about_ties
+from .history import REPEATS, History, account_of, earlier_part, hold_out_end, orders_alone
+from .learnt_spans import Span, check_unseen, span_of
+from .log_json import log_from_json, log_to_json
+from .log_stays import SAME_DAY
 from .log_traffic import (
     LATER,
     TRAFFICS,
     LogTraffic,
     Traffic,
     log_of_traffic,
-    most_present,
+    peak_of,
     stays_of,
     traffic_of,
     turned_away,
@@ -31,4 +31,4 @@ from .samplers import (
     source_of,
     usual_forecast,
 )
-from .stretches import stretches_of, traffic_stretches
+from .stretches import StraightRun, straight_run, stretches_of, traffic_stretches

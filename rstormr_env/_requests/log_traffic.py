@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support import Array, entry, one_of
-from .history import FLIGHTS, History, log_with_notes
-from .stays import Stays
+from .history import FLIGHTS, History, log_of_ranks
+from .stays import Stays, ranks_of
 
 LANDINGS = ("landings", "landings-later")
 LATER = dict([FLIGHTS, LANDINGS])  # for each named log to learn from, the one to report on
@@ -31,7 +31,7 @@ class LogTraffic(NamedTuple):
 
 
 @entry
-def _places(happenings: Array, loads: int) -> Array:
+def events_of(happenings: Array, loads: int) -> Array:
     """Turn loads that come (+) and go (−) into events. The lower number is planned to leave first.
 
     Both events of a load that finds the yard full become 0.
@@ -59,40 +59,35 @@ def stays_of(history: History) -> Stays:
     return history._stays
 
 
-def _in_time(stays: Stays) -> Array:
-    """Sort the arrivals, followed by the departures, by yard and then by time."""
-    return np.lexsort([np.concatenate([stays.came, stays.went]), np.tile(stays.yard, 2)])
-
-
 @functools.lru_cache(16)
 def traffic_of(history: History, loads: int) -> LogTraffic:
     """Work out the log's events for a yard that holds this many loads."""
-    stays = stays_of(history)
-    numbers, ranks = np.arange(1, len(stays.yard) + 1), np.concatenate([stays.came, stays.went])
-    in_time = _in_time(stays)
-    happenings = np.concatenate([numbers, -numbers])[in_time]
+    happenings = (stays := stays_of(history)).in_time()
     # The whole log settles who is turned away, and then what lies outside the windows is dropped.
-    kept = _places(happenings, loads) != 0
+    kept = events_of(happenings, loads) != 0
     if not stays.whole:
-        opens, closes = stays.opens[stays.yard], stays.closes[stays.yard]
-        stays_on = (stays.went >= opens) & (opens < closes)
-        kept &= (np.tile(stays_on, 2) & (ranks < np.tile(closes, 2)))[in_time]
+        load = abs(happenings) - 1
+        opens, closes, went = stays.opens[stays.yard], stays.closes[stays.yard], stays.went
+        ranks = np.where(happenings > 0, stays.came[load], went[load])
+        kept &= ((went >= opens) & (opens < closes))[load] & (ranks < closes[load])
     if not len(happenings := happenings[kept]):
         raise ValueError(f"the log {history.__name__!r} is too short for flow: it has no arrival")
     yards = np.unique(stays.yard[abs(happenings) - 1], return_inverse=True)[1]
     first_event = np.append(0, np.bincount(yards).cumsum())
     by_yard = np.split(happenings, first_event[1:-1])
-    events = np.concatenate([_places(one, loads) for one in by_yard])
+    events = np.concatenate([events_of(one, loads) for one in by_yard])
     stored, groups = happenings[events > 0] - 1, yards[events > 0]
     first_store = np.append(0, np.bincount(groups).cumsum())
     columns = np.flatnonzero(events > 0), stored, groups, first_store, first_event
     return LogTraffic(events, *(column.astype(np.int32) for column in columns))
 
 
-def most_present(history: History) -> int:
-    """The most loads that the log has in one yard at once."""
-    stays = stays_of(history)
-    return int(np.repeat([1, -1], len(stays.yard))[_in_time(stays)].cumsum().max())
+def peak_of(history: History | None) -> int | None:
+    """Give the most loads that a user's whole log has in one yard at once."""
+    if history is None or history._origin is None:
+        return None
+    stays_of(history)
+    return history._origin.peak
 
 
 def turned_away(history: History, loads: int) -> float:
@@ -106,8 +101,13 @@ def _landings(name: str) -> History:
     """Half a year of the flights from JFK, gate to gate. See scripts/derive_landings.py."""
     with np.load(Path(__file__).with_name("landings.npz")) as file:
         gaps, flown, late = file[name].astype(np.int64)
-    planned = np.datetime64("2013-01-01T00:00") + gaps.cumsum()
-    return log_with_notes(planned, planned + late, None, name, planned + late - flown)[0]
+    planned = gaps.cumsum()  # in minutes, from the year's start
+    log = log_of_ranks(
+        name, planned + late, 0 * planned, planned, planned // 1440 - gaps[0] // 1440
+    )
+    went, came = ranks_of(np.concatenate([planned + late, planned + late - flown])).reshape(2, -1)
+    log._take_stays(came, went)
+    return log
 
 
 def log_of_traffic(traffic: Traffic) -> History | None:

@@ -1,33 +1,30 @@
 """Text as people save it, and as we write it for spreadsheets."""
 
-import codecs
 import csv
 import io
 from collections.abc import Iterable
 from typing import Any
 
 # Left to choose among all, charset-normalizer finds odd code pages in short Western text.
-_LIKELY = ["utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "cp1251", "cp932"]
+_LIKELY = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "cp1251", "cp932"]
 
 
-def decode_text(content: bytes, encoding: str | None = None) -> tuple[str, str | None]:
-    """Text as editors and spreadsheets save it, and the code page if one had to be assumed."""
+def decode_text(content: bytes, encoding: str | None = None) -> tuple[str, str]:
+    """Give text as editors and spreadsheets save it, and the encoding that it was read in."""
     from charset_normalizer import from_bytes
 
-    # It would also misread valid UTF-8 that is short and has many symbols.
-    is_utf8 = b"\0" not in content[:20] and content.decode(errors="ignore").encode() == content
-    found = None if is_utf8 else from_bytes(content, threshold=1, cp_isolation=_LIKELY).best()
-    if encoding is None or content.startswith(codecs.BOM_UTF8) or (found and found.bom):
-        encoding = guess = found.encoding if found else "utf-8"
-    else:
-        guess = None
+    # Only a byte-order mark overrules the user, and no code page is likelier than valid UTF-8.
+    found = from_bytes(content, threshold=1, cp_isolation=_LIKELY)
+    best = min(found, key=lambda match: match.encoding != "utf_8", default=None)
+    if best and (best.bom or not encoding):
+        encoding = best.encoding
     try:
-        text = content.decode(encoding).lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+        text = io.TextIOWrapper(io.BytesIO(content), encoding or "utf_8").read()
     except LookupError:
         raise ValueError(f"unknown encoding {encoding!r}; try 'utf-8' or 'cp1252'") from None
-    except UnicodeDecodeError as error:
-        raise ValueError(f"the file is not {encoding} text; pass --encoding ({error})") from None
-    return text, None if encoding.startswith("utf") else guess
+    except UnicodeError as error:
+        raise ValueError(f"the file can't be decoded; pass --encoding ({error})") from None
+    return text.lstrip("\ufeff"), encoding or "utf_8"
 
 
 def csv_text(rows: Iterable[Iterable[Any]]) -> str:

@@ -33,7 +33,7 @@ def log_that_changes(name="log"):
     """In its first four fifths a load leaves before the next comes. Later, five overlap."""
     came = 10 * np.arange(500)
     left = came + np.where(np.arange(500) < 400, 5, 45)
-    return History(left, left, name=name, arrived=came)
+    return History(left, left, name=name, arrived=came, whole=True)
 
 
 def lines_of(policies, case, episodes):
@@ -91,11 +91,13 @@ def test_a_logs_end_is_for_validation_alone():
     assert (trained_on.events.cumsum().max(), len(trained_on.events)) == (1, 800)
     assert np.sign(validated_on.events[:200]).cumsum().max() == 5
     with pytest.warns(UserWarning, match="'log-end', is shorter than one episode"):
-        FlowValidation(yard_mixes(Recipe(task="flow", steps=1, traffic=recipe.traffic))[0], 1)
+        FlowValidation(
+            yard_mixes(Recipe(task="flow", steps=1, loads=73, traffic=recipe.traffic))[0], 1
+        )
 
 
 def test_a_log_takes_the_place_of_a_files_waves_and_no_other_flag_hides_it(rstormr, tmp_path):
-    rows = [f"{n // 10},{9 * n},{9 * n + 20},{9 * n + 20}" for n in range(900)]  # small groups
+    rows = [f"{n // 10},{9 * n},{9 * n + 20},{9 * n + 21}" for n in range(900)]  # small groups
     (tmp_path / "log.csv").write_text("\n".join(["group,arrived,planned,actual", *rows]))
     (tmp_path / "waves.toml").write_text("wave = [1, 2]")
     (tmp_path / "log.toml").write_text('history = "log.csv"')
@@ -123,8 +125,11 @@ def test_a_run_keeps_each_log_of_a_list(tmp_path):
     [
         (["--wave=2,3", "--loads=12,14"], ["n=14 wave=2"]),
         (["--traffic=waves,landings"], ["wave=3", "landings-later"]),
-        (["--history", ROOT / "examples/history.csv"], ["history-later"]),
-        (["--history", ROOT / "examples/history.csv", "--test-traffic=waves"], ["wave=3"]),
+        (["--history", ROOT / "examples/history.csv", "--loads=9"], ["history-later"]),
+        (
+            ["--history", ROOT / "examples/history.csv", "--loads=14", "--test-traffic=waves"],
+            ["wave=3"],
+        ),
     ],
 )
 def test_the_command_closes_with_the_rules_and_resumes(rstormr, flags, cases):
@@ -163,7 +168,7 @@ def test_a_closing_table_on_the_training_log_says_so(rstormr, flags, noted):
         ({"test_traffic": "flights"}, "test_traffic won't do: unknown"),
         ({"traffic": History([1, 2], [1, 2])}, "no arrival times"),
         ({"test_traffic": History([1, 2], [1, 2])}, "no arrival times"),
-        ({"traffic": History([1], [1], arrived=[0])}, "too short to train on"),
+        ({"traffic": History([1], [1], arrived=[0], whole=True)}, "too short to train on"),
     ],
 )
 def test_bad_recipes(changes, cause):

@@ -6,7 +6,7 @@ import shutil
 import numpy as np
 import pytest
 from PIL import Image
-from support import ROOT, untimed
+from support import ROOT, depot, untimed, write_log
 
 from rstormr_eval import SUITES, load_results
 
@@ -57,7 +57,8 @@ def test_what_does_not_go_with_flow_says_so(rstormr, arguments, cause):
 
 def test_a_users_own_traffic(rstormr, tmp_path):
     flags = "benchmark", *YARD, "--history", LOG, "--episodes=30"
-    status, table, notes = rstormr(*flags, "--out=whole")
+    assert "up to 34 loads at once, and a yard of 3x4 has 12 cells" in rstormr(*flags)[2]
+    status, table, _ = rstormr(*flags, "--loads=11", "--out=whole")
     table = " ".join(table.split())
     assert status == 0
     assert all(rule in table for rule in ("min-max", "fewest-blockers", "aisles"))
@@ -65,8 +66,7 @@ def test_a_users_own_traffic(rstormr, tmp_path):
     assert f"turned away: {share:.1%}" in table
     assert 0 < share < 1
     assert "separate stretches" in table
-    assert "The whole log" in notes
-    assert "split by time" in rstormr(*flags, "--policy=rstormr_baselines:MinMax")[2]
+    assert "history-later" in rstormr(*flags, "--loads=11", "--policy=rstormr_baselines:MinMax")[1]
 
 
 @pytest.mark.parametrize(
@@ -76,10 +76,9 @@ def test_a_users_own_traffic(rstormr, tmp_path):
         ("planned,actual,arrived\n1,2,0\n2,3,", "line 3: the arrived is missing"),
         (
             "planned,actual,arrived\n1,2,0\n\n2,3,4",
-            "line 4: actual '3' is before arrived '4', and no",
+            "line 4: the load leaves at 3, before it arrives at 4, and no",
         ),
-        ("planned,actual,arrived\n2027-01-04,2027-01-04,2027-01-04 9:00", "with its times of day"),
-        ("planned,actual,arrived\n1,2,9:00", "planned holds positions, and arrived times of day"),
+        ("planned,actual,arrived\n1,2,9:00", "planned holds numbers, and arrived times of day"),
     ],
 )
 def test_flow_refuses_a_bad_arrival_and_names_its_line(rstormr, tmp_path, rows, cause):
@@ -87,36 +86,28 @@ def test_flow_refuses_a_bad_arrival_and_names_its_line(rstormr, tmp_path, rows, 
     assert cause in rstormr("benchmark", *YARD, "--history=log.csv")[2]
 
 
-def test_the_command_says_how_it_read_the_groups_and_flags_overrule_it(rstormr, tmp_path):
-    came = np.arange(400) / 4
-    left = came + np.random.default_rng(0).gamma(3, 0.8, 400)
-    rows = [f"{a:.4f},{b:.4f},{int(b)}" for a, b in zip(came, left, strict=True)]
-    (tmp_path / "log.csv").write_text("\n".join(["arrived,actual,group", *rows]))
-    flags = "benchmark", *YARD, "--history=log.csv", "--history-columns=planned=arrived"
-    costs = {}
-    for more in ("--quiet", "--one-yard", "--sites"):
-        said = rstormr(*flags, more, "--episodes=8", f"--out={more[2:]}")[2]
-        assert ("plays them as one yard" in said) == (more == "--quiet")
-        costs[more] = load_results(more[2:]).summary()[-1]["cost"].mean
-    assert costs["--quiet"] == costs["--one-yard"] > 3 * costs["--sites"]
-
-
 @pytest.mark.parametrize(
-    ("loads", "note"), [(4, "so some are turned away"), (5, None), (9, "try --loads 5")]
+    ("change", "groups", "cause", "flag"),
+    [
+        (lambda times: times, 2, "--one-yard", "--one-yard"),
+        (lambda times: times, 2, "--sites", "--sites"),
+        (lambda times: times[:, :20], 1, "--whole-log", "--whole-log"),
+        (lambda times: np.r_[times[:2], times[2:] // 1], 1, "--same-day", "--same-day=mixed"),
+        (lambda times: np.c_[times, times[:, 50:90]], 1, "--repeats drop", "--repeats=drop"),
+    ],
 )
-def test_the_command_says_how_full_the_logs_yard_gets(rstormr, tmp_path, loads, note):
-    rows = [f"{n},{n + stay},{n + stay},{stay}" for n in range(99) for stay in (2.5, 4.5)]
-    (tmp_path / "log.csv").write_text("\n".join(["arrived,planned,actual,group", *rows]))
-    flags = "--history=log.csv", "--sites", f"--loads={loads}", "--episodes=1"
-    said = [
-        line for line in rstormr("benchmark", *YARD, *flags)[2].split("\n") if "--loads" in line
-    ]
-    assert [("up to 5 loads" in line, note in line) for line in said] == [(True, True)] * bool(note)
+def test_each_refusal_names_the_flag_that_settles_it(rstormr, change, groups, cause, flag):
+    times = change(depot(30, present=9))
+    log = write_log("log.csv", times, group=np.arange(len(times[0])) % groups)
+    for verb in (["benchmark"], ["train", "--steps=1", "--envs=8", "--validation-episodes=1"]):
+        status, _, error = rstormr(*verb, "--task=flow", "--history", log)
+        assert (status, cause in error, "line " in error) == (1, True, True)
+    assert rstormr("benchmark", "--task=flow", "--history", log, flag)[0] == 0
 
 
-def test_yards_of_several_sizes_get_no_advice_on_loads(rstormr):
-    status, _, said = rstormr("benchmark", "--suite=flow-real", "--history", LOG, "--episodes=1")
-    assert (status, "--loads" in said) == (0, False)
+def test_a_suites_yards_take_the_logs_peak(rstormr):
+    assert rstormr("benchmark", "--suite=flow-real", "--history", LOG, "--out=out")[0] == 0
+    assert {(row["loads"], row["turned_away"]) for row in load_results("out").episodes} == {(34, 0)}
 
 
 def test_the_other_tasks_do_not_read_arrivals(rstormr, tmp_path):

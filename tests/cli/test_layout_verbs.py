@@ -17,7 +17,7 @@ def maps(tmp_path):
     (tmp_path / "second-door.txt").write_text(SECOND.replace("....", "...#", 1))
 
 
-@pytest.mark.parametrize("log", [[], ["--history", ROOT / "examples/history.csv"]])
+@pytest.mark.parametrize("log", [[], ["--history", ROOT / "examples/history.csv", "--fill=0.9"]])
 def test_floor_plans_are_compared_on_the_same_traffic(rstormr, tmp_path, log):
     flags = "--task=layout", "--layout=now.txt", "--layout=second-door.txt", "--episodes=8"
     status, table, _ = rstormr("benchmark", *flags, *log, "--out=out")

@@ -3,14 +3,13 @@
 import json
 import re
 import shutil
-import warnings
 
 import numpy as np
+import openpyxl
 import pytest
-from support import ROOT, untimed
+from support import ROOT, dated, depot, untimed, write_log
 
 from rstormr_agents._training import read_recipe
-from rstormr_cli._load_lists import Hints, read_log
 from rstormr_env import History, sample_requests
 from rstormr_eval import SUITES, load_results
 
@@ -30,33 +29,58 @@ def test_a_log_is_read_as_load_lists_are(tmp_path):
         "Gate log\nSite;ETD;ATD\nN;13.01.2027 9:00;14.01.2027 8:00\nS;1.2.2027 9:00;1.2.2027 9:00\n"
     )
     (tmp_path / "gates.csv").write_text(text + "N;13.01.2027 10:00;13.01.2027 10:05\n", "utf-16")
-    history, _, account = read_log(tmp_path / "gates.csv", Hints(columns="group=Site"))
+    history = History.read(tmp_path / "gates.csv", columns="group=Site")
     assert sample_requests(2, 0, history).tolist() == [2, 1]
-    assert "3 departures in 2 groups" in account
 
 
-def test_every_task_takes_the_same_headers_and_names_all_that_it_lacks(tmp_path):
+def test_headers_that_are_not_found_are_named(tmp_path):
     (log := tmp_path / "log.csv").write_text("In,Due out,Out\n1,5,6\n2,7,5")
-    hints = Hints(columns="planned=Due out,actual=Out,arrived=In")
-    assert "columns 'Due out', 'Out'." in read_log(log, hints).account
-    with pytest.raises(ValueError, match="columns planned=HEADER,actual=HEADER,arrived=HEADER"):
-        read_log(log, Hints(), True)
+    assert History.read(log, columns="planned=Due out,actual=Out,arrived=In") == History(
+        [5, 7], [6, 5], name="log", arrived=[1, 2]
+    )
+    with pytest.raises(ValueError, match="columns planned=HEADER,actual=HEADER"):
+        History.read(log)
     with pytest.raises(ValueError, match=r"'arrival=In' is for no column; .* group, arrived"):
-        read_log(log, Hints(columns="arrival=In"))
+        History.read(log, columns="arrival=In")
 
 
-def test_lines_that_were_exported_twice_are_noted(tmp_path):
-    rows = ["pallet,planned,actual", *(f"P{n},{n // 2},{n // 2}" for n in range(8))]
-    for again, expected in ([], []), (rows[-3:], [True]):
-        (tmp_path / "log.csv").write_text("\n".join(rows + again))
-        notes = [note for note in read_log(tmp_path / "log.csv", Hints()).notes if "twice" in note]
-        assert [note.startswith("line 10 ") and "2 more" in note for note in notes] == expected
+@pytest.mark.parametrize("header", ["Pallet No.", "Load ID", "SSCC"])
+def test_a_named_row_that_was_exported_twice_counts_once(tmp_path, header):
+    rows = [f"{header},planned,actual", *(f"P{n},{n // 2},{n // 2 + 1}" for n in range(8))]
+    (log := tmp_path / "log.csv").write_text("\n".join(rows + rows[-3:]))
+    assert "of 8 departures" in repr(History.read(log))
+    assert "of 11 departures" in repr(History.read(log, repeats="keep"))
+    log.write_text("\n".join([*rows, "P2,0,2"]))
+    with pytest.raises(ValueError, match="line 10 and line 4 give one stay of 'P2' two plans"):
+        History.read(log)
+
+
+def test_a_plan_that_is_the_truth_is_read_only_if_the_user_says_so(tmp_path):
+    log = write_log(tmp_path / "log.csv", depot(3)[[1, 1, 2]])
+    with pytest.raises(ValueError, match="tell every policy the future"):
+        History.read(log)
+    orders = sample_requests(99, 0, History.read(log, columns="planned=actual"))
+    assert orders.tolist() == sorted(orders)
+
+
+def test_several_sheets_with_the_headers_are_refused(rstormr, tmp_path):
+    book = openpyxl.Workbook()
+    for seed, title in enumerate(["May", "June"]):
+        sheet = book.create_sheet(title)
+        for row in [["planned", "actual", "arrived"], *dated(depot(9, seed)).T.tolist()]:
+            sheet.append(row)
+    book.save(tmp_path / "log.xlsx")
+    assert History.read("log.xlsx", sheet="june") == History.read(write_log("log.csv", depot(9, 1)))
+    planning = "plan", ROOT / "examples/loads.csv", "--rows=5", "--cols=6", "--storage=bases"
+    for flags, sheet in (("benchmark", "--episodes=1"), "--sheet"), (planning, "--history-sheet"):
+        assert "sheet 'May', and in 'June' too" in rstormr(*flags, "--history=log.xlsx")[2]
+        assert rstormr(*flags, "--history=log.xlsx", sheet, "May")[0] == 0
 
 
 def test_a_group_is_the_same_however_its_spaces_were_typed(tmp_path):
-    rows = [f"{n},{n},Gate{space}1" for n, space in enumerate([" ", "\xa0", "  ", "\u202f"])]
+    rows = [f"{n},{n + 1},Gate{space}1" for n, space in enumerate([" ", "\xa0", "  ", "\u202f"])]
     (tmp_path / "log.csv").write_text("\n".join(["planned,actual,group", *rows]), "utf-8")
-    assert "4 departures in 1 group" in read_log(tmp_path / "log.csv", Hints()).account
+    assert sample_requests(4, 0, History.read(tmp_path / "log.csv")).tolist() == [1, 2, 3, 4]
 
 
 @pytest.mark.parametrize(
@@ -73,9 +97,10 @@ def test_a_group_is_the_same_however_its_spaces_were_typed(tmp_path):
             "line 3: actual 'x' .* 2 more lines are like it; use",
         ),
         ("1,1\n2,2,2\n3,3,3", "line 3 has more values .* 1 more line is like it; put quotes"),
-        ("1,9:00\n2,9:30", "planned holds positions, and actual times of day"),
+        ("1,9:00\n2,9:30", "planned holds numbers, and actual times of day"),
         ("23:50,00:10\n23:55,23:56", "line 2: .* add dates"),
-        ("1,1\n2,2", "the longest of the log 'log' has 2"),
+        ("1,1\n2,2", "line 2: planned equals actual, as in 100% of the rows"),
+        ("1,2\n2,3", "the longest of the log 'log' has 2"),
     ],
 )
 def test_bad_logs(rstormr, tmp_path, rows, cause):
@@ -90,25 +115,13 @@ def test_parquet_is_refused_by_name(rstormr, tmp_path):
     assert "is Parquet; save it as CSV" in rstormr("benchmark", "--history=log.parquet")[2]
 
 
-@pytest.mark.parametrize("arrivals", [False, True])
 @pytest.mark.parametrize("blank", ["", "NULL", "NaT"])
-def test_a_file_gives_the_log_and_the_notes_that_python_does(tmp_path, arrivals, blank):
-    came = np.datetime64("2027-01-04T00:00") + 37 * np.arange(300)
-    planned = (came + 900).astype("datetime64[D]").astype(came.dtype)
-    actual = came + np.arange(300) ** 2 % 2000
-    actual[actual > came[-1]] = np.datetime64("NaT")
-    rows = [",".join(map(str, row)) for row in zip(planned, actual, came, strict=True)]
-    text = "\n".join(["planned,actual,arrived", *rows]).replace("NaT", blank)
-    (tmp_path / "history.csv").write_text(text)
-    with warnings.catch_warnings(record=True, action="always") as heard:
-        history = History(planned, actual, arrived=came if arrivals else None)
-    log = read_log(tmp_path / "history.csv", Hints(), arrivals)
-    assert (log.history, log.notes) == (history, [str(one.message) for one in heard])
-    said = " ".join(log.notes)
-    assert re.search(
-        f"planned values tie.* {np.isnat(actual).sum()} of the loads have no actual", said
-    )
-    assert ("3 of 300 loads leave as they arrive" in said) == arrivals
+def test_a_file_gives_the_log_that_python_does(tmp_path, blank):
+    times = depot(9)
+    times[1, times[1] > 9] = np.nan
+    log = write_log(tmp_path / "history.csv", times)
+    log.write_text(log.read_text().replace("NaT", blank))
+    assert History.read(log) == History(*dated(times[:2]), arrived=dated(times[2]))
 
 
 def test_plan_fits_to_the_earlier_part_and_estimates_on_the_later(rstormr, tmp_path):
@@ -155,17 +168,20 @@ def test_a_run_keeps_its_log_and_reports_on_the_later_part(rstormr, tmp_path, ta
     assert rstormr(*flags, "--resume")[0] == 0
     method = "--storage=run" if task == "storage" else "--policy=mine=run/best.safetensors"
     scoring = "benchmark", "--rows=4", "--cols=4", "--episodes=1", method, "--history", log
-    status, _, said = rstormr(*scoring)
-    assert (status, "learnt from" in said) == (0, False)
-    log.write_text(log.read_text().replace("\n1,1\n", "\n1,5\n"))
-    assert "run learnt from 'log-earlier', which is not this log's" in rstormr(*scoring)[2]
+    assert rstormr(*scoring)[0] == 0
+    log.write_text("\n".join(log.read_text().split()[:140]))  # so its later part begins sooner
+    assert "learnt from 'log-earlier', which covers 93 to 120 of" in rstormr(*scoring)[2]
+    assert rstormr(*scoring, "--validation")[0] == 0
+    if task == "storage":
+        planning = "plan", ROOT / "examples/loads.csv", "--rows=5", "--cols=6", method
+        assert "learnt from" in rstormr(*planning, "--history", log)[2]
     assert "can't resume" in rstormr(*flags, "--resume")[2]
     log.unlink()
     assert rstormr("train", "--resume", "--out=run", "--test-episodes=0")[0] == 0
     assert sample_requests(120, 0, read_recipe(tmp_path / "run").perturbation).tolist() == list(
         range(1, 121)
     )
-    assert json.loads((tmp_path / "run/history.json").read_text())["format"] == 1
+    assert json.loads((tmp_path / "run/history.json").read_text())["format"] == 2
 
 
 @pytest.mark.parametrize("text", ['{"loss": [1, 0.5]}', "[1, 0.5]"])
@@ -188,17 +204,14 @@ def test_the_real_suite():
     ]
 
 
-@pytest.mark.parametrize(("start", "how"), [(1_800_000_000, "by time"), (0, "by group")])
-def test_the_command_says_how_it_split_a_log(rstormr, tmp_path, start, how):
-    lines = [f"{start + 60 * n},{start + 60 * n},{'ABC'[n % 3]}" for n in range(90)]
-    (tmp_path / "log.csv").write_text("\n".join(["planned,actual,group", *lines]))
-    said = rstormr("benchmark", "--rows=3", "--cols=3", "--episodes=2", "--history=log.csv")[2]
-    assert re.findall(r"is split (by \w+)", said) == [how]
-
-
-@pytest.mark.parametrize(("hour", "noted"), [("02:30", True), ("03:30", False)])
-def test_the_repeated_autumn_hour_is_noted(tmp_path, hour, noted):
-    times = (f"2027-10-31 {clock} Europe/Paris" for clock in ("01:30", hour))
-    (tmp_path / "log.csv").write_text(f"planned,actual\n{','.join(times)}")
-    notes = read_log(tmp_path / "log.csv", Hints()).notes
-    assert ["line 2" in note and "zone repeats" in note for note in notes] == [True] * noted
+def test_a_run_is_not_begun_from_an_agent_that_its_closing_table_could_not_score(rstormr):
+    flags = "train", *TINY, "--task=flow", "--loads=16"
+    status, table, _ = rstormr(
+        *flags, "--out=first", "--history", write_log("all.csv", depot(30, present=9))
+    )
+    assert (status, "one run through the log" in table) == (0, True)
+    shorter = "--history", write_log("some.csv", depot(30, present=9)[:, :180])
+    assert "learnt from 'all-earlier'" in rstormr(*flags, "--init=first", *shorter)[2]
+    assert rstormr(*flags, "--init=first", "--out=second", "--test-episodes=0")[0] == 0
+    scoring = "benchmark", "--task=flow", "--policy=second", *shorter
+    assert "second learnt from 'all-earlier'" in rstormr(*scoring)[2]

@@ -275,7 +275,16 @@ def test_inspect_plays_a_log_whole_or_its_later_part(rstormr, policy):
     lines = (f"{at},{planned:.3f},{actual:.3f}" for at, (planned, actual) in enumerate(times))
     Path("log.csv").write_text("\n".join(["arrived,planned,actual", *lines]))
     again = f"--policy={policy}", "--history=log.csv"
-    rstormr("benchmark", *SMALL, "--task=flow", "--horizon=30", *again, "--episodes=4", "--out=out")
+    rstormr(
+        "benchmark",
+        *SMALL,
+        "--task=flow",
+        "--loads=11",
+        "--horizon=30",
+        *again,
+        "--episodes=4",
+        "--out=out",
+    )
     assert rstormr("inspect", "out", *again, "--html=page.html")[0] == 0
     assert costs_in() == worst_of(policy, "aisles")
     assert "a log with --history" in rstormr("inspect", "out", again[0], "--html=other.html")[2]

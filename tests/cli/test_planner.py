@@ -12,8 +12,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support import ROOT
 
-from rstormr_cli._load_lists import Hints, read_load_list
+from rstormr_cli._load_list import read_load_list
 from rstormr_env import satisfies_arrivals
+from rstormr_env._tables import Hints
 from rstormr_eval._playing import simulate_orders
 
 CLEAN = "load,arrival,departure\nCafé,2,10\n007,1,9\nGröße,3,9\n"
@@ -54,11 +55,11 @@ def test_files_as_people_save_them(tmp_path, content):
 @pytest.mark.parametrize("name", ["€", "™#é", "µ½"])
 def test_short_utf8_is_never_taken_for_a_code_page(tmp_path, name):
     loads = read(tmp_path, f"load,arrival,departure\n{name},1,1\n".encode())
-    assert (loads.names, loads.notes) == ([name], [])
+    assert (loads.names, "--encoding" in loads.account) == ([name], False)
 
 
-def test_a_stray_byte_in_utf8_gets_the_note(tmp_path):
-    assert "pass --encoding" in read(tmp_path, CLEAN.encode() + b"\xe9,4,4").notes[0]
+def test_a_code_page_is_named(tmp_path):
+    assert "read as cp1252; --encoding" in read(tmp_path, CLEAN.encode("cp1252")).account
 
 
 def test_a_cyrillic_code_page(tmp_path):
@@ -66,7 +67,6 @@ def test_a_cyrillic_code_page(tmp_path):
     text = "load,arrival,departure\n" + "".join(f"{name},1,1\n" for name in names)
     loads = read(tmp_path, text.encode("cp1251"))
     assert loads.names == names
-    assert "cp1251" in loads.notes[0]
 
 
 @pytest.mark.parametrize(
@@ -95,6 +95,10 @@ def test_a_cyrillic_code_page(tmp_path):
         ("05.01.2027 10.30", "5.1.2027 9.45", "13.12.2026 23.00"),
         ("27/02/01", "27/01/30", "26/12/31"),
         ("26:00", "24:00", "08:00"),
+        ("202701051030", "202701051029", "202612312359"),
+        ("20270105T1030+05:30", "20270105T0445Z", "20270105T0930+05:00"),
+        ("10h to 11:45", "9:59:59.5", "9:59:59.25"),
+        ("2027-01-06", "2027-01-05 09:00", "2027-01-05"),
     ],
 )
 def test_spellings_of_departures(tmp_path, values):
@@ -107,7 +111,7 @@ def test_a_flag_settles_day_and_month(tmp_path):
         read(tmp_path, text)
     assert [read(tmp_path, text, first).names[0] for first in ("day", "month")] == ["b", "a"]
     harmless = read(tmp_path, departing("01/02/2027", "01/03/2027", "01/04/2027"))
-    assert "ambiguous" in harmless.notes[0]
+    assert "'a' (2 January 2027), and the last 'c' (4 January 2027)" in harmless.account
 
 
 @pytest.mark.parametrize(
@@ -147,6 +151,13 @@ def test_a_flag_settles_day_and_month(tmp_path):
         (departing("13/01/2027", "01/13/2027", "01/01/2027"), "line 3.*line 2"),
         (departing("1.200", "5", "7"), "thousands"),
         (CLEAN + "a\0b,4,4", "line 5: the load holds a control character"),
+        (departing("1.11", "31.10", "2.12"), "number or a date"),
+        (departing("31-Dec", "02-Jan", "03-Jan"), "line 3: .* no year.* New Year"),
+        (departing("23:30", "01:00", "02:00"), "line 3: .* no date.* midnight"),
+        (departing("10:00", "10:61", "11:00"), "line 3: .* known form"),
+        ("load,eta,etd\nA,22:00,06:00\nB,23:00,07:00", "line 2: .* before it arrives.* midnight"),
+        ("load,eta,etd\nA,2027-01-02,2027-01-01\nB,2027-01-01,2027-01-04", "'A' leaves before it"),
+        ("load,eta,etd\nA,2027-01-01,2027-01-02\nB,2027-01-03,2027-01-04", "than 1 of the 2 loads"),
         (b"PK\x03\x04 cut", "not a readable .xlsx"),
     ],
 )
@@ -193,27 +204,37 @@ def test_the_example_gets_a_valid_plan(rstormr, tmp_path, rows, cols, storage, s
 @pytest.mark.parametrize(
     ("content", "note"),
     [
-        (CLEAN + "Total,3,3", "skipped line 5: a total"),
-        (CLEAN + "Total: 3 loads,,", "skipped line 5: a total"),
-        (CLEAN + "Load,Arrival,Departure", "skipped line 5: the header again"),
-        (CLEAN.replace("departure", "departure,note") + ",,,late\n,,,x", "skipped lines 5-6"),
+        (CLEAN + "Total,3,3", "Skipped line 5: a total"),
+        (CLEAN + "Total,6,28", "Skipped line 5: a total"),
+        (CLEAN + "Subtotal,6,28\nTotal,6,28", "Skipped lines 5-6: a total"),
+        (CLEAN + "Total: 3 loads,,", "Skipped line 5: a total"),
+        (departing("2027-01-05", "2027-01-06", "2027-01-07") + "Total;3;3", "line 5: a total"),
+        (CLEAN + "Load,Arrival,Departure", "Skipped line 5: the header again"),
+        (CLEAN.replace("departure", "departure,note") + ",,,late\n,,,x", "Skipped lines 5-6"),
         (CLEAN.replace("departure", "departure,note").replace("10", '10,"a\nb"'), "into line 3"),
-        (departing("31-Dec", "02-Jan", "03-Jan"), "line 3: .* no year.* New Year"),
-        (departing("23:30", "01:00", "02:00"), "line 3: .* no date.* midnight"),
-        (departing("2027-01-05 09:00", "2027-01-05", "2027-01-06"), "line 3: .* no time"),
-        (departing("27/02/01", "27/01/30", "27/01/31"), "--year-first"),
-        (departing("1.11", "31.10", "2.12"), "read as a number"),
-        (departing("08:00", "09:00", "10:00"), None),
-        (departing("2027-01-05", "2027-01-05", "2027-01-06"), "2 of 3 departure values tie"),
-        (departing("2027-01-05", "2072-01-05", "2027-01-06"), "span 45 years"),
-        ("load,eta,etd\nA,2027-01-01,2027-01-02\nB,2027-01-03,2027-01-04", "'A' leaves before 'B'"),
-        ("load,eta,etd\nA,2027-01-02,2027-01-01\nB,2027-01-03,2027-01-04", "'A' leaves before it"),
-        ("load,eta,etd\nA,2027-01-02 10:00,2027-01-02\nB,2027-01-01 10:00,2027-01-04", None),
     ],
 )
-def test_every_doubt_gets_a_note(tmp_path, content, note):
-    notes = read(tmp_path, content).notes
-    assert re.search(note, " ".join(notes)) if note else notes == []
+def test_every_line_that_is_no_load_is_named(tmp_path, content, note):
+    loads = read(tmp_path, content)
+    assert (len(loads.names), note in loads.account) == (3, True)
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        "A,1,1\nB,2,2\nTotal,3,3",
+        "A,1,1\nB,2,2\nC,4,4\nTotal,3,3",
+        "Total,1,2\nA,2,1",
+        "A,2027-01-01,2027-02-01\nTotal,2027-01-02,2027-02-02",
+    ],
+)
+def test_a_load_that_is_named_total_is_a_load(tmp_path, rows):
+    assert "Total" in read(tmp_path, f"load,arrival,departure\n{rows}").names
+
+
+def test_a_load_that_leaves_on_a_bare_date_has_all_that_day(tmp_path):
+    text = "load,eta,etd\nA,2027-01-02 10:00,2027-01-02\nB,2027-01-01 10:00,2027-01-04"
+    assert read(tmp_path, text).names == ["A", "B"]
 
 
 @pytest.mark.parametrize(
@@ -230,8 +251,9 @@ def test_headers_as_people_write_them(tmp_path, header, columns):
     assert read_load_list(tmp_path / "loads.csv", 6, Hints(columns=columns))[:2] == EXPECTED
 
 
-def test_dates_and_times_in_two_columns(tmp_path):
-    text = "load,arrival,departure,departure time\nB,1,2027-01-05,15:00\nA,2,2027-01-05,08:00"
+@pytest.mark.parametrize("day", ["2027-01-05", "2027-01-05 00:00:00", "20270105", "5 Jan 2027"])
+def test_dates_and_times_in_two_columns(tmp_path, day):
+    text = f"load,arrival,departure,departure time\nB,1,{day},15:00\nA,2,{day},08:00"
     loads = read(tmp_path, text)
     assert loads.names == ["A", "B"]
     assert "'departure' with 'departure time'" in loads.account

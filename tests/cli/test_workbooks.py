@@ -10,7 +10,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rstormr_cli._load_lists import Hints, read_load_list
+from rstormr_cli._load_list import read_load_list
+from rstormr_env._tables import Hints
 
 HEADER = ["load", "arrival", "departure"]
 DAY = datetime.datetime(2027, 1, 2)
@@ -59,19 +60,23 @@ def test_a_title_blank_rows_and_a_later_sheet(tmp_path):
 )
 def test_cells_keep_their_type(tmp_path, later, sooner):
     loads = read(tmp_path, book_of(["B", 1, later], ["A", 2, sooner]))
-    assert (loads.names, loads.notes) == (["A", "B"], [])
+    assert loads.names == ["A", "B"]
+
+
+def test_hours_past_a_day_are_read_whatever_their_format(tmp_path):
+    book = book_of(["B", 1, 26 / 24], ["A", 2, 0.5])
+    book.active["C2"].number_format = book.active["C3"].number_format = "h:mm"
+    assert "the last 'B' (day 2, 02:00)" in read(tmp_path, book).account
 
 
 @pytest.mark.parametrize(
     ("code", "name"),
-    [("000", "012"), ('"P-"000', "P-012"), (r"\P\-0\-0", "P-1-2"), ("#", "12"), ("0.00", None)],
+    [("000", "012"), ('"P-"000', "P-012"), (r"\P\-0\-0", "P-1-2"), ("#", "12"), ("0.00", "12")],
 )
 def test_a_name_is_as_it_is_shown(tmp_path, code, name):
     book = book_of([12, 1, 1])
     book.active["A2"].number_format = code
-    loads = read(tmp_path, book)
-    assert loads.names == [name or "12"]
-    assert bool(loads.notes) == (name is None)
+    assert read(tmp_path, book).names == [name]
 
 
 def test_hidden_sheets_are_passed_over_and_other_sheets_named(tmp_path):
@@ -82,7 +87,7 @@ def test_hidden_sheets_are_passed_over_and_other_sheets_named(tmp_path):
     book.active.sheet_state, book.active = "hidden", 1
     loads = read(tmp_path, book)
     assert loads.names == ["NEW"]
-    assert all(name in " ".join(loads.notes) for name in ("'Sheet'", "'next'"))
+    assert "'next'" in loads.account
     assert read(tmp_path, book, sheet="Next").names == ["NEXT"]
 
 
@@ -92,21 +97,21 @@ def test_hidden_rows_and_merged_cells(tmp_path):
     book.active.merge_cells("C3:C4")
     loads = read(tmp_path, book)
     assert loads.names == ["A", "B", "C"]
-    assert "hidden rows are read too: line 2" in loads.notes
 
 
 @pytest.mark.parametrize(
     ("value", "cause"),
     [("#N/A", "is an error value"), ("=1+1", "is a formula with no saved value")],
 )
-def test_errors_and_unsaved_formulas_are_refused_by_cell(tmp_path, value, cause):
-    with pytest.raises(ValueError, match=f"cell C3 of sheet 'Sheet': .*{cause}"):
+def test_errors_and_unsaved_formulas_are_refused_by_line(tmp_path, value, cause):
+    with pytest.raises(ValueError, match=f"line 3: the departure {cause}"):
         read(tmp_path, book_of(["A", 1, 1], ["B", 2, value]))
     assert read(tmp_path, book_of(["A", 1, 1, value])).names == ["A"]
 
 
 def test_a_formula_whose_saved_value_is_empty_is_a_blank(tmp_path):
     book = book_of(["A", 1, 1], ['=""'] * 3)
+    book.calculation.fullCalcOnLoad = None  # as when a spreadsheet has saved it
     assert read(tmp_path, book, replacing('"><f>', '" t="str"><f>')).names == ["A"]
 
 
@@ -128,11 +133,6 @@ def test_a_load_below_many_empty_rows_is_read(tmp_path):
     empty = "".join(f'<row r="{n}"><c r="A{n}" s="0"/></row>' for n in range(3, 30_000))
     edit = replacing('<row r="3"', f'{empty}<row r="30000"')
     assert read(tmp_path, book_of(), edit).names == ["A", "B"]
-
-
-def test_ods_is_refused_by_name(tmp_path):
-    with pytest.raises(ValueError, match=r"an \.ods workbook"):
-        read(tmp_path, book_of(), replacing("docProps/app.xml", "content.xml"))
 
 
 @given(

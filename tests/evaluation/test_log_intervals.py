@@ -30,13 +30,13 @@ def test_equal_stretches_give_the_t_interval_of_their_means():
 
 def test_a_plans_interval_holds_the_truth():
     grid = store(np.random.default_rng(0).permutation(30) + 1, 5, 6).grid
-    runs = [simulate_orders([grid], 0, 200, seed, depot(400, seed)) for seed in range(100)]
+    runs = [simulate_orders([grid], 0, 200, seed, depot(900, seed)) for seed in range(100)]
     means, margins = np.transpose([run.estimate(run.totals[0, 0]) for run in runs])
     assert np.mean(abs(means - means.mean()) < margins) >= 0.88
     assert margins.mean() < 3 * 1.96 * means.std()
 
 
-@pytest.mark.parametrize(("length", "count"), [(40, 1), (400, 3), (1000, 5), (10**5, 12)])
+@pytest.mark.parametrize(("length", "count"), [(40, 1), (400, 1), (1000, 5), (10**5, 12)])
 def test_how_many_stretches_there_are(length, count):
     assert np.array_equal(np.unique(stretches_of(depot(length), 30)), range(count))
 
@@ -109,7 +109,7 @@ def test_busy_days_count_for_no_more_than_their_loads_in_flow():
     arrived = days + rng.uniform(0, 0.5, len(days))
     planned = arrived + rng.uniform(0.05, 0.2, len(days))
     log = History(planned, planned + rng.uniform(0, 0.05, len(days)), days, arrived=arrived)
-    results = benchmark([], Suite("test", [Case(4, 4, task="flow", traffic=log)], 400))
+    results = benchmark([], Suite("test", [Case(4, 4, loads=15, task="flow", traffic=log)], 400))
     _, terminated, info = play(
         RStoRMRFlowEnv(4, 4), Aisles(), options={"events": traffic_of(log, 15).events}
     )

@@ -231,5 +231,11 @@ def test_validation_keeps_off_a_log_that_is_reported_on():
     assert {case.traffic for case in SUITES["flow-real"].for_validation().cases} == {"landings"}
     real = SUITES["real"].varied(storage=["fitted"]).for_validation()
     assert {case.perturbation for case in real.cases} == {"flights"}
-    with pytest.warns(UserWarning, match="come from its own log"):
-        SUITE.varied(perturbation=[History(range(900), range(900))]).for_validation()
+    earlier, later = (log := History(range(900), range(900))).split()
+    for own in (
+        SUITE.varied(perturbation=[later]),
+        SUITE.varied(perturbation=[log], forecast=[earlier]),
+    ):
+        assert {case.perturbation for case in own.for_validation().cases} == {earlier}
+    with pytest.raises(ValueError, match="validation would see what is reported on"):
+        SUITE.varied(perturbation=[log]).for_validation()

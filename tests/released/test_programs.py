@@ -21,7 +21,13 @@ import rstormr_env
 FROZEN = zipfile.ZipFile(Path(__file__).with_name("b18c161.zip"))
 PAGES = {name: FROZEN.read(name).decode() for name in FROZEN.namelist() if name.endswith(".md")}
 # Each command that is now refused: what it says, and what to change. CHANGELOG.md has the same.
-BREAKS = {}
+BREAKS = {
+    "rstormr benchmark --task flow --rows 5 --cols 6 --history examples/history.csv": (
+        "up to 34 loads at once",
+        "--rows 5",
+        "--rows 6",
+    ),
+}
 EXAMPLES = {  # each one's arguments, and a line that it prints
     "own_parts.py": ("", "front first"),
     "maskable_ppo.py": ("1024", "No episode failed"),

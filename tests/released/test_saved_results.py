@@ -5,7 +5,7 @@ import shutil
 
 import numpy as np
 import pytest
-from pinning import FILES
+from pinning import FILES, write_depot
 from support import play
 
 import rstormr_env
@@ -66,6 +66,16 @@ def test_results_with_runs_and_a_reference_open_and_resume(tmp_path):
     )
     resumed = benchmark({"mine": runs}, suite, reference="random", out=folder, resume=True).episodes
     assert (resumed[:12], len(resumed)) == (results.episodes, 16)
+
+
+def test_rows_that_a_correction_changes_open_but_are_not_resumed_or_inspected(rstormr, tmp_path):
+    folder = shutil.copytree(FILES / "b18c161/log-benchmark", tmp_path / "out")
+    assert "3.41 ± 2.26" in load_results(folder).table()
+    again = "--history", write_depot(tmp_path / "depot.csv"), "--policy=min-max"
+    yard = "--task=flow", "--rows=4", "--cols=4", "--loads=15", "--episodes=2"
+    for flags in ("benchmark", *yard, "--out=out", "--resume"), ("inspect", "out", "--html=a.html"):
+        status, _, error = rstormr(*flags, *again)
+        assert (status, "0.5, which corrected how a user's log is read" in error) == (1, True)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])

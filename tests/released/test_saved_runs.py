@@ -5,12 +5,13 @@ import shutil
 
 import gymnasium as gym
 import pytest
-from pinning import FILES, Net, actions_of
+from pinning import FILES, Net, actions_of, write_depot
 from sb3_contrib import MaskablePPO
 from support import play
 
 from rstormr_agents import load, resume
 from rstormr_env import History
+from rstormr_eval import Case, Suite, benchmark
 
 
 def test_a_run_opens_and_resumes(tmp_path):
@@ -58,6 +59,24 @@ def test_a_halted_run_of_flow_plays_and_resumes(tmp_path, folder, name, argument
     after = json.loads((run / "progress.json").read_text())
     assert (before["steps"], after["steps"]) == (256, 512)
     assert (after["curve"][:2], after["baselines"]) == (before["curve"], before["baselines"])
+
+
+def test_a_run_keeps_its_log_and_its_loads_though_its_file_is_given_again(rstormr, tmp_path):
+    shutil.copytree(FILES / "b18c161/log", tmp_path / "run")
+    log = write_depot(tmp_path / "depot.csv")
+    status, table, _ = rstormr("train", "--resume", "--out=run", "--history", log)
+    assert (status, "4x4 k=4 n=15 depot-later" in table) == (0, True)
+
+
+def test_a_run_is_not_scored_on_the_log_that_it_kept(tmp_path):
+    log = History.read(write_depot(tmp_path / "depot.csv"))
+    earlier, later = (
+        Suite("test", [Case(5, 5, task="flow", traffic=part)], 1) for part in log.split()
+    )
+    assert benchmark([FILES / "b18c161/log"], later).episodes
+    for suite in (earlier, earlier.varied(traffic=[log])):
+        with pytest.raises(ValueError, match="learnt from 'depot-earlier'"):
+            benchmark([FILES / "b18c161/log"], suite)
 
 
 def test_a_runs_log_is_read_as_it_was():

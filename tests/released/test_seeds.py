@@ -137,17 +137,17 @@ def depot(groups):
     came = 1_800_000_000 + 300 * turn + (groups == "days") * 56_400 * (turn // 100)
     planned = came + 3_600 + 7 * (turn * turn % 499)
     named = {"days": turn // 100, "sites": turn % 2}.get(groups)
-    return rstormr_env.History(planned, planned + turn * 37 % 901, named, arrived=came)
+    sites = groups == "sites" or None
+    return rstormr_env.History(planned, planned + turn * 37 % 901, named, arrived=came, sites=sites)
 
 
-@pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize(
     ("groups", "expected"),
     [("none", "599153bda6dd"), ("days", "3935aa5010d6"), ("sites", "109921654904")],
 )
 def test_a_users_log_as_traffic_and_as_orders(groups, expected):
     logs = [log := depot(groups), *log.split() * (groups == "days")]
-    cases = [Case(4, 5, task="flow", traffic=one) for one in logs]
+    cases = [Case(4, 5, loads=18, task="flow", traffic=one) for one in logs]
     rows = [benchmark([], Suite("pinned", [case], 6)).episodes for case in cases]
     seen = [[row[key] for key in ("cost", "stretch", "turned_away")] for one in rows for row in one]
     orders = [rstormr_env.sample_requests(20, 0, part).tolist() for part in log.split(20)]

@@ -11,10 +11,11 @@ from ..._requests import (
     Traffic,
     hold_out_end,
     log_of_traffic,
+    peak_of,
     traffic_of,
     traffic_stretches,
 )
-from ..._support import Array, Ratio, amount, setting, simulated_shape, whole_number
+from ..._support import Array, Ratio, amount, name_of, setting, simulated_shape, whole_number
 from .observation import COMPACT_FLOW_PLANES, FLOW_PLANES
 
 _WAVE_RATIO = Ratio(
@@ -30,7 +31,7 @@ class FlowSettings(Settings):
 
     __slots__ = ("_following",)  # which keeps it out of `vars`, where only arguments belong
     task, planes, compact_planes = "flow", FLOW_PLANES, COMPACT_FLOW_PLANES
-    log_setting, needs_arrivals = "traffic", True
+    log_setting, log_use = "traffic", "traffic"
 
     k: Any = setting(
         None,
@@ -44,7 +45,7 @@ class FlowSettings(Settings):
         None,
         int,
         "The most loads that the yard holds at once.",
-        usually="90% of the cells, rounded up",
+        usually="90% of the cells, rounded up, or on your own log its peak",
         mixes=True,
         ratio=DENSITY,
     )
@@ -73,15 +74,27 @@ class FlowSettings(Settings):
     )
 
     def __post_init__(self) -> None:
-        self._following = [name for name in ("wave", "horizon") if getattr(self, name) is None]
+        derived = "loads", "wave", "horizon"
+        self._following = [name for name in derived if getattr(self, name) is None]
         super().__post_init__()
         self._settle_traffic()
 
     def _settle_size(self) -> None:
         if self.loads is None:
             rows, cols = simulated_shape(self.rows, self.cols)
-            self.loads = -(-9 * rows * cols // 10)
+            peak = self._peak(rows * cols, f"a yard of {rows}x{cols}")
+            self.loads = peak or -(-9 * rows * cols // 10)
         super()._settle_size()
+
+    def _peak(self, area: int, yard: str, settled_by: str = "loads") -> int | None:
+        """Give the peak of a user's log, if there is one, and raise unless it fits this area."""
+        if (peak := peak_of(self.log)) is not None and peak > area:
+            raise ValueError(
+                f"the log {name_of(self.traffic)!r} has up to {peak:,} loads at once, and {yard} "
+                f"has {area:,} cells. Choose a larger yard, or give {settled_by}, and loads that "
+                "find the yard full will be turned away"
+            )
+        return peak
 
     def _settle_traffic(self) -> None:
         wave = max(1, self.loads // 4) if self.wave is None else self.wave
@@ -119,5 +132,5 @@ class FlowSettings(Settings):
         return super().terms() | {"wave": self.wave, "horizon": self.horizon}
 
     def _replace(self, **changes: Any) -> Self:
-        """A `wave` or a `horizon` that was never given goes on following `loads`."""
+        """A setting that was never given goes on following those that its default comes from."""
         return super()._replace(**dict.fromkeys(self._following) | changes)

@@ -21,7 +21,7 @@ class RStoRMRLayoutEnv(WithTraffic):
         self,
         layout: Layout | str | Sequence[Layout | str] = "pillars",
         *,
-        fill: float = 0.9,
+        fill: float | None = None,
         loads: int | None = None,
         k: int | None = None,
         traffic: Traffic = "waves",

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Self
 
 from ..._envs import K_RATIO
 from ..._floors import LAYOUTS, Layout, find_layout, layout_of_flag, layouts_to_learn_on
-from ..._requests import traffic_of
+from ..._requests import peak_of, traffic_of
 from ..._support import MAX_SIDE, amount, setting, whole_number
 from ..flow import FlowSettings
 from .observation import COMPACT_LAYOUT_PLANES, LAYOUT_PLANES
@@ -49,10 +49,11 @@ class _Floor:
         read=layout_of_flag,
         mixes=True,
     )
-    fill: float = setting(
-        _FILL,
+    fill: Any = setting(
+        None,
         float,
         "`loads`, as a share of the layout's storage cells, rounded up.",
+        usually=f"`{_FILL}`, or on your own log its peak",
         least=1,
         most=1,
         mixes=True,
@@ -86,18 +87,23 @@ class LayoutSettings(FlowSettings, _Floor):
     )
 
     def _settle_size(self) -> None:
-        self._following += [name for name in ("loads", "k") if getattr(self, name) is None]
+        self._following += [name for name in ("fill", "k") if getattr(self, name) is None]
         layouts = _layouts_in(self.layout)
         self._shape = tuple(map(max, zip(*(one.shape for one in layouts), strict=True)))
         self.layout = layouts if layouts[1:] else layouts[0]
         self._each: list[Any] = []
+        if self.fill is None and peak_of(self.log) is None:
+            self.fill = _FILL
         if not layouts[1:]:
             self._settle_loads(layouts[0])
         elif self.loads is not None:
             raise ValueError("loads goes with one layout; with a list of them, give fill")
 
     def _settle_loads(self, layout: Layout) -> None:
-        area, fill = int(layout.storage.sum()), amount("fill", self.fill, positive=True, most=1)
+        area = int(layout.storage.sum())
+        if self.fill is None and self.loads is None:
+            self.loads = self._peak(area, f"the layout {layout.__name__}", "loads or fill")
+        fill = _FILL if self.fill is None else amount("fill", self.fill, positive=True, most=1)
         filled = max(1, math.ceil(round(fill * area, 9)))
         loads = filled if self.loads is None else self.loads
         self.loads = whole_number(f"loads, on the layout {layout.__name__},", loads, 1, area)
@@ -108,9 +114,14 @@ class LayoutSettings(FlowSettings, _Floor):
     def _settle_traffic(self) -> None:
         if isinstance(self.layout, Layout):
             return super()._settle_traffic()
+        smallest = min(self.layout, key=lambda one: one.storage.sum())
+        shared: dict[str, Any] = {"traffic": "waves"}
+        if self.fill is None:
+            yard = f"the smallest layout, {smallest.__name__},"
+            shared["loads"] = self._peak(int(smallest.storage.sum()), yard, "fill")
         for number, one in enumerate(self.layout):
             with _naming(number):
-                self._each.append(self.among(vars(self) | {"traffic": "waves", "layout": one}))
+                self._each.append(self.among(vars(self) | shared | {"layout": one}))
         if self.log is not None:
             traffic_of(self.log, min(one.loads for one in self._each))
 

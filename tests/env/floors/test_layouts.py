@@ -54,7 +54,10 @@ def test_a_door_that_leads_nowhere_gets_a_warning(tmp_path):
         ("...\n.x.\n===", "line 2, column 2 has 'x'; it must be '.' for a storage cell"),
         ("\n\n  ...\n  . .\n  ===", "line 4, column 4 is blank"),
         (".,.,.\n.,,.\n=,=,=", "line 2, column 2 is blank"),
-        ("0,1\n2,2", "line 1, column 1 has '0'.* Layout.from_arrays takes a grid of numbers"),
+        ("0,1\n2,2", "a grid of numbers.* Layout.from_arrays"),
+        ("-1,-1,\n-1,0,-2", "Layout.from_arrays"),
+        ("1.0 0.0\n2.0 2.0", "Layout.from_arrays"),
+        (("-1," * 900 + "\n") * 900, "Layout.from_arrays"),
         ("...\n..\n===", "line 2, column 3: this line has 2 cells, and line 1 has 3"),
         ("...\n\n===", "line 2 is blank; remove it"),
         ("..#.\n..##\n====", "the storage cell at line 1, column 4 has no route"),
@@ -62,9 +65,9 @@ def test_a_door_that_leads_nowhere_gets_a_warning(tmp_path):
         ("...", "no I/O cell"),
         ("#==", "no storage cell"),
         (" \n", "the map is empty"),
-        ("=" + "." * 64, "line 1 has 65 cells, and the limit is 64"),
-        (".\n" * 65 + "=", "66 lines, and the limit is 65"),
-        (".\n" * 10**5, "this is longer"),
+        ("=" + "." * 64, "1 lines of 65 cells, and the limit is 65 lines of 64"),
+        (".\n" * 65 + "=", "66 lines of 1 cells"),
+        (".\n" * 10**6, "this is longer"),
         (None, "a map is text"),
     ],
     ids=lambda value: str(value)[:20],
@@ -87,12 +90,29 @@ def test_a_bad_file_is_named(tmp_path):
         ([[2, 0]], [[0, 1]], "must hold booleans"),
         ([[1, 1]], [[0, 1]], "row 0, column 1 is in both"),
         ([[1, 0, 0]], [[0, 0, 1]], "no route to any I/O cell. Line 1 is the arrays' last row"),
-        (np.ones((66, 2)), np.zeros((66, 2)), "at most 65 rows of 64"),
+        (np.ones((66, 2)), np.zeros((66, 2)), "66 lines of 2 cells"),
     ],
 )
 def test_bad_arrays_are_refused(storage, io, cause):
     with pytest.raises(ValueError, match=cause):
         Layout.from_arrays(storage, io)
+
+
+def test_short_rows_end_in_walls():
+    codes = [[2, 2], [1, 1, 1], [1]]
+    storage, io = ([[code == kind for code in row] for row in codes] for kind in (1, 2))
+    assert str(Layout.from_arrays(storage, io)) == ".##\n...\n==#"
+
+
+@pytest.mark.parametrize("outside", [False, True])
+def test_a_surround_that_no_load_uses_is_cut_from_a_map_that_is_too_large(outside):
+    island = LAYOUTS["island"]
+    wide = Layout.from_arrays(
+        np.pad(island.storage, 40), np.pad(island.io, 40, constant_values=outside)
+    )
+    assert wide == island
+    with pytest.raises(ValueError, match="storage cell at line 2, column 71 has no route"):
+        Layout("\n".join("#" * 70 + line for line in ("###", ".#.", "##=")))
 
 
 def test_the_named_layouts():

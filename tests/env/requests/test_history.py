@@ -12,7 +12,7 @@ from support import play
 from rstormr_baselines import ImpR, RandomLegal
 from rstormr_env import History, check_record, is_bounded_perturbation, sample_requests
 
-LOG = History([10, 20, 30, 40, 1, 2, 3], [45, 20, 30, 30, 3, 2, 1], list("aaaabbb"), "small")
+LOG = History([10, 20, 30, 40, 1, 2, 3], [45, 20, 30, 31, 3, 2, 1], list("aaaabbb"), "small")
 DAY = datetime.datetime(2027, 10, 31)
 
 
@@ -31,7 +31,9 @@ def test_times_in_a_zone_compare_as_instants():
         DAY.replace(hour=2, minute=10, fold=1, tzinfo=paris),
         DAY.replace(hour=2, minute=50, tzinfo=paris),
     ]
-    assert sample_requests(2, 0, History(left[:1] * 2, left)).tolist() == [2, 1]
+    assert sample_requests(
+        2, 0, History([DAY.replace(hour=at, tzinfo=paris) for at in (0, 1)], left)
+    ).tolist() == [2, 1]
 
 
 @pytest.mark.parametrize(
@@ -69,8 +71,7 @@ def test_a_log_with_no_group_as_long_as_the_yard(name, argument):
     ],
 )
 def test_a_load_that_has_not_left_is_in_no_order(actual):
-    with pytest.warns(UserWarning, match="1 of the loads have no actual"):
-        assert History([1, 2, 3, 4], actual) == History([1, 3, 4], [3, 2, 1])
+    assert History([1, 2, 3, 4], actual) == History([1, 3, 4], [3, 2, 1])
 
 
 def test_a_split_shares_no_departure():
@@ -116,11 +117,11 @@ def test_futures_come_from_the_forecast():
     assert returns(perturbation="flights-later") == returns(forecast="flights") != returns()
 
 
-def three_sites(times):
+def three_sites(times, sites=None):
     """Every site is on plan for two thirds of the time, and then backwards."""
     turn = np.arange(270)
     left = np.where(turn < 180, turn, 449 - turn)
-    return History(times(turn), times(left), turn % 3)
+    return History(times(turn), times(left), turn % 3, sites=sites)
 
 
 @pytest.mark.filterwarnings("error")
@@ -138,25 +139,18 @@ def test_sites_on_one_clock_are_split_by_time(times):
     assert sample_requests(30, 0, later).tolist() == list(range(30, 0, -1))
 
 
-def test_small_numbers_may_restart_so_they_are_split_by_group_with_a_warning():
-    with pytest.warns(UserWarning, match="split by group"):
-        _, later = three_sites(lambda turn: turn).split(10)
-    assert sample_requests(90, 0, later).tolist() == [*range(1, 61), *range(90, 60, -1)]
+def test_groups_that_may_restart_the_clock_are_not_split_until_the_user_says():
+    with pytest.raises(ValueError, match=r"overlap in time, first at row 3.* sites=True"):
+        three_sites(lambda turn: turn).split(10)
+    later = three_sites(lambda turn: turn, sites=True).split(10)[1]
+    assert sample_requests(30, 0, later).tolist() == list(range(30, 0, -1))
 
 
-@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("time", [datetime.time, lambda h, m: datetime.timedelta(0, 0, 0, 0, m, h)])
-def test_a_departure_that_may_have_crossed_midnight_gets_a_warning(time):
+def test_times_of_day_that_may_run_past_midnight_are_refused(time):
     History([time(23, 40), time(23, 50)], [time(23, 41), time(23, 59)])
-    for planned, actual in ((time(23, 50), time(0, 5)), (time(0, 5), time(23, 50))):
-        with pytest.warns(UserWarning, match="departure 2 was planned .* if midnight came"):
+    for planned, actual in ((time(23, 50), time(0, 5)), (time(0, 5), time(0, 6))):
+        with pytest.raises(ValueError, match=r"row 1: .* midnight; add dates"):
             History([time(23, 40), planned], [time(23, 41), actual])
-
-
-@pytest.mark.filterwarnings("error")
-def test_the_repeated_autumn_hour_gets_a_warning_unless_it_is_marked():
-    paris = DAY.replace(tzinfo=zoneinfo.ZoneInfo("Europe/Paris"))
-    planned, twice = [paris, paris.replace(hour=1)], paris.replace(hour=2, minute=30)
-    History(planned, [twice, twice.replace(fold=1)])
-    with pytest.warns(UserWarning, match=r"actual\[1\] is in an hour that its zone repeats"):
-        History(planned, [planned[0], twice])
+    with pytest.raises(ValueError, match=r"row 0: .* midnight may have come between"):
+        History([time(23, 50)], [time(0, 5)])

@@ -131,7 +131,7 @@ def test_impossible_events_are_refused(listed, message):
         ({"traffic": History([1, 2], [2, 3], arrived=[0, None])}, r"arrived\[1\] is missing"),
         (
             {"traffic": History([1, 2], [2, 3], arrived=[0, 4])},
-            r"arrived\[1\] is 4 and actual\[1\] is 3, one of 1 such",
+            "row 1: the load leaves at 3, before it arrives at 4",
         ),
         ({"traffic": History([1], [2], arrived=[datetime.date.min])}, "give one kind"),
     ],

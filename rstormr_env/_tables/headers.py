@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
-from .cells import Row, quoted
+from .column import quoted
 
 _ID = "(id|no|nr|num|number|name|code|ref|reference|label)?"
 _PLANNED = "(planned|scheduled|sched|expected|estimated)"
@@ -20,6 +20,8 @@ _SPELLINGS = {
         f"(pallet|container|item|unit|cargo|shipment)s?{_ID}|sscc|lpn",
         "id|name",
     ],
+    # In a log, rows that share a name count once, so it must not be a lorry's or an article's.
+    "name": ["sscc|lpn", *(f"{thing}{_ID}" for thing in ("pallet", "unit", "container", "load"))],
     "arrival": [
         f"{_PLANNED}?(arrival|arrives?|arrived|arr|inbound|received){_WHEN}|(date|time)(ofarrival|in)|eta"
     ],
@@ -31,8 +33,6 @@ _SPELLINGS = {
     ],
     "group": ["group(id|name)"],
 }
-OPTIONAL = ("group",)
-Places = dict[str, list[int]]  # for each column: its place, and then that of its times of day
 
 
 def plain(text: str) -> str:
@@ -58,9 +58,8 @@ def given_headers(text: str | None, names: Sequence[str]) -> dict[str, str]:
     return given
 
 
-def candidates(row: Row, name: str, given: str | None) -> list[list[int]]:
+def candidates(texts: list[str], name: str, given: str | None) -> list[list[int]]:
     """The places whose headers could mean this column, in groups, the likeliest first."""
-    texts = [cell.text for cell in row.cells]
     if given is not None:
         exact = [place for place, text in enumerate(texts) if text == given]
         alike = [place for place, text in enumerate(texts) if plain(text) == plain(given) != ""]
@@ -68,31 +67,23 @@ def candidates(row: Row, name: str, given: str | None) -> list[list[int]]:
     ranks: dict[int, list[int]] = {}
     for place, text in enumerate(texts):
         bare = plain(re.sub(r"[(\[].*", "", text[:200]))  # without a remark such as "(local)"
-        fits = [plain(text[:200]) == name, *(re.fullmatch(one, bare) for one in _SPELLINGS[name])]
+        is_own = plain(text[:200]) == name != "name"
+        fits = [is_own, *(re.fullmatch(one, bare) for one in _SPELLINGS[name])]
         if any(fits):
             ranks.setdefault([*map(bool, fits)].index(True), []).append(place)
     return [ranks[rank] for rank in sorted(ranks)]
 
 
-def choose(header: Row, found: dict[str, list[list[int]]], flag: str, notes: list[str]) -> Places:
-    """One place for each column, or two where the dates and the times of day stand apart."""
-    chosen = {}
-    for name, groups in found.items():
-        places = [place for group in groups for place in group]
-        shown = " and ".join(quoted(header.cells[place].text) for place in places)
-        words = {place: plain(header.cells[place].text) for place in places}
-        clocks = [
-            place for place in places if "time" in words[place] and "date" not in words[place]
-        ]
-        if len(places) == 2 and len(clocks) == 1:
-            chosen[name] = sorted(places, key=clocks.count)
-        elif len(groups[0]) > 1:
-            raise ValueError(
-                f"line {header.line}: two columns could be the {name}, {shown}; "
-                f"rename one, or pass {flag} {name}=HEADER"
-            )
-        else:
-            chosen[name] = groups[0]
-            if len(places) > 1:
-                notes.append(f"of {shown}, the first is read as the {name}; {flag} picks another")
-    return chosen
+def choose(texts: list[str], name: str, groups: list[list[int]], flag: str) -> list[int]:
+    """Give a column's place, and then that of its times of day if those stand apart."""
+    places = [place for group in groups for place in group]
+    words = {place: plain(texts[place]) for place in places}
+    clocks = [place for place in places if "time" in words[place] and "date" not in words[place]]
+    if len(places) == 2 and len(clocks) == 1:
+        return sorted(places, key=clocks.count)
+    if len(groups[0]) > 1:
+        shown = " and ".join(quoted(texts[place]) for place in places)
+        raise ValueError(
+            f"two columns could be the {name}, {shown}; rename one, or pass {flag} {name}=HEADER"
+        )
+    return groups[0]

@@ -1,22 +1,25 @@
-"""One date or time, taken apart. Text with any part that is not understood gives nothing.
+"""Dates and times, taken apart. Text with any part that is not understood gives nothing.
 
 dateutil would guess: it takes the end of a slot for an offset, and fills in what is missing.
 """
 
-import datetime
 import functools
 import re
 import unicodedata
+from collections.abc import Sequence
 from typing import NamedTuple
 
-from .cells import Cell
+import numpy as np
+
+from .._support import Array
 from .zones import ZONE, zone_named
 
-DAY = 86_400
+DAY = 86_400  # seconds
+_ZEROS = str.maketrans("123456789", "0" * 9)
 _MONTHS = "january february march april may june july august september october november december"
 _WEEKDAYS = "monday tuesday wednesday thursday friday saturday sunday"
 _CLOCK = (  # its groups are the hour, the minute, the second, and "a" or "p"
-    r"(\d{1,3})(?:[:h](\d\d)(?::(\d\d(?:[.,]\d+)?))?(?: ?(?:h|hrs|uhr)\b)?|h\b|(?= ?[ap]\.?m))"
+    r"(\d{1,5})(?:[:h](\d\d)(?::(\d\d(?:[.,]\d+)?))?(?: ?(?:h|hrs|uhr)\b)?|h\b|(?= ?[ap]\.?m))"
     r"(?: ?([ap])\.?m\b\.?)?"
 )
 _TIME = re.compile(
@@ -40,7 +43,6 @@ class Moment(NamedTuple):
     fields: tuple[str, ...] | None = None  # instead: a date's numbers, whose order is open
     weekday: int | None = None
     seconds: float | None = None  # since midnight
-    half_day: bool = False  # it says am or pm
     zone: str | None = None
     after_dash: str | None = None  # such as "-05:00", which is an offset or the end of a slot
 
@@ -76,9 +78,7 @@ def _time(match: re.Match[str]) -> Moment:
         zone, after_dash = (dashed, None) if match["t"] or start[2] else (None, dashed)
     if zone and not zone_named(zone):
         raise ValueError
-    return Moment(
-        seconds=seconds, half_day=bool(start[3] or end[3]), zone=zone, after_dash=after_dash
-    )
+    return Moment(seconds=seconds, zone=zone, after_dash=after_dash)
 
 
 def full_year(text: str) -> int:
@@ -115,6 +115,8 @@ def _date(text: str, moment: Moment) -> Moment:
 
 @functools.lru_cache(2**16)
 def _read(text: str) -> Moment | None:
+    if len(text := clean(text)) >= 100:
+        return None
     for pattern, lead in _WITHOUT_COLONS:
         if found := pattern.search(text):
             text = text.replace(found[0], lead + ":".join(filter(None, found.groups())))
@@ -128,11 +130,42 @@ def _read(text: str) -> Moment | None:
     return None if moment == Moment() or (dated and (moment.seconds or 0) > DAY) else moment
 
 
-def moment_in(cell: Cell) -> Moment | None:
-    """What the cell says, if it is a date or a time and all of it is understood."""
-    if isinstance(cell.value, datetime.timedelta):
-        return Moment(seconds=cell.value.total_seconds())
-    if isinstance(at := cell.value, datetime.datetime):
-        seconds = 3600 * at.hour + 60 * at.minute + at.second + at.microsecond / 1e6
-        return Moment((at.year, at.month, at.day), seconds=seconds if ":" in cell.text else None)
-    return _read(clean(cell.text)) if cell.value is None and len(cell.text) < 100 else None
+def forms_of(texts: Sequence[str]) -> list[str]:
+    """Write 0 for every digit. A long column has only a few such forms."""
+    return "\0".join(texts).translate(_ZEROS).split("\0")
+
+
+def distinct(values: Sequence[object]) -> tuple[list, Array]:
+    """List the values once each, and give the place of each in that list."""
+    places = {value: place for place, value in enumerate(dict.fromkeys(values))}
+    return list(places), np.fromiter(map(places.__getitem__, values), np.int64, len(values))
+
+
+def _minutes_in(form: str) -> tuple[int, int]:
+    """Find where a form has its minutes and seconds."""
+    time = _TIME.search(form[:100])
+    if not (time and time[3]) or any(pattern.search(form) for pattern, _ in _WITHOUT_COLONS):
+        return 0, 0
+    return time.start(3), max(time.end(3), time.end(4))
+
+
+def _past_the_hour(text: str) -> float:
+    try:
+        return _seconds("0", text[:2], text[3:], None)
+    except ValueError:
+        return np.nan
+
+
+def moments_in(texts: Sequence[str]) -> tuple[list[Moment | None], Array, Array]:
+    """Take a column apart. A long one has far fewer hours than values, so each is read once.
+
+    Returns those hours, which of them each value is in, and its seconds past that, or NaN.
+    """
+    forms, hours, rests = forms_of(texts), [], []
+    spans = {form: _minutes_in(form) for form in set(forms)}
+    for text, form in zip(texts, forms, strict=True):
+        start, stop = spans[form]
+        hours.append(text[:start] + form[start:stop] + text[stop:])
+        rests.append(text[start:stop])
+    (hours, hour_of), (rests, rest_of) = distinct(hours), distinct(rests)
+    return list(map(_read, hours)), hour_of, np.array(list(map(_past_the_hour, rests)))[rest_of]

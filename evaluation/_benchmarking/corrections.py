@@ -1,0 +1,26 @@
+"""Corrections that change what a benchmark's rows would be. CHANGELOG.md has each in full."""
+
+import contextlib
+import re
+from collections.abc import Iterator
+
+
+def _corrected_in_0_5(task: str, on_own_log: bool) -> list[str]:
+    if on_own_log:
+        return ["how a user's log is read and played: its ties, its `loads`, and its episodes"]
+    return []
+
+
+@contextlib.contextmanager
+def naming_corrections(versions: dict[str, str], task: str, on_own_log: bool) -> Iterator[None]:
+    """If rows that were played under these versions are refused, say what was corrected since."""
+    try:
+        yield
+    except ValueError as error:
+        version = [*map(int, re.findall(r"\d+", versions.get("rstormr-env", "")))]
+        if version >= [0, 5] or not (corrected := _corrected_in_0_5(task, on_own_log)):
+            raise
+        raise ValueError(
+            f"{error}. These rows are older than version 0.5, which corrected "
+            f"{', and '.join(corrected)}. Run the benchmark anew"
+        ) from None
