@@ -136,12 +136,12 @@ def benchmark(
 
     log = take_history(others)
     yard = {flag.name: others.pop(flag.name) for flag in options.yard_flags() if flag.name}
-    is_filled = (yard["loads"], yard["fill"]) != (None, None)
     chosen, choices = _suite(suite, task, yard, network)
     if log.path:
         methods = [*filter(None, [*policy, reference, *yard["storage"]])]
         choices |= _on_log(chosen, methods, log, validation)
-        choices |= {"loads": [chosen.cases[0].loads]} if is_filled else {}
+        if "traffic" in choices and suite:  # its `loads` were chosen for other traffic
+            choices |= {name: [None] for name in ("loads", "fill")}
         if "traffic" in choices and others["episodes"] is None:
             others["episodes"] = "whole"
             if "horizon" in choices:

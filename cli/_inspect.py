@@ -1,5 +1,6 @@
 """`rstormr inspect`."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -20,11 +21,9 @@ def _flags() -> list[click.Option]:
 
 def _logs(log: LogFile, rows: list[dict[str, Any]], settings: Any) -> dict[str, Any]:
     """For each setting that takes a log, give the whole of it or its parts, as the rows had."""
-    parts = [whole := log.read(settings.log_use)]
+    parts: Sequence[Any] = [whole := log.read(settings.log_use)]
     if all(row[settings.log_setting] != whole.__name__ for row in rows):
-        parts = whole.split(
-            1 if settings.log_use == "traffic" else max(row["loads"] for row in rows)
-        )
+        parts = log.split(settings.log_use, {row["loads"] for row in rows})
     return {name: parts for name in (settings.log_setting, settings.forecast_setting) if name}
 
 

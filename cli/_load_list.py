@@ -9,7 +9,7 @@ import numpy as np
 
 from rstormr_env._support import Array, csv_text, write_atomically
 from rstormr_env._tables import (
-    CLOCKS,
+    DATES,
     DAY,
     MEND,
     NUMBERS,
@@ -26,7 +26,6 @@ from rstormr_env._tables import (
 )
 
 _TIMES = "arrival", "departure"
-_LEAST_TIME = 10_000  # smaller numbers are positions, which start again in each column
 _NOT_TEXT = ".xls .xlsm .xlsb .xltx .ods .numbers .doc .docx .pdf .png .json"
 
 
@@ -53,7 +52,12 @@ def _stays(arriving: Times, leaving: Times) -> tuple[Array, Array] | None:
     if arriving.kind.removesuffix(ZONED) != leaving.kind.removesuffix(ZONED):
         return None
     if arriving.kind == NUMBERS:
-        return (came, went) if min(came.min(), went.min()) >= _LEAST_TIME else None
+        least, most = min(came.min(), went.min()), max(came.max(), went.max())
+        if 36_526 <= least <= most < 73_051:  # a spreadsheet's days of this century
+            return came, np.where(went % 1 == 0, went + 0.999, went)
+        return (came, went) if least >= 10**9 else None  # others start again in each column
+    if leaving.has_slots:
+        went = went + DAY / 2
     if arriving.kind != leaving.kind:  # the zone of one is unknown
         return came, went + DAY
     return came, np.where(went % DAY == 0, went + DAY - 1, went)  # a bare date lasts all day
@@ -64,12 +68,15 @@ def _check_stays(names: Column, arriving: Times, leaving: Times) -> None:
     if (stays := _stays(arriving, leaving)) is None:
         return
     came, went = stays
-    advice = "if midnight came between, add dates" if leaving.kind == CLOCKS else MEND
+    advice = "if midnight or New Year came between, add what the dates lack"
+    if leaving.kind.removesuffix(ZONED) in (NUMBERS, DATES):
+        advice = MEND
     names.refuse(went < came, "leaves before it arrives", advice)
     present = np.searchsorted(np.sort(came), came, "right") - np.searchsorted(np.sort(went), came)
     if 2 * present.max() <= len(came):
+        last = names.texts[int(came.argmax())]
         raise ValueError(
-            f"{names.about(int(went.argmin()))} leaves before {quoted(names.texts[int(came.argmax())])} "
+            f"{names.about(int(went.argmin()))} leaves before {quoted(last)} "
             f"arrives, and no more than {present.max():,} of the {len(came):,} loads are ever in "
             "the yard together. A plan is for loads that all come before any goes, so list fewer; "
             "`rstormr benchmark --task flow --history` simulates a running yard"

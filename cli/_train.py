@@ -65,10 +65,10 @@ def _recipe(saved: dict[str, Any], settings: dict[str, Any], flags: dict[str, An
 
 def _has_older_log(recipe: Any) -> bool:
     """Whether the run began before version 0.5, which reads its log's file in another way."""
-    from rstormr_env import History
+    from rstormr_env._requests import History, account_of
 
     values = [*recipe.traffic, recipe.perturbation]
-    return any(isinstance(log, History) and log._origin is None for log in values)
+    return any(isinstance(log, History) and not account_of(log, "orders") for log in values)
 
 
 def _flags() -> list[click.Option]:

@@ -8,7 +8,7 @@ from typing import Any
 import torch
 
 from rstormr_env._envs import FIRST_TASK
-from rstormr_env._requests import History, log_from_json
+from rstormr_env._requests import History, Span, log_from_json, signature_of
 from rstormr_env._support import check_format, name_of, one_of, read_json, whole_number
 
 from .._learning import Facts
@@ -80,10 +80,14 @@ def read_logs(folder: Path) -> dict[str, History]:
         raise ValueError(f"{path} is damaged: a log in it is unreadable") from None
 
 
-def _learnt_logs(folder: Path) -> list[History]:
+def _learnt_logs(folder: Path) -> list[Span]:
     """Weights from before version 0.5 don't say what they learnt from, but their folder does."""
     with contextlib.suppress(OSError, ValueError):
-        return [log for key, log in read_logs(folder).items() if not key.startswith("test_")]
+        return [
+            signature_of(log)
+            for key, log in read_logs(folder).items()
+            if not key.startswith("test_")
+        ]
     return []
 
 
@@ -103,6 +107,7 @@ def read_agent(source: str | Path) -> tuple[Path, dict[str, torch.Tensor], dict[
     one_of(f"task in {path}", facts.setdefault("task", FIRST_TASK), TRAINING)
     if (lookahead := facts.get("lookahead")) is not None:
         whole_number(f"the lookahead in {path}", lookahead, 0)
+    facts["learnt_from"] = facts.get("learnt_from") or _learnt_logs(path.parent)
     moves = "guided" if source == "ppo" else facts.get("moves") or _moves_of_run(path.parent)
     return path, tensors, facts | ({"moves": moves} if moves else {})
 
@@ -133,5 +138,4 @@ def load(source: str | Path, *, network: Any = None) -> Agent:
             stacklevel=2,
         )
     load_weights(path, made := new_network(facts, network, 0), tensors)
-    facts["learnt_from"] = facts.get("learnt_from") or _learnt_logs(path.parent)
     return agent_with(made, facts, str(source))

@@ -126,7 +126,7 @@ def _against_storage(suite: Suite, name: str, rows: list[Row]) -> tuple[Suite, R
     read = _read(suite, rows, [t for t, c in zip(twins, named, strict=True) if _is_plain(c)])
     if not playable:
         _refuse_gaps(suite, name, twins, read)
-    return Suite(suite.name, [*suite.cases, *twins], suite.episodes), read
+    return dataclasses.replace(suite, cases=[*suite.cases, *twins]), read
 
 
 def _stores(name: str) -> bool:

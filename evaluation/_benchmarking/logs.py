@@ -6,7 +6,7 @@ from typing import Any
 from rstormr_env._requests import account_of, check_unseen
 from rstormr_env._support import name_of
 
-from .._cases import VALIDATION, Suite, runs_of, settings_of
+from .._cases import Suite, ValidationSuite, runs_of, settings_of
 
 
 def accounts_of(suite: Suite) -> dict[str, str]:
@@ -19,7 +19,7 @@ def accounts_of(suite: Suite) -> dict[str, str]:
 
 def check_fair(suite: Suite, policies: Mapping[str, Any]) -> None:
     """Raise if a policy or a storage method is to be scored on a span that it learnt from."""
-    if suite.name.endswith(VALIDATION):
+    if isinstance(suite, ValidationSuite):
         return
     for case in suite.cases:
         settings, methods = settings_of(case), [run.storage for run in runs_of(case).values()]

@@ -5,10 +5,15 @@ from dataclasses import KW_ONLY, InitVar, dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from rstormr_env._envs import FIRST_TASK, SIZE, TASKS, WEIGHTS, every_setting, settings_for
+from rstormr_env._requests import History
 from rstormr_env._support import one_of, plain, with_arguments
 
 _SETTINGS = {name: one for name, one in every_setting().items() if one.in_cases}
 _POSITIONAL = (*SIZE, "storage", "perturbation", "moves", "forecast")
+
+
+class _UsualLoads(int):
+    """A case's `loads` if it was never given, which a log's peak replaces in a copy of the case."""
 
 
 class StorageRuns:
@@ -73,8 +78,15 @@ class Case:
         for name in [name for name in values if name not in own]:
             if values.pop(name) not in (_SETTINGS[name].default, None):
                 raise ValueError(f"{name} is not a setting of the task {task!r}")
+        if isinstance(values["loads"], _UsualLoads) and isinstance(values.get("traffic"), History):
+            values |= {name: None for name in ("loads", "fill") if name in own}
+        is_usual = isinstance(values["loads"], _UsualLoads) or (
+            values["loads"] is None and values.get("fill") is None
+        )
         checked = settings_for(task, **values)
         values |= checked.size() | {name: getattr(checked, name) for name in WEIGHTS}
+        if is_usual:
+            values["loads"] = _UsualLoads(checked.loads)
         for name in WEIGHTS:  # rows name only those that the user has changed
             if values[name] == _SETTINGS[name].default:
                 del values[name]

@@ -8,7 +8,14 @@ from dataclasses import dataclass
 from typing import Any, Final, Literal
 
 from rstormr_env._envs import Batch, new_batch
-from rstormr_env._requests import LATER, History, StraightRun, earlier_part, peak_of, straight_run
+from rstormr_env._requests import (
+    LATER,
+    History,
+    StraightRun,
+    check_unseen,
+    earlier_part,
+    straight_run,
+)
 from rstormr_env._support import whole_number
 
 from .case import Case, settings_of
@@ -56,14 +63,16 @@ class Suite:
         """Return this suite with fields of its cases replaced, in every combination.
 
         Args:
-            **choices: The values for each field, such as `storage=["annealed", "bases"]`. With
-                your own log as `traffic`, `loads` becomes its peak, unless you give that here.
+            **choices: The values for each field, such as `storage=["annealed", "bases"]`.
         """
         changes = [
             dict(zip(choices, one, strict=True)) for one in itertools.product(*choices.values())
         ]
-        cases = (_changed(case, change) for case in self.cases for change in changes)
-        return Suite(self.name, tuple(dict.fromkeys(cases)), self.episodes)
+        anew = {"loads": None} if "fill" in choices else {}
+        cases = (
+            dataclasses.replace(case, **anew | change) for case in self.cases for change in changes
+        )
+        return dataclasses.replace(self, cases=tuple(dict.fromkeys(cases)))
 
     def for_validation(self) -> "Suite":
         """Return the same cases with other instances, for choosing checkpoints and drawing curves.
@@ -73,7 +82,7 @@ class Suite:
         was not split is refused, unless the case has another as its `forecast`.
         """
         cases = {case.label: case for case in map(_on_earlier_log, self.cases)}
-        return Suite(self.name + VALIDATION, [*cases.values()], self.episodes)
+        return ValidationSuite(self.name + VALIDATION, [*cases.values()], self.episodes)
 
     def instance(self, case: Case, index: int) -> dict[str, Any]:
         """Return one episode, as options for `reset`.
@@ -94,6 +103,10 @@ class Suite:
         batch.reset(0)
 
 
+class ValidationSuite(Suite):
+    """Nothing is reported on it, so an agent may be scored here on the log that it learnt from."""
+
+
 def seed_of(suite: str, label: str, index: int) -> int:
     """Give the seed of the policies on one instance of the case with this label."""
     return zlib.crc32(f"{suite}/{label}/{index}".encode())
@@ -109,21 +122,13 @@ def run_through(case: Case) -> StraightRun:
     return straight_run(settings.log, settings.loads)
 
 
-def _changed(case: Case, change: dict[str, Any]) -> Case:
-    """A case has settled its `loads`, which a new fill or a log's peak must be able to replace."""
-    traffic = change.get("traffic")
-    if "fill" in change or (isinstance(traffic, History) and peak_of(traffic)):
-        change = {"loads": None, "fill": None} | change
-    return dataclasses.replace(case, **change)
-
-
 def _on_earlier_log(case: Case) -> Case:
     settings, earlier = settings_of(case), {later: first for first, later in LATER.items()}
     if isinstance(source := getattr(settings, settings.log_setting), History):
         other = getattr(case, settings.forecast_setting) if settings.forecast_setting else None
-        part = earlier_part(source) or (
-            other if isinstance(other, History) and other != source else None
-        )
+        part = earlier_part(source)
+        if part is None and isinstance(other, History):
+            check_unseen("validation would have", part := other, source, settings.log_use)
         if part is None:
             raise ValueError(
                 f"all instances of {case.label} share the loads of its log, so validation would "

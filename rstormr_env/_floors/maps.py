@@ -114,11 +114,11 @@ def idle_doors(read: Map) -> list[str]:
 
 def read_map(text: str) -> Map:
     """Check a map, and return its marks. Blank lines and columns around it are left out."""
-    marks = re.sub(r'[\s,;|"-]', "", text[:MOST_BYTES])
-    if 3 * sum(map(str.isdigit, marks)) > len(marks):
+    if digit := re.search(r"\d", text[:MOST_BYTES]):
+        line = text.count("\n", 0, digit.start()) + 1
         raise ValueError(
-            f"this is a grid of numbers, and a map has {_KEY}. Only you know what each number "
-            "stands for, so give it to Layout.from_arrays, as the manual's page on layouts shows"
+            f"line {line} has a number, and a map has {_KEY}. Only you know what the numbers of a "
+            "grid stand for, so give it to Layout.from_arrays, as the page on layouts shows"
         )
     if len(text) > MOST_BYTES:
         raise ValueError(f"a map has at most {MOST_BYTES:,} characters; this is longer")

@@ -1,10 +1,9 @@
 """Samplers, which give the order in which loads are requested, and flow's traffic."""
 
 from .events import MOST_STORES, check_events, numbered
-from .history import REPEATS, History, account_of, earlier_part, hold_out_end, orders_alone
-from .learnt_spans import Span, check_unseen, span_of
+from .history import History, account_of, earlier_part, hold_out_end, orders_alone
+from .learnt_spans import Span, check_unseen, signature_of, span_of
 from .log_json import log_from_json, log_to_json
-from .log_stays import SAME_DAY
 from .log_traffic import (
     LATER,
     TRAFFICS,

@@ -18,7 +18,7 @@ from .log_stays import SAME_DAY, Reading, stays_in
 from .perturbing import FROM_LOG, Source
 from .stays import Stays, cut_stays, divide_cleanly, ranks_of, whole_stays
 
-FLIGHTS, REPEATS = ("flights", "flights-later"), ("drop", "keep")
+FLIGHTS, _REPEATS = ("flights", "flights-later"), ("drop", "keep")
 _EARLIER = 2 / 3  # of a log that is split
 _TRAINED_ON = 0.8  # of a log whose end is held out
 
@@ -42,15 +42,12 @@ def _yes_or_no(name: str, value: Any) -> bool | None:
 
 
 def _account(rows: Rows, stays: Stays | None) -> str:
-    count = len(rows.source)
+    count, still_there = len(rows.source), np.isinf(rows.actual).sum()
+    passing = count - len(stays.yard) if stays else 0
     counts = {
         "Rows that repeat others, and count once": len(rows.given.planned) - count,
-        "Loads with no actual, which are in no order, and in flow never leave": np.isinf(
-            rows.actual
-        ).sum(),
-        "Loads that leave as they arrive, which flow leaves out": count - len(stays.yard)
-        if stays
-        else 0,
+        "Loads with no actual, which are in no order, and in flow never leave": still_there,
+        "Loads that leave as they arrive, which flow leaves out": passing,
     }
     return " ".join([*rows.given.account, *(f"{what}: {n:,}." for what, n in counts.items() if n)])
 
@@ -146,7 +143,7 @@ class History(OwnsArrays):
             raise ValueError(f"name must be some text; got {name!r}")
         sites, whole = _yes_or_no("sites", reading.sites), _yes_or_no("whole", reading.whole)
         same_day = reading.same_day and one_of("same_day", reading.same_day, SAME_DAY)
-        rows = rows_of(given, repeats and one_of("repeats", repeats, REPEATS))
+        rows = rows_of(given, repeats and one_of("repeats", repeats, _REPEATS))
         left = rows.only(np.isfinite(rows.actual))
         self._take_orders(name, left, sites)
         planned, peak, times = np.sort(left.planned), 0, None
@@ -160,7 +157,7 @@ class History(OwnsArrays):
             spans["traffic"] = times[[self._stays.came.min(), self._stays.came.max()]].tolist()
         stamps = np.sort(left.planned + np.sqrt(2) * left.actual)
         account = _account(rows, self._stays)
-        self._origin = Origin(account, given.kind, peak, spans, stamps, planned, times)
+        self._origin = Origin(account, rows.given.kind, peak, spans, stamps, planned, times)
 
     def _take_orders(self, name: str, left: Rows, sites: bool | None) -> None:
         due, days = ranks_of(left.planned, left.arrived), left.calendar_days(left.planned)

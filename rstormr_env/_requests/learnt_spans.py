@@ -1,5 +1,7 @@
 """The spans of time that an agent has learnt from, on which it must not be scored."""
 
+import contextlib
+import hashlib
 from typing import Any
 
 import numpy as np
@@ -31,32 +33,33 @@ def span_of(log: History | None, use: str) -> Span | None:
     }
 
 
-def _is_copy(copy: History, log: History) -> bool:
-    """Ties may have been broken in another way, but that moves no departure to another day."""
-    if np.array_equal(copy._left, log._left):
-        return True
-    return bool(log._day.any()) and np.array_equal(np.sort(copy._day), np.sort(log._day))
+def signature_of(log: History) -> Span:
+    """Describe a log that has no times, as an older run's copy has not, by two checksums.
+
+    Its ties may have been broken in another way, but that moves no departure to another day.
+    """
+    columns = [log._left, *([np.sort(log._day)] if log._day.any() else [])]
+    digests = [hashlib.sha256(column.astype("<i8").tobytes()).hexdigest() for column in columns]
+    return {"log": log.__name__, "checksums": digests}
 
 
-def _span_of_copy(copy: History, log: History, use: str) -> Span | None:
-    """An older run kept its log, but no times. It may be this log, or the earlier part of it."""
+def _span_of_copy(copy: Span, log: History, use: str) -> Span | None:
+    """Find the span of an older run's log, if that is this log or the earlier part of it."""
     whole, loads = log._part_of or (log, 1)
-    if _is_copy(copy, whole):
-        return span_of(whole, use)
-    try:
-        earlier = whole.split(loads)[0]
-    except ValueError:
-        return None
-    return span_of(earlier, use) if _is_copy(copy, earlier) else None
+    parts = [whole]
+    with contextlib.suppress(ValueError):
+        parts.append(whole.split(loads)[0])
+    same = (part for part in parts if {*signature_of(part)["checksums"]} & {*copy["checksums"]})
+    return span_of(next(same, None), use)
 
 
 def check_unseen(who: str, method: object, log: History | None, use: str) -> None:
-    """Raise if the log reaches into a span that an agent, or a storage method's, learnt from."""
-    learnt: list[Span | History] = getattr(getattr(method, "policy", method), "_learnt_from", [])
+    """Raise if the log reaches into a span that an agent, a storage method or a log covers."""
     if log is None or (origin := log._origin) is None or (scored := span_of(log, use)) is None:
         return
-    for one in learnt:
-        if (span := _span_of_copy(one, log, use) if isinstance(one, History) else one) is None:
+    learnt = getattr(getattr(method, "policy", method), "_learnt_from", [])
+    for one in [span_of(method, use)] if isinstance(method, History) else learnt:
+        if (span := _span_of_copy(one, log, use) if one and "checksums" in one else one) is None:
             continue
         first, last = max(span["first"], scored["first"]), min(span["last"], scored["last"])
         # Two logs without dates may each count from 0, so they must share a row too.

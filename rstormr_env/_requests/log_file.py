@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from .._support import Array
-from .._tables import Hints, Kind, Table, distinct, read_table, read_times
+from .._tables import NUMBERS, Hints, Kind, Table, distinct, read_table, read_times
 from .log_rows import Columns
 
 _NAMES = "planned", "actual", "group", "arrived", "name"
@@ -75,7 +75,8 @@ def columns_in(path: Path, hints: Hints) -> Columns:
             fault = str(error)
     if came is None:
         (planned, actual), kind = _times(table, ("planned", "actual"), hints)
-    copied, places = planned[left] == actual, table.places
+    # One column may have lost its seconds.
+    copied, places = abs(planned[left] - actual) <= (0 if kind == NUMBERS else 59), table.places
     if copied.mean() >= _COPIED and places["planned"] not in (
         places["actual"],
         places.get("arrived"),

@@ -6,11 +6,23 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._support import Array
-from .._tables import CLOCKS, DATES, DAY, NUMBERS, distinct, quoted, shown_time, wrapping_pair
+from .._tables import (
+    CLOCKS,
+    DATES,
+    DAY,
+    NUMBERS,
+    ZONED,
+    distinct,
+    quoted,
+    shown_time,
+    wrapping_pair,
+)
 
 _LEAST_CLOCK_TIME = 10**9  # as Unix seconds, this is in 2001
 _SHARED = 0.1  # if more of the names are in the yard twice at once, they are not the loads' own
 _IN_TURN = 0.8  # how much of each group must fall in a stretch of time of its own
+_DROP = 'To count each stay once, give repeats="drop", or --repeats drop'
+_KEEP = 'If each row is a load of its own, give repeats="keep", or --repeats keep'
 _BY_CHANCE = 1e-4  # how likely a run of equal rows may be to come from lorries, and be refused
 
 
@@ -59,11 +71,7 @@ class Rows(NamedTuple):
     @property
     def day(self) -> float:
         """How long a day is, or 0 if the times are numbers of an unknown unit."""
-        if self.given.kind != NUMBERS:
-            return DAY
-        if (least := float(self.planned.min())) < _LEAST_CLOCK_TIME:
-            return 0
-        return DAY * 1000.0 ** (np.log10(least / _LEAST_CLOCK_TIME) // 3)
+        return 0 if self.given.kind == NUMBERS else DAY
 
     def groups_take_turns(self) -> bool:
         """Whether the groups follow one another in one of the times, but for a few strays."""
@@ -115,8 +123,8 @@ def _like_the_last(*columns: Array) -> Array:
     return np.append(False, np.all([column[1:] == column[:-1] for column in columns], 0))
 
 
-def _without_named_repeats(rows: Rows, names: list[Any]) -> Rows | None:
-    """Keep one row of each stay, or give None if the names are those of lorries or of articles."""
+def _without_named_repeats(rows: Rows, names: list[Any], repeats: str | None) -> Rows | None:
+    """Keep one row of each stay, or give None if the names are those of kinds of load."""
     labels, name = distinct(names)
     if "" in labels:
         name = np.where(name == labels.index(""), len(labels) + rows.source, name)
@@ -125,49 +133,58 @@ def _without_named_repeats(rows: Rows, names: list[Any]) -> Rows | None:
     order = np.lexsort([rows.planned, rows.actual, began, rows.group, name])
     rows, name, began = rows.only(order), name[order], began[order]
     again, ended = _like_the_last(name, rows.group, began), np.roll(rows.actual, 1)
-    beside = _like_the_last(name, rows.group) & ~again & (began < ended) & has_arrivals
-    # An earlier export may show a stay as open.
-    other_end = again & (rows.actual != ended) & np.isfinite(rows.actual)
+    # Without arrivals, nothing shows whether a name that comes back is still in the yard.
+    beside = _like_the_last(name, rows.group) & ~again & ((began < ended) | (not has_arrivals))
+    other_end = (
+        again & (rows.actual != ended) & np.isfinite(rows.actual)
+    )  # it may once have been open
     if np.count_nonzero(beside | other_end) > 1 + _SHARED * np.count_nonzero(~again):
         return None
-    other_plan = again & ~_like_the_last(rows.planned) & (np.isfinite(began) | has_arrivals)
-    for flagged, what in ((other_plan, "plans"), (other_end, "departures")):
+    other_plan = again & ~_like_the_last(rows.planned) & np.isfinite(began)
+    third = again & np.roll(again, 1)  # a few exports overlap in pairs, but a lorry brings more
+    for flagged, problem in (
+        (other_plan, "two plans. Keep the plan that was known on arrival"),
+        (other_end, "two departures. Keep the right one"),
+        (
+            third & (repeats is None) & (third.mean() > _SHARED / 2),
+            f"a third row, as many have. {_DROP}",
+        ),
+    ):
         if flagged.any():
             at = rows.first(flagged)
             raise ValueError(
                 f"{rows.where(at - 1)} and {rows.where(at)} give one stay of "
-                f"{quoted(str(labels[name[at]]))} two {what}. Keep one row for each stay, with the "
-                'plan that was known on arrival. If these are two loads, give repeats="keep", or '
-                "--repeats keep"
+                f"{quoted(str(labels[name[at]]))} {problem}. {_KEEP}"
             )
     return rows.only(~again)
 
 
-def _runs_of_multiples(counts: Array, times: int) -> Array:
-    """Flag the runs of counts that are all multiples, and too long to be lorries' by chance."""
-    fits = counts % times == 0
-    chance = (np.count_nonzero(fits[1:] & ~fits[:-1]) + 1) / (np.count_nonzero(~fits) + 2)
-    run = np.cumsum(~fits)
-    lengths = np.bincount(run, fits)[run]
-    unlikely = fits & (lengths * -np.log(chance) > np.log(len(counts) / _BY_CHANCE))
-    return (
-        fits if unlikely.any() and chance < 0.05 else unlikely
-    )  # then no lorry brings equal loads
+def _unlikely_runs(doubled: Array) -> Array:
+    """Flag the runs of flags that are too long to come from lorries by chance."""
+    chance = (np.count_nonzero(doubled[1:] & ~doubled[:-1]) + 1) / (np.count_nonzero(~doubled) + 2)
+    run = np.cumsum(~doubled)
+    lengths = np.bincount(run, doubled)[run]
+    unlikely = doubled & (lengths * -np.log(chance) > np.log(len(doubled) / _BY_CHANCE))
+    return doubled if unlikely.any() and chance < 0.05 else unlikely  # no lorry brings equal loads
 
 
 def _exported_again(rows: Rows) -> tuple[Rows, Array]:
-    """Sort the rows, and flag all but one copy of a span of time in which each stands twice."""
+    """Sort the rows, and flag the second copy of a span of time in which each stands twice."""
     by_departure = rows.arrived, rows.planned, rows.actual, rows.group
     by_arrival = rows.planned, rows.arrived, rows.group  # a stay may be open in just one export
     found = []
     for keys in [by_departure, *([by_arrival] if rows.given.arrived is not None else [])]:
-        order = np.lexsort([rows.actual, *keys])
-        stay = np.cumsum(~_like_the_last(*(key[order] for key in keys))) - 1
-        counts, spare = np.bincount(stay), np.zeros(len(stay), np.bool_)
+        ordered = rows.only(order := np.lexsort([rows.actual, *keys]))
+        again = _like_the_last(*(key[order] for key in keys))
+        stay, is_new = np.cumsum(~again) - 1, ~(again & _like_the_last(ordered.actual))
+        counts, ends = np.bincount(stay), np.bincount(stay, is_new & np.isfinite(ordered.actual))
+        twice = _unlikely_runs((counts % 2 == 0) & (2 * ends <= counts))[stay]
         copy = np.arange(len(stay)) - (counts.cumsum() - counts)[stay]
-        for times in (2, 3):
-            spare |= _runs_of_multiples(counts, times)[stay] & (copy >= counts[stay] // times)
-        found.append((rows.only(order), spare))
+        # Of a stay's sorted rows, the closed ones come in pairs, or else have an open twin.
+        is_spare = np.where(
+            np.bincount(stay, np.isinf(ordered.actual))[stay], 2 * copy >= counts[stay], copy % 2
+        )
+        found.append((ordered, twice & (is_spare > 0)))
     return max(found, key=lambda pair: pair[1].sum())
 
 
@@ -175,7 +192,7 @@ def _each_once(rows: Rows, repeats: str | None) -> Rows:
     if repeats == "keep":
         return rows
     names = rows.given.names
-    if names is not None and (named := _without_named_repeats(rows, names)) is not None:
+    if names and (named := _without_named_repeats(rows, names, repeats)):
         if "" not in names:
             return named
         rows = named
@@ -184,11 +201,23 @@ def _each_once(rows: Rows, repeats: str | None) -> Rows:
         at = rows.first(spare)
         raise ValueError(
             f"{rows.where(at)} repeats {rows.where(at - 1)}, in a span of time in which every stay "
-            f"stands twice or more, as where two exports overlap. To leave out those "
-            f'{spare.sum():,} rows, give repeats="drop", or --repeats drop. If each is a load of '
-            'its own, say "keep"'
+            f"stands twice, as where two exports overlap. {_DROP}. {_KEEP}"
         )
     return rows.only(~spare)
+
+
+def _on_a_clock(given: Columns) -> Columns:
+    """Numbers of 10⁹ or more are Unix times, in seconds, milliseconds or a finer such unit."""
+    if given.kind != NUMBERS or (least := given.planned.min()) < _LEAST_CLOCK_TIME:
+        return given
+    unit = 1000.0 ** (np.log10(least / _LEAST_CLOCK_TIME) // 3)
+    arrived = None if given.arrived is None else given.arrived / unit
+    return given._replace(
+        planned=given.planned / unit,
+        actual=given.actual / unit,
+        arrived=arrived,
+        kind=DATES + ZONED,
+    )
 
 
 def _group_numbers(given: Columns) -> Array:
@@ -200,6 +229,7 @@ def _group_numbers(given: Columns) -> Array:
 
 def rows_of(given: Columns, repeats: str | None) -> Rows:
     """Check a log, and shuffle its rows in a way that depends only on what they hold."""
+    given = _on_a_clock(given)
     count, actual = len(given.planned), given.actual
     if given.kind.startswith(DATES):  # some systems write 9999-12-31 for a load that hasn't left
         never = actual > np.median(given.planned) + 50 * 365 * DAY

@@ -5,14 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from .._support import Array
-from .._tables import CLOCKS, DATES, like_it
+from .._tables import CLOCKS, DAY, NUMBERS, ZONED, like_it
 from .log_rows import Rows, draws
 from .log_window import Window, window_of
 from .stays import Stays, ranks_of
 
 SAME_DAY = ("mixed", "departures-first", "arrivals-first")
 _SLIGHT_ENDS = 1 / 6  # with no more of a log outside its windows, episodes are drawn from all of it
-_MOST_DAYS = 60  # of a mean stay, if whole numbers are to be taken for days, and not for minutes
+_MOST_DAYS = 30  # of a mean stay, if whole numbers are to be taken for days, and not for minutes
 
 
 class Reading(NamedTuple):
@@ -23,48 +23,57 @@ class Reading(NamedTuple):
     same_day: str | None
 
 
-def _midnight(times: Array, day: float) -> float | None:
-    """Give the time of day that nearly all the times have, but for the hour of summer time."""
-    hours = times % day / day * 24
+def _bare_dates(times: Array, kind: str) -> Array:
+    """Flag the times that are only dates, if one time of day is far commoner than any other."""
+    hours = times % 1 * 24 if kind == NUMBERS else times % DAY / 3600
     values, counts = np.unique(hours, return_counts=True)
     usual = values[counts.argmax()]
-    return usual * day / 24 if np.isin((hours - usual) % 24, (0, 1, 23)).mean() >= 0.9 else None
+    # In UTC, a local midnight may be at any hour, and summer time moves it.
+    bare = np.isin((hours - usual) % 24, (0, 1, 23) if kind.endswith(ZONED) else 0)
+    is_midnight = kind.endswith(ZONED) or usual in (0, 12) or usual > 23.98
+    others = np.unique(hours[~bare], return_counts=True)[1].max(initial=0)
+    return bare & (is_midnight and bare.sum() > max(len(times) / 5, 5 * others))
 
 
 def _with_times_of_day(rows: Rows, same_day: str | None) -> Rows:
     """Order each day's events as the user says, if arrivals or departures are only dates."""
-    left, day = np.isfinite(rows.actual), rows.day or 1
+    left, day, kind = np.isfinite(rows.actual), rows.day or 1, rows.given.kind
     columns = {"arrived": rows.arrived, "actual": rows.actual[left]}
-    midnights = {name: _midnight(times, day) for name, times in columns.items()}
-    bare = {name: at for name, at in midnights.items() if at is not None}
-    if same_day is None:
-        tied = [name for name in bare if len(np.unique(columns[name])) <= 0.8 * len(columns[name])]
-        if tied and (rows.day or (rows.actual - rows.arrived)[left].mean() <= _MOST_DAYS):
-            raise ValueError(
-                f"{' and '.join(tied)} seem{'s' * (len(tied) == 1)} to have only dates, from "
-                f"{rows.where(int(rows.source.argmin()))} on, and the order of a day's events can halve "
-                "or double the cost. Export the times of day, or give same_day, or --same-day, as "
-                f"one of {', '.join(SAME_DAY)}"
-            )
+    flags = {name: _bare_dates(times, kind) for name, times in columns.items()}
+    dates = {name: columns[name][bare] for name, bare in flags.items() if bare.any()}
+    tied = [name for name, own in dates.items() if len(np.unique(own)) <= 0.8 * len(own)]
+    if (
+        tied
+        and not same_day
+        and (rows.day or (rows.actual - rows.arrived)[left].mean() <= _MOST_DAYS)
+    ):
+        own = rows if tied[0] == "arrived" else rows.only(left)
+        raise ValueError(
+            f"{' and '.join(tied)} seem{'s' * (len(tied) == 1)} to have only "
+            f"{'dates' if rows.day else 'dates, or other whole units'}, from "
+            f"{own.where(own.first(flags[tied[0]]))} on, and the order of events within one can "
+            "halve or double the cost. Export finer times, or give same_day, or --same-day, as one "
+            f"of {', '.join(SAME_DAY)}"
+        )
+    if not (dates and same_day):
         return rows
-    if not bare:
-        return rows
-    # Days are counted from the dates' own midnight, unless they are on the calendar's.
-    start, slack = (0.0, 0.0) if rows.given.kind == DATES else (min(bare.values()), 1 / 12)
+    start, slack = 0.0, 0.0
+    if kind.endswith(ZONED):  # days are counted from the dates' own midnight
+        start, slack = min(own[0] % day for own in dates.values()), 1 / 12
     came, went = ((times - start) / day for times in columns.values())
+    hours = np.concatenate([came[~flags["arrived"]], went[~flags["actual"]]]) % 1
     first = "actual" if same_day == "departures-first" else "arrived"
-    for name, own, other in ("arrived", came, went), ("actual", went, came):
-        if name in bare:
-            drawn = draws(name, len(own))
-            if same_day != "mixed":
-                drawn = 1e-5 * drawn + (0 if name == first else 1 - 2e-5)
-            elif len(bare) == 1:  # they keep the other column's working hours
-                drawn = np.quantile(other % 1, drawn)
-            own[:] = np.floor(own + slack) + drawn
+    for name, own in ("arrived", came), ("actual", went):
+        drawn = draws(name, flags[name].sum())
+        if same_day != "mixed":
+            drawn = 1e-5 * drawn + (0 if name == first else 1 - 2e-5)
+        elif len(hours) > len(drawn) / 5:  # they keep the working hours of the others
+            drawn = np.quantile(hours, drawn)
+        own[flags[name]] = np.floor(own[flags[name]] + slack) + drawn
     # A load that comes and goes on one day does so in that order.
     early = np.flatnonzero((went <= came[left]) & (np.floor(went) == np.floor(came[left])))
     loads, share = np.flatnonzero(left)[early], draws("same day", len(early))
-    if "actual" in bare:
+    if "actual" in dates:
         went[early] = came[loads] + (np.floor(came[loads]) + 1 - came[loads]) * share
     else:
         came[loads] = went[early] - went[early] % 1 * share

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._support import Array
-from .._tables import like_it
+from .._tables import DAY, like_it
 from .log_rows import Rows
 
 _MISSING = 0.005  # the share of the yard's loads that may be missing at a window's ends
@@ -59,12 +59,13 @@ def _check_open_stays(rows: Rows) -> None:
         )
 
 
-def _is_night_or_weekend(start: Array, stop: Array, day: float) -> Array:
-    if not day:
-        return np.zeros(len(start), np.bool_)
+def _is_night_or_weekend(start: Array, stop: Array) -> Array:
+    """Flag such pauses. A weekend is one only if at least half of the log's weekends pause."""
     # Days count from a Thursday, so a weekend begins on day 2 of a week, and ends as day 4 begins.
-    has_weekend = (start / day - 4) // 7 < (stop / day - 2) // 7
-    return (stop - start < day) | (has_weekend & (stop - start < _LONG_WEEKEND * day))
+    weekends = (stop / DAY - 2) // 7 - (start / DAY - 4) // 7
+    pauses = (weekends > 0) & (stop - start >= DAY)
+    is_usual = 2 * pauses.sum() >= (stop[-1] / DAY - 2) // 7 - (start[0] / DAY - 4) // 7
+    return (stop - start < DAY) | (pauses & is_usual & (stop - start < _LONG_WEEKEND * DAY))
 
 
 def _stands_out(sizes: Array) -> Array:
@@ -77,11 +78,21 @@ def _check_gap(rows: Rows, verb: str, within: Window, fill: float) -> None:
     times = np.unique(own[(within.opens <= own) & (own <= within.closes)])
     if len(times) <= 2 * _USUAL_PAUSE:
         return
-    loads, lorries = (
-        np.diff(np.searchsorted(at, times)) for at in (np.sort(other), np.unique(other))
-    )
-    gaps = (_stands_out(np.diff(times)) | _stands_out(1 + lorries)) & (loads > _NEARLY_EMPTY * fill)
-    if (gaps := gaps & ~_is_night_or_weekend(times[:-1], times[1:], rows.day)).any():
+    every = np.union1d(times, other[(times[0] < other) & (other < times[-1])])
+    places, pauses = np.searchsorted(every, times), np.diff(times)
+    busy = pauses - np.maximum.reduceat(np.diff(every), places[:-1])  # less any time that both stop
+    gaps = _stands_out(np.maximum(busy, pauses.mean())) | _stands_out(np.diff(places))
+    if rows.day:  # gaps may come again and again. So may a ship, but not for days on end
+        days = np.unique(times // DAY)
+        is_daily = np.isin(days + 1, days).mean() >= 0.6
+        gaps |= is_daily & (pauses > _LONG_WEEKEND * DAY) & (busy > 40 * np.median(pauses))
+    gaps &= np.diff(np.searchsorted(np.sort(other), times)) > _NEARLY_EMPTY * fill
+    emptied = _fill(rows, times[:-1] + pauses / 2) <= _NEARLY_EMPTY * fill
+    if np.count_nonzero(emptied & (pauses > _GAP * pauses.mean())) < _USUAL_PAUSE:
+        gaps |= emptied & _stands_out(pauses)  # as between two exports of whole stays
+    if rows.day:
+        gaps &= ~_is_night_or_weekend(times[:-1], times[1:])
+    if gaps.any():
         start, stop = times[gaps.argmax() :][:2]
         raise ValueError(
             f"no load {verb} from {rows.shown(start)}, at {rows.where(rows.first(own == start))}, "
@@ -128,9 +139,8 @@ def window_of(every: Rows, whole: bool | None) -> Window:
     covered = max(min(last_in - first_in, end - first_out), 0)
     lengths = np.minimum(np.minimum(went, end) - came, covered)
     # The export's end cuts stays short, but those of its first loads least of all.
-    early = (lengths + is_open * lengths.mean())[
-        (first_out <= came) & (came <= first_out + covered / 3)
-    ]
+    is_early = (first_out <= came) & (came <= first_out + covered / 3)
+    early = (lengths + is_open * lengths.mean())[is_early]
     long, mean = max(_long_stay(lengths), _long_stay(early)), lengths.mean()
     opens = max(first_in + long, first_out + _WARM_UP * mean)
     closes = min(np.where(is_open, came, went - long).max(), last_in)

@@ -9,7 +9,6 @@ from .times import (
     DATES,
     DAY,
     NUMBERS,
-    YEARLESS,
     ZONED,
     Times,
     read_times,

@@ -172,14 +172,17 @@ def _as_formatted(digits: str, code: str) -> str:
 
 def shown_names(path: Path, sheet: str | None, place: int, names: Column) -> Column:
     """Give names that a workbook holds as numbers as it shows them, such as 012 for 12."""
-    formats = {}
-    if sheet is not None and any(map(str.isdigit, names.texts)):
+    formats, texts = {}, list(names.texts)
+    if sheet is not None and any(text[:1].isdigit() for text in texts):
         with contextlib.suppress(Exception):  # damaged styles show every number plainly
             cells = _styled_cells(path.read_bytes(), sheet)
             numbers = (cell for cell in cells if (cell.column, cell.data_type) == (place + 1, "n"))
             formats = {cell.row: cell.number_format for cell in numbers}
-    texts = [
-        _as_formatted(text, formats[line]) if line in formats and text.isdigit() else text
-        for line, text in zip(names.lines, names.texts, strict=True)
-    ]
+    for at, (line, text) in enumerate(zip(names.lines, names.texts, strict=True)):
+        if line in formats:
+            texts[at] = (
+                _as_formatted(text, formats[line])
+                if text.isdigit()
+                else re.sub(r"(\.\d+)0$", r"\1", text)
+            )
     return names._replace(texts=texts)

@@ -43,6 +43,7 @@ class Moment(NamedTuple):
     fields: tuple[str, ...] | None = None  # instead: a date's numbers, whose order is open
     weekday: int | None = None
     seconds: float | None = None  # since midnight
+    is_slot: bool = False
     zone: str | None = None
     after_dash: str | None = None  # such as "-05:00", which is an offset or the end of a slot
 
@@ -78,7 +79,7 @@ def _time(match: re.Match[str]) -> Moment:
         zone, after_dash = (dashed, None) if match["t"] or start[2] else (None, dashed)
     if zone and not zone_named(zone):
         raise ValueError
-    return Moment(seconds=seconds, zone=zone, after_dash=after_dash)
+    return Moment(seconds=seconds, is_slot=bool(match["dash"]), zone=zone, after_dash=after_dash)
 
 
 def full_year(text: str) -> int:

@@ -17,6 +17,7 @@ from .zones import doubtful_zone, zone_named
 NUMBERS, DATES, YEARLESS, CLOCKS = "numbers", "dates", "dates with no year", "times of day"
 ZONED = " with a time zone"  # it ends the name of a kind
 _EPOCH, _YEAR = datetime.datetime(1970, 1, 1), 366 * DAY
+_LAST_SECOND = 253_402_300_799  # of the year 9999
 _LEAP_YEAR = 2000  # stands in for a missing one
 _MIDNIGHT = re.compile(r"[ T](0?0:00(:00(\.0+)?)?|12:00(:00)?\sAM)$", re.I)
 
@@ -27,6 +28,7 @@ class Times(NamedTuple):
     column: Column
     keys: Array
     kind: str
+    has_slots: bool = False  # such as 08:00-10:00, which count from their starts
 
 
 class _Dated(NamedTuple):
@@ -45,7 +47,7 @@ def shown_time(key: float, kind: str) -> str:
     """Write a value of `Times` as it was understood."""
     if kind == NUMBERS:
         return f"{key:.12g}"
-    at = _EPOCH + datetime.timedelta(seconds=round(key))
+    at = _EPOCH + datetime.timedelta(seconds=round(min(key, _LAST_SECOND)))
     clock = f"{at:%H:%M:%S}".removesuffix(":00") + " UTC" * kind.endswith(ZONED)
     if kind.startswith(CLOCKS):
         return clock if 0 <= key < DAY else f"day {int(key // DAY) + 1}, {clock}"
@@ -137,7 +139,10 @@ def _times(dated: _Dated, date_order: str) -> Times:
     if wrong.weekday is not None:
         problem += ", or not on that weekday"
     dated.refuse(np.isnan(keys).tolist(), problem, MEND)
-    return Times(dated.column, keys[dated.hour_of] + dated.seconds, _kind_of(dated.hours[0]))
+    kind, has_slots = _kind_of(dated.hours[0]), any(hour.is_slot for hour in dated.hours)
+    return Times(
+        dated.column, keys[dated.hour_of] + dated.seconds, kind, has_slots and ZONED not in kind
+    )
 
 
 def _settled(columns: list[_Dated], date_order: str | None) -> list[Times]:

@@ -56,7 +56,9 @@ def test_a_named_row_that_was_exported_twice_counts_once(tmp_path, header):
 
 
 def test_a_plan_that_is_the_truth_is_read_only_if_the_user_says_so(tmp_path):
-    log = write_log(tmp_path / "log.csv", depot(3)[[1, 1, 2]])
+    times = depot(3)
+    times[0] = times[1] * 1440 // 1 / 1440 + 1e-9  # it has lost its seconds
+    log = write_log(tmp_path / "log.csv", times)
     with pytest.raises(ValueError, match="tell every policy the future"):
         History.read(log)
     orders = sample_requests(99, 0, History.read(log, columns="planned=actual"))

@@ -232,9 +232,18 @@ def test_a_load_that_is_named_total_is_a_load(tmp_path, rows):
     assert "Total" in read(tmp_path, f"load,arrival,departure\n{rows}").names
 
 
-def test_a_load_that_leaves_on_a_bare_date_has_all_that_day(tmp_path):
-    text = "load,eta,etd\nA,2027-01-02 10:00,2027-01-02\nB,2027-01-01 10:00,2027-01-04"
-    assert read(tmp_path, text).names == ["A", "B"]
+@pytest.mark.parametrize(
+    "rows",
+    [
+        "A,2027-01-02 10:00,2027-01-02\nB,2027-01-01 10:00,9999-12-31 23:59:59.997",
+        "A,08:15,08:00-10:00\nB,08:20,10:00-12:00",
+        "A,46082.4,46082\nB,46082.5,46083",
+        "A,25022027,10032027\nB,26022027,11032027",
+        "A,20001,10001\nB,20002,10002",
+    ],
+)
+def test_loads_that_only_seem_to_leave_before_they_arrive(tmp_path, rows):
+    assert read(tmp_path, f"load,eta,etd\n{rows}").names == ["A", "B"]
 
 
 @pytest.mark.parametrize(

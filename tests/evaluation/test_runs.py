@@ -234,8 +234,12 @@ def test_validation_keeps_off_a_log_that_is_reported_on():
     earlier, later = (log := History(range(900), range(900))).split()
     for own in (
         SUITE.varied(perturbation=[later]),
-        SUITE.varied(perturbation=[log], forecast=[earlier]),
+        SUITE.varied(perturbation=[History(range(600, 900), range(600, 900))], forecast=[earlier]),
     ):
         assert {case.perturbation for case in own.for_validation().cases} == {earlier}
     with pytest.raises(ValueError, match="validation would see what is reported on"):
         SUITE.varied(perturbation=[log]).for_validation()
+    with pytest.raises(ValueError, match="validation would have learnt from"):
+        SUITE.varied(
+            perturbation=[History(range(600, 900), range(600, 900))], forecast=[log]
+        ).for_validation()

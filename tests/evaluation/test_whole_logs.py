@@ -92,6 +92,13 @@ def test_two_days_with_nothing_to_mark_them_get_no_interval():
         assert (line["stretches"], np.isnan(line["cost"].margin)) == (count, count == 1)
 
 
+def test_a_case_keeps_the_loads_that_it_was_given_and_otherwise_takes_the_peak():
+    cases = [Case(6, 6, loads=loads, task="flow") for loads in (None, 15)]
+    varied = Suite("test", cases).varied(traffic=[log := log_of(TIMES)])
+    assert [case.loads for case in varied.cases] == [whole(log).cases[0].loads, 15]
+    assert varied.cases[0].loads != cases[0].loads
+
+
 def test_only_a_log_of_traffic_can_be_played_whole():
     for case in Case(task="flow"), Case(perturbation="flights"):
         with pytest.raises(ValueError, match="needs a log as the traffic"):
@@ -131,7 +138,8 @@ def test_floor_plans_are_paired_on_one_run_of_events():
     results = benchmark([], suite.varied(layout=plans, traffic=[log_of(TIMES)]))
     door, front = results.summary()
     assert (door["departures"], results.episodes[0]["turned_away"]) == (front["departures"], 0)
-    assert sum(front["cost_vs_first_layout"]) < 0
+    difference = front["cost"].mean - door["cost"].mean
+    assert front["cost_vs_first_layout"].mean == pytest.approx(difference)
 
 
 @pytest.mark.parametrize("clock", [dated, np.array])
@@ -142,6 +150,8 @@ def test_an_agent_is_never_scored_on_the_span_that_it_learnt_from(tmp_path, cloc
     for seen in log, earlier, log_of(TIMES[:, 500:], clock):
         with pytest.raises(ValueError, match="learnt from 'history-earlier'"):
             benchmark([agent], whole(seen))
+    with pytest.raises(ValueError, match="learnt from"):
+        benchmark([agent], Suite("cross-validation", whole(log).cases, 1))
     assert benchmark([agent], whole(later)).episodes
     assert whole(later).for_validation().cases[0].traffic == earlier
     assert benchmark([agent], whole(later).for_validation()).episodes

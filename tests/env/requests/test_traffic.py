@@ -159,6 +159,9 @@ def test_an_ordinary_log_is_never_refused(change, seed, clock):
     ("change", "cause"),
     [
         (lambda p, w, c: (p, w, c // 1), "arrived seems to have only dates.* same_day"),
+        (lambda p, w, c: (p, w, np.where(c < 15, c // 1, c)), "arrived seems to have only dates"),
+        (lambda p, w, c: np.array([p, w, c])[:, abs(c - 19.5) > 2.4], "gap"),  # over a weekend
+        (lambda p, w, c: np.array([p, w, c])[:, (w < 10) | (c > 20)], "gap"),
         (lambda p, w, c: (p, w // 1, c), "actual seems to have only dates"),
         (lambda p, w, c: (p, w // 1, c // 1), "arrived and actual seem to have only dates"),
         (lambda p, w, c: (p, np.where(c == c[9], np.nan, w), c), "row 9: .* far longer"),
@@ -175,6 +178,21 @@ def test_flow_refuses_what_it_cannot_know(change, cause, clock):
     with pytest.raises(ValueError, match=cause):
         RStoRMRFlowEnv(11, 11, traffic=read(times))
     assert len(sample_requests(9, 0, read(times))) == 9
+
+
+def test_gaps_that_come_again_and_again_are_refused_and_a_weekly_ship_is_not():
+    times = 5 * depot(40)
+    assert "gap" in refusal(dated(times[:, times[2] % 28 < 7]))
+    times[2] = times[2] // 7 * 7 + times[2] % 1 / 3 + 0.3
+    times[:2] += 2
+    assert events(read(dated(times)))
+
+
+def test_arrivals_at_fixed_hours_are_not_taken_for_dates():
+    planned, went, came = depot()
+    for slots in (1, 3):
+        fixed = came // 1 + (6 + np.arange(len(came)) % slots) / 24
+        assert events(read(dated(np.array([planned + 1, went + 1, fixed + 1e-9]))), 200)
 
 
 def test_an_actual_after_the_logs_end_says_that_a_long_stay_is_real():
@@ -236,6 +254,11 @@ def test_named_rows_count_once_and_one_stay_has_one_plan():
     assert once == read(np.c_[times, times[:, 500]], names=names) == read(times)
     with pytest.raises(ValueError, match=r"row 500 and row \d+ give one stay of '500' two plans"):
         read(np.c_[times, times[:, 500] + [1, 0, 0]], names=names)
+    with pytest.raises(ValueError, match=r"a third row.* repeats="):  # these name the lorries
+        read(times, names=times[2])
+    assert len(
+        sample_requests(len(names) - 1, 0, History(*times[:2], names=np.arange(len(names) - 1) % 2))
+    )
     articles = (times[2] * 1e4 % 5).astype(int)
     assert read(times, names=articles) == once
 
