@@ -51,7 +51,7 @@ class YardVecEnv(VecEnv):
         self._yards = [(batch, index) for batch in batches for index in range(len(batch.yards))]
         self._cuts = np.cumsum([len(batch.yards) for batch in batches])[:-1]
         settings = batches[0].settings
-        space = gym.spaces.Discrete(settings.cells)
+        space = settings.action_space()
         super().__init__(len(self._yards), settings.observation_space(), space)
         for batch, index in self._yards:
             batch.seed([index], [secrets.randbits(63)])

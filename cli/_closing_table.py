@@ -2,7 +2,6 @@
 
 import contextlib
 import dataclasses
-import warnings
 from collections import defaultdict
 from pathlib import Path
 from typing import Any
@@ -27,10 +26,7 @@ def _hardest_yards(recipe: Any, hardness: Any) -> list[dict[str, Any]]:
             yard, source = max(alike[::-1], key=hardness), kind[0]
             tested = getattr(recipe, f"test_{name}") or LATER.get(source, source)
             if tested in learnt and tested in (*LATER, *LATER.values()):
-                warnings.warn(
-                    f"the agent learnt from {tested}, so don't report its costs on that log",
-                    stacklevel=1,
-                )
+                continue  # it would be scored on what it learnt from
             yard = yard.with_setting(name, tested)
             case = {
                 key: getattr(
@@ -46,11 +42,13 @@ def _hardest_yards(recipe: Any, hardness: Any) -> list[dict[str, Any]]:
 def start_of(recipe: Any, resumed: bool) -> dict[str, Any]:
     """Give the agent that the run begins from. On a resume, any but ours may have changed."""
     from rstormr_agents import load
+    from rstormr_env._tasks.retrieval import check_moves
     from rstormr_eval._tasks import LINEUPS
 
     if recipe.init and (not resumed or recipe.init in LINEUPS[recipe.task].agents):
-        with contextlib.suppress(ValueError):  # training says why it can't start from that
-            return {f"init={recipe.init}": load(recipe.init, network=recipe.network)}
+        with contextlib.suppress(ValueError):  # training says why, unless it can't play these moves
+            check_moves(agent := load(recipe.init, network=recipe.network), recipe.moves)
+            return {f"init={recipe.init}": agent}
     return {}
 
 
@@ -64,6 +62,8 @@ def _suites(recipe: Any, agents: dict[str, Any], episodes: int | None) -> tuple[
     yards = _hardest_yards(
         dataclasses.replace(recipe, **lineup.closing_mix(recipe)), lineup.hardness
     )
+    if not yards:
+        return {}, []
     if lineup.closing:
         policies, cases = lineup.closing(agents, yards)
     else:
@@ -106,6 +106,8 @@ def report(
     if episodes == 0:
         return
     policies, suites = _suites(recipe, start | {"this agent": agent}, episodes)
+    if not suites:
+        click.echo("There is no closing table, since the agent learnt from the log to test it on.")
     for suite in suites:
         try:
             check_fair(suite, policies)

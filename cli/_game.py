@@ -17,6 +17,7 @@ class Game:
     def __init__(self, arguments: dict[str, Any], seed: int) -> None:
         self._env, self._seed = RStoRMREnv(**arguments), seed - 1
         self._agent: Any = None
+        self._is_free = arguments.get("moves") == "free"
         self.next_yard()
 
     def next_yard(self) -> None:
@@ -54,7 +55,8 @@ class Game:
     def hint(self) -> None:
         """Mark what the shipped agent would do."""
         if not self.over:
-            self._agent = self._agent or find_policy("ppo")
+            name = "ppo-free" if self._is_free else "ppo"
+            self._agent = self._agent or find_policy(name)
             self._hint = int(self._agent.predict(self._observation)[0])
 
     def verdict(self) -> str:

@@ -27,8 +27,19 @@ def _logs(log: LogFile, rows: list[dict[str, Any]], settings: Any) -> dict[str, 
     return {name: parts for name in (settings.log_setting, settings.forecast_setting) if name}
 
 
+def _spelled_as(path: str, names: list[Any]) -> str:
+    """Give the name that is another spelling of this path, if there is one."""
+    same = (
+        name
+        for name in dict.fromkeys(names)
+        if name and Path(name).resolve() == Path(path).resolve()
+    )
+    return next(same, path)
+
+
 def _as_in_rows(text: str, rows: list[dict[str, Any]]) -> str:
-    """Rows call a storage function by its own name, without its module's."""
+    """Rows call a storage function by its name without its module's, and a path as it was given."""
+    text = _spelled_as(text, [row.get(column) for row in rows for column in ("policy", "storage")])
     name = text.partition(":")[2]
     is_storage = any(row.get("storage") == name for row in rows)
     return f"{name}={text}" if is_storage and all(row["policy"] != text for row in rows) else text
@@ -134,6 +145,11 @@ def inspect(
         own = (text for text in texts if "=" in text or Path(text).exists())
         yard["storage"] = (*own, *yard["storage"])
     given = options.yard_choices(yard, task, network)
+    for layout in given.get("layout", ()):
+        if not isinstance(layout, str):
+            layout.__name__ = _spelled_as(
+                layout.__name__, [one["layout"] for one in found.episodes]
+            )
     shown = []
     with naming_corrections(found.versions, task, log.path is not None):
         given |= _logs(log, found.episodes, TASKS[task].settings) if log.path else {}

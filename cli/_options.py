@@ -3,6 +3,7 @@
 import functools
 import itertools
 import os
+import tempfile
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable
 from pathlib import Path
@@ -10,11 +11,24 @@ from typing import Any
 
 import click
 
-from ._console import say
 
-FILE = click.Path(dir_okay=False, path_type=Path)
+class _Output(click.Path):
+    """A path that is refused at once if it can't be written, and not when the work is done."""
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> Any:
+        path = Path(super().convert(value, param, ctx))  # type: ignore[arg-type]
+        folders = [path] * self.dir_okay + [*path.absolute().parents]
+        folder = next(folder for folder in folders if folder.exists())
+        try:
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError as error:
+            self.fail(f"can't write in {folder}: {error.strerror}", param, ctx)
+        return path
+
+
+FILE = _Output(dir_okay=False, path_type=Path)
 INPUT_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
-FOLDER = click.Path(file_okay=False, path_type=Path)
+FOLDER = _Output(file_okay=False, path_type=Path)
 Decorator = Callable[[Any], Any]
 _KINDS, _OPPOSITES = {int: "INTEGER", float: "FLOAT", str: "TEXT"}, {"bfloat16": "--float32"}
 
@@ -75,10 +89,10 @@ class Verb(click.Command):
         return [*required, *self._more(), *(one for one in self._own if not one.required)]
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        """Note each value that click drops, since some flags can be repeated and others not."""
+        """Refuse a repeated flag that takes one value, since click would drop all but the last."""
         for one, count in Counter(self.make_parser(ctx).parse_args(list(args))[2]).items():
             if count > 1 and not (one.multiple or getattr(one, "is_flag", False)):
-                say(f"note: {one.opts[0]} takes one value here, so only the last one counts")
+                raise click.UsageError(f"{one.opts[0]} takes one value here; got {count}")
         return super().parse_args(ctx, args)
 
 
@@ -88,17 +102,24 @@ def _or_word(kind: type, word: str | None, value: Any, option: Any, context: Any
     )
 
 
+def split_list(text: str) -> list[str]:
+    """Split a list at its commas, but not at those in a path, as a sweep's folders often have."""
+    parts, items = text.split(","), []
+    while parts:
+        joined = (",".join(parts[:count]).strip() for count in range(len(parts), 0, -1))
+        items.append(next(filter(os.path.exists, joined), parts[0].strip()))
+        del parts[: items[-1].count(",") + 1]
+    return items
+
+
 def named_runs(text: str) -> tuple[str, list[str]] | None:
-    """Read NAME=A,B,C, unless it is the path of something, as a sweep's folders often are."""
-    name, found, listed = text.partition("=")
-    first = text.partition(",")[0]
-    if not found or Path(text).exists() or ("=" in first and Path(first).exists()):
+    """Read NAME=A,B,C, unless each "=" is in the path of something."""
+    if all("=" not in item or Path(item).exists() for item in split_list(text)):
         return None
+    name, _, listed = text.partition("=")
     if "," in name:
-        if all(Path(one.strip()).exists() for one in text.split(",") if "=" in one):
-            return None
         raise click.UsageError(f"give a method's runs, NAME=A,B,C, in a flag of their own: {text}")
-    runs = [one.strip() for one in listed.split(",")]
+    runs = split_list(listed)
     if not (name.strip() and all(runs)) or len(set(map(os.path.abspath, runs))) < len(runs):
         raise click.UsageError(f"a method's runs are NAME=A,B,C, each given once; got {text!r}")
     return name.strip(), runs
@@ -115,9 +136,10 @@ def flag(name: str, setting: Any, several: bool = False, also: str = "") -> clic
     def convert(context: Any, option: Any, value: Any) -> Any:
         if not several:
             return read(value, setting.none or None, option, context)
-        whole = [named_runs(text) if not setting.read else Path(text).is_file() for text in value]
-        lists = ([text] if one else text.split(",") for text, one in zip(value, whole, strict=True))
-        return tuple(read(part.strip(), "", option, context) for listed in lists for part in listed)
+        lists = (
+            split_list(text) if setting.read or not named_runs(text) else [text] for text in value
+        )
+        return tuple(read(item, "", option, context) for listed in lists for item in listed)
 
     spelled = f"--{name.replace('_', '-')}"
     text = setting.help.replace("`None`", setting.none or "nothing").replace("a `History`, ", "")

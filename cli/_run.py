@@ -125,7 +125,7 @@ def run(
         raise click.UsageError("--suite fixes the task and the yard; choose one with --instance")
     task = chosen.task if chosen else one_of("task", task or FIRST_TASK, TASKS)
     policies, score = policy or (LINEUPS[task].shown,), TASKS[task].score
-    storages = tuple(name.strip() for name in (yard["storage"] or "").split(",") if name)
+    storages = tuple(filter(None, options.split_list(yard["storage"] or "")))
     for flag, count in (("--policy", len(policies)), ("--storage", len(storages))):
         if count > 2:
             raise click.UsageError(f"give {flag} once or twice; got it {count} times")

@@ -8,7 +8,7 @@ import gymnasium as gym
 import numpy as np
 from hypothesis import strategies as st
 
-from rstormr_env import PLANES
+from rstormr_env import PLANES, Layout
 
 ROOT = Path(__file__).parent.parent
 IDS = [name for name in gym.registry if name.startswith("RStoRMR")]
@@ -47,6 +47,18 @@ def write_log(path, times, **more):
     rows = (",".join(map(str, row)) for row in zip(*columns.values(), strict=True))
     Path(path).write_text("\n".join([",".join(columns), *rows]))
     return path
+
+
+def drawn_anew(layout, turn, outside):
+    """The map turned or mirrored, inside walls or more of the outside, and the same for planes."""
+
+    def moved(planes):
+        turned = np.rot90(planes.swapaxes(-1, -2) if turn >= 4 else planes, turn, (-2, -1))
+        return np.pad(turned, [(0, 0)] * (planes.ndim - 2) + [(2, 1), (1, 3)])
+
+    storage = moved(layout.storage)
+    near = np.any([np.roll(storage, by, axis) for by in (-1, 0, 1) for axis in (0, 1)], 0)
+    return Layout.from_arrays(storage, moved(layout.io) | (outside & ~near)), moved
 
 
 def plane(observation, name):

@@ -311,6 +311,8 @@ def test_the_layout_agent_on_other_traffic_and_its_empty_cells(run):
 
 def test_layouts(run, script, tmp_path):
     assert len(rows(run("layouts", "aisles", SIDES=[4]))) == 1
+    assert len(rows(run("layouts", "best", SEARCHES=1, MOST_CASES=1))) == 1
+    assert len(rows(run("layouts", "turns", "2", "min-max", MOST_CASES=1))) == 2
     run("layouts", "sheet", "sheet.png")
     assert (tmp_path / "sheet.png").stat().st_size > 1000
     choices = {script("layouts").MinMax: {"reach": [1, 2]}}

@@ -93,6 +93,8 @@ class PPO:
             self.optimizer.step()
             logged.append(losses)
         self.network.eval()
+        if isinstance(self.network, OwnNetwork):
+            self.network.track(inputs)
         for name in logged[0]:
             self._logger.record(f"train/{name}", np.mean([one[name].item() for one in logged]))
         return sum(len(one.targets["actions"]) for one in lessons)

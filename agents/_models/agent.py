@@ -12,9 +12,8 @@ from rstormr_env import decode
 from rstormr_env._envs import as_choices
 from rstormr_env._rules import MASK
 from rstormr_env._support import Array, on_torch_threads
-from rstormr_env._tasks.retrieval import FREE_MOVES, warn_of_other_moves
+from rstormr_env._tasks.retrieval import FREE_MOVES, check_moves
 
-from .layout_network import LayoutNetwork
 from .network import device_of, sample
 from .own_network import OwnNetwork
 from .tensor_file import checksum
@@ -22,6 +21,12 @@ from .torch_state import precision
 
 _CLOSE = 2e-4  # in logits: some tens of times what rounding moves them
 _CELLS = 2**14  # in one pass. More would take more memory, and no less time
+
+
+def first_of_best(logits: torch.Tensor) -> torch.Tensor:
+    """Choose each row's action. Processors round differently, so the lowest wins a near tie."""
+    best = logits.amax(1, keepdim=True)
+    return logits.clamp(max=best - _CLOSE / 2 * (1 + best.abs())).argmax(1)
 
 
 class Agent(Policy):
@@ -46,7 +51,7 @@ class Agent(Policy):
         self.lookahead = network.lookahead
         """For a storage agent: how many later arrivals it was trained to see, or None for all."""
         self.trained_moves = moves
-        """For a retrieval agent: "guided" or "free", if its file says. The other gets a warning."""
+        """For a retrieval agent: "guided" or "free", if known. Only the latter plays both."""
         self._generator = torch.Generator()
         self._plays_any_size = not isinstance(network, OwnNetwork)
 
@@ -83,38 +88,27 @@ class Agent(Policy):
         planes, batch, in_play = self._checked(observations)
         chances = batch[:, MASK].reshape(len(batch), -1).copy()
         if in_play.any():
-            with on_torch_threads(), torch.inference_mode():
+            with on_torch_threads():
                 logits = self._batch_logits(self._as_trained(batch[in_play]))
                 chances[in_play] = logits.softmax(1).numpy()
         return chances.reshape(*planes.shape[:-3], -1)
 
     def _as_trained(self, observations: Array) -> Array:
-        self._warn_if_untrained(observations)
+        self._check_fit(observations)
         return as_choices(observations)[0] if self.choices_only else observations
 
     def _sampled(self, observations: Array) -> torch.Tensor:
         return sample(self._logits(observations).softmax(1), self._generator)
 
-    @torch.inference_mode()
     def _likeliest(self, observations: Array) -> torch.Tensor:
         """Rounding depends on the batch, and actions must not. So a close call is made alone."""
         if len(observations) == 1:
-            return self._likeliest_alone(observations)
+            return first_of_best(self._logits(observations))
         best, actions = self._batch_logits(observations).topk(2)
         close = best[:, 0] - best[:, 1] < _CLOSE * (1 + best[:, 0].abs())
         for index in close.nonzero()[:, 0].tolist():
-            actions[index, 0] = self._likeliest_alone(observations[index : index + 1])[0]
+            actions[index, 0] = first_of_best(self._logits(observations[index : index + 1]))[0]
         return actions[:, 0]
-
-    def _likeliest_alone(self, observations: Array) -> torch.Tensor:
-        """Rounding also depends on the processor. So on a layout, the lowest cell wins a near tie.
-
-        The other tasks' agents were released without that rule, and must keep their actions.
-        """
-        logits = self._logits(observations)
-        if isinstance(self._network, LayoutNetwork):
-            logits = logits.clamp(max=logits.max() - _CLOSE / 2 * (1 + logits.max().abs()))
-        return logits.argmax(1)
 
     def _batch_logits(self, observations: Array) -> torch.Tensor:
         most = max(1, _CELLS // observations[0, 0].size)
@@ -123,12 +117,14 @@ class Agent(Policy):
 
     def _logits(self, observations: Array) -> torch.Tensor:
         inputs = torch.from_numpy(observations).to(device_of(self._network))
-        with torch.inference_mode(), precision(inputs.device):
+        # A user's network may keep a table that it makes here, and training must be able to use it.
+        is_own = isinstance(self._network, OwnNetwork)
+        with torch.no_grad() if is_own else torch.inference_mode(), precision(inputs.device):
             return self._network.logits(inputs).cpu()
 
-    def _warn_if_untrained(self, observations: Array) -> None:
+    def _check_fit(self, observations: Array) -> None:
         if self.trained_moves is not None:
-            warn_of_other_moves(self, "free" if observations[0, FREE_MOVES, 0, 0] else "guided")
+            check_moves(self, "free" if observations[0, FREE_MOVES, 0, 0] else "guided")
         if self.lookahead != 0:
             position = decode(observations[0])
             later = (position.loads or 0) - int((position.grid > 0).sum()) - 1

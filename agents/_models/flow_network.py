@@ -120,7 +120,7 @@ class FlowNetwork(nn.Module):
             scores = 4 * self.logit(hidden)
         logits = torch.full_like(inputs["choices"], ILLEGAL, dtype=torch.float32)
         handicaps = _AISLE_HANDICAP * inputs["fills_aisle"].float()
-        return logits.masked_scatter(inputs["choices"], scores) - handicaps
+        return logits.masked_scatter(inputs["choices"], scores.float()) - handicaps
 
     def forward(self, inputs: Named) -> Named:
         """The actions' log-probabilities, and what each cell's requests are yet to cost.

@@ -1,75 +1,47 @@
 """An agent that stays out of loops, which free moves allow."""
 
-import zlib
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
+import torch
 
-from rstormr_env._envs import as_planes, refuse_stack
+from rstormr_env import afterstates
 from rstormr_env._rules import MASK
-from rstormr_env._support import Array, on_torch_threads
-from rstormr_env._tasks.retrieval import PLANES
+from rstormr_env._support import Array
+from rstormr_env._tasks.retrieval import guided_masks
 
 from .advised_network import AdvisedNetwork
-from .agent import Agent
-
-_POSITION = PLANES.index("lifted") + 1  # the planes up to this one say where everything is
-
-
-class _Memory(NamedTuple):
-    """One yard's moves since its last retrieval. No earlier position can come back."""
-
-    loads: int = 0
-    tried: tuple[tuple[int, int], ...] = ()  # a position's checksum, and the action taken there
+from .agent import Agent, first_of_best
+from .network import ILLEGAL
 
 
 class FreeAgent(Agent):
-    """In a position that it has met before, it takes the best action that it has tried least."""
+    """It leaves guided play only on a way that it has seen to serve the request.
+
+    Such a way is its own choices, played ahead. They are the same when their turn comes, so it
+    needs no memory. Guided play and such a way each take at most half of a request's steps.
+    """
 
     _plays_together = True
 
-    def predict(
-        self,
-        observation: Any,
-        state: Any = None,
-        episode_start: Any = None,
-        deterministic: bool = True,
-        action_masks: Any = None,
-    ) -> tuple[Array, Any]:
-        """An action for one observation, or for each of a batch, and the state to pass back."""
-        planes = as_planes(observation)
-        refuse_stack(planes, action_masks)
-        batch = planes.reshape(-1, *planes.shape[-3:])
-        actions = super().predict(batch, deterministic=deterministic)[0]
-        memories = _memories_in(state, episode_start, len(batch))
-        for index, loads in enumerate(np.count_nonzero(batch[:, 0], (1, 2)).tolist()):
-            if np.count_nonzero(batch[index, MASK]) == 1:  # no choice, or the episode is over
-                continue
-            tried = memories[index].tried if memories[index].loads == loads else ()
-            here = zlib.crc32(batch[index, :_POSITION].data)
-            if (here, actions[index]) in tried:
-                taken = [action for position, action in tried if position == here]
-                actions[index] = self._least_tried(batch[index], taken)
-            memories[index] = _Memory(loads, (*tried, (here, int(actions[index]))))
-        return actions.reshape(planes.shape[:-3]), tuple(memories)
+    def _likeliest(self, observations: Array) -> torch.Tensor:
+        actions, advice = super()._likeliest(observations), guided_masks(observations) > 0
+        strays = advice.any(1) & ~advice[range(len(advice)), actions.numpy()]
+        for index in np.flatnonzero(strays):
+            if not self._serves_the_request(planes := observations[index : index + 1]):
+                unadvised = torch.from_numpy(~advice[index])
+                actions[index] = first_of_best(
+                    self._logits(planes).masked_fill(unadvised, ILLEGAL)
+                )[0]
+        return actions
 
-    def _least_tried(self, planes: Array, taken: list[int]) -> int:
-        legal = np.flatnonzero(planes[MASK])
-        times = np.bincount(taken, minlength=planes[MASK].size)[legal]
-        with on_torch_threads():
-            logits = self._logits(planes[None])[0].numpy()[legal]
-        return int(legal[np.lexsort((-logits, times))[0]])
-
-
-def _memories_in(state: Any, episode_start: Any, size: int) -> list[_Memory]:
-    if state is None:
-        return [_Memory()] * size
-    if not isinstance(state, tuple) or len(state) != size:
-        raise ValueError(
-            f"state must be None, or what predict last returned for these {size} yards"
-        )
-    starts = np.broadcast_to(False if episode_start is None else episode_start, size)
-    return [_Memory() if start else memory for start, memory in zip(starts, state, strict=True)]
+    def _serves_the_request(self, planes: Array) -> bool:
+        for _ in range(4 * planes.shape[-2]):
+            _, actions, after, _ = afterstates(planes)
+            planes = after[actions == first_of_best(self._logits(planes)).item()]
+            if not planes[:, MASK].any():  # weights that have diverged may choose no legal action
+                return True
+        return False
 
 
 def agent_of(network: Any, name: str = "this agent", moves: str | None = None) -> Agent:

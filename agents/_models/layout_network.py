@@ -1,11 +1,12 @@
 """The flow agent's network, made blind to directions, for any floor plan.
 
-Its layers run on a list of the cells that aren't walls. So walls cost no time, and padding a layout
-changes nothing.
+Its layers run on a list of the storage cells and the I/O cells that touch one. So others cost no
+time, and neither padding a layout nor surrounding it with more of the outside changes anything.
 """
 
 from typing import Any, NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
@@ -16,7 +17,7 @@ from .flow_network import FlowNetwork
 from .network import Named
 from .routes import ACTION_FEATURES, CELL_FEATURES, ON_AISLE, describe_routes
 
-_MASK, _WALL = map(LAYOUT_PLANES.index, ("mask", "wall"))
+_MASK, _IO, _WALL, _OPEN_SIDES = map(LAYOUT_PLANES.index, ("mask", "io", "wall", "open_sides"))
 # A cell's three *rings* are itself, the four cells at its edges, and the four at its corners.
 _SHIFTS = (0, 0), (-1, 0), (0, -1), (0, 1), (1, 0), (-1, -1), (-1, 1), (1, -1), (1, 1)
 _RINGS, _FIRST_OF_RINGS = (0, 1, 1, 1, 1, 2, 2, 2, 2), (0, 1, 5)
@@ -31,12 +32,20 @@ class _Near(NamedTuple):
     starts: Tensor  # of each ring, among all the places
 
 
+def _count_beside(flags: Array) -> Array:
+    counts = np.zeros(flags.shape, np.int8)
+    for ahead, behind in (np.s_[:, 1:], np.s_[:, :-1]), (np.s_[..., 1:], np.s_[..., :-1]):
+        counts[ahead] += flags[behind]
+        counts[behind] += flags[ahead]
+    return counts
+
+
 def _near_in(floor: Tensor, spare: int = 0) -> _Near:
     """Find the neighbours among the flagged cells, and end the list with places that have none."""
     edged = nn.functional.pad(floor, (1, 1, 1, 1))
     numbers, cols = edged.flatten().cumsum(0, dtype=torch.int32) * edged.flatten(), edged.shape[2]
     at = edged.flatten().nonzero()
-    around = numbers.take(at + at.new_tensor([cols * up + right for up, right in _SHIFTS]))
+    around = numbers[at + at.new_tensor([cols * up + right for up, right in _SHIFTS])]
     around = nn.functional.pad(around, (0, 0, 0, spare))
     weights = around.clamp(max=1) * 0.5 ** around.new_tensor(_RINGS)
     rows = torch.arange(0, around.numel(), len(_RINGS), dtype=torch.int32, device=at.device)
@@ -82,8 +91,14 @@ class LayoutNetwork(FlowNetwork):
         return *describe_routes(observations), choices
 
     def inputs(self, observations: Array) -> Named:
-        """Add the flags of the cells that aren't walls."""
-        floor = torch.from_numpy(observations[:, _WALL] == 0).to(self.stem.weight.device)
+        """Add the flags of the cells that are listed."""
+        io = observations[:, _IO] > 0
+        storage = ~io & (observations[:, _WALL] == 0)
+        idle = io & (_count_beside(storage) == 0)
+        if idle.any():  # they count as walls, for their neighbours too
+            observations = observations.copy()
+            observations[:, _OPEN_SIDES] -= _count_beside(idle) / 4
+        floor = torch.from_numpy((storage | io) & ~idle).to(self.stem.weight.device)
         return super().inputs(observations) | {"floor": floor}
 
     def _features(self, inputs: Named) -> Tensor:

@@ -1,7 +1,7 @@
 """Features of the loads' routes out of a floor plan, which our agent reads beside the planes.
 
 A load's *burial* is the fewest blockers that any route has, where those that are due before it
-count less. No feature names a direction, but annealing may choose other aisles on a turned map.
+count less. No feature names a direction.
 
 Its kernels call none in another file, since their cache would miss a change there.
 """

@@ -8,7 +8,10 @@ import torch
 from torch.overrides import TorchFunctionMode
 
 _DRAWING = {torch.rand, torch.randn, torch.randint, torch.randperm, torch.normal}
-_DRAWING |= {torch.Tensor.normal_, torch.Tensor.uniform_}
+_DRAWING |= {torch.bernoulli, torch.multinomial, torch.Tensor.normal_, torch.Tensor.uniform_}
+_DRAWING |= {torch.Tensor.bernoulli_}
+_OFF = {"training": False, "dropout_p": 0.0}
+_LIKE = {torch.rand_like: torch.Tensor.uniform_, torch.randn_like: torch.Tensor.normal_}
 
 
 class _OwnDefaults(TorchFunctionMode):
@@ -20,16 +23,34 @@ class _OwnDefaults(TorchFunctionMode):
     def __torch_function__(self, func: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
         named = dict(kwargs or {})
         named |= {name: one for name, one in self._defaults.items() if named.get(name, 0) is None}
+        if func in _LIKE:  # these take no generator
+            func, args, named = _LIKE[func], [torch.empty_like(*args, **kwargs or {})], {}
         if func in _DRAWING:  # a user's network may call these itself
             named.setdefault("generator", self._defaults["generator"])
         return func(*args, **named)
 
 
+class DrawError(Exception):
+    """A module was about to draw random numbers."""
+
+
+class NoDropout(TorchFunctionMode):
+    """It turns dropout off however it is called, and stops any other draw before it is made."""
+
+    def __torch_function__(self, func: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
+        if func in _DRAWING or func in _LIKE:
+            raise DrawError
+        named = dict(kwargs or {})
+        if func is not torch.nn.functional.batch_norm:
+            named |= {name: off for name, off in _OFF.items() if name in named}
+        return func(*args, **named)
+
+
 def seeded(make: Callable[[], Any], seed: int) -> Any:
-    """Make a module in float32 on the CPU, with first weights that depend on the seed alone."""
+    """Make something in float32 on the CPU, whose random numbers depend on the seed alone."""
     generator = torch.Generator().manual_seed(seed)
     with _OwnDefaults(generator=generator, dtype=torch.float32, device="cpu"):
-        return make().float()
+        return make()
 
 
 def precision(device: torch.device, bfloat16: bool = False) -> Any:

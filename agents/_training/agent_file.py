@@ -1,7 +1,6 @@
 """An agent's file."""
 
 import contextlib
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -31,6 +30,8 @@ _SHIPPED = {path.stem: path for path in sorted(Path(__file__).parents[1].glob("*
 
 def save_agent(path: Path, network: Any, facts: Facts, steps: int) -> None:
     """Write the weights, with what it takes to rebuild the network."""
+    if isinstance(network, OwnNetwork) and network.has_probe:
+        facts = {**facts, "probe": network.probe()}
     write_tensors(path, "agent", dict(network.state_dict()), **facts, steps=steps)
 
 
@@ -48,8 +49,24 @@ def load_weights(source: Path, network: torch.nn.Module, tensors: dict[str, torc
 def new_network(facts: Facts, own: Any, seed: int) -> Any:
     """Make the network that these facts describe, or the user's own."""
     if own is None:
-        return seeded(lambda: TRAINING[facts["task"]].network(facts), seed)
-    return seeded(lambda: OwnNetwork(own, facts["task"], facts.get("lookahead", 0)), seed)
+        return seeded(lambda: TRAINING[facts["task"]].network(facts).float(), seed)
+    return OwnNetwork(own, facts["task"], facts.get("lookahead", 0), seed)
+
+
+def network_in(path: Path, tensors: dict[str, torch.Tensor], facts: Facts, own: Any) -> Any:
+    """Make a file's network, and raise unless a user's own is the one that it was saved from."""
+    probe = facts.get("probe")
+    seed = probe["seed"] if probe else _setting_of_run(path.parent, "seed") or 0
+    load_weights(path, network := new_network(facts, own, seed), tensors)
+    if own is not None and not (
+        network.gives(probe) if probe else name_of(own) == facts["network"]
+    ):
+        raise ValueError(
+            f"{path} was trained with {facts['network']!r}, and {name_of(own)!r} is not that "
+            "network, or doesn't give the same outputs with the same weights. Give the same class "
+            "with the same arguments, and keep any tensor that it draws in a buffer"
+        )
+    return network
 
 
 def agent_with(network: Any, facts: Facts, name: str = "this agent") -> Agent:
@@ -62,10 +79,10 @@ def agent_with(network: Any, facts: Facts, name: str = "this agent") -> Agent:
     return agent
 
 
-def _moves_of_run(folder: Path) -> str | None:
-    """Read the moves from a run's settings, since the first release's weights don't name them."""
+def _setting_of_run(folder: Path, name: str) -> Any:
+    """Read from a run's recipe what the weights of earlier releases don't say, or give None."""
     try:
-        return read_json(folder / "settings.json")["recipe"]["moves"]
+        return read_json(folder / "settings.json")["recipe"][name]
     except (OSError, ValueError, KeyError, TypeError):
         return None
 
@@ -108,7 +125,9 @@ def read_agent(source: str | Path) -> tuple[Path, dict[str, torch.Tensor], dict[
     if (lookahead := facts.get("lookahead")) is not None:
         whole_number(f"the lookahead in {path}", lookahead, 0)
     facts["learnt_from"] = facts.get("learnt_from") or _learnt_logs(path.parent)
-    moves = "guided" if source == "ppo" else facts.get("moves") or _moves_of_run(path.parent)
+    moves = (
+        "guided" if source == "ppo" else facts.get("moves") or _setting_of_run(path.parent, "moves")
+    )
     return path, tensors, facts | ({"moves": moves} if moves else {})
 
 
@@ -131,11 +150,4 @@ def load(source: str | Path, *, network: Any = None) -> Agent:
         raise ValueError(f"{source} was trained with our network, so it takes none of yours")
     if isinstance(network, torch.nn.Module):
         raise ValueError(f"network must be the class, {facts['network']}, and not an instance")
-    if network is not None and name_of(network) != facts["network"]:
-        warnings.warn(
-            f"{source} was trained with {facts['network']!r}, and is now opened with "
-            f"{name_of(network)!r}; unless that is the same network, its figures are wrong",
-            stacklevel=2,
-        )
-    load_weights(path, made := new_network(facts, network, 0), tensors)
-    return agent_with(made, facts, str(source))
+    return agent_with(network_in(path, tensors, facts, network), facts, str(source))

@@ -8,23 +8,33 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import torch
 from numba.core.event import install_timer
 from stable_baselines3.common.logger import Logger
 
+from rstormr_env._envs import TASKS, Settings
 from rstormr_env._requests import span_of
-from rstormr_env._support import ProgressReport, on_torch_threads, sole_writer, tell, writing
+from rstormr_env._support import Array, ProgressReport, on_torch_threads, sole_writer, tell, writing
 
 from .._models import Agent, OwnNetwork, precision
 from .._tasks import TRAINING
 from . import run_folder as disk
-from .agent_file import BEST, agent_with, load, load_weights, new_network, read_agent, save_agent
+from .agent_file import (
+    BEST,
+    LATEST,
+    agent_with,
+    load,
+    network_in,
+    new_network,
+    read_agent,
+    save_agent,
+)
 from .cores import FreeCores
 from .mixes import arguments_of, yard_mixes
 from .recipe import Recipe, facts_of, method_of, threads_of
 
 _CHECKPOINT_SECONDS = 5.0
+_STEPS_TO_PROBE = 5  # so that a yard which begins empty has some loads
 _MOST_VALIDATING = 1 / 5  # of a budget in minutes, not counting the last validation
 Watcher = Callable[[int, Agent], object]
 
@@ -65,8 +75,8 @@ def _spending(progress: disk.Progress) -> Iterator[list[float]]:
     progress.seconds += time.perf_counter() - began - sum(compiling)
 
 
-def _start_from(recipe: Recipe, network: Any) -> dict[str, Any]:
-    """Give the network the weights of `init`, and return the facts of that agent."""
+def _start_from(recipe: Recipe) -> tuple[Any, dict[str, Any]]:
+    """Give the network of `init`, and the facts of that agent."""
     (path, tensors, facts), wanted = read_agent(recipe.init), facts_of(recipe)
     for name in ("task", "network", "width", "depth", "advised"):
         if facts.get(name) != wanted.get(name):
@@ -79,8 +89,35 @@ def _start_from(recipe: Recipe, network: Any) -> dict[str, Any]:
             f"can't start from {recipe.init}: it has lookahead={facts['lookahead']}, and this "
             f"recipe lookahead={recipe.lookahead}; either both or neither must be 0"
         )
-    load_weights(path, network, tensors)
-    return {name: facts[name] for name in (*wanted, "choices_only", "learnt_from") if name in facts}
+    kept = {name: facts[name] for name in (*wanted, "choices_only", "learnt_from") if name in facts}
+    if wanted.get("moves") == "free":  # from now on it is for those, however badly it plays them
+        kept["moves"] = "free"
+    return network_in(path, tensors, facts, recipe.network), kept
+
+
+def _an_observation(settings: Settings) -> Array:
+    """Give one of a yard of this size, after a few steps."""
+    names = {*settings.size_settings, "lookahead"} & vars(settings).keys()
+    env = TASKS[settings.task].environment(**{name: getattr(settings, name) for name in names})
+    observation, info = env.reset(seed=0)
+    for _ in range(_STEPS_TO_PROBE):
+        later, _, terminated, truncated, info = env.step(info["action_mask"].nonzero()[0][-1])
+        observation = observation if terminated or truncated else later
+    return observation
+
+
+def _check_reopening(recipe: Recipe, observation: Array) -> None:
+    """Raise now if a user's network couldn't be opened again."""
+    network, twin = (new_network(facts_of(recipe), recipe.network, recipe.seed) for _ in range(2))
+    network.try_out(observation)
+    network.shake()
+    twin.load_state_dict(network.state_dict())
+    if not twin.gives(network.probe()):
+        raise ValueError(
+            f"two of {network.name} with the same weights give different outputs, so a run could "
+            "not be opened again. Keep any tensor that it draws in a buffer, and draw no noise in "
+            "eval mode"
+        )
 
 
 class _Run:
@@ -94,11 +131,20 @@ class _Run:
         self._watcher = watcher
         self.folder, self.recipe, self.logger = folder, recipe, Logger(None, [])
         tensors, self.progress = disk.read_checkpoint(folder) if resumed else ({}, disk.Progress())
-        network = new_network(facts_of(recipe), recipe.network, recipe.seed)
-        mixes = yard_mixes(recipe)
-        for mix in mixes if isinstance(network, OwnNetwork) else ():
-            network.try_out(np.zeros(mix[0].observation_space().shape, np.float32))
-        self._start = _start_from(recipe, network) if recipe.init and not tensors else None
+        mixes, self._start = yard_mixes(recipe), None
+        if recipe.init and not tensors:
+            network, self._start = _start_from(recipe)
+        elif tensors and recipe.network and (folder / LATEST).exists():
+            path, weights, facts = read_agent(folder / LATEST)
+            network = network_in(path, weights, facts, recipe.network)
+            network.has_probe = "probe" in facts
+        else:
+            network = new_network(facts_of(recipe), recipe.network, recipe.seed)
+        if isinstance(network, OwnNetwork):
+            for mix in mixes:
+                network.try_out(observation := _an_observation(mix[0]))
+            if not tensors:
+                _check_reopening(recipe, observation)
         yards = [[arguments_of(one.for_training()) for one in mix] for mix in mixes]
         learner = method_of(recipe).learner
         self.learner = learner(network, yards, recipe, self.logger, self.progress.updates)
@@ -111,6 +157,14 @@ class _Run:
             self.progress.learnt_from = [*inherited, *filter(None, (span_of(*log) for log in logs))]
         self.validation = TRAINING[recipe.task].validation(every, recipe.validation_episodes)
         self.progress.baselines, self._may_validate_at = self.validation.baselines(), 0.0
+
+    def first_agent(self) -> tuple[Any, dict[str, Any]] | None:
+        """Give the network and the facts of any agent that the run starts from."""
+        return (
+            None
+            if self._start is None
+            else (self.learner.network, self.progress.with_spans(self._start))
+        )
 
     def _validate(self, facts: dict[str, Any]) -> None:
         progress, network = self.progress, self.learner.network
@@ -233,7 +287,7 @@ def train(
         run = _Run(folder, recipe, resumed=False, watcher=on_validation)
         with sole_writer(folder):
             disk.check_unused(folder, overwrite)  # another run may have come and gone meanwhile
-            disk.begin_run(folder, recipe)
+            disk.begin_run(folder, recipe, run.first_agent())
             return run.finish(progress)
 
 

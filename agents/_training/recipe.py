@@ -125,8 +125,11 @@ class Recipe(Hyperparameters, YardFields):
             raise ValueError(f"batch_size={self.batch_size} leaves a batch of one; choose another")
         try:
             torch.zeros(1, device=self.device).item()
-        except (RuntimeError, AssertionError, TypeError, ImportError):
-            raise ValueError(f"device {self.device!r} is not available; try 'cpu'") from None
+        except (RuntimeError, AssertionError, TypeError, ImportError) as error:
+            reason = str(error).partition("\n")[0][:300]
+            raise ValueError(
+                f"device {self.device!r} is not available; try 'cpu'. torch says: {reason}"
+            ) from None
 
     def _check_yards(self) -> None:
         mixes, source = yard_mixes(self), TASKS[self.task].settings.log_setting

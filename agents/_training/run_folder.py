@@ -121,15 +121,22 @@ def _write_settings(folder: Path, recipe: Recipe) -> None:
     write_json(folder / SETTINGS, {"kind": "run", "format": FORMAT, **settings})
 
 
-def begin_run(folder: Path, recipe: Recipe) -> None:
-    """Write the settings, and only then clear away an earlier run's files, and no others."""
+def begin_run(folder: Path, recipe: Recipe, start: tuple[Any, dict[str, Any]] | None) -> None:
+    """Write the settings and any start, and only then clear away an earlier run's files.
+
+    The start may be that very run, so at no moment is the folder without its weights.
+    """
     with writing(folder / SETTINGS), tempfile.TemporaryDirectory(".partial", ".", folder) as aside:
         _write_settings(Path(aside), recipe)
+        for name in (BEST, LATEST):
+            if start is not None:
+                save_agent(Path(aside, name), *start, 0)
         for name in (SETTINGS, CHECKPOINT, BEST, LATEST, PROGRESS, CURVE, HISTORY):
-            (folder / name).unlink(missing_ok=True)
+            if start is None or name not in (BEST, LATEST):
+                (folder / name).unlink(missing_ok=True)
         shutil.rmtree(folder / LOGS, ignore_errors=True)
         for path in sorted(Path(aside).iterdir()):  # the settings come last, and make it a run
-            path.rename(folder / path.name)
+            path.replace(folder / path.name)
 
 
 def update_settings(folder: Path, recipe: Recipe) -> None:

@@ -5,10 +5,13 @@ import re
 from collections.abc import Iterator
 
 
-def _corrected_in_0_5(task: str, on_own_log: bool) -> list[str]:
-    if on_own_log:
-        return ["how a user's log is read and played: its ties, its `loads`, and its episodes"]
-    return []
+def _corrected_in_0_5(task: str, on_own_log: bool) -> str:
+    corrected = ["how a user's log is read and played"] if on_own_log else []
+    if task == "layout":
+        corrected.append("the aisles of layouts and the rules' ties on them")
+    if task == "retrieval":
+        corrected.append("the loops of agents with free moves")
+    return f"{', '.join(corrected)}, and how agents settle near ties".removeprefix(", and ")
 
 
 @contextlib.contextmanager
@@ -18,9 +21,9 @@ def naming_corrections(versions: dict[str, str], task: str, on_own_log: bool) ->
         yield
     except ValueError as error:
         version = [*map(int, re.findall(r"\d+", versions.get("rstormr-env", "")))]
-        if version >= [0, 5] or not (corrected := _corrected_in_0_5(task, on_own_log)):
+        if version >= [0, 5]:
             raise
         raise ValueError(
             f"{error}. These rows are older than version 0.5, which corrected "
-            f"{', and '.join(corrected)}. Run the benchmark anew"
+            f"{_corrected_in_0_5(task, on_own_log)}. If that is all, run the benchmark anew"
         ) from None

@@ -7,9 +7,9 @@ from typing import Any
 from rstormr_env._support import check_format, versions, write_atomically, writing
 
 from .._reports import Row
-from .results import FORMAT
+from .results import FORMAT, JOURNAL
 
-JOURNAL = "journal.jsonl"
+OUTPUTS = ("results.json", "results.csv", "table.md", "table.tex", "plot.png")
 _NEW = (
     "runs",
     "reference",
@@ -22,9 +22,12 @@ _NEW = (
 class Journal:
     """The first line says what is being run; each further line holds one instance's rows."""
 
-    def __init__(self, folder: Path, run: dict[str, Any], checksums: dict[str, str]) -> None:
+    def __init__(
+        self, folder: Path, run: dict[str, Any], checksums: dict[str, str], fingerprint: str | None
+    ) -> None:
         self.folder, self._path, self._checksums = folder, folder / JOURNAL, checksums
         self._header = {"kind": "journal", "format": FORMAT if run.keys() & _NEW else 1, **run}
+        self._fingerprint = fingerprint
         self.finished: list[list[Row]] = []
         self._written: dict[str, Any] = {}
         self._begun = False
@@ -53,11 +56,23 @@ class Journal:
             if self._checksums.get(name) != checksum:
                 raise ValueError(f"can't resume {self.folder}: {name} has changed")
 
+    def has_same_code(self) -> bool | None:
+        """Whether the user's own parts are what they were in the earlier run, if that is known."""
+        earlier = self._written.get("fingerprint")
+        return earlier == self._fingerprint if earlier and self._fingerprint else None
+
     def add(self, rows: list[Row]) -> None:
         """Keep one instance's rows."""
-        if not self._begun:  # until now, an earlier run's journal is left as it is
+        if not self._begun:  # until now, an earlier run's files are left as they are
+            for name in () if self._written else OUTPUTS:  # they would pass for this run's
+                (self.folder / name).unlink(missing_ok=True)
             header, self._begun = (
-                self._header | {"checksums": self._checksums, "versions": versions()},
+                self._header
+                | {
+                    "checksums": self._checksums,
+                    "fingerprint": self._fingerprint,
+                    "versions": versions(),
+                },
                 True,
             )
             lines = [json.dumps(line) + "\n" for line in (header, *self.finished, rows)]

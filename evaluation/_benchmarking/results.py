@@ -31,6 +31,7 @@ from .._reports import (
 from .._tasks import LINEUPS, find_suite, references_of, task_of_row
 from .publishing import entries_of, published_suites
 
+JOURNAL = "journal.jsonl"
 FORMAT = 2  # a file has format 1 unless it has runs or a reference, which a reader must know of
 _TABLES = {".txt": "text", ".md": "markdown", ".tex": "latex"}
 _PICTURES = (".png", ".pdf", ".svg")
@@ -136,6 +137,8 @@ class Results:
 def load_results(path: str | Path) -> Results:
     """Return the `Results` in `path`: a results.json, or a benchmark's folder."""
     path = Path(path, "results.json") if Path(path).is_dir() else Path(path)
+    if not path.exists() and path.with_name(JOURNAL).exists():
+        raise ValueError(f"the benchmark in {path.parent} is unfinished; go on with it by --resume")
     content = read_json(path)
     check_format(path, content, "results", FORMAT)
     more = {key: content[key] for key in ("reference", "curves", "logs") if key in content}

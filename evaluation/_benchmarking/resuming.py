@@ -1,7 +1,7 @@
 """Making sure that a resumed run is the one in its journal.
 
 Names and classes say little, so weights and logs are compared by checksum, and everything else by
-playing some of the finished instances again.
+playing finished instances again: a few if the fingerprint of the user's code is the same, or all.
 """
 
 import dataclasses
@@ -10,7 +10,6 @@ import itertools
 import math
 import sys
 import time
-import warnings
 from collections import defaultdict
 from pathlib import Path
 from typing import Any
@@ -74,12 +73,16 @@ def batch_of(rows: list[Row]) -> int:
     return max((row.get("batch", 1) for row in rows), default=0)
 
 
+def _is_timed(case: Any) -> bool:
+    return LINEUPS[case.task].pace(case) == "timed"
+
+
 def _spread(job: Job, finished: dict[Instance, list[Row]]) -> list[tuple[int, range]]:
     """The first instance of each case, then the second, and so on, but none that a clock shaped.
 
     Each comes with its batch, and the smallest batches come first.
     """
-    timed = [LINEUPS[case.task].pace(case) == "timed" for case in job.suite.cases]
+    timed = [*map(_is_timed, job.suite.cases)]
     shares = {(n, job.companions(at, batch_of(rows))) for (n, at), rows in finished.items()}
     whole = [
         (number, part)
@@ -93,13 +96,20 @@ def _spread(job: Job, finished: dict[Instance, list[Row]]) -> list[tuple[int, ra
     return sorted(kept, key=lambda one: (len(one[1]), one[1][0], one[0]))
 
 
-def check_replays(job: Job, finished: dict[Instance, list[Row]], folder: Path) -> None:
+def check_replays(
+    job: Job, finished: dict[Instance, list[Row]], folder: Path, same_code: bool | None
+) -> None:
     """Raise if finished instances play differently now."""
     job, began = dataclasses.replace(job, bound_seconds=None), time.monotonic()
     cases_seen, unrepeatable = set[int](), set[str]()
+    if same_code is False and any(_is_timed(job.suite.cases[number]) for number, _ in finished):
+        raise ValueError(
+            f"can't resume {folder}: your code has changed, and a storage method with a time limit "
+            "can't be replayed to show that it plays the same"
+        )
     for count, (number, part) in enumerate(_spread(job, finished)):
         seen = number in cases_seen or (cases_seen and len(part) > 1)  # a batch takes long
-        if seen and (count >= _MOST_REPLAYS or time.monotonic() > began + _SECONDS):
+        if same_code and seen and (count >= _MOST_REPLAYS or time.monotonic() > began + _SECONDS):
             continue
         cases_seen.add(number)
         then, now = (
@@ -107,7 +117,7 @@ def check_replays(job: Job, finished: dict[Instance, list[Row]], folder: Path) -
             _outcomes(job.run(number, part)),
         )
         changed = {name for name in now if now[name] != then[name]} - unrepeatable
-        for _ in range(_TRIES if changed else 0):
+        for _ in range(_TRIES if changed and same_code else 0):
             again = _outcomes(job.run(number, part))
             unrepeatable |= {name for name in changed if again[name] != now[name]}
         if changed := changed - unrepeatable:
@@ -117,11 +127,6 @@ def check_replays(job: Job, finished: dict[Instance, list[Row]], folder: Path) -
             which = "the batch of " * (len(part) > 1) + f"instance {part[0]}"
             raise ValueError(
                 f"can't resume {folder}: {what} has changed, since {which} of "
-                f"{job.suite.cases[number].label} plays differently now"
+                f"{job.suite.cases[number].label} plays differently now. Or it can't be replayed, "
+                "if its random choices don't follow set_random_seed, or the rng that it is given"
             )
-    if unrepeatable:
-        warnings.warn(
-            f"{', '.join(sorted(unrepeatable))} can't be replayed, so only you can know that "
-            f"{folder} holds the same run; random choices should follow set_random_seed or rng",
-            stacklevel=1,
-        )

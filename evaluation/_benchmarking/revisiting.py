@@ -1,7 +1,6 @@
 """Playing a row of results again. A name that a row holds is looked up, and never imported."""
 
 import math
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -94,7 +93,5 @@ def play_again(
         )
     if not math.isclose(cost := played["cost"], row["cost"], rel_tol=1e-6):
         problem = f"the row says that {title} cost {row['cost']:g}, but it now costs {cost:g}"
-        if not row.get("published"):
-            raise ValueError(f"{problem}, so the policy, its yard or the processor has changed")
-        warnings.warn(f"{problem}; the published row is from another processor", stacklevel=1)
+        raise ValueError(f"{problem}, so the policy or its yard has changed")
     return shown

@@ -28,14 +28,14 @@ from .._reports import Row
 from .._tasks import LINEUPS, find_suite
 from .corrections import naming_corrections
 from .entrants import line_up
+from .fingerprint import fingerprint_of
 from .job import Job
-from .journal import JOURNAL, Journal
+from .journal import OUTPUTS, Journal
 from .logs import accounts_of, check_fair
-from .results import Results
+from .results import JOURNAL, Results
 from .resuming import batch_of, check_replays, checksums
 from .workers import run_here, run_in_processes, run_on_ray
 
-OUTPUTS = ("results.json", "results.csv", "table.md", "table.tex", "plot.png")
 _BYTES_PER_ROW, _MOST_BATCH = 4000, 4096
 _SLOW = 30.0  # seconds that a whole run would spend in the user's `predict`
 
@@ -150,8 +150,8 @@ def benchmark(
         jobs: How many local processes to use.
         ray: The address of a Ray cluster to use instead.
         out: A folder for the episodes as they finish, and then for the results in every format.
-        resume: Keep the episodes that `out` already holds, and play the rest. Some are played
-            again, and a changed policy, storage method or sampler is refused.
+        resume: Keep the episodes that `out` already holds, and play the rest. A changed policy,
+            storage method or sampler is refused, and to tell, some or all are played again.
         overwrite: Replace what `out` holds.
         progress: Show a bar on a terminal, or write a line every minute to a log.
     """
@@ -174,7 +174,7 @@ def benchmark(
     chosen, entrants, name, read = line_up(policies, chosen, reference, wrapper is not None)
     job = Job(chosen, entrants, read, limit if bound else None, size, wrapper)
     for policy, case in itertools.product(job.policies, chosen.cases):
-        settings_of(case).warn_of_misfit(policy)  # here, since a worker's warning may be lost
+        settings_of(case).check_fit(policy)  # here, since a worker's warning may be lost
     check_fair(chosen, {one.title: one.policy for one in entrants})
     count = chosen._count * sum(len(runs_of(case)) for case in chosen.cases) * len(entrants)
     check_memory(f"a benchmark of {count:,} episodes", count * _BYTES_PER_ROW)
@@ -195,12 +195,14 @@ def benchmark(
                     f"{folder} holds a run; choose another, or --resume or --overwrite"
                 )
             refuse_existing(*(folder / output for output in OUTPUTS))
-        journal = Journal(folder, _describe(job, name), checksums(job))
+        journal = Journal(folder, _describe(job, name), checksums(job), fingerprint_of(job))
         if resume and (folder / JOURNAL).exists():
             with naming_corrections(journal.read(), chosen.task, bool(accounts_of(chosen))):
                 journal.check()
                 labels = [case.label for case in chosen.cases]
-                check_replays(job, _by_instance(labels, journal.finished), folder)
+                check_replays(
+                    job, _by_instance(labels, journal.finished), folder, journal.has_same_code()
+                )
         results = results_of(journal)
         for output in OUTPUTS:
             results.save(folder / output, overwrite=True)

@@ -4,6 +4,7 @@ from .dataset import write_dataset
 from .episode import (
     PolicyError,
     instance_of,
+    is_users_module,
     naming_errors,
     play,
     play_together,

@@ -80,7 +80,7 @@ def write_dataset(
     yard = {key: str(one) if own[key].read else one for key, one in yard.items()}  # as JSON can
     env = gym.make(TASKS[task].id, **yard)
     settings = env.get_wrapper_attr("_settings")
-    settings.warn_of_misfit(found)  # now, before warnings are silenced
+    settings.check_fit(found)  # now, before warnings are silenced
     least = settings.stores * env.observation_space.sample().nbytes
     check_memory("a dataset's episodes", 3 * min(len(seeds), _TOGETHER) * least)
     # Minari saves the arguments as JSON, so an environment with a function can't be recovered.

@@ -1,6 +1,7 @@
 """One policy through one episode, and naming it if it raises."""
 
 import contextlib
+import sys
 import sysconfig
 import traceback
 from collections.abc import Iterator, Sequence
@@ -156,13 +157,19 @@ def play_together(
     ]
 
 
+def is_users_module(name: str | None) -> bool:
+    """Whether a module is neither ours nor an installed library's."""
+    libraries = tuple(map(sysconfig.get_path, ("stdlib", "purelib", "platlib")))
+    if name is None or name.startswith("rstormr_") or name in sys.builtin_module_names:
+        return False
+    return not (getattr(sys.modules.get(name), "__file__", None) or "").startswith(libraries)
+
+
 def _where(error: Exception) -> str:
     """Name the deepest line of the user's own code that the error passed through, if any."""
-    libraries = tuple(map(sysconfig.get_path, ("stdlib", "purelib", "platlib")))
     for frame, line in reversed([*traceback.walk_tb(error.__traceback__)]):
-        file, module = frame.f_code.co_filename, str(frame.f_globals.get("__name__"))
-        if not (file.startswith(libraries) or module.startswith("rstormr_")):
-            return f" ({Path(file).name}, line {line})"
+        if is_users_module(frame.f_globals.get("__name__")):
+            return f" ({Path(frame.f_code.co_filename).name}, line {line})"
     return ""
 
 

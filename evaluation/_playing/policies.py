@@ -45,7 +45,7 @@ def _saved_agent(name: str | Path, network: Sequence[Any] = ()) -> Any:
 
     if not (network and (wanted := read_agent(name)[2].get("network"))):
         return load(name)
-    # A lone class of another name may have been renamed, and gets a warning.
+    # A lone class of another name may have been renamed, and its outputs then show whether it was.
     fitting = [one for one in network if name_of(one) == wanted or len(network) == 1]
     if len(fitting) > 1:
         raise ValueError(f"{name} was trained with {wanted!r}, and two networks have that name")

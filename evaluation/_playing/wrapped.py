@@ -61,6 +61,17 @@ def _with_scoring(task: str) -> type:
     return type(environment.__name__, (_Scoring, environment), {})
 
 
+def _refuse_running_statistics(env: Any) -> None:
+    while isinstance(env, gym.Wrapper):
+        if isinstance(env, gym.wrappers.NormalizeObservation) and env.update_running_mean:
+            raise ValueError(
+                "each episode gets a fresh wrapper, so NormalizeObservation would start its "
+                "statistics anew. In your wrapper, set its obs_rms to those of training, and its "
+                "update_running_mean to False"
+            )
+        env = env.env
+
+
 class _Yard:
     """A wrapped environment, and what it last showed. Each has a fresh wrapper."""
 
@@ -69,6 +80,7 @@ class _Yard:
         self._bare, self._idle, self.env = bare, 0, wrapper(bare)
         if id(getattr(self.env, "unwrapped", None)) != id(bare):
             raise ValueError(f"a wrapper must return the environment, wrapped; got {self.env!r}")
+        _refuse_running_statistics(self.env)
         first = self.env.reset(seed=start[1])
         if bare._tally is None:
             raise ValueError("the wrapper's reset did not reset the environment inside it")

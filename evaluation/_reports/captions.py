@@ -74,7 +74,8 @@ def about_whole_runs(summary: list[Line]) -> Iterator[str]:
         if row := line.get("costliest"):
             yield (
                 f"{line['policy']} in {line['case']}: {line['moves']:,.0f} relocations for "
-                f"{line['departures']:,} departures. Its costliest stretch is instance "
+                f"the {line['departures']:,} departures of its window, from {line['window']}. "
+                "Its costliest stretch is instance "
                 f"{row['instance']}, from {row['period']}, at "
                 f"{row['cost'] / max(row['departures'], 1):.2f} for each."
             )

@@ -101,6 +101,10 @@ def _counts(runs: list[Runs], sums: Sums) -> Line:
         moves, departures = (sum(row[key] for row in rows) for key in ("relocations", "departures"))
         line |= {"moves": moves / count, "departures": departures // count}
         line["costliest"] = max(rows, key=_rate)
+        ends = (
+            end(rows, key=lambda row: row["instance"])["period"].split(" to ") for end in (min, max)
+        )
+        line["window"] = f"{next(ends)[0]} to {next(ends)[-1]}"
     return line | {name: sum(row[name] for row in rows) for name in _FAULTS}
 
 

@@ -99,7 +99,9 @@ def to_compact(planes: Array) -> Array:
 def as_planes(observation: Any) -> Array:
     """Convert one observation or a batch, of either form, to the planes that kernels read."""
     array = _as_array(observation)
-    if array.ndim <= 4 and array.size > 0:
+    if array.shape[:1] == (0,):
+        raise ValueError(f"this batch is empty, with shape {array.shape}; give one yard or more")
+    if array.ndim <= 4:
         if _is_shaped(array, TASK_BY_PLANES):
             return _as_kernels_read(array, np.float32)
         if _is_shaped(array, TASK_BY_COMPACT_PLANES):

@@ -2,7 +2,6 @@
 
 import inspect
 import math
-import warnings
 from typing import Any
 
 import numpy as np
@@ -38,10 +37,18 @@ def is_compact(policy: Any) -> bool:
     return getattr(getattr(policy, "observation_space", None), "dtype", None) == np.int16
 
 
+def _said_of_choices(policy: Any) -> bool | None:
+    """Whether it was trained under `choices_only`, or None if neither it nor its spaces say."""
+    # An older model has no mark on its action space, so it can learn on under the other setting.
+    learnt_on = is_stock_model(policy) and policy.env is not None and policy._last_obs is not None
+    names, owner = ("action_space", "observation_space"), policy.env if learnt_on else policy
+    sayers: tuple[Any, ...] = policy, *(getattr(owner, name, None) for name in names)
+    return next((one.choices_only is True for one in sayers if hasattr(one, "choices_only")), None)
+
+
 def takes_choices_only(policy: Any) -> bool:
-    """Whether it was trained under `choices_only`, as it or its `observation_space` says."""
-    space = getattr(policy, "observation_space", None)
-    return getattr(policy, "choices_only", getattr(space, "choices_only", False)) is True
+    """Whether it is known to have been trained under `choices_only`."""
+    return _said_of_choices(policy) is True
 
 
 def as_trained(settings: Settings, policy: Any) -> Any:
@@ -162,10 +169,10 @@ def check_policy(name: str, policy: Any, task: str, wrapped: bool = False) -> No
     if task not in (tasks := getattr(policy, "tasks", [task])):
         raise ValueError(f"{name} must play {task}, and {policy!r} is a {tasks[0]} policy")
     normaliser_of(policy, wrapped)
-    told = hasattr(policy, "choices_only") or takes_choices_only(policy)
-    if wrapped and is_stock_model(policy) and not told:
-        warnings.warn(
-            "this model plays without choices_only, since a wrapper may hide whether it learnt "
-            "with that; set model.choices_only to True or False",
-            stacklevel=1,
-        )
+    if is_stock_model(policy) and _said_of_choices(policy) is None:
+        is_bare = len(policy.observation_space.shape or ()) == 3  # older spaces said only True
+        if wrapped or not is_bare:
+            raise ValueError(
+                "a wrapper has hidden whether this model learnt under choices_only, which changes "
+                "its cost; set model.choices_only to True or False"
+            )

@@ -2,7 +2,7 @@
 
 import dataclasses
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 from gymnasium import spaces
@@ -20,6 +20,7 @@ from .._support import (
     simulated_shape,
     whole_number,
 )
+from .spaces import Choices
 
 WEIGHTS = {"relocation_cost": "relocations", "io_cost": "io_usage", "distance_cost": "distance"}
 SIZE = ("rows", "cols", "k", "loads")  # these fix a suite's instances
@@ -36,6 +37,7 @@ DENSITY = Ratio(
         1, round(amount("density", share, positive=True, most=1) * (yard.rows * yard.cols))
     ),
 )
+Space = TypeVar("Space", bound=spaces.Space[Any])
 
 
 def _word(name: str, value: Any) -> str:
@@ -184,8 +186,8 @@ class Settings:
             for name, value in values.items()
         }
 
-    def warn_of_misfit(self, policy: Any) -> None:
-        """Warn if the policy is known to have been trained for other settings."""
+    def check_fit(self, policy: Any) -> None:
+        """Raise or warn if the policy is known to have been trained for other settings."""
 
     @property
     def is_aided(self) -> bool:
@@ -217,9 +219,17 @@ class Settings:
         """Make the space of one yard, or of a batch with these axes."""
         (planes, dtype), compact = self.form, self.observation == "compact"
         most = max(self.cells - 1, MOST_MARKS) if compact else 1
-        space = spaces.Box(0, most, (*leading, planes, self.rows + 1, self.cols), dtype)
-        if self.choices_only:  # a Stable-Baselines3 model saves its space, and so remembers this
-            vars(space)["choices_only"] = True
+        return self._marked(
+            spaces.Box(0, most, (*leading, planes, self.rows + 1, self.cols), dtype)
+        )
+
+    def action_space(self) -> spaces.Discrete:
+        """Make the space of one yard's actions."""
+        return self._marked((Choices if self.choices_only else spaces.Discrete)(self.cells))
+
+    def _marked(self, space: Space) -> Space:
+        """A Stable-Baselines3 model saves both spaces, and a wrapper seldom replaces both."""
+        vars(space)["choices_only"] = self.choices_only
         return space
 
     def terms(self) -> dict[str, float]:

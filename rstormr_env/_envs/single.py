@@ -30,7 +30,7 @@ class OneYard(gym.Env[Array, Any]):
         self._viewer = Viewer(render_mode, self.metadata["render_modes"])
         self.render_mode = render_mode
         self.observation_space = settings.observation_space()
-        self.action_space = gym.spaces.Discrete(settings.cells)
+        self.action_space = settings.action_space()
         self._batch: Batch = new_batch(settings, 1)
         self._settings = settings  # those of the next episode
         self._cells = settings.cells

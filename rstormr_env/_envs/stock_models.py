@@ -6,7 +6,6 @@ gradient of each first-layer weight, which tells what values the weight's input 
 
 import contextlib
 import math
-import warnings
 from types import EllipsisType
 from typing import Any
 
@@ -16,8 +15,8 @@ from .._support import Array
 from .tasks import TASKS
 
 _ADVICE = (
-    "load it with env=VecNormalize.load(...), scale them in a predict of your own, or give the "
-    "wrapper that it learnt through as wrapper=, or --wrapper"
+    "load it with env=VecNormalize.load(...), scale them in a predict of your own, or give as "
+    "wrapper=, or --wrapper, one that scales them by the statistics that it learnt with"
 )
 
 
@@ -67,7 +66,7 @@ def _was_normalised(model: Any) -> bool | None:
 def normaliser_of(policy: Any, wrapped: bool = False) -> Any:
     """A model's `VecNormalize`, or None. Raises if it learnt with one, and has lost it.
 
-    If a wrapper of the user's made its observations, their values show nothing.
+    If a wrapper of the user's made its observations, their values show less.
     """
     if not is_stock_model(policy):
         return None
@@ -78,12 +77,15 @@ def normaliser_of(policy: Any, wrapped: bool = False) -> Any:
         return normaliser
     if normaliser is not None and normaliser.ret_rms.count > 1:
         return None  # this is the one that it learnt with, and it scaled the rewards alone
-    settling = "If its planes were not scaled, load it with no env, which shows that"
+    settling = "If its planes were not scaled, load it with no env, or with its VecNormalize"
     if wrapped and (policy._last_original_obs is None or hasattr(policy, "replay_buffer")):
         return None
-    if (normalised := None if wrapped else _was_normalised(policy)) is None:
+    normalised = _was_normalised(policy)
+    if wrapped and (normalised or policy._last_obs is None):
+        normalised = None  # what looks scaled may be the wrapper's work
+    if normalised is None:
         doubt = f"can't tell whether this model was trained on normalised planes. If so, {_ADVICE}"
-        warnings.warn(f"{doubt}. {settling}", stacklevel=1)
+        raise ValueError(f"{doubt}. {settling}")
     if normalised:
         guess = f". {settling}" * (policy._last_obs is None)
         raise ValueError(f"this model was trained on normalised planes; {_ADVICE}{guess}")

@@ -69,7 +69,7 @@ class ManyYards(VectorEnv):
         settings = settings_for(self._task, **arguments)
         self._batch = new_batch(settings, self.num_envs, threads)
         self.single_observation_space = settings.observation_space()
-        self.single_action_space = gym.spaces.Discrete(settings.cells)
+        self.single_action_space = settings.action_space()
         self.observation_space = settings.observation_space(self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._everyone = np.ones(self.num_envs, np.bool_)

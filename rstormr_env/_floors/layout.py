@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support import Array, decode_text, whole_number
-from .aisles import anneal_aisles
+from .aisles import aisles_of
 from .maps import IO, MOST_BYTES, STORAGE, WALL, idle_doors, read_map
 
 
@@ -117,11 +117,11 @@ class Layout:
 
         They are as many as are spare, are joined to the outside, and leave the loads of a full yard
         few blockers in all. Annealing finds them, so they need not be the best, but they are the
-        same every time.
+        same every time, however the map is turned, padded or surrounded.
         """
         area = int(self.storage.sum())
         spare = area - whole_number("loads", loads, 1, area)
-        return np.flatnonzero(self.storage)[anneal_aisles(self.storage, self.io, spare)]
+        return aisles_of(self.storage, self.io, spare)
 
     def __str__(self) -> str:
         return self._text

@@ -46,7 +46,7 @@ def _account(rows: Rows, stays: Stays | None) -> str:
     passing = count - len(stays.yard) if stays else 0
     counts = {
         "Rows that repeat others, and count once": len(rows.given.planned) - count,
-        "Loads with no actual, which are in no order, and in flow never leave": still_there,
+        "Loads that have not left, which are in no order, and in flow stay to the end": still_there,
         "Loads that leave as they arrive, which flow leaves out": passing,
     }
     return " ".join([*rows.given.account, *(f"{what}: {n:,}." for what, n in counts.items() if n)])
@@ -129,6 +129,8 @@ class History(OwnsArrays):
         path, log = Path(path), cls.__new__(cls)
         if date_order is not None:
             one_of("date_order", date_order, ("day", "month", "year"))
+        if not isinstance(columns, str | None):
+            raise ValueError(f'columns must be text, such as "planned=Due"; got {columns!r}')
         try:
             given = columns_in(path, Hints(date_order, encoding, columns, sheet))
             log._take(
@@ -316,7 +318,10 @@ def account_of(history: History | None, use: str) -> str | None:
     span = " to ".join(shown_time(at, origin.kind) for at in origin.spans[use])
     covers = f"{history.__name__} has {len(history._left):,} departures, planned from {span}."
     if use == "traffic":
-        covers = f"Its peak is {origin.peak:,} loads. Those of {history.__name__} come from {span}."
+        covers = (
+            f"Its peak is {origin.peak:,} loads. {history.__name__!r} has the arrivals from "
+            f"{span}, and any before or after its window are not scored."
+        )
     return f"{origin.account} {covers}"
 
 

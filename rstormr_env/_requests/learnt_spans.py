@@ -68,6 +68,7 @@ def check_unseen(who: str, method: object, log: History | None, use: str) -> Non
             times = " to ".join(shown_time(at, origin.kind) for at in (first, last))
             raise ValueError(
                 f"{who} learnt from {span['log']!r}, which covers {times} of the log "
-                f"{log.__name__!r}, so it would cost too little there. Score it on a later period, "
-                "such as the later part from History.split, or on suite.for_validation()"
+                f"{log.__name__!r}, so it would cost too little there. Score it on a later period: "
+                "give --history the whole file that it was trained on, or in Python the later part "
+                "from History.split. To choose among agents, use validation"
             )

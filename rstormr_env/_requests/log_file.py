@@ -84,9 +84,9 @@ def columns_in(path: Path, hints: Hints) -> Columns:
         raise ValueError(
             f"line {lines[left][copied.argmax()]}: planned equals actual, as in "
             f"{copied.mean():.0%} of the rows, so the plan would tell every policy the future. "
-            "Give the plan that was known on arrival. With none, name the arrivals' column as the "
-            "plan, as in --history-columns planned=arrived. If the future really was known, say "
-            "planned=actual"
+            "Give the plan that was known on arrival. With none, give the arrivals' header in "
+            "--history-columns planned=HEADER. If the future really was known, give the "
+            "departures' header there"
         )
     went = np.full(len(left), np.inf)
     went[left] = actual

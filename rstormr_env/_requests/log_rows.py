@@ -224,7 +224,7 @@ def _group_numbers(given: Columns) -> Array:
     """Number the groups by their first planned times, and then by their names."""
     labels, group = distinct(given.groups or [""] * len(given.planned))
     np.minimum.at(firsts := np.full(len(labels), np.inf), group, given.planned)
-    return np.lexsort([list(map(repr, labels)), firsts]).argsort()[group]
+    return np.lexsort([np.array([*map(repr, labels)]), firsts]).argsort()[group]
 
 
 def rows_of(given: Columns, repeats: str | None) -> Rows:

@@ -88,6 +88,8 @@ def _stored(rows: Rows) -> Rows:
         at, advice = rows.first(backwards), "mend such loads, or leave them out"
         if rows.given.kind.startswith(CLOCKS):
             advice = "if midnight came between, add dates"
+        elif rows.day and rows.arrived[at] - rows.actual[at] < rows.day / 24:
+            advice = f"if the clocks went back then, export the times in UTC. If not, {advice}"
         raise ValueError(
             f"{rows.where(at)}: the load leaves at {rows.shown(rows.actual[at])}, before it "
             f"arrives at {rows.shown(rows.arrived[at])}{like_it(backwards.sum())}; {advice}"

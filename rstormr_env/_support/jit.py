@@ -55,6 +55,14 @@ def _cache_folder() -> str | None:
     return None
 
 
+@functools.cache
+def _say_unsaved(reason: str) -> None:
+    tell(
+        f"rstormr: can't save kernels in {_cache_folder()} ({reason}), so the next run compiles "
+        "them again; set NUMBA_CACHE_DIR to another folder"
+    )
+
+
 def _forgive_damage(cache: Any) -> None:
     """Numba neither syncs nor checks its files, so a crash or a full disk can leave them cut."""
     load, save = cache.load_overload, cache.save_overload
@@ -68,8 +76,10 @@ def _forgive_damage(cache: Any) -> None:
             return None
 
     def save_if_possible(*compiled: Any) -> None:
-        with contextlib.suppress(OSError, EOFError, pickle.UnpicklingError):
+        try:
             save(*compiled)
+        except (OSError, EOFError, pickle.UnpicklingError) as error:
+            _say_unsaved(getattr(error, "strerror", None) or type(error).__name__)
 
     cache.load_overload, cache.save_overload = load_if_sound, save_if_possible
 

@@ -142,7 +142,7 @@ def test_the_command_closes_with_the_rules_and_resumes(rstormr, flags, cases):
 
 
 @pytest.mark.parametrize(
-    ("flags", "noted"),
+    ("flags", "learnt"),
     [
         (["--task=flow", "--traffic=landings-later"], True),
         (["--task=flow", "--traffic=landings", "--test-traffic=landings"], True),
@@ -150,10 +150,11 @@ def test_the_command_closes_with_the_rules_and_resumes(rstormr, flags, cases):
         (["--task=storage", "--perturbation=flights-later"], True),
     ],
 )
-def test_a_closing_table_on_the_training_log_says_so(rstormr, flags, noted):
+def test_there_is_no_closing_table_on_the_training_log(rstormr, flags, learnt):
     small = "--sizes=3", "--steps=64", "--envs=4", "--validation-episodes=2", "--test-episodes=2"
-    status, _, notes = rstormr("train", *small, *flags, "--out=run")
-    assert (status, "the agent learnt from" in notes) == (0, noted)
+    status, said, _ = rstormr("train", *small, *flags, "--out=run")
+    assert (status, "the agent learnt from" in said) == (0, learnt)
+    assert ("this agent" in said) != learnt
 
 
 @pytest.mark.parametrize(

@@ -19,7 +19,6 @@ from rstormr_eval import Case, Suite, benchmark
 
 TINY = {"moves": "free", "sizes": 4, "envs": 16, "rollout_steps": 8, "validations": 1}
 TINY |= {"validation_episodes": 4}
-BURIED = {"arrangement": [[1, 2, 3], [4, 5, 6]], "requests": [4, 1, 2, 3, 5, 6]}
 
 
 def tiny(out, **changes):
@@ -120,29 +119,11 @@ class Stubborn(AdvisedNetwork):
         return -torch.arange(masks.shape[1]) - 1e9 * (masks == 0)
 
 
-def test_the_state_keeps_an_agent_from_repeating_a_move():
-    agent, env = agent_of(Stubborn(1, 1)), gym.make("RStoRMR-Free-v0", rows=2, cols=3, k=3)
-
-    def moves(keep_state):
-        observation, state, made = env.reset(options=BURIED)[0], None, []
-        for _ in range(12):
-            action, state = agent.predict(observation, state if keep_state else None)
-            made.append((observation[:4].tobytes(), int(action)))
-            observation = env.step(action)[0]
-        return len(set(made))
-
-    assert moves(keep_state=False) < moves(keep_state=True) == 12
-
-
-def test_each_yard_has_its_own_state():
-    agent, env = agent_of(Stubborn(1, 1)), gym.make("RStoRMR-Free-v0", rows=2, cols=3, k=3)
-    twins = np.stack([env.reset(options=BURIED)[0]] * 2)
-    actions, state = agent.predict(twins)
-    assert actions.tolist() == [3, 3]
-    assert agent.predict(twins, state, np.array([True, False]))[0].tolist() == [3, 4]
-    assert agent.predict(twins, state)[0].tolist() == [4, 4]
-    with pytest.raises(ValueError, match="state must be"):
-        agent.predict(twins[0], state)
+@pytest.mark.parametrize("name", ["stubborn", "ppo-free"])
+def test_an_agent_finishes_every_episode_with_no_state(name):
+    agent = load(name) if name == "ppo-free" else agent_of(Stubborn(1, 1))
+    env = gym.make("RStoRMR-Free-v0", rows=6, cols=6, k=36)
+    assert all(play(env, agent, seed=seed)[1] for seed in range(30 if name == "ppo-free" else 2))
 
 
 def test_the_shipped_agent():

@@ -8,10 +8,10 @@ import gymnasium as gym
 import numpy as np
 import pytest
 import torch
-from support import ROOT, play
+from support import ROOT, drawn_anew, play
 
 from rstormr_agents import Agent, Recipe, load, resume, train
-from rstormr_agents._models import LayoutNetwork, seeded
+from rstormr_agents._models import FlowNetwork, LayoutNetwork, seeded
 from rstormr_agents._models.layout_network import _near_in, _RingSums
 from rstormr_agents._models.routes import describe_routes
 from rstormr_agents._training import yard_mixes
@@ -39,9 +39,27 @@ def outputs_on(observations):
 
 
 def test_turning_and_mirroring_a_yard_turns_and_mirrors_the_outputs():
-    seen = positions(fill=1)  # with no aisles, which annealing would choose anew
+    seen = positions(fill=0.8)
     for change in (lambda one: one.swapaxes(2, 3), lambda one: one[..., ::-1]):
         assert outputs_on(change(seen)) == pytest.approx(change(outputs_on(seen)), abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("turn", "outside"), [(0, True), (1, False), (3, True), (4, False), (6, True)]
+)
+def test_the_shipped_agent_gives_the_same_probabilities_however_the_map_is_drawn(turn, outside):
+    (other, moved), agent = drawn_anew(Layout(MAP), turn, outside), load("ppo-layout")
+    envs = [gym.make("RStoRMR-Layout-v0", layout=one, fill=0.8, horizon=50) for one in (MAP, other)]
+    first, second = (env.reset(seed=turn)[0] for env in envs)
+    over = False
+    while not over:
+        chances = agent.probabilities(first).reshape(first.shape[1:])
+        assert agent.probabilities(second) == pytest.approx(moved(chances).ravel(), abs=1e-4)
+        action = chances.argmax()
+        first, _, _, over, _ = envs[0].step(action)
+        second = envs[1].step(
+            moved(np.arange(chances.size).reshape(chances.shape) == action).argmax()
+        )[0]
 
 
 def test_padding_with_walls_changes_nothing():
@@ -161,10 +179,13 @@ def test_it_learns_to_beat_the_rules(tmp_path):
     assert progress["curve"][-1]["cost"] < 0.9 * min(progress["baselines"].values())
 
 
-def test_rounding_does_not_settle_a_tie(monkeypatch):
-    agent = Agent(seeded(lambda: LayoutNetwork(8, 2), 0))
+@pytest.mark.parametrize("kind", [FlowNetwork, LayoutNetwork])
+def test_rounding_does_not_settle_a_tie(monkeypatch, kind):
+    agent = Agent(seeded(lambda: kind(8, 2), 0))
     seen = positions(".....\n.....\n.....\n=====", fill=1)
-    actions, exact, rng = agent.predict(seen)[0], LayoutNetwork.logits, np.random.default_rng(0)
+    if kind is FlowNetwork:
+        seen = gym.make_vec("RStoRMR-Flow-v0", 8, rows=3, cols=4, loads=12).reset(seed=0)[0]
+    actions, exact, rng = agent.predict(seen)[0], kind.logits, np.random.default_rng(0)
     best = np.sort(agent.probabilities(seen))
     assert np.isclose(best[:, -1], best[:, -2], rtol=1e-5).any()
 
@@ -172,7 +193,7 @@ def test_rounding_does_not_settle_a_tie(monkeypatch):
         logits = exact(network, observations)
         return logits + torch.from_numpy(rng.uniform(0, 1e-6, logits.shape))
 
-    monkeypatch.setattr(LayoutNetwork, "logits", rounded)
+    monkeypatch.setattr(kind, "logits", rounded)
     assert all((agent.predict(seen)[0] == actions).all() for _ in range(8))
 
 
@@ -205,3 +226,11 @@ def test_the_closing_tables_layouts_take_any_recipe_for_generated_ones(yards):
     recipe = Recipe(task="layout", steps=1, **yards)
     [mix] = yard_mixes(dataclasses.replace(recipe, **LINEUPS["layout"].closing_mix(recipe)))
     assert {one.layout for one in mix} == {*LAYOUTS.values()}
+
+
+def test_the_layers_need_nothing_that_mps_lacks(monkeypatch):
+    """It has no `take`, and under its autocast `precision` can't go back to float32."""
+    monkeypatch.setattr(torch.Tensor, "take", None)
+    monkeypatch.setattr("rstormr_agents._models.flow_network.precision", lambda _: torch.no_grad())
+    with torch.autocast("cpu", torch.bfloat16):
+        assert outputs_on(positions())[:, 0].sum((1, 2)) == pytest.approx(1, abs=0.01)

@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 import torch
 
-from rstormr_agents import Recipe, load, resume, train
+from rstormr_agents import Agent, Recipe, load, resume, train
 from rstormr_agents._learning import MaskableLearner
 from rstormr_agents._models import precision
 from rstormr_agents._training import read_checkpoint, read_recipe
@@ -67,6 +67,25 @@ def test_an_old_run_stays_until_the_new_one_can_begin(tmp_path, monkeypatch, fai
     with pytest.raises(OSError, match="No space"):
         tiny(tmp_path, overwrite=True, seed=1)
     assert files_in(tmp_path) == before
+
+
+def test_a_run_that_replaces_its_own_start_always_holds_an_agent(tmp_path, monkeypatch):
+    def kill(*_, **__):
+        raise KeyboardInterrupt
+
+    tiny(tmp_path)
+    start = load(tmp_path).checksum
+    with monkeypatch.context() as patched, contextlib.suppress(KeyboardInterrupt):
+        patched.setattr(Agent, "predict", kill)
+        tiny(tmp_path, overwrite=True, init=tmp_path, seed=1)
+    assert (load(tmp_path).checksum, read_recipe(tmp_path).seed) == (start, 1)
+    resume(tmp_path, progress=False)
+    assert load(tmp_path / "latest.safetensors").checksum != start
+
+
+def test_a_refused_device_keeps_the_reason_that_torch_gives(tmp_path):
+    with pytest.raises(ValueError, match="torch says: Expected one of cpu"):
+        tiny(tmp_path, device="gpu")
 
 
 @each_learner

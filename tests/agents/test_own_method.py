@@ -1,17 +1,20 @@
 """A network of the user's own, starting from weights, and playing a policy as it was trained."""
 
+import functools
 import json
 import sys
 
 import gymnasium as gym
 import numpy as np
 import pytest
+import safetensors.torch
 import torch
 from sb3_contrib import MaskablePPO
 from support import ROOT, play, untimed
 from torch import nn
 
 from rstormr_agents import CellPolicy, Recipe, load, make_vec_env, resume, train
+from rstormr_agents._models import read_tensors, write_tensors
 from rstormr_agents._training import read_recipe
 from rstormr_baselines import Aisles, Greedy, ImpRPlus, Policy, RandomLegal
 from rstormr_env import as_storage, compress, decode, store
@@ -66,7 +69,10 @@ def test_a_network_trains_on_every_task_and_must_be_given_again(tmp_path, kind):
     ("change", "cause"),
     [
         (lambda logits, values: (logits, values.sum(1)), r"\(3, 20\); got \(3, 20\) and \(3,\)"),
-        (lambda logits, values: logits, r"must return logits and values.*got \(3, 20\)$"),
+        (lambda logits, values: logits, r"two tensors, logits and values.*only one, \(3, 20\)$"),
+        (lambda logits, values: (logits * np.nan, values), "NaN or infinity before any training"),
+        (lambda logits, values: (logits + np.random.rand(), values), "give different outputs"),
+        (lambda logits, values: (logits + torch.randn_like(logits), values), "draw no noise"),
         (lambda logits, values: (logits.squeeze(), values), r"got \(20,\) and \(1, 20\)"),
         (lambda logits, values: logits.view(7), "Wrong raised on planes of shape"),
     ],
@@ -143,11 +149,107 @@ def test_each_run_is_opened_with_its_own_class(rstormr, tmp_path, monkeypatch):
     assert untimed(load_results("out")) == untimed(
         benchmark(agents, Suite("custom-v1", [Case(4, 4)], 9))
     )
-    assert (
-        "with 'Ablated', and is now opened with 'Net'" in rstormr(*flags, "--network=mine:Net")[2]
-    )
+    assert "with 'Ablated', and 'Net' is not that" in rstormr(*flags, "--network=mine:Net")[2]
     with pytest.raises(ValueError, match="must be the class, Net, and not an instance"):
         load("Net", network=Net(16))
+
+
+class Unusual(nn.Module):
+    def __init__(self, planes, scale=1):
+        super().__init__()
+        self.mixing, self.scale, self.table = torch.randn(8, 8), scale, None  # in no state_dict
+        self.first, self.dropout = nn.LazyConv2d(8, 3, padding=1), nn.Dropout(0.5)
+        self.frozen, self.norm = nn.BatchNorm2d(8).eval(), nn.BatchNorm2d(8)
+        self.head = nn.Conv2d(8, 2, 1)
+
+    def forward(self, observations):
+        if self.table is None or len(self.table) != len(observations):
+            self.table = torch.ones(len(observations), 1, 1, 1)
+        features = self.norm(self.frozen(self.dropout(self.first(observations)))) * self.table
+        features = torch.einsum("bchw,cd->bdhw", features, self.mixing)
+        return (self.scale * self.head(features)).flatten(2).unbind(1)
+
+
+def test_an_unusual_network_is_seeded_and_opens_as_the_one_that_was_trained(tmp_path):
+    state, seen = torch.get_rng_state(), []
+    observation = gym.make("RStoRMR-Flow-v0", rows=4, cols=4).reset(seed=0)[0]
+    recipe = Recipe(**TINY | {"task": "flow", "network": Unusual, "seed": 3, "validations": 2})
+
+    def watch(steps, agent):
+        seen.append(agent.probabilities(np.stack([observation] * 8))[0])  # as many as `envs`
+
+    agent, again = (
+        train(recipe, tmp_path / name, progress=False, on_validation=watch) for name in "ab"
+    )
+    assert (torch.equal(state, torch.get_rng_state()), agent.checksum) == (True, again.checksum)
+    assert any(np.allclose(agent.probabilities(observation), one, atol=1e-5) for one in seen)
+    weights = safetensors.torch.load_file(tmp_path / "a/latest.safetensors")
+    assert [weights[f"module.{name}.running_mean"].any() for name in ("frozen", "norm")] == [0, 1]
+    other = functools.partial(Unusual, scale=2)
+    other.__name__ = "Unusual"
+    for call in (load, functools.partial(resume, steps=512)):
+        with pytest.raises(ValueError, match="doesn't give the same outputs"):
+            call(tmp_path / "a", network=other)
+    tuned = tiny(tmp_path / "c", init=tmp_path / "a", network=Unusual, steps=1, learning_rate=1e-9)
+    assert tuned.probabilities(observation) == pytest.approx(
+        agent.probabilities(observation), abs=0.05
+    )
+
+
+class Modal(nn.Module):
+    """It learns a shift only in `train` mode, and drops out in three ways."""
+
+    def __init__(self, planes):
+        super().__init__()
+        self.first, self.shift = nn.Conv2d(planes, 8, 1), nn.Parameter(torch.zeros(8))
+        self.attention = nn.TransformerEncoderLayer(8, 1, 8, dropout=0.5, batch_first=True)
+        self.memory, self.head = nn.GRU(8, 8, 2, dropout=0.5, batch_first=True), nn.Linear(8, 2)
+
+    def forward(self, observations):
+        cells = self.first(observations).flatten(2).mT
+        cells = cells + (self.shift if self.training else self.shift.detach())
+        cells = nn.functional.dropout(self.attention(cells), 0.5, self.training)
+        return self.head(self.memory(cells)[0]).unbind(2)
+
+
+class Stochastic(Net):
+    def forward(self, observations):
+        kept = torch.ones(len(observations), 1, 1, 1)
+        return super().forward(observations * (kept.bernoulli_(0.5) if self.training else kept))
+
+
+def test_a_network_learns_in_train_mode_but_draws_nothing(tmp_path):
+    state = torch.get_rng_state()
+    for network in (Stochastic, Modal):
+        tiny(tmp_path / network.__name__, network=network)
+        assert torch.equal(state, torch.get_rng_state())
+    assert safetensors.torch.load_file(tmp_path / "Modal/latest.safetensors")["module.shift"].any()
+
+
+def test_a_head_that_starts_at_zero_hides_no_tensor_that_would_be_lost(tmp_path):
+    class Lossy(nn.Conv2d):
+        def __init__(self, planes):
+            super().__init__(planes, 2, 1, bias=False)
+            self.scale = np.random.default_rng().uniform(1, 1e6)
+            nn.init.zeros_(self.weight)
+
+        def forward(self, observations):
+            return super().forward(self.scale * observations).flatten(2).unbind(1)
+
+    with pytest.raises(ValueError, match="could not be opened again"):
+        tiny(tmp_path, network=Lossy)
+
+
+def test_a_run_with_no_probe_opens_and_resumes_with_the_tensors_of_its_own_seed(tmp_path):
+    mixing = tiny(tmp_path, network=Unusual, seed=5)._network.module.mixing
+    for path in (tmp_path / "best.safetensors", tmp_path / "latest.safetensors"):
+        tensors, facts = read_tensors(path, "agent")
+        kept = facts.keys() - {"probe", "kind", "format", "sha256"}
+        write_tensors(path, "agent", tensors, **{name: facts[name] for name in kept})
+    opened = load(tmp_path, network=Unusual)
+    resume(tmp_path, network=Unusual, steps=512, progress=False)
+    for agent in (opened, load(tmp_path / "latest.safetensors", network=Unusual)):
+        assert torch.equal(agent._network.module.mixing, mixing)
 
 
 def test_a_network_of_one_size_that_changes_its_input_and_holds_an_infinity(tmp_path):
@@ -277,6 +379,34 @@ def test_a_stock_model_remembers_choices_only(tmp_path):
         row = benchmark({"model": model}, Suite("small", [Case(**yard)], 1)).episodes[0]
         decisions.append(row["decisions"] == row["arrivals"] + 2 * row["relocations"])
     assert decisions == [False, True]
+
+
+def test_it_remembers_through_a_wrapper_and_never_holds_a_stale_setting(tmp_path):
+    def flat(only):
+        env = gym.make("RStoRMR-Flow-v0", rows=4, cols=4, choices_only=only)
+        return gym.wrappers.FlattenObservation(env)
+
+    def plays_choices_only(model):
+        row = benchmark({"model": model}, Suite("small", [Case(4, 4, task="flow")], 1)).episodes[0]
+        return row["decisions"] < row["arrivals"] + 2 * row["relocations"]
+
+    MaskablePPO("MlpPolicy", flat(True), n_steps=8, batch_size=8, seed=0).learn(8).save(
+        tmp_path / "m"
+    )
+    assert plays_choices_only(MaskablePPO.load(tmp_path / "m"))
+    for path, only in ("m", False), ("then", True):
+        env = flat(only)
+        with pytest.raises(ValueError, match=r"do not match: .*with choices_only"):
+            MaskablePPO.load(tmp_path / path, env)
+        model = MaskablePPO.load(
+            tmp_path / path, env, custom_objects={"action_space": env.action_space}
+        )
+        model.learn(8).save(tmp_path / "then")
+        model = MaskablePPO.load(tmp_path / "then")
+        assert plays_choices_only(model) == only
+    model.action_space = gym.spaces.Discrete(20)  # as in older models
+    with pytest.raises(ValueError, match=r"set model\.choices_only to True or False"):
+        plays_choices_only(model)
 
 
 @pytest.mark.slow

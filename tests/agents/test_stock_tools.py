@@ -58,6 +58,16 @@ def test_normalised_rewards_alone_are_no_fault(tmp_path):
         assert untimed(runs[0]) == untimed(runs[1])
 
 
+def test_normalised_rewards_are_no_fault_behind_a_wrapper_either(tmp_path):
+    flat = gym.wrappers.FlattenObservation
+    env = VecNormalize(DummyVecEnv([lambda: flat(gym.make("RStoRMR-v0", **YARD))]), norm_obs=False)
+    (model := learnt("MlpPolicy", env, 64)).save(tmp_path / "model")
+    runs = [
+        benchmark([one], SUITE, wrapper=flat) for one in (model, model.load(tmp_path / "model"))
+    ]
+    assert untimed(runs[0]) == untimed(runs[1])
+
+
 def test_a_model_with_no_dense_layer_may_have_its_rewards_normalised(tmp_path):
     model = learnt(CellPolicy, env := VecNormalize(make_vec_env(4, **YARD), norm_obs=False), 128)
     model.save(tmp_path / "model")
@@ -100,7 +110,7 @@ def test_a_dqn_is_refused_only_if_it_was_normalised(tmp_path):
     assert benchmark([reloaded(make_vec_env(**YARD))], SUITE).summary()[0]["episodes"] == 6
     with pytest.raises(ValueError, match="trained on normalised planes"):
         benchmark([reloaded(VecNormalize(make_vec_env(**YARD)))], SUITE)
-    with pytest.warns(UserWarning, match="can't tell whether"):  # it has made no update yet
+    with pytest.raises(ValueError, match="can't tell whether"):  # it has made no update yet
         benchmark([reloaded(make_vec_env(**YARD), steps=8)], SUITE)
 
 

@@ -7,7 +7,6 @@ import signal
 import subprocess
 import sys
 import time
-import warnings
 from collections import Counter
 from pathlib import Path
 
@@ -207,20 +206,15 @@ def test_a_viewer_that_holds_the_curve_does_not_end_a_run(tmp_path, monkeypatch)
     assert not list(tmp_path.glob("*.partial"))
 
 
-def test_an_agent_warns_of_moves_that_it_was_not_trained_for(tmp_path):
+def test_an_agent_for_guided_moves_is_refused_free_ones_but_can_learn_them(rstormr):
     guided, free = (gym.make(name).reset(seed=0)[0] for name in ("RStoRMR-v0", "RStoRMR-Free-v0"))
-    own = train(Recipe(**TINY | {"steps": 1, "moves": "free"}), tmp_path, progress=False)
-    first_release = load(ROOT / "tests/released/format1/run")
-    for agent, known, other in (
-        (load("ppo"), guided, free),
-        (first_release, guided, free),
-        (own, free, guided),
-    ):
-        with warnings.catch_warnings(action="error"):
-            agent.predict(known)
-        risk = "fail with free" if other is free else "cost more with guided"
-        with pytest.warns(UserWarning, match=f"for {agent.trained_moves} moves, and may {risk}"):
-            agent.predict(other)
+    for agent in load("ppo"), load(ROOT / "tests/released/format1/run"):
+        with pytest.raises(ValueError, match=r"trained for guided moves.* ppo-free"):
+            agent.predict(free)
+    assert "trained for guided moves" in rstormr("benchmark", "--policy=ppo", "--moves=free")[2]
+    flags = "--sizes=3", "--steps=1", "--envs=8", "--validation-episodes=2", "--test-episodes=1"
+    assert rstormr("train", "--init=ppo", "--moves=free", "--out=run", *flags)[0] == 0
+    assert all(seen[5].flat[load("run").predict(seen)[0]] for seen in (guided, free))
 
 
 def test_a_close_call_does_not_depend_on_the_batch(monkeypatch):

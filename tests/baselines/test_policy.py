@@ -64,6 +64,11 @@ def test_what_is_no_observation_is_refused(name, policy):
             policy.predict(spoilt)
 
 
+def test_an_empty_batch_is_named():
+    with pytest.raises(ValueError, match="this batch is empty"):
+        ImpR().predict(gym.make_vec("RStoRMR-v0", 2).reset(seed=0)[0][:0])
+
+
 def test_a_stack_of_frames_is_named_wherever_it_can_be_told_from_a_batch():
     env = gym.wrappers.FrameStackObservation(gym.make("RStoRMR-v0"), 4)
     frames, info = env.reset(seed=0)

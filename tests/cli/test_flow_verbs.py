@@ -206,6 +206,15 @@ def test_a_folder_with_an_equals_sign_is_one_policy(rstormr, tmp_path):
     assert ("  seed=0 " in table, "theirs (2 runs)" in " ".join(table.split())) == (True, True)
 
 
+def test_a_methods_runs_may_be_a_sweeps_folders(rstormr, tmp_path):
+    for name in (names := ["lr=0.1,seed=0", "lr=0.1,seed=1"]):
+        (tmp_path / name).mkdir()
+        shutil.copy(ROOT / "agents/ppo-flow.safetensors", tmp_path / name / "best.safetensors")
+    flags = f"--policy=mine={','.join(names)}", f"--policy={names[0]}", "--episodes=1"
+    table = " ".join(rstormr("benchmark", *YARD, *flags)[1].split())
+    assert ("mine (2 runs)" in table, f" {names[0]} " in table) == (True, True)
+
+
 def test_a_list_of_storage_methods_may_begin_with_such_a_folder(rstormr, tmp_path):
     (folder := tmp_path / "lr=0.1").mkdir()
     shutil.copy(ROOT / "agents/ppo-storage.safetensors", folder / "best.safetensors")

@@ -45,12 +45,21 @@ def test_run_draws_and_records_a_floor_plan(rstormr, tmp_path):
     assert "moves keep the rules" in rstormr("replay", "r.json")[1]
 
 
-def test_a_value_that_is_dropped_gets_a_note(rstormr):
-    flags = "--task=layout", "--horizon=20", "--layout=now.txt", "--policy=aisles"
-    _, out, said = rstormr("run", *flags, "--policy=min-max")
-    assert "note" not in said
-    note = "rstormr: note: --layout takes one value here, so only the last one counts\n"
-    assert rstormr("run", "--layout=door", *flags, "--policy=min-max") == (0, out, note)
+@pytest.mark.parametrize("flag", ["--fill=0.5", "--history=now.txt"])
+def test_no_value_is_dropped(rstormr, flag):
+    status, _, said = rstormr("benchmark", "--task=layout", flag, flag)
+    assert (status, "takes one value here; got 2" in said) == (2, True)
+
+
+def test_an_output_that_cannot_be_written_is_refused_before_any_play(rstormr):
+    status, out, said = rstormr("run", "--task=layout", "--gif=now.txt/episode.gif")
+    assert (status, out, "can't write in" in said) == (2, "", True)
+
+
+def test_inspect_takes_another_spelling_of_a_path(rstormr):
+    rstormr("benchmark", "--task=layout", "--layout=now.txt", "--episodes=1", "--out=out")
+    flags = "--layout=./now.txt", "--policy=min-max", "--html=page.html"
+    assert rstormr("inspect", "out", *flags)[0] == 0
 
 
 def test_only_training_generates_its_floor_plans(rstormr):

@@ -91,12 +91,14 @@ def test_every_failure_has_words(rstormr, monkeypatch, error, line):
     assert (status, printed.strip()) == (1, f"rstormr: {line}")
 
 
-def test_a_warning_is_one_line(rstormr):
-    flags = "--policy=ppo", "--moves=free", "--rows=3", "--cols=3", "--episodes=2"
+IDLE_DOOR = "...#=\n...##\n===##"
+
+
+def test_a_warning_is_one_line(rstormr, tmp_path):
+    (tmp_path / "map.txt").write_text(IDLE_DOOR)
+    flags = "--task=layout", "--layout=map.txt", "--episodes=2"
     lines = [line for line in rstormr("benchmark", *flags)[2].splitlines() if "warning" in line]
-    assert set(lines) == {
-        "rstormr: warning: ppo was trained for guided moves, and may fail with free ones"
-    }
+    assert [line.startswith("rstormr: warning: map.txt: ") for line in lines] == [True]
 
 
 @pytest.mark.parametrize("kind", ["OutOfMemoryError", "NodeDiedError", "ObjectLostError"])
@@ -140,11 +142,12 @@ def test_a_file_that_cannot_be_written_is_named_and_leaves_nothing_hidden(tmp_pa
 def test_a_closed_terminal_does_not_end_a_run_at_its_next_warning(tmp_path):
     terminal, ours = os.openpty()
     os.close(terminal)
-    flags = "benchmark --policy=ppo --moves=free --rows=3 --cols=3 --episodes=2 --out=results"
+    (tmp_path / "map.txt").write_text(IDLE_DOOR)
+    flags = "benchmark --task=layout --layout=map.txt --episodes=2 --out=results"
     command = [sys.executable, "-m", "rstormr_cli", *flags.split()]
     done = subprocess.run(command, cwd=tmp_path, stdout=subprocess.PIPE, stderr=ours)
     os.close(ours)
-    assert (done.returncode, b"cost vs ImpR" in done.stdout) == (0, True)
+    assert (done.returncode, b"vs Aisles" in done.stdout) == (0, True)
 
 
 def test_make_names_an_old_python_and_then_takes_a_newer_one(tmp_path):

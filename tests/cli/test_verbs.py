@@ -189,14 +189,14 @@ class Policy:
 
 
 @pytest.mark.parametrize(
-    ("flags", "seen"), [([], 0), (["--lookahead=2"], 2), (["--lookahead=all"], 8)]
+    ("flags", "seen"), [(["--lookahead=0"], 0), (["--lookahead=2"], 2), (["--lookahead=all"], 8)]
 )
 def test_a_storage_policys_lookahead_is_given_and_recorded(rstormr, tmp_path, flags, seen):
     (tmp_path / f"peeking{seen}.py").write_text(PEEKING)
     yard = "--rows=3", "--cols=3", f"--storage=peeking{seen}:Policy", "--episodes=2", "--out=out"
-    _, table, said = rstormr("benchmark", *yard, *flags)
+    assert "can't tell how many later arrivals" in rstormr("benchmark", *yard)[2]
+    table = rstormr("benchmark", *yard, *flags)[1]
     assert max(sys.modules[f"peeking{seen}"].queues) == seen
-    assert ("can't tell how many later arrivals" in said) == (not flags)
     recorded = "all" if seen == 8 else seen
     assert {row["lookahead"] for row in load_results("out").episodes} == {recorded}
     assert f"seen: {recorded} by peeking" in " ".join(table.split())

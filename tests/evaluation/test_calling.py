@@ -205,7 +205,6 @@ def test_bad_arguments_are_refused():
             benchmark([One()], FLOW, batch=3, wrapper=wrapper)
 
 
-@pytest.mark.filterwarnings("error:this model plays without")
 def test_a_stock_model_takes_batches_and_the_wrapper_that_it_learnt_with():
     from sb3_contrib import MaskablePPO
 
@@ -218,11 +217,23 @@ def test_a_stock_model_takes_batches_and_the_wrapper_that_it_learnt_with():
         env = (wrapper or unchanged)(gym.make("RStoRMR-Flow-v0", rows=4, cols=4))
         model = MaskablePPO("MlpPolicy", env, n_steps=16, batch_size=16, seed=0).learn(16)
         if wrapper:
-            with pytest.raises(ValueError, match="give the wrapper that it learnt through"):
+            with pytest.raises(ValueError, match="one that scales them"):
                 benchmark([model], suite)
-            with pytest.warns(UserWarning, match="set model.choices_only to True or False"):
-                benchmark([model], suite, wrapper=wrapper)
-            model.choices_only = False
         alone, together = (benchmark([model], suite, batch=n, wrapper=wrapper) for n in (None, 4))
         assert outcomes(alone) == outcomes(together)
         assert not any(row["illegal_actions"] for row in together.episodes)
+
+
+def test_a_wrapper_whose_statistics_would_start_anew_is_refused():
+    def frozen(env):
+        env = gym.wrappers.NormalizeObservation(env)
+        env.update_running_mean = False
+        return env
+
+    class First:
+        def predict(self, observation, action_masks):
+            return action_masks.nonzero()[0][-1]
+
+    with pytest.raises(PolicyError, match="update_running_mean to False"):
+        benchmark([First()], FLOW, wrapper=gym.wrappers.NormalizeObservation)
+    assert benchmark([First()], FLOW, episodes=1, wrapper=frozen).episodes

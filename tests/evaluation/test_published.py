@@ -19,12 +19,12 @@ def bare(results):
 
 
 def replayed(suite, entry):
-    """Two instances of one case. In flow's first, rounding settles the agent's mirrored ties."""
+    """Two instances of one case."""
     from rstormr_agents import load
     from rstormr_env import as_storage
 
     name, first = entry["name"], entry["episodes"][0]
-    sample = Suite(suite, [SUITES[suite].cases[suite == "flow-v1"]], 2)
+    sample = Suite(suite, [SUITES[suite].cases[0]], 2)
     if "run" in first:
         task = "storage" if first["policy"] != name else sample.task
         runs = [load(path) for path in sorted(ROOT.glob(f"benchmarks/marks/{task}-*.safetensors"))]
@@ -43,9 +43,7 @@ def test_a_sample_of_each_methods_rows_plays_the_same_today(suite):
     for entry in entries_of(suite):
         again = bare(replayed(suite, entry))
         assert len(again) >= 2
-        differing = [at for at in again if again[at] != rows[at]]
-        # The flow marks meet such ties here too: with SSE4 in place of AVX2, 3 of these 10 differ.
-        assert len(differing) <= 8 * (entry["name"] == "ppo-flow-1m"), differing
+        assert [at for at in again if again[at] != rows[at]] == []
 
 
 def test_published_results_are_whole_and_open_as_any_others(tmp_path):

@@ -1,13 +1,31 @@
 """A resumed benchmark never mixes two runs."""
 
+import functools
+import zlib
+
 import numpy as np
 import pytest
 import torch
-from support import untimed
+from support import python, untimed
 
 from rstormr_baselines import BaseR, ImpR
 from rstormr_env import History, store
-from rstormr_eval import Case, PolicyError, Suite, benchmark
+from rstormr_eval import Case, PolicyError, Suite, benchmark, load_results
+
+SCRIPT = """
+import sys, torch
+from rstormr_baselines import ImpR
+from rstormr_eval import Case, Suite, benchmark
+
+class Mine(ImpR):
+    weights, episodes = torch.ones(3), 0
+
+    def set_random_seed(self, seed):
+        self.episodes += int(self.weights[0])
+
+benchmark([mine := Mine()], Suite("test", [Case(3, 3)], 300), out=sys.argv[1], resume=True)
+print(mine.episodes)
+"""
 
 
 class Mixed:
@@ -64,16 +82,63 @@ def test_a_change_under_the_same_name_is_refused(tmp_path, name, make, values, c
     assert untimed(resumed) == untimed(run(None, episodes=8, **{name: make(first)}))
 
 
-def test_a_policy_with_hidden_randomness_resumes_with_a_warning(tmp_path):
-    rng = np.random.default_rng(0)
+def test_a_change_that_shows_only_in_a_late_instance_is_refused(tmp_path):
+    class Rare(ImpR):
+        def set_random_seed(self, seed):
+            self.is_odd = seed == odd_seed
 
-    class Dice:
-        def predict(self, observation, action_masks):
-            return rng.choice(np.flatnonzero(action_masks)), None
+        def predict(self, observation):
+            return (BaseR() if self.is_odd else ImpR()).predict(observation)
 
-    run(tmp_path, Dice())
-    with pytest.warns(UserWarning, match="mine can't be replayed"):
-        assert len(run(tmp_path, Dice(), 8, resume=True).episodes) == 3 * 8
+    odd_seed = None
+    run(tmp_path, Rare(), 100, storage="bases")
+    odd_seed = zlib.crc32(b"resumed/5x5 k=5 bases/99")
+    with pytest.raises(ValueError, match="'mine' has changed, since instance 99"):
+        run(tmp_path, Rare(), 100, resume=True, storage="bases")
+
+
+def test_a_change_in_a_cached_function_is_seen_though_the_policy_is_random(tmp_path):
+    def dice(choose):
+        class Dice:
+            def predict(self, observation, action_masks):
+                return np.random.choice(np.flatnonzero(action_masks)[: choose()]), None
+
+        return Dice()
+
+    run(tmp_path, dice(functools.cache(lambda: 2)))
+    run(tmp_path, dice(functools.cache(lambda: 2)), 7, resume=True)
+    with pytest.raises(ValueError, match="'mine' has changed"):
+        run(tmp_path, dice(functools.cache(lambda: 3)), 8, resume=True)
+
+
+def test_changed_code_is_refused_where_nothing_can_be_replayed(tmp_path):
+    suite = Suite("timed", [Case(2, 3, k=1, storage="exact")], 1)
+    benchmark({"mine": Mixed(0)}, suite, out=tmp_path)
+    with pytest.raises(ValueError, match="your code has changed"):
+        benchmark({"mine": Mixed(1)}, suite, out=tmp_path, resume=True)
+
+
+def test_an_unchanged_policy_is_not_played_all_over_again(tmp_path):
+    (tmp_path / "script.py").write_text(SCRIPT)
+    runs = [python(tmp_path / "script.py", tmp_path / "out") for _ in range(2)]
+    first, second = (int(done.stdout) for done in runs)
+    assert (first, second) == (300, 64)
+
+
+def test_an_interrupted_overwrite_leaves_no_results_of_the_earlier_run(rstormr, tmp_path):
+    class Tiring(BaseR):
+        episodes = 0
+
+        def set_random_seed(self, seed):
+            self.episodes += 1
+            assert self.episodes < 3
+
+    run(tmp_path)
+    with pytest.raises(PolicyError):
+        benchmark([Tiring()], "quick", out=tmp_path, overwrite=True)
+    with pytest.raises(ValueError, match="is unfinished; go on with it by --resume"):
+        load_results(tmp_path)
+    assert "unfinished" in rstormr("inspect", tmp_path, "--policy=baser", "--html=a.html")[2]
 
 
 def test_an_old_journal_stays_until_a_new_instance_is_finished(tmp_path):

@@ -38,6 +38,8 @@ def test_the_stretches_add_up_to_one_run_through_the_log():
     rates = [row["cost"] / row["departures"] for row in results.episodes]
     assert (line["stretches"], line["costliest"]["instance"]) == (5, np.argmax(rates))
     assert line["costliest"]["period"] in " ".join(results.table().split())
+    first, *_, last = (row["period"].split(" to ") for row in results.episodes)
+    assert f"its window, from {first[0]} to {last[1]}." in " ".join(results.table().split())
 
 
 def test_the_warm_up_is_not_scored_and_a_later_part_costs_what_it_does_in_the_whole_run():

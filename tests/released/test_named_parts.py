@@ -91,4 +91,4 @@ def test_exact_costs():
 def test_layouts_and_their_aisles():
     layouts = [*rstormr_env.LAYOUTS.values(), *rstormr_env.random_layouts(40, 1, 9, 20)]
     aisles = [one.aisles(one.storage.sum() - 9).tolist() for one in layouts[5:9]]
-    assert checksum([[*map(str, layouts)], aisles]) == "1682ea9712b3"
+    assert checksum([[*map(str, layouts)], aisles]) == "002fcdb1f2e5"

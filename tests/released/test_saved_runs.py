@@ -9,7 +9,7 @@ from pinning import FILES, Net, actions_of, write_depot
 from sb3_contrib import MaskablePPO
 from support import play
 
-from rstormr_agents import load, resume
+from rstormr_agents import Recipe, load, resume, train
 from rstormr_env import History
 from rstormr_eval import Case, Suite, benchmark
 
@@ -27,9 +27,9 @@ def test_a_run_opens_and_resumes(tmp_path):
 @pytest.mark.parametrize(
     ("learner", "name", "arguments", "expected"),
     [
-        ("maskable", "RStoRMR-v0", {}, "a0427e04f8f5"),
-        ("per-load", "RStoRMR-Free-v0", {}, "30a154fef8b5"),
-        ("storage", "RStoRMR-Storage-v0", {"lookahead": 2}, "dcc7deb375b7"),
+        ("maskable", "RStoRMR-v0", {}, "0e1469065afb"),
+        ("per-load", "RStoRMR-Free-v0", {}, "c038a47e9353"),
+        ("storage", "RStoRMR-Storage-v0", {"lookahead": 2}, "33aa77e49472"),
     ],
 )
 def test_each_learners_run_plays_and_resumes(tmp_path, learner, name, arguments, expected):
@@ -47,7 +47,7 @@ def test_each_learners_run_plays_and_resumes(tmp_path, learner, name, arguments,
     [
         ("9e956bb/run", "RStoRMR-Flow-v0", {}, {}, "b253106d8c73"),
         ("b18c161/log", "RStoRMR-Flow-v0", {}, {}, "87cde74feb5b"),
-        ("b18c161/network", "RStoRMR-Flow-v0", {}, {"network": Net}, "20df15f3b0dc"),
+        ("b18c161/network", "RStoRMR-Flow-v0", {}, {"network": Net}, "72fbf20ce6a9"),
         ("b18c161/layout", "RStoRMR-Layout-v0", {"layout": "...\n...\n#=#"}, {}, "7b3d4ba9acce"),
     ],
 )
@@ -74,9 +74,11 @@ def test_a_run_is_not_scored_on_the_log_that_it_kept(tmp_path):
         Suite("test", [Case(5, 5, task="flow", traffic=part)], 1) for part in log.split()
     )
     assert benchmark([FILES / "b18c161/log"], later).episodes
-    for suite in (earlier, earlier.varied(traffic=[log])):
+    tiny = {"steps": 1, "sizes": 4, "envs": 8, "validation_episodes": 1}
+    tuned = train(Recipe(init=FILES / "b18c161/log", **tiny), tmp_path / "run", progress=False)
+    for agent, suite in (FILES / "b18c161/log", earlier), (tuned, earlier.varied(traffic=[log])):
         with pytest.raises(ValueError, match="learnt from 'depot-earlier'"):
-            benchmark([FILES / "b18c161/log"], suite)
+            benchmark([agent], suite)
 
 
 def test_a_runs_log_is_read_as_it_was():

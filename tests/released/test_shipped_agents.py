@@ -52,8 +52,8 @@ LAYOUTS = [(0, {"layout": layout, "horizon": 200}) for layout in ("door", "islan
         ("ppo-free", "RStoRMR-Free-v0", SIZES, "1e53e69cc1ce"),
         ("ppo-storage", "RStoRMR-Storage-v0", SIZES, "dd51a7add8ee"),
         ("ppo-storage-v2", "RStoRMR-Storage-v0", SIZES, "212162728ac7"),
-        ("ppo-flow", "RStoRMR-Flow-v0", SIZES, "ffe7b453a110"),
-        ("ppo-layout", "RStoRMR-Layout-v0", LAYOUTS, "e5bcd222f74b"),
+        ("ppo-flow", "RStoRMR-Flow-v0", SIZES, "fb07a52f8863"),
+        ("ppo-layout", "RStoRMR-Layout-v0", LAYOUTS, "d16cd926cdbc"),
     ],
 )
 def test_each_shipped_agents_actions_through_whole_episodes(agent, name, yards, expected):

@@ -91,8 +91,8 @@ class FlowSettings(Settings):
         if (peak := peak_of(self.log)) is not None and peak > area:
             raise ValueError(
                 f"the log {name_of(self.traffic)!r} has up to {peak:,} loads at once, and {yard} "
-                f"has {area:,} cells. Choose a larger yard, or give {settled_by}, and loads that "
-                "find the yard full will be turned away"
+                f"has {area:,} cells. Choose a larger yard. Or set `{settled_by}`, which turns "
+                "away any load that finds the yard full"
             )
         return peak
 

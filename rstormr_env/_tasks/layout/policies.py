@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from ..._floors import steps_from
+from ..._floors import front_first, steps_from
 from ..._rules import NOWHERE, Scratch, Shape, bits, flat_planes
 from ..._support import Array, entry, kernel
 from ..flow import AISLES, FEWEST_BLOCKERS, RANK, FlowRule, add_blocking, score_stack
@@ -57,42 +57,53 @@ def _score(
 
 @kernel
 def _choose(
-    episode: OnFloor, shape: Shape, scratch: Scratch, rule: FlowRule, away: Array, work: Array
+    episode: OnFloor, shape: Shape, scratch: Scratch, rule: FlowRule, floor: Array, work: Array
 ) -> int:
     """It lifts the latest in the plan. Of equal places, it takes the farthest from a way out."""
-    yard, best, least, lifts = episode.yard, NOWHERE, (np.inf, 0, 0), held_label(episode) == 0
+    yard, best, least, lifts = episode.yard, NOWHERE, (np.inf, 0, 0, 0), held_label(episode) == 0
+    away, places = floor[0], floor[1]
     if not lifts:
         _score(episode, shape, scratch, rule, away, work)
     for cell in range(shape.cells):
         if bits.has(yard.legal, shape, cell):
             score = -1.0 * yard.grid[cell] if lifts else work[0, cell]
-            own = np.rint(1e6 * score), 0 - away[cell], 0 - episode.from_outside[cell]
-            if own <= least:
+            own = (
+                np.rint(1e6 * score),
+                0 - away[cell],
+                0 - episode.from_outside[cell],
+                0 - places[cell],
+            )
+            if own < least:
                 best, least = cell, own
     return best
 
 
 @entry
 def _decide(
-    episodes: Array, shapes: Array, scratches: Array, planes: Array, rule: FlowRule, aways: Array
+    episodes: Array, shapes: Array, scratches: Array, planes: Array, rule: FlowRule, floors: Array
 ) -> Array:
     episode, shape, scratch = episodes[0], shapes[0], scratches[0]
     actions, work = np.empty(len(planes), np.int64), np.empty((2, shape.cells))
     for index in range(len(planes)):
         restore(episode, shape, scratch, planes[index])
-        actions[index] = _choose(episode, shape, scratch, rule, aways[index], work)
+        actions[index] = _choose(episode, shape, scratch, rule, floors[index], work)
     return actions
 
 
 @functools.lru_cache(4096)
-def _steps_away(kinds: bytes, cols: int, loads: int) -> Array:
-    """Count each cell's steps from the outside, or the aisles for these loads. Walls get -1."""
+def _of_floor(kinds: bytes, cols: int, loads: int) -> Array:
+    """Count each cell's steps from the outside, or the aisles for these loads. Walls get -1.
+
+    The second row is each cell's place in the order of `front_first`, which settles the last ties.
+    """
     layout = layout_with(kinds, cols)
     ways = layout.io
     if loads:
         ways.flat[layout.aisles(loads)] = True
     steps = steps_from(ways, layout.storage & ~ways)
-    return (steps - ~(layout.storage | ways)).ravel()
+    places, cells = np.zeros(steps.size, steps.dtype), front_first(layout.storage, layout.io)
+    places[cells] = range(len(cells))
+    return np.array([(steps - ~(layout.storage | ways)).ravel(), places])
 
 
 def follow_layout_rule(rule: FlowRule, observations: Array) -> Array:
@@ -100,5 +111,5 @@ def follow_layout_rule(rule: FlowRule, observations: Array) -> Array:
     kinds, cols = kinds_in(observations), observations.shape[-1]
     loads = observations[:, LAYOUT_PLANES.index("loads"), 0, 0] * (kinds == STORAGE).sum(1)
     wanted = zip(kinds, np.rint(loads * (rule.kind == AISLES)).astype(int).tolist(), strict=True)
-    aways = np.array([_steps_away(own.tobytes(), cols, count) for own, count in wanted])
-    return _decide(*LayoutBatch.loops.spares(observations), flat_planes(observations), rule, aways)
+    floors = np.array([_of_floor(own.tobytes(), cols, count) for own, count in wanted])
+    return _decide(*LayoutBatch.loops.spares(observations), flat_planes(observations), rule, floors)

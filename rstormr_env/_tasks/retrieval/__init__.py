@@ -16,7 +16,7 @@ from .observation import FREE_MOVES, PLANES, K, position
 from .policies import follow_rule, guided_masks, try_actions
 from .recording import RetrievalRecording
 from .score import SCORE
-from .settings import OrderSettings, RetrievalSettings, warn_of_other_moves
+from .settings import OrderSettings, RetrievalSettings, check_moves
 from .tree import GameTree, Node
 
 TASK = Task(

@@ -1,6 +1,5 @@
 """The retrieval environment's arguments."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -19,13 +18,13 @@ from ..._support import Array, name_of, setting
 from .observation import COMPACT_PLANES, PLANES
 
 
-def warn_of_other_moves(policy: Any, moves: str) -> None:
-    """Warn if the policy says that it was trained for the other kind of moves."""
-    trained = getattr(policy, "trained_moves", None)
-    if trained not in (None, moves):
-        risk = "fail" if moves == "free" else "cost more"  # legal guided play always finishes
-        message = f"{policy!r} was trained for {trained} moves, and may {risk} with {moves} ones"
-        warnings.warn(message, stacklevel=1)
+def check_moves(policy: Any, moves: str) -> None:
+    """Raise if the policy says that it was trained for guided moves, and these are free."""
+    if (getattr(policy, "trained_moves", None), moves) == ("guided", "free"):
+        raise ValueError(
+            f"{policy!r} was trained for guided moves, and finishes no episode with free ones; "
+            'give moves="guided", or choose an agent for free moves, such as ppo-free'
+        )
 
 
 @dataclass(kw_only=True)
@@ -143,6 +142,6 @@ class RetrievalSettings(OrderSettings):
             return super().columns()
         return super().columns() | {"lookahead": "all" if seen is None else seen}
 
-    def warn_of_misfit(self, policy: Any) -> None:
-        """Warn of a policy for the other kind of moves."""
-        warn_of_other_moves(policy, self.moves)
+    def check_fit(self, policy: Any) -> None:
+        """Refuse a policy for guided moves if these are free."""
+        check_moves(policy, self.moves)

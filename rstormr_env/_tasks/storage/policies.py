@@ -1,6 +1,5 @@
 """A storage policy as a storage method."""
 
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -59,16 +58,14 @@ def as_storage(policy: Any, lookahead: Any = ..., name: str | None = None) -> Me
         policy: An object with `predict`, for `RStoRMR-Storage-v0`. An illegal action raises.
         lookahead: How many later arrivals it sees, or None for all. The default is what it was
             trained with: its own `lookahead` attribute, or what a Stable-Baselines3 model's
-            optimiser or environment shows. If that can't be found, it is 0, with a warning.
+            optimiser or environment shows. If that can't be found, it must be given.
         name: What tables call it. The default is its `name`, or its class's.
     """
     check_policy("the policy", policy, "storage")
     name = str(name or getattr(policy, "name", type(policy).__name__))
     if lookahead is ... and (lookahead := trained_lookahead(policy)) is ...:
-        lookahead = 0
-        warnings.warn(
-            f"can't tell how many later arrivals {name} should see, so it is shown none; "
-            "give it a `lookahead` attribute, or pass lookahead to as_storage, or --lookahead",
-            stacklevel=2,
+        raise ValueError(
+            f"can't tell how many later arrivals {name} should see; give it a `lookahead` "
+            "attribute, or pass lookahead to as_storage, or --lookahead. The environment's is 0"
         )
     return PolicyStorage(policy, StorageSettings(lookahead=lookahead).lookahead, name)

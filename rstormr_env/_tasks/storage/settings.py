@@ -68,7 +68,7 @@ class StorageSettings(OrderSettings):
         """Spell out a look-ahead of None."""
         return super().columns() | ({"lookahead": "all"} if self.lookahead is None else {})
 
-    def warn_of_misfit(self, policy: Any) -> None:
+    def check_fit(self, policy: Any) -> None:
         """Warn of a policy that was trained to see more arrivals than it will."""
         if self.lookahead is None or self.lookahead >= self.loads - 1:
             return

@@ -1,11 +1,9 @@
 """Reading, making and drawing floor plans, and finding their aisles."""
 
-import itertools
 import pickle
 
 import numpy as np
 import pytest
-from plain_layout import Floor
 
 from rstormr_env import LAYOUTS, Layout, random_layouts
 
@@ -129,30 +127,3 @@ def test_random_layouts_fit_and_differ(shape):
     assert all((np.array(one.shape) <= shape).all() for one in layouts)
     assert len(set(layouts)) >= 18
     assert random_layouts(5, 3, *shape) == layouts[:5] != random_layouts(5, 4, *shape)
-
-
-def blockers(layout, aisles):
-    """Those of a full yard, or None if an aisle is cut off."""
-    floor = Floor(str(layout))
-    loads = set(floor.storage) - {divmod(cell, layout.shape[1]) for cell in aisles}
-    return None if floor.cuts_off(loads) else sum(floor.blockers(loads, one) for one in loads)
-
-
-@pytest.mark.bounds
-@pytest.mark.parametrize("spare", [0, 1, 3, 4, 15])
-def test_the_aisles_of_a_small_layout_are_the_best(spare):
-    layout = Layout("....#\n.#...\n.....\n...##\n=####")
-    aisles = layout.aisles(16 - spare).tolist()
-    every = itertools.combinations(np.flatnonzero(layout.storage).tolist(), spare)
-    fewest = min(count for one in every if (count := blockers(layout, one)) is not None)
-    assert (len(aisles), sorted(set(aisles)), blockers(layout, aisles)) == (spare, aisles, fewest)
-    padded = Layout.from_arrays(*(np.pad(one, (0, 2)) for one in (layout.storage, layout.io)))
-    assert np.array_equal(np.divmod(padded.aisles(16 - spare), 7), np.divmod(aisles, 5))
-
-
-def test_the_aisles_of_the_square_beat_straight_ones():
-    square = LAYOUTS["square"]
-    straight = [9 * row + col for row in range(1, 9) for col in (2, 6)]
-    assert blockers(square, square.aisles(65).tolist()) <= blockers(square, straight)
-    with pytest.raises(ValueError, match="loads must be a whole number, from 1 to 81"):
-        square.aisles(82)

@@ -132,7 +132,7 @@ def double(value):
     return 2 * value
 
 
-def test_a_failed_save_never_leaves_the_index_on_another_kernel(tmp_path, monkeypatch):
+def test_a_failed_save_never_leaves_the_index_on_another_kernel(tmp_path, monkeypatch, capsys):
     def full_disk(*_):
         raise OSError("no space left")
 
@@ -143,6 +143,7 @@ def test_a_failed_save_never_leaves_the_index_on_another_kernel(tmp_path, monkey
     mending = jit.entry(double)
     monkeypatch.setattr(mending._cache._cache_file, "_save_data", full_disk)
     assert mending(0.75) == 1.5  # the index now gives floats the integers' file
+    assert "the next run compiles them again" in capsys.readouterr().err
     later, last = jit.entry(double), jit.entry(double)
     assert later(0.75) == last(0.75) == 1.5
     assert (len(later.stats.cache_hits), len(last.stats.cache_hits)) == (0, 1)
