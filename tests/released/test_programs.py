@@ -76,7 +76,7 @@ def test_the_manuals_python(clone, page):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", filter(commands, PAGES))
+@pytest.mark.parametrize("page", [*filter(commands, PAGES)])
 def test_the_manuals_commands(clone, rstormr, page):
     agent = ROOT / "agents" / ("ppo" if "results" in page else "ppo-flow")
     for run in "abc":

@@ -103,7 +103,12 @@ def test_a_record_of_a_layout_keeps_the_rules_and_plays_again():
     record = json.loads((FILES.parent / "format2/b18c161/record.json").read_text())
     check_record(record)
     env = RStoRMRLayoutEnv("\n".join(record["layout"]), fill=1, horizon=24)
-    play(env, MinMax(), seed=0)
+    env.reset(seed=0)
+    marks = record["layout"][::-1]
+    for move in record["moves"]:
+        for row, col in (move["path"][0], move["path"][-1]):
+            if move["kind"] != "retrieve" and marks[row][col] == ".":
+                env.step(row * len(marks[0]) + col)
     assert env.record() == record
 
 

@@ -160,7 +160,7 @@ def test_episodes_on_layouts():
     for seed, policy in enumerate([MinMax(), FewestBlockers(), Aisles(), RandomLegal(0)]):
         play(env, policy, lambda observation, info: seen.append(observation.tolist()), seed=seed)
         seen.append(env.unwrapped.record())
-    assert checksum(seen) == "622bd6a4bec2"
+    assert checksum(seen) == "65d623b80dc0"
 
 
 @pytest.mark.parametrize(

@@ -125,9 +125,9 @@ def test_loads_is_the_whole_logs_peak_unless_it_is_given():
     env = RStoRMRFlowEnv(10, 10)
     env.traffic = log
     assert (env.loads, RStoRMRFlowEnv(5, 5, loads=20, traffic=log).loads) == (peak, 20)
-    with pytest.raises(ValueError, match=f"up to {peak} loads at once.* 5x5 has 25 cells.* loads"):
+    with pytest.raises(ValueError, match=f"up to {peak} loads at once.* 5x5 has 25 cells.*`loads"):
         RStoRMRFlowEnv(5, 5, traffic=log)
-    with pytest.raises(ValueError, match=r"the smallest layout, 2x2-\w+, has 2 cells.* give fill"):
+    with pytest.raises(ValueError, match=r"the smallest layout, 2x2-\w+, has 2 cells.* set `fill`"):
         RStoRMRLayoutEnv(["island", "..\n=="], traffic=log)
     assert RStoRMRLayoutEnv("..\n==", fill=0.9, traffic=log).loads == 2
     several = RStoRMRLayoutEnv(["island", "through"], traffic=log)
