@@ -103,7 +103,11 @@ def rows_for(shape, days, lengths, depots):
 
 def flowed(log, name, episodes):
     """Aisles's cost, and MinMax's paired difference from it."""
-    suite = Suite(name, [Case(4, 4, loads=15, task="flow", traffic=log)], episodes)
+    try:
+        suite = Suite(name, [Case(4, 4, loads=15, task="flow", traffic=log)], episodes)
+    except ValueError as error:  # a very bad day can look like a gap in the export
+        print(f"{name} is refused, and counts as a miss: {error}", file=sys.stderr)
+        return (0, np.nan), (0, np.nan)
     min_max, aisles = benchmark(["min-max"], suite).summary()
     return aisles["cost"], min_max["cost_vs_aisles"]
 

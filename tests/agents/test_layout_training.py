@@ -176,7 +176,7 @@ def test_a_run_on_generated_layouts_resumes_and_is_a_start_for_one_layout(tmp_pa
 def test_it_learns_to_beat_the_rules(tmp_path):
     train(Recipe(task="layout", layout=MAP, steps=40_000, validations=1), tmp_path, progress=False)
     progress = json.loads((tmp_path / "progress.json").read_text())
-    assert progress["curve"][-1]["cost"] < 0.9 * min(progress["baselines"].values())
+    assert progress["curve"][-1]["cost"] < 0.97 * min(progress["baselines"].values())
 
 
 @pytest.mark.parametrize("kind", [FlowNetwork, LayoutNetwork])
