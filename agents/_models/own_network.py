@@ -143,7 +143,7 @@ class OwnNetwork(nn.Module):
     def shake(self) -> None:
         """Move each weight a little, since a head that starts at 0 would hide all the others."""
         for weights in filter(Tensor.is_floating_point, self.parameters()):
-            weights += seeded(functools.partial(torch.rand, weights.shape), self._seed) / 100
+            weights.add_(seeded(functools.partial(torch.randn, weights.shape), self._seed) / 1000)
         self.train().eval()  # which clears any table that it keeps of its weights
 
     def probe(self) -> dict[str, Any]:
