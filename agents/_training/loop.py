@@ -160,11 +160,9 @@ class _Run:
 
     def first_agent(self) -> tuple[Any, dict[str, Any]] | None:
         """Give the network and the facts of any agent that the run starts from."""
-        return (
-            None
-            if self._start is None
-            else (self.learner.network, self.progress.with_spans(self._start))
-        )
+        if self._start is None:
+            return None
+        return self.learner.network, self.progress.with_spans(self._start)
 
     def _validate(self, facts: dict[str, Any]) -> None:
         progress, network = self.progress, self.learner.network

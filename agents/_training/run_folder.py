@@ -128,8 +128,8 @@ def begin_run(folder: Path, recipe: Recipe, start: tuple[Any, dict[str, Any]] | 
     """
     with writing(folder / SETTINGS), tempfile.TemporaryDirectory(".partial", ".", folder) as aside:
         _write_settings(Path(aside), recipe)
-        for name in (BEST, LATEST):
-            if start is not None:
+        if start is not None:
+            for name in (BEST, LATEST):
                 save_agent(Path(aside, name), *start, 0)
         for name in (SETTINGS, CHECKPOINT, BEST, LATEST, PROGRESS, CURVE, HISTORY):
             if start is None or name not in (BEST, LATEST):

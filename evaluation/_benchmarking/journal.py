@@ -10,13 +10,8 @@ from .._reports import Row
 from .results import FORMAT, JOURNAL
 
 OUTPUTS = ("results.json", "results.csv", "table.md", "table.tex", "plot.png")
-_NEW = (
-    "runs",
-    "reference",
-    "batch",
-    "wrapper",
-    "whole",
-)  # in format 2, and each only if the run has it
+# These are in format 2, and each only if the run has it.
+_NEW = ("runs", "reference", "batch", "wrapper", "whole")
 
 
 class Journal:
@@ -66,15 +61,9 @@ class Journal:
         if not self._begun:  # until now, an earlier run's files are left as they are
             for name in () if self._written else OUTPUTS:  # they would pass for this run's
                 (self.folder / name).unlink(missing_ok=True)
-            header, self._begun = (
-                self._header
-                | {
-                    "checksums": self._checksums,
-                    "fingerprint": self._fingerprint,
-                    "versions": versions(),
-                },
-                True,
-            )
+            parts = {"checksums": self._checksums, "fingerprint": self._fingerprint}
+            header = self._header | parts | {"versions": versions()}
+            self._begun = True
             lines = [json.dumps(line) + "\n" for line in (header, *self.finished, rows)]
             write_atomically(self._path, "".join(lines))
             return

@@ -9,6 +9,7 @@ from .._tasks import LINEUPS, Row, task_of_row
 from .groups import grouped, trained
 from .numbers import Line
 from .statistics import about_stretches
+from .summary import rate_of
 
 _PARTS = {"relocations": "relocations", "io_usage": "I/O usage", "distance": "distance"}
 
@@ -77,7 +78,7 @@ def about_whole_runs(summary: list[Line]) -> Iterator[str]:
                 f"the {line['departures']:,} departures of its window, from {line['window']}. "
                 "Its costliest stretch is instance "
                 f"{row['instance']}, from {row['period']}, at "
-                f"{row['cost'] / max(row['departures'], 1):.2f} for each."
+                f"{rate_of(row):.2f} for each."
             )
 
 

@@ -87,7 +87,8 @@ def _differences(own: Sums, other: Sums, name: str) -> dict[str, Estimate]:
     return line | {f"percent_vs_{key_of(name)}": percent}
 
 
-def _rate(row: Row) -> float:
+def rate_of(row: Row) -> float:
+    """Give a row's cost for each departure."""
     return row["cost"] / max(row["departures"], 1)
 
 
@@ -100,11 +101,9 @@ def _counts(runs: list[Runs], sums: Sums) -> Line:
     if len(runs) == 1 and "period" in rows[0]:
         moves, departures = (sum(row[key] for row in rows) for key in ("relocations", "departures"))
         line |= {"moves": moves / count, "departures": departures // count}
-        line["costliest"] = max(rows, key=_rate)
-        ends = (
-            end(rows, key=lambda row: row["instance"])["period"].split(" to ") for end in (min, max)
-        )
-        line["window"] = f"{next(ends)[0]} to {next(ends)[-1]}"
+        line["costliest"] = max(rows, key=rate_of)
+        periods = [row["period"] for row in sorted(rows, key=lambda row: row["instance"])]
+        line["window"] = f"{periods[0].split(' to ')[0]} to {periods[-1].split(' to ')[-1]}"
     return line | {name: sum(row[name] for row in rows) for name in _FAULTS}
 
 
@@ -191,7 +190,7 @@ def worst_pair(
     if not found:
         raise ValueError(f"these results have no instance {instance} for {name}")
     if "period" in episodes[0]:
-        return max(found, key=lambda pair: _rate(pair[0]))
+        return max(found, key=lambda pair: rate_of(pair[0]))
     row, rival = max(found, key=lambda pair: pair[0]["cost"] - pair[1]["cost"])
     if (row["case"], row["policy"]) == (rival["case"], rival["policy"]):
         raise ValueError(f"{name} is the reference; name another with --reference")
