@@ -168,7 +168,10 @@ class _Run:
         progress, network = self.progress, self.learner.network
         facts = progress.with_spans(facts)
         cost = self.validation.mean_cost(agent := agent_with(network, facts))
-        if all(cost <= point["cost"] for point in progress.curve):
+        # Of weights that a short log can't tell apart, the later have learnt more.
+        costs = [point["cost"] for point in progress.curve] or [cost]
+        is_worse_than_start = self.recipe.init and cost > costs[0]
+        if cost <= min(costs) + self.validation.margin(min(costs)) and not is_worse_than_start:
             save_agent(self.folder / BEST, network, facts, progress.steps)
         progress.curve.append({"steps": progress.steps, "seconds": progress.seconds, "cost": cost})
         self.logger.record("validation/cost", cost)

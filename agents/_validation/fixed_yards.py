@@ -37,6 +37,10 @@ class Validation:
         """Minus the policy's mean return, penalties included."""
         return self._mean(lambda batch: policy)
 
+    def margin(self, cost: float) -> float:
+        """How much more than this later weights may cost, and still be taken for the better."""
+        return 0.0
+
     def baselines(self) -> dict[str, float]:
         """Their costs by name. The second is the one to beat."""
         return {repr(rule): self.mean_cost(rule) for rule in self.rules}

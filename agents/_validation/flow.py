@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import warnings
 from typing import Any
 
 import numpy as np
@@ -12,17 +11,6 @@ from rstormr_env._envs import new_batch
 from rstormr_env._requests import traffic_of
 
 from .fixed_yards import Validation
-
-
-def _warn_if_short(settings: Any) -> None:
-    log = settings.log
-    if log is not None and len(traffic_of(log, settings.loads).load_of) < settings.horizon:
-        warnings.warn(
-            f"the end of the log, which is kept for validation as {log.__name__!r}, is shorter "
-            "than one episode, so the choice of the best weights is partly chance; "
-            "latest.safetensors has the last ones",
-            stacklevel=1,
-        )
 
 
 class FlowValidation(Validation):
@@ -35,6 +23,11 @@ class FlowValidation(Validation):
 
     def __init__(self, mix: list[Any], episodes: int) -> None:
         self._starts, rng = [], np.random.default_rng(0)
+        held_out = [settings.for_training(held_out=True) for settings in mix]
+        self._departures = sum(
+            len(traffic_of(settings.log, settings.loads).load_of) if settings.log else math.inf
+            for settings in {settings.log: settings for settings in held_out}.values()
+        )
         shapes = dict.fromkeys(settings.shape for settings in mix)
         for number, shape in enumerate(shapes):
             own = [settings for settings in mix if settings.shape == shape]
@@ -46,8 +39,11 @@ class FlowValidation(Validation):
                 chosen = own[at].for_training(held_out=True)
                 batch.change(chosen.with_setting("horizon", max(chosen.loads, chosen.horizon // 2)))
                 batch.reset(index)
-                _warn_if_short(batch.settings)
             self._starts.append((batch, batch.episodes.copy()))
+
+    def margin(self, cost: float) -> float:
+        """Two standard errors of a difference, as if the held-out moves were a Poisson count."""
+        return 2 * math.sqrt(2 * cost / max(self._departures, 1))
 
     def mean_cost(self, policy: Policy) -> float:
         """The total cost over the total departures."""

@@ -1,10 +1,12 @@
 """Training for flow, and the shipped flow agent."""
 
+import json
+
 import gymnasium as gym
 import numpy as np
 import pytest
 import torch
-from support import ROOT, play
+from support import ROOT, depot, play
 
 from rstormr_agents import CellPolicy, Recipe, load, make_vec_env, resume, train
 from rstormr_agents._models import FlowNetwork
@@ -90,10 +92,17 @@ def test_a_logs_end_is_for_validation_alone():
     ((validated_on, _),) = FlowValidation(mix, 2)._starts
     assert (trained_on.events.cumsum().max(), len(trained_on.events)) == (1, 800)
     assert np.sign(validated_on.events[:200]).cumsum().max() == 5
-    with pytest.warns(UserWarning, match="'log-end', is shorter than one episode"):
-        FlowValidation(
-            yard_mixes(Recipe(task="flow", steps=1, loads=73, traffic=recipe.traffic))[0], 1
-        )
+
+
+def test_a_short_log_leaves_a_close_call_to_the_later_weights(tmp_path):
+    planned, actual, arrived = depot(days=25, present=12)
+    log = History(planned, actual, arrived=arrived, whole=True)
+    tiny(tmp_path, traffic=log, density=0.9, steps=1024, validations=8)
+    costs = [
+        point["cost"] for point in json.loads((tmp_path / "progress.json").read_text())["curve"]
+    ]
+    assert costs[-1] > min(costs)
+    assert load(tmp_path).checksum == load(tmp_path / "latest.safetensors").checksum
 
 
 def test_a_log_takes_the_place_of_a_files_waves_and_no_other_flag_hides_it(rstormr, tmp_path):
