@@ -1,5 +1,7 @@
 """Helpers that several test files share."""
 
+import json
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -8,11 +10,24 @@ import gymnasium as gym
 import numpy as np
 from hypothesis import strategies as st
 
+from rstormr_baselines import Aisles, Greedy, ImpRPlus, RandomLegal
 from rstormr_env import PLANES, Layout
 
 ROOT = Path(__file__).parent.parent
-IDS = [name for name in gym.registry if name.startswith("RStoRMR")]
 SEEDS = st.integers(0, 2**32)
+# Every id but those that only preset a size and a storage method.
+IDS = [name for name in gym.registry if re.fullmatch(r"RStoRMR(-\w+)?-v\d+", name)]
+RULES = {"retrieval": ImpRPlus, "storage": Greedy, "flow": Aisles, "layout": Aisles}
+TINY = {"sizes": 4, "envs": 8, "rollout_steps": 16, "steps": 256}
+TINY |= {"validations": 1, "validation_episodes": 4}
+
+
+def task_of(name):
+    kind = name.split("-")[1].lower()
+    return "retrieval" if kind in ("v0", "free") else kind
+
+
+TASKS = {task_of(name): name for name in IDS if "Free" not in name}
 
 
 @st.composite
@@ -88,3 +103,66 @@ def python(*arguments, **options):
 
 def untimed(results):
     return [{key: row[key] for key in row if "seconds" not in key} for row in results.episodes]
+
+
+def jittered(n, k, rng):
+    return np.argsort(np.arange(n) + k * rng.random(n)) + 1
+
+
+def positions(env, policy=None, seed=0, options=None):
+    """The observations of one episode, under random play if no policy is given."""
+    seen, policy = [], policy or RandomLegal(seed)
+    play(env, policy, lambda observation, _: seen.append(observation), seed=seed, options=options)
+    return seen
+
+
+def mostly_legal(observations, rng):
+    actions = RandomLegal(rng.integers(99)).predict(observations)[0]
+    others = rng.integers(np.prod(observations.shape[-2:]), size=actions.shape)
+    return np.where(rng.random(actions.shape) < 0.1, others, actions)
+
+
+def go_on(env, observation, steps=40):
+    """All that the next steps return, with resets where a single environment needs them."""
+    rng, seen = np.random.default_rng(0), []
+    for _ in range(steps):
+        seen.append(env.step(mostly_legal(observation, rng)))
+        observation, *_, info = seen[-1]
+        if "final_obs" in info:  # NumPy can't compare an array of arrays
+            info["final_obs"] = list(info["final_obs"])
+        if isinstance(env, gym.Env) and any(seen[-1][2:4]):
+            observation = env.reset()[0]
+    return seen
+
+
+def to_the_end(envs, observations, policy):
+    """Plays yards that don't reset until all have ended. Returns their costs and the last info."""
+    costs, ended = np.zeros(envs.num_envs), np.zeros(1, bool)
+    while not ended.all():
+        observations, rewards, ended, _, info = envs.step(policy.predict(observations)[0])
+        costs -= rewards
+    return costs, info
+
+
+def episode_events(env, seed=0):
+    """The events of flow's episode, up to the arrival on which the horizon truncates it."""
+    env.reset(seed=seed)
+    events = np.trim_zeros(np.r_[1, env.upcoming(2 * env.horizon + 1)])
+    return events[(events > 0).cumsum() <= env.horizon].tolist()
+
+
+def words(text):
+    """The text without the line breaks that fit it to a page."""
+    return " ".join(text.split())
+
+
+def flags_of(settings):
+    return [f"--{name.replace('_', '-')}={value}" for name, value in settings.items()]
+
+
+def progress_of(run):
+    return json.loads(Path(run, "progress.json").read_text())
+
+
+def recipe_of(run):
+    return json.loads(Path(run, "settings.json").read_text())["recipe"]

@@ -1,4 +1,4 @@
-"""What every registered id promises. A new task gets these tests by registering its id."""
+"""What every environment promises. A new task gets these tests by registering its id."""
 
 import copy
 import json
@@ -8,12 +8,10 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
-from support import IDS, play
+from support import IDS, RULES, go_on, play, positions, task_of
 
 from rstormr_baselines import RandomLegal
 from rstormr_env import afterstates, check_record, compress, decode, expand
-from rstormr_env._envs import task_of
-from rstormr_eval._tasks import LINEUPS
 
 pytestmark = pytest.mark.parametrize("name", IDS)
 FORMS = pytest.mark.parametrize("form", ["planes", "compact"])
@@ -29,28 +27,6 @@ def aids_of(name):
     """Every aid that the id takes."""
     orders = {"orders": 3} if "Storage" in name else {}
     return {"cell_costs": True, "choices_only": "Free" not in name, "distance_cost": 0.25} | orders
-
-
-def mostly_legal(observations, rng):
-    actions = RandomLegal(rng.integers(99)).predict(observations)[0]
-    return np.where(rng.random(actions.shape) < 0.1, rng.integers(25, size=actions.shape), actions)
-
-
-def go_on(env, observation, steps=40):
-    """All that the next steps return, with resets where a single environment needs them."""
-    rng, seen = np.random.default_rng(0), []
-    for _ in range(steps):
-        seen.append(env.step(mostly_legal(observation, rng)))
-        observation = seen[-1][0]
-        if isinstance(env, gym.Env) and any(seen[-1][2:4]):
-            observation = env.reset()[0]
-    return seen
-
-
-def positions(env, seed=0):
-    seen = []
-    play(env, RandomLegal(seed), lambda observation, info: seen.append(observation), seed=seed)
-    return seen
 
 
 def past_the_end(name):
@@ -117,8 +93,6 @@ def test_yard_i_of_a_vector_is_a_single_environment_with_seed_plus_i(name, mode,
     ours, theirs = (go_on(envs, envs.reset(seed=7)[0], steps) for envs in (native, singles))
     assert sum((step[2] | step[3]).sum() for step in ours) >= 3
     for one, other in zip(ours, theirs, strict=True):
-        finals = one[-1].pop("final_obs", []), other[-1].pop("final_obs", [])
-        np.testing.assert_equal(*map(list, finals))
         if aided:  # ours go with the reward, also in the step that resets a yard
             assert one[-1]["cell_costs"].sum(1) == pytest.approx(-one[1])
             one[-1]["cell_costs"][(one[2] | one[3]) & (mode == "SameStep")] = 0
@@ -127,10 +101,8 @@ def test_yard_i_of_a_vector_is_a_single_environment_with_seed_plus_i(name, mode,
 
 @FORMS
 def test_a_reset_to_an_observation_shows_it_and_draws_a_future_of_its_own(name, form):
-    env, envs = (
-        gym.make(name, observation=form, **small(name)),
-        gym.make_vec(name, 8, autoreset_mode="Disabled", **small(name)),
-    )
+    env = gym.make(name, observation=form, **small(name))
+    envs = gym.make_vec(name, 8, autoreset_mode="Disabled", **small(name))
     seen = positions(env)
     for observation in seen[:: len(seen) // 6 + 1]:
         shown, info = env.reset(options={"observation": observation})
@@ -140,8 +112,7 @@ def test_a_reset_to_an_observation_shows_it_and_draws_a_future_of_its_own(name, 
     with pytest.raises(ValueError, match="no beginning"):
         env.unwrapped.record()
     steps = [envs.reset(seed=[0, *range(7)], options={"observation": seen[1]})[0]]
-    lineup = LINEUPS[task_of(steps[0])]
-    policy = lineup.scripted[lineup.references[-1]]()
+    policy = RULES[task_of(name)]()
     for _ in range(12):
         steps.append(envs.step(policy.predict(steps[-1])[0])[0])
     futures = [future.tobytes() for future in np.swapaxes(steps, 0, 1)]
@@ -193,17 +164,19 @@ def test_a_record_replays_at_any_moment(name, aided):
 
 @pytest.mark.parametrize("mode", ["ansi", "rgb_array"])
 def test_a_step_changes_the_drawing(name, mode):
-    env, envs = (
-        gym.make(name, render_mode=mode, **small(name)),
-        gym.make_vec(name, 2, render_mode=mode),
-    )
+    env = gym.make(name, render_mode=mode, **small(name))
+    envs = gym.make_vec(name, 2, render_mode=mode, **small(name))
     first = env.reset(seed=0)[0]
     for options in (None, {"observation": first}):
         env.reset(seed=0, options=options)
         before = env.render()
         env.step(RandomLegal().predict(first)[0])
         assert not np.array_equal(before, env.render())
-    go_on(envs, envs.reset(seed=0)[0], 3)
+    env.reset(seed=0)
+    observations = envs.reset(seed=0)[0]
+    if mode == "ansi" or "Free" in name:  # only a single environment draws the last route
+        assert np.array_equal(envs.render()[0], env.render())
+    go_on(envs, observations, 3)
     assert not np.array_equal(*envs.render())
 
 
@@ -222,11 +195,8 @@ def choices_in(observation):
     position = decode(observation)
     legal = np.flatnonzero(position.mask)
     in_storage = legal[legal >= position.grid.shape[1]]
-    return (
-        in_storage
-        if position.lifted is not None and not position.layout and len(in_storage)
-        else legal
-    )
+    can_store = position.lifted is not None and not position.layout and len(in_storage)
+    return in_storage if can_store else legal
 
 
 @pytest.mark.bounds
@@ -234,10 +204,8 @@ def choices_in(observation):
 def test_choices_only_takes_the_forced_actions_and_loses_no_cost(name, yard):
     if "Layout" in name and "rows" in yard:
         yard = {"layout": "..\n..\n#=", "loads": 4}
-    yard, rng = (
-        small(name) | yard | {"cell_costs": True, "distance_cost": 0.25},
-        np.random.default_rng(0),
-    )
+    yard = small(name) | yard | {"cell_costs": True, "distance_cost": 0.25}
+    rng = np.random.default_rng(0)
     if "Free" in name:
         with pytest.raises(ValueError, match="needs guided moves"):
             gym.make(name, choices_only=True)
@@ -281,14 +249,10 @@ def test_a_reset_to_an_observation_plays_nothing_and_takes_either_mask(name):
 def test_make_vec_env_takes_the_aids(name):
     from rstormr_agents import make_vec_env
 
-    native = gym.make_vec(name, 3, autoreset_mode="SameStep", **small(name) | aids_of(name))
-    yard = {
-        key: one
-        for key, one in native.spec.kwargs.items()
-        if key not in ("num_envs", "autoreset_mode", "vectorization_mode")
-    }
+    yard = gym.spec(name).kwargs | small(name) | aids_of(name)
+    native = gym.make_vec(name, 3, autoreset_mode="SameStep", **yard)
     observations, ended = native.reset(seed=4)[0], 0
-    envs = make_vec_env(3, seed=4, task=task_of(observations), **yard)
+    envs = make_vec_env(3, seed=4, task=task_of(name), **yard)
     assert np.array_equal(envs.reset(), observations)
     while ended < 3:
         actions = RandomLegal(0).predict(observations)[0]
@@ -296,6 +260,7 @@ def test_make_vec_env_takes_the_aids(name):
         seen, also, dones, infos = envs.step(actions)
         np.testing.assert_equal((seen, also), (observations, rewards.astype(np.float32)))
         assert np.array_equal([one["cell_costs"] for one in infos], info["cell_costs"])
+        assert {key for key in info if key[0] != "_" and "final" not in key} <= infos[0].keys()
         ended += dones.sum()
 
 
@@ -314,12 +279,8 @@ def test_an_afterstate_is_what_the_environment_shows_unless_that_reveals_somethi
         (n, a) for n, one in enumerate(seen) for a in legal(one)
     ]
     assert rows.observation.dtype == seen.dtype
-    back = (
-        compress(expand(rows.observation))
-        if form == "compact"
-        else expand(compress(rows.observation))
-    )
-    assert np.array_equal(back, rows.observation)
+    there, back = (expand, compress) if form == "compact" else (compress, expand)
+    assert np.array_equal(back(there(rows.observation)), rows.observation)
     for yard, action, observation, cost in zip(*rows, strict=True):
         alone = afterstates(seen[yard], **aids)
         assert np.array_equal(alone.observation[alone.action == action][0], observation)
@@ -333,3 +294,22 @@ def test_an_afterstate_is_what_the_environment_shows_unless_that_reveals_somethi
             assert len(afterstates(observation).action) == 0
             with pytest.raises(ValueError, match="it is an afterstate"):
                 env.reset(options={"observation": observation})
+
+
+@pytest.mark.bounds
+def test_a_damaged_observation_is_refused_or_means_what_it_says(name):
+    seen = positions(gym.make(name, observation="compact", **small(name)))[:60]
+    rng, rule, refused = np.random.default_rng(0), RULES[task_of(name)](), 0
+    for damaged in rng.choice([*seen, *afterstates(np.array(seen)).observation], 1000):
+        cell = tuple(rng.integers(damaged.shape))
+        damaged[cell if rng.random() < 0.7 else cell[0]] = rng.integers(-2, 22)
+        try:
+            planes, legal = expand(damaged), decode(damaged).mask
+        except ValueError:
+            refused += 1
+        else:
+            assert 0 <= planes.min() <= planes.max() <= 1
+            assert np.array_equal(compress(planes), damaged)
+            assert np.array_equal(afterstates(damaged).action, np.flatnonzero(legal))
+            assert not legal.any() or legal[rule.predict(damaged)[0]]
+    assert 700 < refused < 1000

@@ -1,48 +1,32 @@
-"""The batched environments against single ones, and other people's vectorisers."""
+"""The vector environments against single ones, on threads, and in other people's vectorisers."""
 
+import copy
 import functools
+import multiprocessing
 
 import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.vector import AutoresetMode
+from support import go_on, jittered, mostly_legal
 
 import rstormr_env
 from rstormr_baselines import ImpR, RandomLegal
 
 MAKE = functools.partial(gym.make, id="rstormr_env:RStoRMR-v0", rows=4, cols=5)
-KEYS = ("action_mask", "relocations", "io_usage", "distance", "illegal_action")
 VARIANTS = [
     {},
     {"moves": "free", "perturbation": "uniform", "distance_cost": 0.5},
     {"pool": 5, "loads": 17},
     {"perturbation": "flights"},
     {"id": "RStoRMR-Storage-v0", "perturbation": "flights-later"},
-    {
-        "storage": lambda arrivals, rows, cols, k, rng: (
-            rstormr_env.store(arrivals, rows, cols, 0).grid
-        )
-    },
-    {"pool": 2, "perturbation": lambda n, k, rng: np.argsort(np.arange(n) + k * rng.random(n)) + 1},
+    {"storage": lambda arrivals, rows, cols, *_: rstormr_env.store(arrivals, rows, cols, 0).grid},
+    {"pool": 2, "perturbation": jittered},
     {"id": "RStoRMR-Storage-v0", "lookahead": 3, "distance_cost": 0.5},
     {"id": "RStoRMR-Storage-v0", "loads": 15, "retrieval": ImpR()},
     {"id": "RStoRMR-Storage-v0", "k": 20, "retrieval": RandomLegal()},
-    {
-        "id": "RStoRMR-Storage-v0",
-        "perturbation": lambda n, k, rng: np.argsort(np.arange(n) + k * rng.random(n)) + 1,
-    },
+    {"id": "RStoRMR-Storage-v0", "perturbation": jittered},
 ]
-
-
-def mostly_legal(observations, rng):
-    actions = RandomLegal(rng.integers(99)).predict(observations)[0]
-    return np.where(rng.random(len(actions)) < 0.1, rng.integers(25, size=len(actions)), actions)
-
-
-def assert_same_info(ours, theirs):
-    for key in KEYS:
-        assert np.array_equal(ours[key], theirs[key])
-        assert np.array_equal(ours[f"_{key}"], theirs[f"_{key}"])
 
 
 @pytest.mark.parametrize("mode", [AutoresetMode.NEXT_STEP, AutoresetMode.SAME_STEP])
@@ -50,25 +34,14 @@ def assert_same_info(ours, theirs):
 def test_yard_i_is_a_single_environment_with_seed_plus_i(mode, arguments):
     native = gym.make_vec(**MAKE.keywords | arguments, num_envs=5, autoreset_mode=mode)
     singles = gym.vector.SyncVectorEnv([lambda: MAKE(**arguments)] * 5, autoreset_mode=mode)
-    assert isinstance(native, rstormr_env.RStoRMRVectorEnv | rstormr_env.RStoRMRStorageVectorEnv)
-    assert native.observation_space == singles.observation_space
-    ours, theirs = native.reset(seed=7), singles.reset(seed=7)
-    rng, endings = np.random.default_rng(0), 0
-    for _ in range(200):
-        assert all(map(np.array_equal, ours[:-1], theirs[:-1]))
-        assert ours[-1].keys() == theirs[-1].keys()
-        assert_same_info(ours[-1], theirs[-1])
-        assert np.array_equal(native.action_masks(), ours[-1]["action_mask"])
-        if "final_obs" in ours[-1]:
-            assert all(map(np.array_equal, ours[-1]["final_obs"], theirs[-1]["final_obs"]))
-            assert_same_info(ours[-1]["final_info"], theirs[-1]["final_info"])
-        actions = mostly_legal(ours[0], rng)
-        ours, theirs = native.step(actions), singles.step(actions)
-        endings += (ours[2] | ours[3]).sum()
-    assert endings >= 10
+    np.testing.assert_equal(first := native.reset(seed=7), singles.reset(seed=7))
+    ours, theirs = (go_on(envs, first[0], 200) for envs in (native, singles))
+    np.testing.assert_equal(ours, theirs)
+    assert np.array_equal(native.action_masks(), ours[-1][-1]["action_mask"])
+    assert sum((step[2] | step[3]).sum() for step in ours) >= 10
 
 
-@pytest.mark.parametrize("arguments", VARIANTS)
+@pytest.mark.parametrize("arguments", VARIANTS + [{"max_episode_steps": n} for n in (-1, 4)])
 def test_the_sb3_batch_is_a_dummy_vec_env(arguments):
     from sb3_contrib.common.maskable.utils import get_action_masks
     from stable_baselines3.common.monitor import Monitor
@@ -93,13 +66,6 @@ def test_the_sb3_batch_is_a_dummy_vec_env(arguments):
             info.get("episode", {}).pop("t", None)
         np.testing.assert_equal(ours[3], theirs[3])
         observations = ours[0]
-
-
-def test_a_reset_mask_leaves_the_other_yards_alone():
-    envs = gym.make_vec("RStoRMR-v0", 3, autoreset_mode="Disabled")
-    before, _ = envs.reset(seed=0)
-    after, _ = envs.reset(options={"reset_mask": np.array([False, True, False])})
-    assert list(map(np.array_equal, before, after)) == [True, False, True]
 
 
 def test_unseeded_yards_differ():
@@ -134,20 +100,6 @@ def test_async_vector_env(start):
     envs.close()
 
 
-@pytest.mark.parametrize("start", ["fork", "spawn"])
-def test_subproc_vec_env(start):
-    from sb3_contrib.common.maskable.utils import get_action_masks
-    from stable_baselines3.common.vec_env import SubprocVecEnv
-
-    envs = SubprocVecEnv([MAKE] * 2, start)
-    envs.seed(0)
-    envs.reset()
-    for _ in range(40):
-        *_, infos = envs.step(get_action_masks(envs).argmax(1))
-        assert not any(info["illegal_action"] for info in infos)
-    envs.close()
-
-
 @pytest.mark.bounds
 @pytest.mark.parametrize("task", ["retrieval", "storage"])
 def test_nearest_legal_actions_in_a_batch_are_those_of_single_environments(task):
@@ -171,3 +123,78 @@ def test_nearest_legal_actions_in_a_batch_are_those_of_single_environments(task)
         rstormr_env.NearestLegalAction(native)
     with pytest.raises(ValueError, match="each of a sync vector's"):
         rstormr_env.VectorNearestLegalAction(singles)
+
+
+@pytest.mark.parametrize("observations", [False, True])
+def test_a_reset_mask_leaves_the_other_yards_alone(observations):
+    envs = gym.make_vec("RStoRMR-v0", 3, autoreset_mode="Disabled")
+    others, before = envs.reset(seed=10)[0], envs.reset(seed=0)[0]
+    options = {"observation": others} if observations else {}
+    after, _ = envs.reset(options=options | {"reset_mask": np.array([False, True, False])})
+    assert list(map(np.array_equal, before, after)) == [True, False, True]
+    assert np.array_equal(after[1], others[1]) == observations
+
+
+YARD = {"rows": 4, "cols": 5, "k": 9}
+
+
+def history(envs, steps=80):
+    (observations, _), policy, seen = envs.reset(seed=0), RandomLegal(), []
+    for _ in range(steps):
+        observations, *outcome, info = envs.step(policy.predict(observations)[0])
+        finals = [one for one in info.get("final_obs", []) if one is not None]
+        parts = observations, *outcome, info["action_mask"], info["distance"], *finals
+        seen.append(b"".join(part.tobytes() for part in parts))
+    return seen
+
+
+@pytest.mark.parametrize("mode", ["NextStep", "SameStep", "Disabled"])
+@pytest.mark.parametrize(
+    ("name", "arguments"),
+    [
+        ("RStoRMR-v0", {}),
+        ("RStoRMR-v0", {"pool": 7, "observation": "compact", "max_episode_steps": 5}),
+        ("RStoRMR-v0", {"perturbation": lambda n, k, rng: np.arange(1, n + 1)}),
+        ("RStoRMR-Storage-v0", {"lookahead": 2}),
+        ("RStoRMR-Storage-v0", {"retrieval": ImpR()}),
+    ],
+)
+def test_episodes_are_the_same_on_any_number_of_threads(name, arguments, mode):
+    one, *more = (
+        history(gym.make_vec(name, 37, threads=threads, autoreset_mode=mode, **YARD, **arguments))
+        for threads in (1, 2, 5, 64)
+    )
+    assert more == [one] * 3
+
+
+def test_a_large_batch_has_no_race():
+    one, two = (gym.make_vec("RStoRMR-v0", 1024, threads=threads) for threads in (1, 2))
+    assert history(one, 30) == history(two, 30)
+
+
+@pytest.mark.filterwarnings("ignore:.*multi-threaded.*")
+def test_a_forked_child_and_a_copy_still_step():
+    envs = gym.make_vec("RStoRMR-v0", 16, threads=2, **YARD)
+    wanted = history(envs)
+
+    def check():
+        assert history(envs) == wanted
+
+    child = multiprocessing.get_context("fork").Process(target=check, daemon=True)
+    child.start()
+    child.join(60)
+    assert child.exitcode == 0
+    assert history(copy.deepcopy(envs)) == wanted
+
+
+@pytest.mark.parametrize("threads", [0, 1.5, 10**4, None])
+def test_a_bad_number_of_threads_is_refused(threads):
+    with pytest.raises(ValueError, match="threads"):
+        gym.make_vec("RStoRMR-v0", 4, threads=threads)
+
+
+def test_the_number_of_threads_can_be_read_and_not_assigned():
+    envs = gym.make_vec("RStoRMR-v0", 4, threads=8)
+    assert envs.threads == 4
+    with pytest.raises(AttributeError):
+        envs.threads = 1

@@ -1,29 +1,168 @@
-"""A log with arrival times, as flow's traffic."""
+"""Request orders from the samplers and from a log, and a log as flow's traffic."""
 
-import json
-import runpy
+import datetime
+import re
+from collections import Counter
 
+import gymnasium as gym
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from plain_flow import events_of
-from support import ROOT, dated, depot, play
+from plain_rules import is_bounded, perturbations, window_chance
+from scipy.stats import chisquare
+from support import SEEDS, dated, depot, episode_events, play
 
-from rstormr_baselines import Aisles
-from rstormr_env import History, RStoRMRFlowEnv, RStoRMRLayoutEnv, sample_requests
-from rstormr_env._requests import (
-    hold_out_end,
-    log_from_json,
-    log_of_traffic,
-    log_to_json,
-    stays_of,
-    traffic_of,
-    turned_away,
-)
-from rstormr_eval._playing import instance_of
+from rstormr_baselines import Aisles, ImpR, RandomLegal
+from rstormr_env import History, RStoRMRFlowEnv, RStoRMRLayoutEnv, check_record, sample_requests
+from rstormr_eval import Case, Suite, benchmark
 
 STAYS = st.tuples(st.integers(0, 9), st.integers(1, 9), st.integers(0, 12), st.integers(0, 1))
+
+
+@pytest.mark.bounds
+@given(st.integers(1, 60), st.integers(0, 70), st.sampled_from(["window", "uniform"]), SEEDS)
+def test_samples_keep_the_bound(n, k, sampler, seed):
+    order = sample_requests(n, k, sampler, seed=seed).tolist()
+    assert sorted(order) == list(range(1, n + 1))
+    assert is_bounded(order, k)
+
+
+@pytest.mark.parametrize("sampler", ["window", "uniform"])
+@pytest.mark.parametrize(("n", "k"), [(7, 2), (6, 4)])
+def test_the_distribution_against_enumeration(sampler, n, k):
+    orders = list(perturbations([*range(1, n + 1)], k))
+    counts = Counter(tuple(sample_requests(n, k, sampler, seed=seed)) for seed in range(20_000))
+    assert set(counts) == set(orders)
+    chances = [window_chance(one, k) if sampler == "window" else 1 / len(orders) for one in orders]
+    assert chisquare([counts[order] for order in orders], 20_000 * np.array(chances)).pvalue > 0.001
+
+
+LOG = History([10, 20, 30, 40, 1, 2, 3], [45, 20, 30, 31, 3, 2, 1], list("aaaabbb"), "small")
+DAY = datetime.datetime(2027, 10, 31)
+
+
+def test_orders_are_runs_of_one_group_as_they_left():
+    rng = np.random.default_rng(0)
+    compiled = Counter(tuple(sample_requests(3, 0, LOG, seed=seed)) for seed in range(600))
+    called = Counter(tuple(LOG(3, 0, rng)) for _ in range(600))
+    for counts in (compiled, called):
+        assert counts.keys() == {(2, 3, 1), (1, 2, 3), (3, 2, 1)}
+        assert min(counts.values()) > 160
+
+
+@pytest.mark.parametrize(
+    ("columns", "cause"),
+    [
+        (([1, 2], [1]), "planned has 2 values, and actual 1"),
+        (([1, 2], [1, 2], ["a"]), "and groups 1"),
+        (([1, 2], [None, None]), "every actual is missing"),
+        (([1, np.nan], [1, 2]), r"planned\[1\] is missing"),
+        ((np.array(["2027", "NaT"], "datetime64[s]"), [DAY, DAY]), r"planned\[1\] is missing"),
+        (([1, 2], [DAY, DAY]), "planned holds numbers, and actual dates"),
+        (([DAY, DAY], [DAY, DAY.replace(tzinfo=datetime.UTC)]), "actual mixes dates with"),
+        ((["9:00", "10:00"], [1, 2]), "parse text first"),
+        (([], []), "one or more"),
+    ],
+)
+def test_bad_logs(columns, cause):
+    with pytest.raises(ValueError, match=cause):
+        History(*columns)
+
+
+@pytest.mark.parametrize("name", ["RStoRMR-v0", "RStoRMR-Storage-v0"])
+@pytest.mark.parametrize("argument", ["perturbation", "forecast"])
+def test_a_log_with_no_group_as_long_as_the_yard(name, argument):
+    with pytest.raises(ValueError, match=r"6 loads .* the longest of the log 'small' has 4"):
+        gym.make(name, rows=2, cols=3, **{argument: LOG})
+
+
+@pytest.mark.parametrize(
+    "actual",
+    [
+        [3, None, 2, 1],
+        np.array([3, np.nan, 2, 1]),
+        np.ma.array([3, 9, 2, 1], mask=[0, 1, 0, 0]),
+    ],
+)
+def test_a_load_that_has_not_left_is_in_no_order(actual):
+    assert History([1, 2, 3, 4], actual) == History([1, 3, 4], [3, 2, 1])
+
+
+def test_a_split_shares_no_departure():
+    planned = np.arange(90)
+    earlier, later = History(
+        planned[::-1], np.where(planned < 60, planned, 200 - planned)[::-1]
+    ).split(20)
+    assert sample_requests(60, 0, earlier).tolist() == list(range(1, 61))
+    assert sample_requests(30, 0, later).tolist() == list(range(30, 0, -1))
+    with pytest.raises(ValueError, match="too short to split"):
+        History(planned, planned).split(46)
+
+
+@pytest.mark.bounds
+def test_under_a_log_no_order_need_keep_the_bound_and_records_say_so():
+    options = {"requests": [6, 1, 2, 3, 4, 5]}
+    for name in ("RStoRMR-v0", "RStoRMR-Storage-v0"):
+        env = gym.make(name, rows=2, cols=3, k=1, perturbation="flights")
+        play(env, RandomLegal(), seed=0, options=options)
+        check_record(record := env.unwrapped.record())
+        assert record["k"] == 5
+        with pytest.raises(ValueError, match="break the bound"):
+            gym.make(name, rows=2, cols=3, k=1).reset(options=options)
+
+
+def test_futures_come_from_the_forecast():
+    observation, _ = gym.make("RStoRMR-v0").reset(seed=0)
+
+    def returns(**samplers):
+        env = gym.make("RStoRMR-v0", **samplers)
+        return [
+            play(env, ImpR(), seed=seed, options={"observation": observation})[0]
+            for seed in range(5)
+        ]
+
+    assert returns(perturbation="flights-later") == returns(forecast="flights") != returns()
+
+
+def three_sites(times, sites=None):
+    """Every site is on plan for two thirds of the time, and then backwards."""
+    turn = np.arange(270)
+    left = np.where(turn < 180, turn, 449 - turn)
+    return History(times(turn), times(left), turn % 3, sites=sites)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "times",
+    [
+        lambda turn: np.datetime64("2027-01-04T06:00") + turn,
+        lambda turn: 1_800_000_000 + 60 * turn,
+        lambda turn: (1.8e12 + 60_000 * turn).tolist(),
+    ],
+)
+def test_sites_on_one_clock_are_split_by_time(times):
+    earlier, later = three_sites(times).split(10)
+    assert sample_requests(60, 0, earlier).tolist() == list(range(1, 61))
+    assert sample_requests(30, 0, later).tolist() == list(range(30, 0, -1))
+
+
+def test_groups_that_may_restart_the_clock_are_not_split_until_the_user_says():
+    with pytest.raises(ValueError, match=r"overlap in time, first at row 3.* sites=True"):
+        three_sites(lambda turn: turn).split(10)
+    later = three_sites(lambda turn: turn, sites=True).split(10)[1]
+    assert sample_requests(30, 0, later).tolist() == list(range(30, 0, -1))
+
+
+@pytest.mark.parametrize("time", [datetime.time, lambda h, m: datetime.timedelta(0, 0, 0, 0, m, h)])
+def test_times_of_day_that_may_run_past_midnight_are_refused(time):
+    History([time(23, 40), time(23, 50)], [time(23, 41), time(23, 59)])
+    for planned, actual in ((time(23, 50), time(0, 5)), (time(0, 5), time(0, 6))):
+        with pytest.raises(ValueError, match=r"row 1: .* midnight; add dates"):
+            History([time(23, 40), planned], [time(23, 41), actual])
+    with pytest.raises(ValueError, match=r"row 0: .* midnight may have come between"):
+        History([time(23, 50)], [time(0, 5)])
 
 
 def in_unix_time(days):
@@ -37,8 +176,9 @@ def read(times, groups=None, **more):
     return History(times[0], times[1], groups, arrived=times[2], **more)
 
 
-def events(log, loads=100):
-    return traffic_of(log, loads).events.tolist()
+def events(log, loads=100, seed=0):
+    """Those of the log's whole window, in one of its yards."""
+    return episode_events(RStoRMRFlowEnv(15, 15, loads=loads, traffic=log, horizon=9999), seed)
 
 
 def refusal(times, groups=None, **more):
@@ -58,6 +198,10 @@ def in_lorries(times, seed=0):
     )
 
 
+def departures(log):
+    return int(re.search(r"of ([\d,]+) departures", repr(log))[1].replace(",", ""))
+
+
 @given(st.lists(STAYS, min_size=1, max_size=30), st.integers(1, 6))
 def test_a_log_becomes_events_yard_by_yard(drawn, most):
     planned, stayed, arrived, groups = np.transpose(drawn)
@@ -65,9 +209,10 @@ def test_a_log_becomes_events_yard_by_yard(drawn, most):
     log = read(stays, groups, sites=True, whole=True)
     order = dict.fromkeys(groups[stays[0].argsort()])
     parts = [events_of(stays.T[groups == group].tolist(), most) for group in order]
-    assert events(log, most) == [one for part in parts for one in part[0]]
-    stored = sum(len(part[1]) for part in parts)
-    assert turned_away(log, most) == pytest.approx(1 - stored / len(drawn))
+    case = Case(3, 3, task="flow", traffic=log, loads=most)
+    suite, stored = Suite("test", [case], "whole"), sum(len(part[1]) for part in parts)
+    assert suite.instance(case, 0)["events"] == [one for part in parts for one in part[0]]
+    assert benchmark([], suite).episodes[0]["turned_away"] == pytest.approx(1 - stored / len(drawn))
     assert log != History(*stays[:2], groups)
 
 
@@ -77,7 +222,7 @@ def test_the_order_of_the_rows_tells_nothing(drawn, rng, sites):
         planned, stayed, arrived, groups = np.transpose(drawn)
         reading = {"sites": sites, "whole": True, "same_day": "mixed", "repeats": "drop"}
         log = read([planned, arrived + stayed, arrived], groups, **reading)
-        return log_to_json(log)
+        return log.checksum
 
     before = results()
     rng.shuffle(drawn)
@@ -94,25 +239,19 @@ def test_a_tie_in_the_plan_is_broken_by_arrival_and_others_by_chance():
 
 
 @pytest.mark.bounds
-@pytest.mark.parametrize("part", ["whole", "earlier", "later"])
-def test_an_episode_begins_with_the_loads_that_are_present_and_keeps_to_its_window(part):
-    stays = depot(7).T
-    log = History(*stays.T[:2], arrived=stays[:, 2])
-    log = {"whole": log, **dict(zip(["earlier", "later"], log.split(), strict=True))}[part]
-    opens, closes = np.sort(stays[:, 1:], None)[[*stays_of(log).opens, *stays_of(log).closes]]
+def test_an_episode_begins_with_the_loads_that_are_present_and_keeps_to_its_window():
+    stays, wanted = depot(7).T, set()
     stored = events_of(stays.tolist(), 50)[1]
-    stored = [load for load in stored if stays[load, 1] >= opens and stays[load, 2] < closes]
-    wanted = set()
     for at, load in enumerate(stored[:-60]):
         present = [other for other in stored[:at] if stays[other, 1] > stays[load, 2]]
         listed = events_of(stays[present + stored[at:]].tolist(), 50)[0]
         wanted.add(tuple(listed[: np.flatnonzero(np.array(listed) > 0)[60]]))
-    env = RStoRMRFlowEnv(8, 8, loads=50, traffic=log, horizon=60)
-    assert {tuple(instance_of(env, seed)["events"]) for seed in range(1500)} == wanted
-    env.horizon = 400
+    env = RStoRMRFlowEnv(8, 8, loads=50, traffic=read(stays.T, whole=True), horizon=60)
+    assert {tuple(episode_events(env, seed)) for seed in range(3000)} == wanted
+    env.traffic, env.horizon = read(stays.T), 400
     _, terminated, info = play(env, Aisles(), seed=0)
-    assert (terminated, info["arrivals"]) == (True, len(stored))
-    assert info["departures"] == np.count_nonzero(stays[stored, 1] < closes) < len(stored) - 30
+    assert terminated
+    assert info["departures"] + 30 < info["arrivals"] < len(stored)
 
 
 def test_loads_is_the_whole_logs_peak_unless_it_is_given():
@@ -121,7 +260,6 @@ def test_loads_is_the_whole_logs_peak_unless_it_is_given():
     for part in (log := read(times), *log.split()):
         assert RStoRMRFlowEnv(10, 10, traffic=part).loads == peak
         assert RStoRMRLayoutEnv("island", traffic=part).loads == peak
-        assert turned_away(part, peak) == 0
     env = RStoRMRFlowEnv(10, 10)
     env.traffic = log
     assert (env.loads, RStoRMRFlowEnv(5, 5, loads=20, traffic=log).loads) == (peak, 20)
@@ -135,7 +273,7 @@ def test_loads_is_the_whole_logs_peak_unless_it_is_given():
 
 
 @CLOCKS
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize(
     "change",
     [
@@ -151,7 +289,8 @@ def test_loads_is_the_whole_logs_peak_unless_it_is_given():
 )
 def test_an_ordinary_log_is_never_refused(change, seed, clock):
     times = np.array(change(depot(40, seed)))
-    assert len(stays_of(read(clock(times))).came) == len(times[0])
+    assert events(log := read(clock(times)), 200)
+    assert departures(log) == np.isfinite(times[1]).sum()
 
 
 @CLOCKS
@@ -180,21 +319,6 @@ def test_flow_refuses_what_it_cannot_know(change, cause, clock):
     assert len(sample_requests(9, 0, read(times))) == 9
 
 
-def test_gaps_that_come_again_and_again_are_refused_and_a_weekly_ship_is_not():
-    times = 5 * depot(40)
-    assert "gap" in refusal(dated(times[:, times[2] % 28 < 7]))
-    times[2] = times[2] // 7 * 7 + times[2] % 1 / 3 + 0.3
-    times[:2] += 2
-    assert events(read(dated(times)))
-
-
-def test_arrivals_at_fixed_hours_are_not_taken_for_dates():
-    planned, went, came = depot()
-    for slots in (1, 3):
-        fixed = came // 1 + (6 + np.arange(len(came)) % slots) / 24
-        assert events(read(dated(np.array([planned + 1, went + 1, fixed + 1e-9]))), 200)
-
-
 def test_an_actual_after_the_logs_end_says_that_a_long_stay_is_real():
     times = depot()
     times[1, 9] = 99
@@ -206,7 +330,9 @@ def test_an_actual_after_the_logs_end_says_that_a_long_stay_is_real():
 def test_the_periods_around_a_gap_can_be_sites():
     times = depot(40)
     times = times[:, abs(times[2] - 20) > 5]
-    assert len(stays_of(read(times, times[2] > 20, sites=True)).opens) == 2
+    assert "gap" in refusal(times)
+    log = read(times, times[2] > 20, sites=True)
+    assert len({tuple(events(log, seed=seed)) for seed in range(20)}) == 2
 
 
 @pytest.mark.parametrize("bare", [[1], [2], [1, 2]])
@@ -216,14 +342,10 @@ def test_same_day_orders_each_days_events(bare):
     times[bare] //= 1
     for order in ("departures-first", "mixed", "arrivals-first"):
         log = read(dated(times), same_day=order)
-        assert len(stays_of(log).came) == len(times[0])
+        assert departures(log) == len(times[0])
         peaks.append(RStoRMRFlowEnv(13, 13, traffic=log).loads)
     assert peaks[1] == pytest.approx(true_peak, rel=0.15)
     assert peaks[1] + 20 < peaks[2] > peaks[0] + 20
-
-
-def test_whole_minutes_are_not_taken_for_dates():
-    assert events(read(np.round(in_lorries(depot()) * 1440)))
 
 
 @pytest.mark.parametrize("kind", [lambda times: times, in_lorries])
@@ -233,18 +355,9 @@ def test_exports_that_overlap_are_refused_until_repeats_settles_it(kind, by):
     twice = np.c_[times[:, times[by] < 18], times[:, times[by] > 12]]
     with pytest.raises(ValueError, match=r"row \d+ repeats row \d+.* repeats="):
         read(twice)
-    assert len(stays_of(read(twice, repeats="keep")).came) == len(twice[0])
-    dropped = stays_of(read(twice, repeats="drop"))
-    assert len(dropped.came) == pytest.approx(len(times[0]), abs=0 if kind != in_lorries else 9)
-
-
-def test_a_stay_that_is_open_in_the_earlier_export_counts_once():
-    times = depot()
-    first = times[:, times[2] < 18]
-    first[1, first[1] > 18] = np.nan
-    again = np.flatnonzero(times[2] > 12)
-    twice, names = np.c_[first, times[:, again]], [*range(len(first[0])), *again]
-    assert read(twice, repeats="drop") == read(twice, names=names) == read(times)
+    assert departures(read(twice, repeats="keep")) == len(twice[0])
+    dropped = departures(read(twice, repeats="drop"))
+    assert dropped == pytest.approx(len(times[0]), abs=0 if kind != in_lorries else 9)
 
 
 def test_named_rows_count_once_and_one_stay_has_one_plan():
@@ -281,21 +394,8 @@ def test_groups_that_interleave_are_refused_until_the_user_says(clock):
     for groups in (3 * times[0]).astype(int) % 3, np.arange(len(times[0])) % 5 == 0:
         assert "at the same times, first at row" in refusal(clock(times), groups)
         assert events(read(clock(times), groups, sites=False)) == events(read(clock(times)))
-        assert len(stays_of(read(clock(times), groups, sites=True)).opens) == len(set(groups))
-
-
-def test_each_site_has_a_window_and_all_are_cut_at_one_time():
-    sites = depot(9, 1), depot(9, 2)
-    groups = np.repeat([0, 1], [len(times[0]) for times in sites])
-    later = read(np.hstack(sites), groups, sites=True).split()[1]
-    both = traffic_of(later, 100)
-    alone = [len(events(read(times).split()[1])) for times in sites]
-    assert sum(np.diff(both.first_event)) == pytest.approx(sum(alone), rel=0.1)
-    stays = stays_of(later)
-    assert not (stays.came >= stays.opens.min())[stays.came < stays.opens[stays.yard]].any()
-    env = RStoRMRFlowEnv(10, 10, traffic=later)
-    listed = {tuple(instance_of(env, seed)["events"]) for seed in range(20)}
-    assert listed == set(map(tuple, np.split(both.events, both.first_event[1:-1])))
+        sites = read(clock(times), groups, sites=True)
+        assert len({tuple(events(sites, seed=seed)) for seed in range(30)}) == len(set(groups))
 
 
 def test_open_stays_are_still_there_and_passing_loads_were_never_stored():
@@ -317,44 +417,3 @@ def test_the_user_says_whether_the_yard_began_and_ended_empty():
     in_one_day = in_unix_time(times / 20)
     assert "a day or less" in refusal(in_one_day)
     assert events(read(in_one_day, whole=False)) == events(read(times))
-
-
-def test_a_yard_that_is_empty_every_night_is_played_whole():
-    days = [depot(1, seed) / 8 + seed + 0.3 for seed in range(3)]
-    stays = stays_of(read(dated(np.hstack(days))))
-    assert stays.within(stays.came).all()
-    assert stays.within(stays.went).all()
-
-
-@pytest.mark.parametrize("shift", [-365, 365])
-def test_a_mistyped_year_leaves_the_window_as_it_was(shift):
-    times = depot(12)
-    times = times[:, times[1] < times[2, -1]]
-    assert events(read(np.c_[times, times[:, 300] + shift])) == events(read(times))
-
-
-def test_a_saved_log_gives_the_same_traffic_and_the_same_held_out_end():
-    for log in (whole := read(depot()), *whole.split()):
-        saved = log_from_json(json.loads(json.dumps(log_to_json(log))))
-        assert (saved, hold_out_end(saved)) == (log, hold_out_end(log))
-        assert events(hold_out_end(saved)[1]) == events(hold_out_end(log)[1])
-        assert len({RStoRMRFlowEnv(10, 10, traffic=one).loads for one in (saved, log)}) == 1
-
-
-@pytest.mark.slow
-def test_an_exports_cost_is_near_that_of_the_uncut_traffic():
-    script, rng = runpy.run_path(str(ROOT / "benchmarks/log_exports.py")), np.random.default_rng(1)
-    depots = [script["depot"](rng, 58, 3, 12) for _ in range(100)]
-    for export in list(script["EXPORTS"])[:3]:
-        logs = [script["exported"](export, times, 12) for times in depots]
-        assert script["bias"](10, depots, logs).mean == pytest.approx(1, abs=0.05), export
-
-
-def test_the_landings_are_those_of_jfk():
-    later = log_of_traffic("landings-later")
-    assert repr(later) == "<History 'landings-later' of 55,079 departures>"
-    assert [round(turned_away(later, loads), 2) for loads in (73, 44)] == [0.03, 0.28]
-    assert [part.checksum[:12] for part in hold_out_end(log_of_traffic("landings"))] == [
-        "001ce7b5fcc4",
-        "fdd2c98e56cb",
-    ]

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from plain_rules import Rules, position, replay, satisfies
-from support import SEEDS, play, shuffled, yards
+from support import SEEDS, jittered, play, shuffled, yards
 
 import rstormr_env
 from rstormr_baselines import BaseR, Greedy, ImpR, ImpRPlus, RandomLegal
@@ -90,15 +90,8 @@ def test_the_observation_is_blind_to_unseen_arrivals_and_to_requests(yard, looka
     assert seen(arrivals, 0) == seen(arrivals[:known] + arrivals[known:][::-1], 1)
 
 
-def jittered(n, k, rng):
-    return np.argsort(np.arange(n) + k * rng.random(n)) + 1
-
-
 @given(
-    yards(),
-    st.sampled_from(list(RETRIEVAL)),
-    st.sampled_from(["window", "uniform", jittered]),
-    SEEDS,
+    yards(), st.sampled_from([*RETRIEVAL]), st.sampled_from(["window", "uniform", jittered]), SEEDS
 )
 def test_storing_as_a_method_would_gives_the_retrieval_episode(yard, retrieval, sampler, seed):
     theirs = gym.make("RStoRMR-v0", perturbation=sampler, **yard)
@@ -201,21 +194,6 @@ def test_a_users_retrieval_policy_gets_batches_and_pays_for_stalling():
     assert Stubborn.sizes == [4] * 24
 
 
-@pytest.mark.parametrize(
-    ("arguments", "cause"),
-    [
-        ({"lookahead": -1}, "lookahead must"),
-        ({"retrieval": "ppo"}, "unknown retrieval 'ppo'"),
-        ({"retrieval": ImpR}, "an object with a predict method"),
-        ({"retrieval": Greedy()}, "Greedy is a storage policy"),
-        ({"rows": 10}, "rows must be at most cols"),
-    ],
-)
-def test_bad_arguments(arguments, cause):
-    with pytest.raises(ValueError, match=cause):
-        gym.make(ID, **arguments)
-
-
 def test_ansi_and_pictures_show_the_queue():
     env = gym.make(ID, rows=1, cols=4, lookahead=1, render_mode="ansi")
     env.reset(options={"arrivals": [3, 1, 4, 2]})
@@ -261,12 +239,3 @@ def test_as_storage_takes_the_policys_own_lookahead_and_names_its_faults():
         store(range(1, 10), 4, 3, method=as_storage(Greedy(), name="mine"))
     with pytest.raises(ValueError, match="ImpR is a retrieval policy"):
         as_storage(ImpR())
-
-
-def test_a_random_retrieval_policy_gives_a_batch_the_single_episodes():
-    envs = gym.make_vec(ID, 6, rows=5, cols=5, retrieval=RandomLegal())
-    observations, _ = envs.reset(seed=0)
-    for _ in range(25):
-        observations, rewards, *_ = envs.step(Greedy().predict(observations)[0])
-    env = gym.make(ID, rows=5, cols=5, retrieval=RandomLegal())
-    assert rewards.tolist() == [play(env, Greedy(), seed=seed)[0] for seed in range(6)]

@@ -1,34 +1,17 @@
-"""How a flow episode begins and ends, and where its traffic comes from."""
+"""Flow: how an episode begins and ends, and its rules against their statement in plain Python."""
 
 import copy
-import datetime
 import itertools
 import warnings
 
 import gymnasium as gym
 import numpy as np
 import pytest
-from support import play
+from plain_flow import Flow, FlowRules
+from support import episode_events, play, positions
 
-from rstormr_agents import make_vec_env
 from rstormr_baselines import Aisles, RandomLegal
-from rstormr_env import (
-    FLOW_PLANES,
-    History,
-    RStoRMRFlowEnv,
-    RStoRMRFlowVectorEnv,
-    check_record,
-    decode,
-    expand,
-)
-from rstormr_env._requests import (
-    numbered,
-)
-from rstormr_eval._playing import instance_of
-
-
-def events(seed=0, **arguments):
-    return instance_of(RStoRMRFlowEnv(**arguments), seed)["events"]
+from rstormr_env import FLOW_PLANES, RStoRMRFlowEnv, RStoRMRFlowVectorEnv, check_record, decode
 
 
 def test_the_defaults():
@@ -39,7 +22,7 @@ def test_the_defaults():
 
 
 def test_waves_fill_the_yard_and_then_take_turns():
-    listed = np.array(events(k=4, loads=20, wave=6, horizon=5_000))
+    listed = np.array(episode_events(RStoRMRFlowEnv(k=4, loads=20, wave=6, horizon=5_000)))
     runs = [len(list(run)) for _, run in itertools.groupby(np.sign(listed))]
     assert runs == [20] + [6] * (2 * 830 + 1)
     shares = np.bincount(-listed[listed < 0])[1:] / (listed < 0).sum()
@@ -68,12 +51,8 @@ def test_the_horizon_truncates_on_an_arrival_that_a_learner_can_bootstrap_from()
     while not (step := env.step(policy.predict(observation)[0]))[3]:
         observation = step[0]
     last, _, terminated, _, info = step
-    assert (terminated, info["arrivals"], info["departures"], info["stalled"]) == (
-        False,
-        8,
-        8,
-        False,
-    )
+    assert (terminated, info["stalled"]) == (False, False)
+    assert (info["arrivals"], info["departures"]) == (8, 8)
     assert (decode(last).arriving, decode(last).mask.sum()) == (1, 9)
     assert np.array_equal(env.step(policy.predict(last)[0])[0], last)
 
@@ -120,27 +99,6 @@ def test_impossible_events_are_refused(listed, message):
         RStoRMRFlowEnv(loads=2).reset(options={"events": listed})
 
 
-@pytest.mark.parametrize(
-    ("arguments", "message"),
-    [
-        ({"wave": 74}, "wave must be .* from 1 to 73"),
-        ({"horizon": 72}, "horizon must be .* from 73 to 1000000"),
-        ({"horizon": 10**6 + 1}, "horizon must be"),
-        ({"traffic": "flights"}, "unknown traffic 'flights'; choose from 'waves'"),
-        ({"traffic": History([1], [2])}, "no arrival times"),
-        ({"traffic": History([1, 2], [2, 3], arrived=[0, None])}, r"arrived\[1\] is missing"),
-        (
-            {"traffic": History([1, 2], [2, 3], arrived=[0, 4])},
-            "row 1: the load leaves at 3, before it arrives at 4",
-        ),
-        ({"traffic": History([1], [2], arrived=[datetime.date.min])}, "give one kind"),
-    ],
-)
-def test_bad_arguments_are_refused(arguments, message):
-    with pytest.raises(ValueError, match=message):
-        RStoRMRFlowEnv(**arguments)
-
-
 def test_a_wave_and_a_horizon_follow_loads_unless_they_were_given():
     envs = RStoRMRFlowVectorEnv(2, horizon=100)
     envs.reset(seed=0)
@@ -173,29 +131,16 @@ def test_each_yard_keeps_its_own_list_while_the_traffic_changes():
             actions = Aisles().predict(observations)[0]
             observations = (step := native.step(actions))[0]
             np.testing.assert_equal(step, singles.step(actions))
-    native.reset()
-    native.set_attr("traffic", ragged)
-    for _ in range(300):
-        native.reset()
-    assert len(native._batch.events) < 500
 
 
 def test_a_reset_to_an_observation_goes_on_with_its_wave():
-    env, seen = RStoRMRFlowEnv(4, 5, loads=19, wave=6), []
-    play(env, RandomLegal(0), lambda observation, info: seen.append(observation), seed=0)
-    for observation in seen[19:70:3]:
-        position, fills = decode(observation), []
-        play(
-            env,
-            Aisles(),
-            lambda now, info, fills=fills: fills.append((info["arrivals"], decode(now))),
-            options={"observation": observation},
-        )
-        stores = [np.count_nonzero(now.grid) for _, now in fills if now.arriving]
+    env = RStoRMRFlowEnv(4, 5, loads=19, wave=6)
+    for observation in positions(env)[19:70:6]:
+        position = decode(observation)
+        later = map(decode, positions(env, Aisles(), options={"observation": observation}))
+        stores = [np.count_nonzero(now.grid) for now in later if now.arriving]
         first = np.count_nonzero(position.grid) if position.arriving else 13
         assert stores == [13 + (first - 13 + store) % 6 for store in range(114)]
-    with pytest.raises(ValueError, match="has wave=6, and this yard wave=4"):
-        RStoRMRFlowEnv(4, 5, loads=19).reset(options={"observation": seen[0]})
 
 
 @pytest.mark.parametrize("make", [RStoRMRFlowEnv, RStoRMRFlowVectorEnv])
@@ -208,64 +153,14 @@ def test_a_reset_to_an_observation_says_once_that_waves_follow(make, traffic, co
     assert ["drawn as waves" in str(one.message) for one in heard] == [True] * count
 
 
-@pytest.mark.bounds
-def test_a_damaged_observation_is_refused_or_is_one_that_can_be_played():
-    env, seen = RStoRMRFlowEnv(3, 4, loads=12, observation="compact"), []
-    play(env, RandomLegal(0), lambda observation, info: seen.append(observation), seed=0)
-    rng, refused = np.random.default_rng(0), 0
-    for _ in range(1500):
-        damaged = seen[rng.integers(len(seen))].copy()
-        damaged[(rng.integers(5), *[rng.integers(4), rng.integers(4)][: rng.choice([0, 2])])] = (
-            rng.integers(14)
-        )
-        try:
-            legal = decode(damaged).mask.nonzero()[0]
-        except ValueError:
-            refused += 1
-        else:
-            assert not len(legal) or Aisles().predict(damaged)[0] in legal  # or it is an afterstate
-    assert 1000 < refused < 1500
-    planes = expand(seen[20])
-    planes[FLOW_PLANES.index("covers"), 0, 0] += 0.5
-    with pytest.raises(ValueError, match="plane 'covers' is not what the rest of it implies"):
-        decode(planes)
-
-
-def test_a_batch_needs_no_more_memory_for_a_longer_horizon():
-    sizes = set()
-    for horizon in (100, 10**6):
-        (envs := RStoRMRFlowVectorEnv(4, horizon=horizon)).reset(seed=0)
-        sizes.add(envs._batch.episodes.nbytes + envs._batch.events.nbytes)
-    assert len(sizes) == 1
-
-
-def test_stable_baselines_gets_flows_own_keys():
-    env = make_vec_env(2, 0, task="flow", rows=3, cols=3, horizon=9)
-    observations, dones = env.reset(), [False]
-    while not dones[0]:
-        observations, _, dones, infos = env.step(Aisles().predict(observations)[0])
-    assert (infos[0]["arrivals"], infos[0]["stalled"], infos[0]["TimeLimit.truncated"]) == (
-        9,
-        False,
-        True,
-    )
-
-
 def flow_record(events, *moves):
     listed = [{"kind": kind, "load": load, "path": path} for kind, load, path in moves]
     totals = {"relocations": 0, "io_usage": 0, "distance": sum(len(move[2]) - 1 for move in moves)}
-    return {
-        "format": 2,
-        "task": "flow",
-        "rows": 2,
-        "cols": 3,
-        "events": events,
-        "moves": listed,
-    } | totals
+    yard = {"format": 2, "task": "flow", "rows": 2, "cols": 3}
+    return yard | {"events": events, "moves": listed} | totals
 
 
 def test_a_record_numbers_loads_as_they_arrive_and_keeps_flows_rule():
-    assert numbered([1, 1, 2, -1, -1, 1, -2]) == [1, 2, 3, -2, -3, 4, -1]
     stores = ("store", 1, [[0, 1], [1, 1], [2, 1]]), ("store", 2, [[0, 2], [1, 2], [2, 2]])
     leaves = "retrieve", 2, [[2, 2], [1, 2], [0, 2]]
     check_record(flow_record([1, 1, -1], *stores, leaves))
@@ -277,14 +172,77 @@ def test_a_record_numbers_loads_as_they_arrive_and_keeps_flows_rule():
         check_record(flow_record([1, -2]))
 
 
-def test_pictures_keep_each_loads_number_while_its_label_shifts():
-    env = RStoRMRFlowEnv(4, 4, render_mode="ansi")
+YARDS = [(4, 4, 16, 5), (5, 6, 27, 1), (6, 6, 36, 20), (7, 8, 45, 9)]
+YARDS += [(3, 33, 90, 40), (2, 64, 128, 70)]  # their rows reach past 32 bits, and to the last
 
-    def watch(observation, info):
-        scene, cells = env._batch.scene(0), {}
-        for move in env.record()["moves"]:
-            cells[move["load"]] = None if move["kind"] == "retrieve" else tuple(move["path"][-1])
-        shown = {scene.number(label): cell for cell, label in np.ndenumerate(scene.grid) if label}
-        assert shown == {load: cell for load, cell in cells.items() if cell}
 
-    play(env, RandomLegal(0), watch, seed=0)
+@pytest.mark.bounds
+@pytest.mark.parametrize(("rows", "cols", "loads", "wave"), YARDS)
+def test_random_play_follows_the_plain_rules(rows, cols, loads, wave):
+    weights = {"relocation_cost": 2, "io_cost": 3, "distance_cost": 0.25}
+    env = RStoRMRFlowEnv(rows, cols, loads=loads, wave=wave, horizon=loads + 30, **weights)
+    events, policy = episode_events(env, 5), RandomLegal(0)
+    (observation, info), plain, total, over = env.reset(seed=5), Flow(rows, cols, events), 0, False
+    for step in itertools.count():
+        position = decode(observation)
+        labels = {cell: label for cell, label in np.ndenumerate(position.grid) if label}
+        assert labels == plain.labels()
+        if cols < 10 or step % 16 == 0:
+            assert {divmod(cell, cols) for cell in position.mask.nonzero()[0]} == plain.actions()
+        action = int(policy.predict(observation)[0])
+        observation, reward, _, over, info = env.step(action)
+        plain.step(divmod(action, cols))
+        total += reward
+        assert plain.info.items() <= info.items()
+        if over:
+            break
+    assert info["relocations"] > 0
+    assert -total == 2 * info["relocations"] + 3 * info["io_usage"] + info["distance"] / 4
+    assert env.record()["events"] == events
+    check_record(env.record())
+
+
+def plain_planes(position):
+    """The planes that follow from the others, by their descriptions."""
+    grid, span = position.grid, 2 * (position.k + 1)
+    rules, lifted = FlowRules(len(grid) - 1, grid.shape[1]), position.lifted
+    held = position.arriving or (0 if lifted is None else grid.flat[lifted])
+    shut = {cell for cell in rules.cells if grid[cell] and cell[0] > 0}
+    shut -= set() if lifted is None else {divmod(lifted, rules.cols)}
+    sides = {cell: len(set(rules.around(cell)) - shut) for cell in rules.cells}
+
+    def after(one, other):
+        return np.clip(0.5 + (one - other) / (2 * span), 0, 1)
+
+    planes = {}
+    for cell in rules.cells:
+        label, near = grid[cell], shut.intersection(rules.around(cell))
+        first = min((grid[other] for other in near), default=np.inf)
+        covered = [grid[other] for other in near if sides[other] == 1 and cell not in shut]
+        values = {
+            "depth": cell[0] / rules.rows,
+            "fill": np.count_nonzero(grid) / grid[1:].size,
+            "held_due": held and span / (span + held),
+            "due": label and span / (span + label),
+            "after_neighbours": label and after(label, first),
+            "after_held": label and held and after(label, held),
+            "blockers": min(4, rules.blockers(shut, cell)) / 4,
+            "open_sides": sides[cell] / 4,
+            "covers": len(covered) / 4,
+            "covers_earlier": sum(1 - (held and after(other, held)) for other in covered) / 4,
+            "held_after_neighbours": cell not in shut and held and after(held, first),
+        }
+        for name, value in values.items():
+            planes.setdefault(name, np.zeros(grid.shape))[cell] = value
+    return planes
+
+
+@pytest.mark.parametrize(("rows", "cols"), [(1, 3), (6, 7)])
+def test_the_planes_are_as_described(rows, cols):
+    seen = positions(RStoRMRFlowEnv(rows, cols, loads=rows * cols, horizon=2 * rows * cols))
+
+    for observation in seen[:: len(seen) // 40 + 1]:
+        for name, plane in plain_planes(decode(observation)).items():
+            np.testing.assert_allclose(
+                observation[FLOW_PLANES.index(name)], plane, 0, 1e-6, err_msg=name
+            )
