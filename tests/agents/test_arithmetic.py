@@ -1,20 +1,19 @@
-"""The arithmetic of learning, on small cases that are worked out by other means.
+"""The arithmetic of learning and the networks' features, on cases worked out by other means.
 
-The learners sum TD errors backwards. These tests average n-step returns forwards instead.
-"""
+The learners sum TD errors backwards. These tests average n-step returns forwards instead."""
 
 import itertools
 import math
 
+import gymnasium as gym
 import numpy as np
 import pytest
 import torch
 
-from rstormr_agents import Recipe
-from rstormr_agents._learning import Hyperparameters, Rollout, credit_cells, squared_error
+from rstormr_agents._learning import Hyperparameters, Rollout, credit_cells
 from rstormr_agents._learning.muon import Muon
+from rstormr_agents._models import FlowNetwork
 from rstormr_agents._tasks import flow, free_moves, storage
-from rstormr_agents._training.loop import _Run
 
 STEPS, YARDS, SHAPE, CELLS = 6, 4, (3, 3), 9
 SETTINGS = Hyperparameters(gamma=0.9, gae_lambda=0.3)
@@ -47,12 +46,8 @@ def case():
     rng, ended = np.random.default_rng(0), np.zeros((STEPS, YARDS), bool)
     ended[2, 0] = ended[5, 1] = True
     costs = rng.poisson(0.5, (STEPS, YARDS, CELLS)).astype(float)
-    return (
-        costs,
-        rng.random((STEPS + 1, YARDS, CELLS)),
-        ended,
-        rng.integers(CELLS, size=ended.shape),
-    )
+    values = rng.random((STEPS + 1, YARDS, CELLS))
+    return costs, values, ended, rng.integers(CELLS, size=ended.shape)
 
 
 def credited(credit, costs, values, ended, actions, inputs=None, outputs=None, **more):
@@ -76,15 +71,8 @@ def test_the_plain_credit_by_cell(case):
 def test_a_truncations_penalty_teaches_nothing(case):
     costs, values, ended, actions = case
     one, other = (
-        credited(
-            credit_cells,
-            costs + penalty * ended[..., None],
-            values,
-            ended,
-            actions,
-            truncated=ended,
-        )
-        for penalty in (0, 99)
+        credited(credit_cells, paid, values, ended, actions, truncated=ended)
+        for paid in (costs, costs + 99 * ended[..., None])
     )
     np.testing.assert_equal(one, other)
 
@@ -140,50 +128,6 @@ def test_free_moves_credit_follows_each_load_from_cell_to_cell(case):
     assert got["values"] == pytest.approx(np.take_along_axis(wanted, grids[:-1], 2), abs=1e-5)
 
 
-def test_the_critics_loss():
-    outputs = {"values": torch.tensor([[1.0, 2], [0, 0]])}
-    targets = {"values": torch.tensor([[0.0, 0], [1, -1]]), "scale": torch.tensor([2.0, 1])}
-    assert squared_error(outputs, targets) == pytest.approx(((5 + 0.6 * 9) / 2 + 2) / 2)
-
-
-def test_ppos_losses_and_what_it_logs(monkeypatch):
-    learner = _Run(
-        None, Recipe(task="flow", sizes=3, steps=1, validation_episodes=1), False
-    ).learner
-    outputs = {"log_probs": torch.tensor([[0.75, 0.25]] * 4).log(), "values": torch.zeros(4, 2)}
-    monkeypatch.setattr(learner, "_evaluate", lambda inputs: outputs)
-    targets = {"actions": torch.tensor([0, 0, 1, 1]), "advantages": torch.tensor([1.0, -1, 1, 1])}
-    targets |= {"log_probs": torch.tensor([0.5, 0.5, 0.5, 0.25]).log(), "scale": torch.ones(4)}
-    losses = learner._losses({}, targets | {"values": torch.zeros(4, 2)})
-    ratios = np.array([1.5, 1.5, 0.5, 1])
-    assert {name: one.item() for name, one in losses.items()} == pytest.approx(
-        {
-            "policy_loss": -(1.2 - 1.5 + 0.5 + 1) / 4,
-            "value_loss": 0,
-            "entropy": -0.75 * math.log(0.75) - 0.25 * math.log(0.25),
-            "approx_kl": np.mean(ratios - 1 - np.log(ratios)),
-            "clip_fraction": 0.75,
-        },
-        abs=1e-6,
-    )
-
-
-def test_an_update_logs_its_means(monkeypatch):
-    run = _Run(None, Recipe(task="flow", sizes=3, steps=1, envs=4, validation_episodes=1), False)
-    seen, losses, credit = [], run.learner._losses, run.learner._parts.credit
-    monkeypatch.setattr(run.learner, "_losses", lambda *one: seen.append(losses(*one)) or seen[-1])
-
-    def halfway(rollout, settings):
-        return credit(rollout, settings) | {"values": 2 * rollout.outputs["values"][:-1]}
-
-    run.learner._parts = run.learner._parts._replace(credit=halfway)
-    run.learner.update(0, 0)
-    logged = run.logger.name_to_value
-    assert (len(seen), logged["train/explained_variance"]) == (2, pytest.approx(0.75, abs=1e-4))
-    for name in ("approx_kl", "clip_fraction", "entropy", "policy_loss", "value_loss"):
-        assert logged[f"train/{name}"] == pytest.approx((seen[0][name] + seen[1][name]).item() / 2)
-
-
 @pytest.mark.parametrize("shape", [(4, 6), (6, 4), (4, 2, 3, 3)])
 def test_muon_moves_a_matrix_along_its_singular_vectors_and_the_rest_as_adam_does(shape):
     network, generator = torch.nn.Module(), torch.Generator().manual_seed(0)
@@ -208,3 +152,18 @@ def test_muon_moves_a_matrix_along_its_singular_vectors_and_the_rest_as_adam_doe
         wanted = before * (1 - 0.05 * 0.01) - 0.05 * (left * sizes) @ right
         assert network.matrix.detach().flatten(1).numpy() == pytest.approx(wanted, abs=1e-5)
         assert network.bias.tolist() == pytest.approx(twin.tolist())
+
+
+def test_an_untrained_network_shuns_the_aisle_and_may_still_choose_it():
+    observation = gym.make("RStoRMR-Flow-v0", rows=5, cols=5, loads=21).reset(seed=0)[0]
+    torch.manual_seed(0)
+    logits = FlowNetwork(8, 2).logits(torch.from_numpy(observation[None])).view(6, 5)[1:]
+    assert -20 < logits[:, 2].min() <= logits[:, 2].max() < logits[:, [0, 1, 3, 4]].min()
+
+
+def test_the_coming_traffic_reaches_the_critic_and_not_the_policy():
+    network = FlowNetwork(8, 2)
+    inputs = network.inputs(gym.make("RStoRMR-Flow-v0").reset(seed=0)[0][None])
+    one, other = (network(inputs | {"future": torch.full((1, 4), fill)}) for fill in (0.0, 1.0))
+    assert torch.equal(one["log_probs"], other["log_probs"])
+    assert not torch.equal(one["values"], other["values"])

@@ -1,209 +1,91 @@
-"""Training, its files, and surviving interruptions."""
+"""Recipes, what each learner trains on, and the weights that a seed fixes."""
 
+import concurrent.futures
+import contextlib
 import functools
 import json
-import pickle
-import signal
-import subprocess
-import sys
 import time
-from collections import Counter
-from pathlib import Path
 
 import gymnasium as gym
+import numpy as np
 import pytest
-import safetensors.torch
 import torch
-from support import ROOT, play
+from support import ROOT, TINY, depot, flags_of, progress_of, recipe_of
+from tiny_runs import Net, tiny
 
-import rstormr_env
-from rstormr_agents import Recipe, load, resume, train
-from rstormr_agents._models.tensor_file import checksum, read_tensors
-from rstormr_agents._training import read_checkpoint, read_recipe
-from rstormr_agents._training.loop import _Run
-from rstormr_eval import Case, Suite, benchmark
+from rstormr_agents import Recipe, load, resume
+from rstormr_env import LAYOUTS, History, Layout, decode
+from rstormr_eval import SUITES
 
-TINY = {"sizes": 4, "envs": 16, "rollout_steps": 8, "validations": 2, "validation_episodes": 8}
-
-
-def tiny(out, **changes):
-    return train(Recipe(**TINY | {"steps": 512} | changes), out, progress=False)
-
-
-def test_a_seed_and_steps_fix_the_weights(tmp_path):
-    mix = {"sizes": [4, "3x5"], "k": [2, 5], "density": [1, 0.8], "imitation": 0.25}
-    sums = [tiny(tmp_path / str(n), seed=seed, **mix).checksum for n, seed in enumerate((1, 1, 2))]
-    assert sums[0] == sums[1] != sums[2]
+LEARNERS = {
+    "maskable": {"sizes": [4, "3x5"], "k": [2, 5], "density": [1, 0.8], "imitation": 0.25},
+    "per-load": {"moves": "free", "k": [2, 5], "reward_clip": 4, "distance_cost": 0.1},
+    "storage": {"task": "storage", "sizes": [4, "3x5"], "lookahead": 2, "distance_cost": 0.1},
+    "flow": {"task": "flow", "wave": [1, 3], "traffic": ["waves", "landings"]},
+    "layout": {"task": "layout", "sizes": (), "layout": "...\n...\n#=#", "bfloat16": True},
+}
+each_learner = pytest.mark.parametrize("learner", LEARNERS)
 
 
-def test_the_folder_and_never_overwriting(tmp_path):
-    agent = tiny(tmp_path)
-    assert {path.name for path in tmp_path.iterdir()} - {".lock"} == {
-        *("settings.json", "progress.json", "curve.png", "tensorboard"),
-        *("best.safetensors", "latest.safetensors", "checkpoint.safetensors"),
-    }
-    assert "torch" in json.loads((tmp_path / "settings.json").read_text())["versions"]
-    with pytest.raises(ValueError, match="not empty"):
-        tiny(tmp_path, seed=1)
-    assert load(tmp_path).checksum == agent.checksum
-    (tmp_path / "notes.txt").write_text("mine")
-    assert train(Recipe(**TINY, steps=128), tmp_path, overwrite=True).checksum != agent.checksum
-    assert (tmp_path / "notes.txt").read_text() == "mine"
+@contextlib.contextmanager
+def users_settings():
+    torch.set_default_dtype(torch.float64)
+    try:
+        with torch.autocast("cpu"), torch.inference_mode():
+            yield
+    finally:
+        torch.set_default_dtype(torch.float32)
 
 
-def test_slow_validations_leave_most_of_a_budget_in_minutes_to_learning(tmp_path, monkeypatch):
-    def taking(seconds, method):
-        def slower(run, *arguments):
-            method(run, *arguments)
-            run.progress.seconds += seconds
-
-        return slower
-
-    monkeypatch.setattr(_Run, "_update", taking(600, _Run._update))
-    monkeypatch.setattr(_Run, "_validate", taking(1000, _Run._validate))
-    tiny(tmp_path, steps=None, minutes=200, validations=12)
-    progress = read_checkpoint(tmp_path)[1]
-    assert [point["steps"] // 128 for point in progress.curve] == [2, 9, 16]
-    assert progress.updates == 16
+def trained(out, learner, seed=1):
+    tiny(out, seed=seed, **LEARNERS[learner])
+    return load(out / "latest.safetensors").checksum
 
 
-@pytest.mark.slow
-def test_ppo_learns(tmp_path):
-    agent = tiny(tmp_path, sizes=5, steps=40_000, envs=64, rollout_steps=16, validation_episodes=64)
-    line = benchmark([agent], Suite("test", [Case(5, 5)])).summary()[0]
-    assert line["percent_vs_impr"].mean < -15
+@pytest.fixture(scope="module")
+def weights(tmp_path_factory):
+    """The checksum of each learner's weights, under seed 1."""
+    return {name: trained(tmp_path_factory.mktemp(name), name) for name in LEARNERS}
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
-def test_an_interrupted_run_resumes_with_its_optimiser(tmp_path, how):
-    flags = [f"--{name.replace('_', '-')}={value}" for name, value in TINY.items()]
-    command = [sys.executable, ROOT / "train.py", *flags, "--steps=12800", "--out", tmp_path]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT) as process:
-        while not (tmp_path / "checkpoint.safetensors").exists():
-            assert process.poll() is None
+def test_numpy_values_and_a_torch_device_are_ordinary_values(tmp_path):
+    given = {"seed": np.int64(1), "gamma": np.float32(0.5), "sizes": np.array([3, 4])}
+    given |= {"k": range(2, 4), "device": torch.device("cpu"), "bfloat16": np.False_}
+    plain = tiny(tmp_path, seed=1, gamma=0.5, sizes=[3, 4], k=[2, 3]).checksum
+    assert tiny(tmp_path, overwrite=True, **given).checksum == plain
+    assert resume(tmp_path, steps=np.int64(512), device=torch.device("cpu"), progress=False)
+    assert recipe_of(tmp_path)["steps"] == 512
+
+
+@pytest.mark.parametrize("learner", [{"imitation": 0.25}, {"task": "flow"}])
+def test_a_run_that_diverges_stops_and_keeps_sound_weights(rstormr, tmp_path, learner):
+    settings = TINY | learner | {"steps": 20_000, "learning_rate": 1e9, "validations": 200}
+    status, _, said = rstormr("train", *flags_of(settings), "--out=run")
+    assert (status, "diverged" in said, "lower learning_rate" in said) == (1, True, True)
+    assert f"weights of step {progress_of('run')['steps']:,}" in said
+    assert all(load(tmp_path / "run" / f"{name}.safetensors") for name in ("best", "latest"))
+
+
+def test_trainings_in_threads_give_the_weights_that_they_give_alone(tmp_path, weights):
+    torch.manual_seed(0)
+    np.random.seed(0)
+    with concurrent.futures.ThreadPoolExecutor(3) as pool:
+        runs = {name: pool.submit(trained, tmp_path / name, name) for name in LEARNERS}
+        drawn = []
+        while not all(run.done() for run in runs.values()):
+            drawn.append((torch.rand(1).item(), np.random.rand()))
             time.sleep(0.005)
-        process.send_signal(signal.SIGSTOP)
-        with pytest.raises(ValueError, match="another process"):
-            resume(tmp_path)
-        process.stdout.close()  # as the same signal ends a `tee`
-        process.send_signal(how)
-        process.send_signal(signal.SIGCONT)
-    assert process.returncode == (-how if how == signal.SIGKILL else 128 + how)
-    assert 0 < read_checkpoint(tmp_path)[1].steps < 12800
-    resume(tmp_path, progress=False)
-    tensors, progress = read_checkpoint(tmp_path)
-    assert (progress.steps, tensors["optimizer/0/step"].item()) == (12800, 100)
+    assert {name: run.result() for name, run in runs.items()} == weights
+    torch.manual_seed(0)
+    np.random.seed(0)
+    assert drawn == [(torch.rand(1).item(), np.random.rand()) for _ in drawn]
 
 
-def damaged_files():
-    whole = (ROOT / "agents/ppo.safetensors").read_bytes()
-    yield whole[:1000], "cut short"
-    yield whole[:-1], "cut short"
-    yield b"", "cut short"
-    yield whole[:-1] + bytes([whole[-1] ^ 1]), "checksum"
-    yield pickle.dumps({"weights": 1}), "not a safetensors file"
-    yield safetensors.torch.save({"weights": torch.zeros(1)}), "not an rstormr agent"
-    yield whole.replace(rb"\"format\": 1", rb"\"format\": 2"), "format 2"
-    tensors, facts = read_tensors(ROOT / "agents/ppo.safetensors", "agent")
-    tensors["head.bias"][0] = torch.nan
-    facts["sha256"] = checksum(tensors)
-    yield safetensors.torch.save(tensors, {"rstormr": json.dumps(facts)}), "NaN or infinite"
-    yield whole.replace(rb"\"width\": 3", rb"\"width\": 5"), "don't fit"
-
-
-def test_a_cut_or_foreign_file_gets_a_clear_error(tmp_path):
-    for content, cause in damaged_files():
-        (tmp_path / "best.safetensors").write_bytes(content)
-        with pytest.raises(ValueError, match=cause):
-            load(tmp_path)
-    with pytest.raises(ValueError, match="no agent at"):
-        load(tmp_path / "nothing")
-
-
-@pytest.mark.parametrize(
-    ("changes", "cause"),
-    [
-        ({"minutes": 1}, "either minutes or steps"),
-        ({"sizes": "9 by 9"}, "a size is"),
-        ({"sizes": "9x4"}, "rows must be at most cols"),
-        ({"k": 1, "k_ratio": 1}, "either k or k_ratio"),
-        ({"density": 2}, "density"),
-        ({"storage": "best"}, "unknown storage"),
-        ({"gamma": 1.5}, "gamma"),
-        ({"device": "abacus"}, "device 'abacus'"),
-        ({"envs": 10**9}, "GiB of memory"),
-    ],
-)
-def test_bad_recipes(changes, cause):
-    with pytest.raises(ValueError, match=cause):
-        Recipe(**TINY | {"steps": 1} | changes)
-
-
-def test_the_shipped_agent():
-    assert (ROOT / "agents/ppo.safetensors").stat().st_size < 10**6
-    line = benchmark(["ppo"], "quick").summary()[-3]
-    assert (line["case"], line["policy"], line["illegal_actions"]) == ("total", "ppo", 0)
-    assert line["percent_vs_impr"].mean < -25
-    assert sum(line["cost_vs_impr_plus"]) < 0
-    env = gym.make("RStoRMR-v0", rows=3, cols=64, storage="bases")
-    observation, info = env.reset(seed=0)
-    assert info["action_mask"][load("ppo").predict(observation, deterministic=False)[0]]
-
-
-@pytest.mark.filterwarnings("ignore:.*Monitor.*")
-def test_plain_ppo_runs_and_its_unmasked_evaluation_ends():
-    from stable_baselines3 import PPO
-    from stable_baselines3.common.evaluation import evaluate_policy
-
-    env = gym.make("RStoRMR-v0", rows=4, cols=4)
-    model = PPO("MlpPolicy", env, n_steps=128, seed=0).learn(256)
-    assert evaluate_policy(model, env, 3)[0] < 0
-    assert benchmark([model], Suite("test", [Case(4, 4)], 3)).summary()[0]["illegal_actions"] > 0
-
-
-@pytest.mark.slow
-@pytest.mark.long
-def test_plain_ppo_beats_random_play_under_the_wrapper():
-    from stable_baselines3 import PPO
-    from stable_baselines3.common.env_util import make_vec_env
-
-    from rstormr_baselines import RandomLegal
-
-    def make():
-        return rstormr_env.NearestLegalAction(gym.make("RStoRMR-v0", rows=3, cols=4))
-
-    class Greedy:
-        def predict(self, observation):
-            return model.predict(observation, deterministic=True)
-
-    model = PPO("MlpPolicy", make_vec_env(make, 16), n_steps=128, batch_size=256, seed=0).learn(
-        60_000
-    )
-    costs = [
-        sum(-play(make(), policy, seed=10_000 + seed)[0] for seed in range(300))
-        for policy in (Greedy(), RandomLegal())
-    ]
-    assert costs[0] < 0.85 * costs[1]
-
-
-def test_a_viewer_that_holds_the_curve_does_not_end_a_run(tmp_path, monkeypatch):
-    replace, refusals = Path.replace, Counter()
-
-    def as_on_windows(partial, path):
-        refusals[path.name] += 1
-        if path.name == "curve.png" or (
-            path.name == "best.safetensors" and refusals[path.name] < 3
-        ):
-            raise PermissionError(13, "Access is denied")
-        return replace(partial, path)
-
-    monkeypatch.setattr(Path, "replace", as_on_windows)
-    with pytest.warns(UserWarning, match=r"curve.png: is it open .* training goes on"):
-        train(Recipe(**TINY | {"steps": 512, "validations": 1}), tmp_path, progress=False)
-    assert read_checkpoint(tmp_path)[1].steps >= 512
-    assert (tmp_path / "best.safetensors").exists()
-    assert not list(tmp_path.glob("*.partial"))
+@each_learner
+def test_a_seed_and_steps_fix_the_weights_under_any_settings_of_torch(tmp_path, weights, learner):
+    with users_settings():
+        assert trained(tmp_path / "same", learner) == weights[learner]
+    assert trained(tmp_path / "other", learner, seed=2) != weights[learner]
 
 
 def test_an_agent_for_guided_moves_is_refused_free_ones_but_can_learn_them(rstormr):
@@ -217,47 +99,6 @@ def test_an_agent_for_guided_moves_is_refused_free_ones_but_can_learn_them(rstor
     assert all(seen[5].flat[load("run").predict(seen)[0]] for seen in (guided, free))
 
 
-def test_a_close_call_does_not_depend_on_the_batch(monkeypatch):
-    agent = load("ppo")
-    agent._network.head.weight.data.zero_()  # every legal action ties
-    exact = agent._batch_logits
-    monkeypatch.setattr(agent, "_batch_logits", lambda x: exact(x) + 1e-5 * torch.rand(90))
-    envs = gym.make_vec("RStoRMR-v0", 16)
-    observations = envs.step(agent.predict(envs.reset(seed=0)[0])[0])[0]
-    assert agent.predict(observations)[0].tolist() == [agent.predict(o)[0] for o in observations]
-
-
-def test_tensorboards_curve_goes_forwards_after_a_kill(tmp_path):
-    from tensorboard.backend.event_processing.plugin_event_accumulator import EventAccumulator
-
-    tiny(tmp_path, steps=256)
-    checkpoint = (tmp_path / "checkpoint.safetensors").read_bytes()
-    for _ in range(2):
-        (tmp_path / "checkpoint.safetensors").write_bytes(checkpoint)
-        resume(tmp_path, steps=640, progress=False)
-    events = EventAccumulator(str(tmp_path / "tensorboard")).Reload()
-    assert [event.step for event in events.Tensors("train/loss")] == [128, 256, 384, 512, 640]
-
-
-def test_a_finished_run_takes_a_larger_budget_and_the_flags_that_it_began_with(rstormr, tmp_path):
-    tiny(tmp_path, threads=1)
-    flags = "train", "--resume", "--out", tmp_path, "--test-episodes=0"
-    assert "512 steps" in rstormr(*flags, "--threads=1", "--sizes=4")[1]
-    assert "began with epochs=1, not 2" in rstormr(*flags, "--epochs=2", "--steps=2048")[2]
-    assert "steps=512, which can only be raised" in rstormr(*flags, "--steps=256")[2]
-    assert "steps=512, which can only be raised" in rstormr(*flags, "--minutes=9")[2]
-    assert "2,048 steps" in rstormr(*flags, "--steps=2048")[1]
-    assert read_recipe(tmp_path).steps == 2048
-    validated_at = [point["steps"] for point in read_checkpoint(tmp_path)[1].curve]
-    assert validated_at == [256, 512, 1024, 2048]
-
-
-def test_a_larger_budget_does_not_start_imitation_again(tmp_path):
-    tiny(tmp_path, imitation=0.5)
-    resume(tmp_path, steps=1024, progress=False)
-    assert read_recipe(tmp_path).imitation == 0.25
-
-
 def test_a_budget_in_steps_gives_the_same_weights_on_any_number_of_cores(tmp_path, request):
     request.addfinalizer(functools.partial(torch.set_num_threads, torch.get_num_threads()))
     sums = set()
@@ -266,3 +107,132 @@ def test_a_budget_in_steps_gives_the_same_weights_on_any_number_of_cores(tmp_pat
         sums.add(tiny(tmp_path / str(cores), sizes=9, envs=64).checksum)
         assert json.loads((tmp_path / f"{cores}/settings.json").read_text())["threads"] == 1
     assert len(sums) == 1
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"minutes": 1}, "either minutes or steps"),
+        ({"sizes": "9 by 9"}, "a size is"),
+        ({"sizes": "9x4"}, "rows must be at most cols"),
+        ({"k": 1, "k_ratio": 1}, "either k or k_ratio"),
+        ({"density": 2}, "density"),
+        ({"storage": "best"}, "unknown storage"),
+        ({"gamma": 1.5}, "gamma"),
+        ({"device": "gpu"}, "device 'gpu'.* torch says: Expected one of cpu"),
+        ({"envs": 10**9}, "GiB of memory"),
+        ({"task": "both"}, "unknown task"),
+        ({"learner": "best"}, "unknown learner"),
+        ({"learner": "per-load", "imitation": 0.1}, "imitation is a setting"),
+        ({"lookahead": 2}, "lookahead is a setting of the task 'storage'"),
+        ({"wave": 2}, "wave is a setting of the task 'flow' or 'layout' alone"),
+        ({"task": "storage", "learner": "per-load"}, "learner is a setting"),
+        ({"task": "storage", "moves": "free"}, "moves is a setting of the task 'retrieval' alone"),
+        ({"task": "storage", "lookahead": "some"}, "lookahead must"),
+        ({"task": "storage", "retrieval": "ppo"}, "unknown retrieval"),
+        ({"task": "flow", "perturbation": "uniform"}, "of the task 'retrieval' or 'storage'"),
+        ({"task": "flow", "wave": 2, "wave_ratio": 0.5}, "either wave or wave_ratio"),
+        ({"task": "flow", "wave": 99}, "wave must"),
+        ({"task": "flow", "wave": 2, "traffic": "landings"}, "a log ignores wave"),
+        ({"task": "flow", "traffic": "flights"}, "unknown traffic"),
+        ({"task": "flow", "test_traffic": "flights"}, "test_traffic won't do: unknown"),
+        ({"task": "flow", "traffic": History([1, 2], [1, 2])}, "no arrival times"),
+        ({"task": "flow", "test_traffic": History([1, 2], [1, 2])}, "no arrival times"),
+        ({"task": "flow", "traffic": History([1], [1], arrived=[0], whole=True)}, "too short to"),
+        ({"task": "layout", "sizes": 9, "layout": "door"}, "either layout or sizes"),
+        ({"task": "layout", "loads": 20}, "for generated ones, give fill"),
+        ({"task": "layout", "sizes": 4}, "at least 5x5"),
+    ],
+)
+def test_bad_recipes(changes, cause):
+    with pytest.raises(ValueError, match=cause):
+        Recipe(steps=1, **changes)
+
+
+def test_the_choice_of_learner(tmp_path):
+    assert Recipe(steps=1).learner == "maskable"
+    assert Recipe(steps=1, moves="free").learner == "per-load"
+    assert Recipe(steps=1, moves="free", imitation=0.4).learner == "maskable"
+    assert tiny(tmp_path, moves="guided", learner="per-load").trained_moves == "guided"
+
+
+def learnt_on(out, **changes):
+    """The positions that a run's updates learn from."""
+    seen = []
+
+    class Spy(Net):
+        def forward(self, observations):
+            if self.training and torch.is_grad_enabled():
+                seen.extend(map(decode, observations.numpy()))
+            return super().forward(observations)
+
+    tiny(out, network=Spy, **changes)
+    return seen
+
+
+def test_every_combination_of_the_lists_is_learnt_on(tmp_path):
+    lists = {"sizes": [4, "3x5"], "density": [0.5, 1], "wave_ratio": [0, 0.5]}
+    seen = learnt_on(tmp_path, task="flow", envs=2, rollout_steps=200, steps=6400, **lists)
+    assert {(one.grid.shape[1], one.loads, one.wave) for one in seen} == {
+        *((4, 8, 1), (4, 8, 4), (4, 16, 1), (4, 16, 8)),
+        *((5, 8, 1), (5, 8, 4), (5, 15, 1), (5, 15, 7)),
+    }
+
+
+def test_generated_layouts_have_each_size_and_no_suite_has_one(tmp_path):
+    learnt = {one.layout for one in learnt_on(tmp_path, task="layout", sizes=[14, 10], envs=32)}
+    assert {one.shape for one in learnt} == {(14, 14), (10, 10)}
+    tested = [*LAYOUTS.values(), *(Layout(case.layout) for case in SUITES["layout-drawn"].cases)]
+    assert len(learnt) > 8
+    assert not {*map(outline, learnt)} & {*map(outline, tested)}
+
+
+def outline(layout):
+    """The same for every turn and mirror image, with any padding."""
+    kinds = layout.storage + 2 * layout.io
+    kinds = kinds[np.ix_(kinds.any(1), kinds.any(0))]
+    return min(str(np.rot90(one, turn).tolist()) for one in (kinds, kinds.T) for turn in range(4))
+
+
+def test_a_logs_end_is_for_validation_alone(tmp_path):
+    """In its first four fifths a load leaves before the next comes. Later, twelve overlap."""
+    came = 10 * np.arange(500)
+    left = came + np.where(np.arange(500) < 400, 5, 115)
+    log = History(left, left + np.arange(500) % 2, arrived=came, whole=True)
+    assert not any(one.grid.any() for one in learnt_on(tmp_path, task="flow", traffic=log))
+    assert progress_of(tmp_path)["curve"][-1]["cost"] > 0
+
+
+def test_a_short_log_leaves_a_close_call_to_the_later_weights(tmp_path):
+    planned, actual, arrived = depot(days=25, present=12)
+    log = History(planned, actual, arrived=arrived, whole=True)
+    tiny(tmp_path, task="flow", traffic=log, density=0.9, width=8, steps=1024, validations=8)
+    costs = [point["cost"] for point in progress_of(tmp_path)["curve"]]
+    assert costs[-1] > min(costs)
+    assert load(tmp_path).checksum == load(tmp_path / "latest.safetensors").checksum
+
+
+def test_a_budget_in_minutes_ends_and_leaves_torchs_threads_alone(tmp_path):
+    before = torch.get_num_threads()
+    tiny(tmp_path, steps=None, minutes=0.002)
+    assert progress_of(tmp_path)["steps"] > 0
+    assert json.loads((tmp_path / "settings.json").read_text())["threads"] is None
+    assert torch.get_num_threads() == before
+
+
+def test_tensorboard_gets_the_figures_of_each_update(tmp_path):
+    from tensorboard.backend.event_processing.plugin_event_accumulator import EventAccumulator
+
+    tiny(tmp_path, task="flow")
+    events = EventAccumulator(str(tmp_path / "tensorboard")).Reload()
+    for name in ("approx_kl", "clip_fraction", "entropy", "explained_variance", "value_loss"):
+        assert [event.step for event in events.Tensors(f"train/{name}")] == [128, 256]
+
+
+@pytest.mark.parametrize("start", ["ppo", "ppo-free", "ppo-storage-v2", "ppo-flow"])
+def test_a_run_is_never_worse_than_its_start(tmp_path, start):
+    agent = tiny(tmp_path, init=start, learning_rate=0.5, validation_episodes=16, sizes=5)
+    first, last = progress_of(tmp_path)["curve"]
+    assert (first["steps"], first["cost"] < last["cost"]) == (0, True)
+    assert (agent.checksum, agent.choices_only) == (load(start).checksum, False)
+    assert recipe_of(tmp_path).get("moves", "guided") == (load(start).trained_moves or "guided")

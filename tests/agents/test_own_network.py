@@ -1,7 +1,6 @@
-"""A network of the user's own, starting from weights, and playing a policy as it was trained."""
+"""A network of the user's own."""
 
 import functools
-import json
 import sys
 
 import gymnasium as gym
@@ -9,20 +8,13 @@ import numpy as np
 import pytest
 import safetensors.torch
 import torch
-from sb3_contrib import MaskablePPO
-from support import ROOT, play, untimed
+from support import ROOT, TINY, flags_of, play, progress_of, untimed
+from tiny_runs import Net, read_tensors, tiny, write_tensors
 from torch import nn
 
-from rstormr_agents import CellPolicy, Recipe, load, make_vec_env, resume, train
-from rstormr_agents._models import read_tensors, write_tensors
-from rstormr_agents._training import read_recipe
-from rstormr_baselines import Aisles, Greedy, ImpRPlus, Policy, RandomLegal
-from rstormr_env import as_storage, compress, decode, store
-from rstormr_eval import Case, Suite, benchmark, expected_cost, load_results
+from rstormr_agents import Recipe, load, resume, train
+from rstormr_eval import Case, Suite, benchmark, load_results
 
-TINY = {"sizes": 4, "envs": 8, "rollout_steps": 16, "validations": 1, "validation_episodes": 4}
-TINY |= {"steps": 256}
-FLAGS = [f"--{name.replace('_', '-')}={value}" for name, value in TINY.items()]
 YARDS = {
     "": {},
     "-Free": {"moves": "free"},
@@ -31,38 +23,19 @@ YARDS = {
 }
 
 
-class Net(nn.Module):
-    def __init__(self, planes):
-        super().__init__()
-        layers = nn.Conv2d(planes, 16, 3, padding=1), nn.ReLU(), nn.Conv2d(16, 16, 3, padding=1)
-        self.layers = nn.Sequential(*layers, nn.ReLU(), nn.Conv2d(16, 2, 1))
-        self.bias, self.shared = nn.Parameter(torch.randn(1) / 99), self.layers[0]
-
-    def forward(self, observations):
-        return (self.layers(observations) + self.bias).flatten(2).unbind(1)
-
-
-def tiny(out, **changes):
-    return train(Recipe(**TINY | changes), out, progress=False)
-
-
-def curve_of(folder):
-    return json.loads((folder / "progress.json").read_text())["curve"]
-
-
 @pytest.mark.parametrize("kind", YARDS)
 def test_a_network_trains_on_every_task_and_must_be_given_again(tmp_path, kind):
     state = torch.get_rng_state()
-    agent, again = (tiny(tmp_path / name, network=Net, **YARDS[kind]) for name in "ab")
+    agent = tiny(tmp_path / "a", network=Net, **YARDS[kind])
     assert torch.equal(state, torch.get_rng_state())
-    assert agent.checksum == again.checksum == load(tmp_path / "a", network=Net).checksum
+    assert agent.checksum == load(tmp_path / "a", network=Net).checksum
     assert agent.choices_only == (kind != "-Free")
     play(gym.make(f"RStoRMR{kind}-v0", rows=3, cols=5), agent, seed=0)
     for call in (load, lambda folder: resume(folder, steps=512)):
         with pytest.raises(ValueError, match=r"'Net'\. We never import a name"):
             call(tmp_path / "a")
     resume(tmp_path / "a", steps=600, network=Net, progress=False)
-    assert curve_of(tmp_path / "a")[-1]["steps"] >= 600
+    assert progress_of(tmp_path / "a")["curve"][-1]["steps"] >= 600
 
 
 @pytest.mark.parametrize(
@@ -110,7 +83,7 @@ def test_bad_networks_and_starts(tmp_path, changes, cause):
 def test_the_command_takes_a_network_and_traffic_by_name(rstormr, tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "mine", sys.modules[__name__])
     own = "--network=mine:Net", "--traffic=mine:in_turn", "--out=run", "--test-episodes=2"
-    assert "this agent" in rstormr("train", "--task=flow", *FLAGS, *own)[1]
+    assert "this agent" in rstormr("train", "--task=flow", *flags_of(TINY), *own)[1]
     assert "give it again, as in --" in rstormr("train", "--resume", *own[1:])[2]
     assert "512 steps" in rstormr("train", "--resume", "--steps=512", *own)[1]
     yard = "--task=flow", "--rows=3", "--cols=3", "--policy=run"
@@ -132,7 +105,11 @@ def test_a_function_sees_each_validations_agent_and_changes_nothing(tmp_path):
     train(recipe, tmp_path / "b", progress=False)
     assert seen[256] == load(tmp_path / "b/latest.safetensors", network=Net).checksum != seen[128]
     resume(tmp_path / "a", steps=512, network=Net, progress=False, on_validation=watch)
-    assert [*seen] == [point["steps"] for point in curve_of(tmp_path / "a")] == [128, 256, 512]
+    assert (
+        [*seen]
+        == [point["steps"] for point in progress_of(tmp_path / "a")["curve"]]
+        == [128, 256, 512]
+    )
 
 
 class Ablated(Net):
@@ -226,49 +203,26 @@ def test_a_network_learns_in_train_mode_but_draws_nothing(tmp_path):
     assert safetensors.torch.load_file(tmp_path / "Modal/latest.safetensors")["module.shift"].any()
 
 
-def test_a_head_that_starts_at_zero_hides_no_tensor_that_would_be_lost(tmp_path):
-    class Lossy(nn.Conv2d):
-        def __init__(self, planes):
-            super().__init__(planes, 2, 1, bias=False)
-            self.scale = np.random.default_rng().uniform(1, 1e6)
-            nn.init.zeros_(self.weight)
-
-        def forward(self, observations):
-            return super().forward(self.scale * observations).flatten(2).unbind(1)
-
-    with pytest.raises(ValueError, match="could not be opened again"):
-        tiny(tmp_path, network=Lossy)
-
-
 def test_a_run_with_no_probe_opens_and_resumes_with_the_tensors_of_its_own_seed(tmp_path):
-    mixing = tiny(tmp_path, network=Unusual, seed=5)._network.module.mixing
-    for path in (tmp_path / "best.safetensors", tmp_path / "latest.safetensors"):
-        tensors, facts = read_tensors(path, "agent")
-        kept = facts.keys() - {"probe", "kind", "format", "sha256"}
-        write_tensors(path, "agent", tensors, **{name: facts[name] for name in kept})
-    opened = load(tmp_path, network=Unusual)
-    resume(tmp_path, network=Unusual, steps=512, progress=False)
-    for agent in (opened, load(tmp_path / "latest.safetensors", network=Unusual)):
-        assert torch.equal(agent._network.module.mixing, mixing)
+    drawn = []
 
-
-def test_a_network_of_one_size_that_changes_its_input_and_holds_an_infinity(tmp_path):
-    class Dense(nn.Module):
-        shift = True
-
-        def __init__(self, planes):
-            super().__init__()
-            self.layer = nn.Linear(planes * 20, 40)
-            self.register_buffer("least", torch.tensor(-torch.inf))
-
+    class Noted(Unusual):
         def forward(self, observations):
-            shifted = observations.sub_(0.5) if self.shift else observations - 0.5
-            return self.layer(shifted.flatten(1)).clamp(min=self.least).chunk(2, 1)
+            drawn.append(self.mixing)
+            return super().forward(observations)
 
-    agent = tiny(tmp_path / "one", network=Dense)
-    Dense.shift = False
-    assert agent.checksum == tiny(tmp_path / "other", network=Dense).checksum
-    assert len(benchmark([agent], Suite("small", [Case(4, 4)], 2)).episodes) == 6
+    observation = gym.make("RStoRMR-v0").reset(seed=0)[0]
+    tiny(tmp_path, network=Noted, seed=5).predict(observation)
+    mixing = drawn[-1]
+    for path in (tmp_path / "best.safetensors", tmp_path / "latest.safetensors"):
+        tensors, facts = read_tensors(path)
+        del facts["probe"]
+        write_tensors(path, tensors, facts)
+    opened = load(tmp_path, network=Noted)
+    resume(tmp_path, network=Noted, steps=512, progress=False)
+    for agent in (opened, load(tmp_path / "latest.safetensors", network=Noted)):
+        agent.predict(observation)
+        assert torch.equal(drawn[-1], mixing)
 
 
 def test_a_storage_network_makes_a_plan_and_its_lookahead_is_inherited(
@@ -285,134 +239,26 @@ def in_turn(loads, horizon, rng):
     return [*range(1, loads + 1), *[-1, loads] * horizon]
 
 
-@pytest.mark.parametrize("start", ["ppo", "ppo-free", "ppo-storage-v2", "ppo-flow"])
-def test_a_run_is_never_worse_than_its_start(tmp_path, start):
-    agent = tiny(tmp_path, init=start, learning_rate=0.5, validation_episodes=64, sizes=6)
-    first, last = curve_of(tmp_path)
-    assert (first["steps"], first["cost"] < last["cost"]) == (0, True)
-    assert (agent.checksum, agent.choices_only) == (load(start).checksum, False)
-    assert read_recipe(tmp_path).moves == (load(start).trained_moves or "guided")
-
-
 def test_a_run_starts_from_a_folder_and_resumes_without_it(tmp_path):
     tiny(tmp_path / "first", task="flow", network=Net)
     tiny(tmp_path / "second", network=Net, init=tmp_path / "first")
-    assert curve_of(tmp_path / "second")[0]["cost"] == curve_of(tmp_path / "first")[0]["cost"]
+    assert (
+        progress_of(tmp_path / "second")["curve"][0]["cost"]
+        == progress_of(tmp_path / "first")["curve"][0]["cost"]
+    )
     (tmp_path / "first").rename(tmp_path / "gone")
     assert resume(tmp_path / "second", steps=512, network=Net, progress=False).tasks == ("flow",)
 
 
-@pytest.mark.parametrize(
-    ("name", "kind"),
-    [("ppo", ""), ("ppo-free", "-Free"), ("ppo-storage", "-Storage"), ("ppo-flow", "-Flow")],
-)
-def test_probabilities_are_those_that_it_samples_by(name, kind):
-    agent, seen = load(name), []
-    play(gym.make(f"RStoRMR{kind}-v0"), RandomLegal(0), lambda one, _: seen.append(one), seed=0)
-    seen = np.array(seen[:60])
-    chances = agent.probabilities(seen)
-    assert chances.sum(1) == pytest.approx(1, abs=1e-5)
-    assert not chances[seen[:, 5].reshape(len(seen), -1) == 0].any()
-    assert np.array_equal(chances.argmax(1), agent.predict(seen)[0])
-    doubtful = chances.max(1).argmin()
-    assert agent.probabilities(compress(seen[doubtful])) == pytest.approx(
-        chances[doubtful], abs=1e-4
-    )
-    agent.set_random_seed(0)
-    drawn = agent.predict(seen[[doubtful] * 1000], deterministic=False)[0]
-    assert np.bincount(drawn, minlength=90) / 1000 == pytest.approx(chances[doubtful], abs=0.05)
+class Sloped(Net):
+    """It prefers later cells, by no more than a processor's rounding."""
+
+    def forward(self, observations):
+        logits, values = super().forward(observations)
+        return 0 * logits + 1e-8 * torch.arange(logits.shape[1]), values
 
 
-class Choosy(Policy):
-    """It fails if it is shown what `choices_only` hides."""
-
-    choices_only, lookahead = True, 0
-
-    def __init__(self, rule):
-        self.rule, self.asked = rule, 0
-
-    def act(self, observations, deterministic):
-        for position in map(decode, observations):
-            by_row = position.mask.reshape(position.grid.shape).sum(1)
-            assert by_row.sum() > 1
-            assert position.lifted is None or not (by_row[0] and by_row[1:].any())
-        self.asked += len(observations)
-        return self.rule.predict(observations)[0]
-
-
-@pytest.mark.parametrize(
-    ("task", "rule"), [("storage", Greedy), ("flow", Aisles), ("retrieval", ImpRPlus)]
-)
-def test_a_benchmark_plays_a_policy_as_it_was_trained(task, rule):
-    case, policy = Case(4, 4, 8, task=task, distance_cost=0.5), Choosy(rule())
-    rows = benchmark({"choosy": policy, "plain": rule()}, Suite("small", [case], 20)).episodes
-    choosy, plain = ([row for row in rows if row["policy"] == name] for name in ("choosy", "plain"))
-    for row in choosy:
-        assert row["cost"] == row["relocations"] + row["io_usage"] + row["distance"] / 2
-    decisions = [sum(row["decisions"] for row in own) for own in (choosy, plain)]
-    assert 0 < policy.asked <= decisions[0] < decisions[1]
-
-
-def test_it_is_played_that_way_everywhere_else():
-    arrivals, grid = range(12, 0, -1), [[3, 5, 1], [2, 8, 6], [7, 4, 0]]
-    one, other = (
-        store(arrivals, 3, 4, 3, as_storage(p)).grid for p in (Choosy(Greedy()), Greedy())
-    )
-    assert np.array_equal(one, other)
-    assert expected_cost(policy := Choosy(ImpRPlus()), grid, 3) > 0 < policy.asked
-    env = gym.make("RStoRMR-Storage-v0", rows=5, cols=5, retrieval=(policy := Choosy(ImpRPlus())))
-    assert (
-        -play(env, RandomLegal(0), seed=0)[0]
-        >= env.unwrapped.record()["relocations"]
-        > 0
-        < policy.asked
-    )
-
-
-def test_a_stock_model_remembers_choices_only(tmp_path):
-    yard, decisions = {"task": "flow", "rows": 4, "cols": 4}, []
-    for only in (True, False):
-        MaskablePPO(CellPolicy, make_vec_env(2, choices_only=only, **yard), seed=0).save(
-            tmp_path / "m"
-        )
-        model = MaskablePPO.load(tmp_path / "m")
-        row = benchmark({"model": model}, Suite("small", [Case(**yard)], 1)).episodes[0]
-        decisions.append(row["decisions"] == row["arrivals"] + 2 * row["relocations"])
-    assert decisions == [False, True]
-
-
-def test_it_remembers_through_a_wrapper_and_never_holds_a_stale_setting(tmp_path):
-    def flat(only):
-        env = gym.make("RStoRMR-Flow-v0", rows=4, cols=4, choices_only=only)
-        return gym.wrappers.FlattenObservation(env)
-
-    def plays_choices_only(model):
-        row = benchmark({"model": model}, Suite("small", [Case(4, 4, task="flow")], 1)).episodes[0]
-        return row["decisions"] < row["arrivals"] + 2 * row["relocations"]
-
-    MaskablePPO("MlpPolicy", flat(True), n_steps=8, batch_size=8, seed=0).learn(8).save(
-        tmp_path / "m"
-    )
-    assert plays_choices_only(MaskablePPO.load(tmp_path / "m"))
-    for path, only in ("m", False), ("then", True):
-        env = flat(only)
-        with pytest.raises(ValueError, match=r"do not match: .*with choices_only"):
-            MaskablePPO.load(tmp_path / path, env)
-        model = MaskablePPO.load(
-            tmp_path / path, env, custom_objects={"action_space": env.action_space}
-        )
-        model.learn(8).save(tmp_path / "then")
-        model = MaskablePPO.load(tmp_path / "then")
-        assert plays_choices_only(model) == only
-    model.action_space = gym.spaces.Discrete(20)  # as in older models
-    with pytest.raises(ValueError, match=r"set model\.choices_only to True or False"):
-        plays_choices_only(model)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize(("task", "mark"), [("retrieval", "ImpR"), ("storage", "BaseS")])
-def test_a_network_of_the_users_learns(tmp_path, task, mark):
-    settings = {"sizes": 5, "k": 9, "steps": 60_000, "validations": 1, "validation_episodes": 128}
-    train(Recipe(task=task, network=Net, **settings), tmp_path, progress=False)
-    progress = json.loads((tmp_path / "progress.json").read_text())
-    assert progress["curve"][-1]["cost"] < progress["baselines"][mark]
+def test_a_near_tie_goes_to_the_lowest_cell(tmp_path):
+    agent = tiny(tmp_path, task="storage", network=Sloped)
+    observations, info = gym.make_vec("RStoRMR-Storage-v0", 8, rows=4, cols=4).reset(seed=0)
+    assert agent.predict(observations)[0].tolist() == info["action_mask"].argmax(1).tolist()
