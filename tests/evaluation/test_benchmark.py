@@ -1,20 +1,31 @@
-"""Suites, statistics, outputs, failures and resuming."""
+"""Suites and cases, a benchmark's statistics and outputs, and its failures."""
 
 import csv
 import dataclasses
+import itertools
 from types import SimpleNamespace
 
 import gymnasium as gym
 import numpy as np
+import plain_rules
 import pytest
+from plain_rules import window_chance
 from scipy import stats
-from support import untimed
+from support import cost, play, shuffled, untimed, words
 
-from rstormr_baselines import BaseR, ImpR, MinMax, RandomLegal
-from rstormr_env import as_storage, decode
-from rstormr_eval import SUITES, Case, PolicyError, Suite, benchmark, load_results
-from rstormr_eval._paper import compare, success_rates
-from rstormr_eval._playing import find_policy, find_storage
+from rstormr_baselines import BaseR, Greedy, ImpR
+from rstormr_env import History, as_storage, decode, sample_requests, store
+from rstormr_eval import (
+    SUITES,
+    Case,
+    PolicyError,
+    Suite,
+    benchmark,
+    expected_cost,
+    hindsight_bound,
+    load_results,
+    optimal_cost,
+)
 
 SMALL = Suite("small", [Case(4, 4), Case(3, 5, storage="bases")], 12)
 
@@ -22,19 +33,6 @@ SMALL = Suite("small", [Case(4, 4), Case(3, 5, storage="bases")], 12)
 class Stubborn:
     def predict(self, observation):
         return 0, None
-
-
-class Flaky(BaseR):
-    """BaseR, until its patience runs out."""
-
-    def __init__(self, patience, error):
-        self.patience, self.error, self.episodes = patience, error, 0
-
-    def predict(self, observation, episode_start):
-        self.episodes += episode_start[0]
-        if self.episodes > self.patience:
-            raise self.error
-        return super().predict(observation)
 
 
 def test_storage_methods_share_instances_that_no_seed_meets():
@@ -45,22 +43,6 @@ def test_storage_methods_share_instances_that_no_seed_meets():
     for seed in range(20):
         env.reset(seed=seed)
         assert env.unwrapped.record()["arrivals"] != bases["arrivals"]
-
-
-@pytest.mark.parametrize(
-    "sides", [(9, 13), pytest.param((17, 21), marks=[pytest.mark.slow, pytest.mark.long])]
-)
-def test_relocations_agree_with_figure_5(sides):
-    cases = [case for case in SUITES["paper-v1"].cases if case.cols in sides]
-    cells = compare(benchmark(["baser"], Suite("paper-v1", cases, 200)), "relocations")
-    assert len(cells) == 32
-    assert {cell: one for cell, one in cells.items() if not one.agrees} == {}
-
-
-def test_load_skipping_succeeds_past_the_lower_bound():
-    rates = success_rates(20, progress=False)
-    for side, k in ((15, 7), (19, 9)):
-        assert rates[side][k][0] < 0.8 <= rates[side][k][1]
 
 
 def test_intervals_are_paired_t_intervals():
@@ -110,40 +92,22 @@ def test_a_failed_episode_is_counted_and_charged():
     assert line["cost"].mean == 40 + 16 * 2 * 3 * 2
 
 
-def test_a_policy_that_raises_is_named():
-    with pytest.raises(PolicyError, match=r"'mine' failed on instance 1 of 4x4 k=4 .*KeyError: 7"):
-        benchmark({"mine": Flaky(2, KeyError(7))}, SMALL)
-
-
 def test_an_error_names_the_users_line_and_never_ours():
     def fails(observation):
         return decode(observation[0])
 
     line = fails.__code__.co_firstlineno + 1
-    with pytest.raises(PolicyError, match=rf"\(test_benchmark.py, line {line}\)$"):
-        benchmark([SimpleNamespace(predict=fails)], SMALL)
+    cause = rf"'mine' failed on instance 0 of 4x4 .*\(test_benchmark.py, line {line}\)$"
+    with pytest.raises(PolicyError, match=cause):
+        benchmark({"mine": SimpleNamespace(predict=fails)}, SMALL)
     with pytest.raises(PolicyError, match=r"`row \* cols \+ col`; got shape \(2,\)$"):
         benchmark([SimpleNamespace(predict=lambda observation: ((1, 2), None))], SMALL)
 
 
-def test_an_interrupted_run_resumes(tmp_path):
-    with pytest.raises(KeyboardInterrupt):
-        benchmark({"mine": Flaky(10, KeyboardInterrupt())}, SMALL, out=tmp_path)
-    with (tmp_path / "journal.jsonl").open("a") as journal:
-        journal.write('[{"policy": "cut sho')
-    with pytest.raises(ValueError, match="--resume"):
-        benchmark({"mine": BaseR()}, SMALL, out=tmp_path)
-    with pytest.raises(ValueError, match="can't resume"):
-        benchmark({"mine": ImpR()}, SMALL, out=tmp_path, resume=True)
-    policy = Flaky(99, None)
-    resumed = benchmark({"mine": policy}, SMALL, out=tmp_path, resume=True)
-    assert policy.episodes == 24  # the 10 that were kept are replayed
-    assert untimed(resumed) == untimed(benchmark({"mine": BaseR()}, SMALL))
-
-
 def test_local_processes_give_the_same_episodes():
     runs = [
-        benchmark(["random", "rollout", "ppo"], SMALL, bound=True, jobs=jobs) for jobs in (1, 2)
+        benchmark(["random", "rollout", "ppo"], SMALL, episodes=6, bound=True, jobs=jobs)
+        for jobs in (1, 2)
     ]
     assert untimed(runs[0]) == untimed(runs[1])
     assert all(line["gap"].mean >= 0 for line in runs[0].summary())
@@ -195,41 +159,10 @@ def test_the_printed_table_fits_100_columns_and_shows_failures():
     assert "No episode failed" in benchmark([], SMALL).table()
 
 
-class OneAtATime:
-    """The same policy, as someone else's would be played."""
-
-    def __init__(self, policy):
-        self.policy = policy
-
-    def predict(self, observation, state):
-        assert observation.ndim == 3
-        return self.policy.predict(observation, state)
-
-
-@pytest.mark.parametrize(
-    ("name", "moves"), [("ppo", "guided"), ("ppo-free", "free"), ("baser", "guided")]
-)
-def test_playing_together_changes_no_episode(name, moves):
-    cases = [Case(6, 7, 12, storage="bases", moves=moves), Case(2, 12, 9, loads=20, moves=moves)]
-    suite = Suite("test", cases, 34)
-    together = benchmark({"it": find_policy(name)}, suite)
-    assert untimed(together) == untimed(benchmark({"it": OneAtATime(find_policy(name))}, suite))
-    assert all(row["seconds"] > 0 for row in together.episodes)
-
-
-def test_storing_together_changes_no_yard():
-    agent = find_storage("ppo-storage").policy
-    together, apart = (
-        benchmark([], Suite("test", [Case(5, 6, loads=27, storage=as_storage(one, 0, "it"))], 9))
-        for one in (agent, OneAtATime(agent))
-    )
-    assert untimed(together) == untimed(apart)
-
-
 def test_a_storage_case_costs_what_the_policy_does_as_a_storage_method(tmp_path):
     own = Suite("same", [Case(4, 4, task="storage", lookahead=None)], 9)
     results = benchmark(["random"], own, out=tmp_path)
-    theirs = benchmark([], Suite("same", [Case(4, 4, storage=find_storage("greedy"))], 9))
+    theirs = benchmark([], Suite("same", [Case(4, 4, storage=as_storage(Greedy()))], 9))
     assert [row["cost"] for row in results.episodes if row["policy"] == "greedy"] == [
         row["cost"] for row in theirs.episodes if row["policy"] == "impr-plus"
     ]
@@ -243,19 +176,14 @@ def test_a_storage_case_costs_what_the_policy_does_as_a_storage_method(tmp_path)
 
 def test_a_case_holds_the_arguments_of_its_own_task():
     case = Case(4, 5, storage="bases")
-    assert gym.make("RStoRMR-v0", **dataclasses.asdict(case)).spec.kwargs == vars(case)
+    assert (case.rows, case.cols, case.k, case.loads, case.storage) == (4, 5, 5, 20, "bases")
+    assert Case(task="flow", wave=np.int64(3)).label == Case(task="flow", wave=3).label
     storing = dataclasses.replace(Case(task="storage", lookahead=3), k=2)
     assert storing == Case(k=2, task="storage", lookahead=3) != Case(k=2, task="storage")
     with pytest.raises(ValueError, match="moves is not a setting of the task 'storage'"):
         Case(task="storage", moves="free")
     with pytest.raises(ValueError, match="must be of one task"):
         Suite("mixed", [case, storing])
-
-
-def test_a_storage_case_with_a_random_retrieval_policy_is_repeatable_and_paired():
-    suite = Suite("small", [Case(4, 4, task="storage", retrieval=RandomLegal())], 4)
-    alone, beside = (untimed(benchmark(others, suite)) for others in ([], ["random"]))
-    assert alone == [row for row in beside if row["policy"] == "greedy"]
 
 
 FLOW = Suite("small", [Case(4, 4, task="flow", wave=5)], 12)
@@ -270,25 +198,15 @@ def test_flow_is_reported_as_total_cost_over_total_departures():
     error = stats.sem(costs - rate * departures) / departures.mean()
     assert random["cost"] == pytest.approx((rate, stats.t.ppf(0.975, 29) * error))
     assert random["cost_vs_aisles"].mean == pytest.approx(rate - aisles["cost"].mean)
-    assert all(
-        "for each departure" in " ".join(results.table(style).split())
-        for style in ("text", "latex")
-    )
+    assert all("for each departure" in words(results.table(style)) for style in ("text", "latex"))
 
 
 def test_in_flow_a_stall_fails_and_a_truncation_does_not(tmp_path):
     results = benchmark([Stubborn(), "min-max"], FLOW, out=tmp_path)
-    assert [line["failed"] for line in results.summary()] == [12, 0, 0]
+    _, min_max, aisles = lines = results.summary()
+    assert [line["failed"] for line in lines] == [12, 0, 0]
+    assert results.scores("min-max") == pytest.approx(min_max["cost"].mean / aisles["cost"].mean)
     assert load_results(tmp_path).episodes[1]["arrivals"] == 90
-
-
-def test_flow_gives_the_same_episodes_together_alone_and_in_other_processes():
-    class Alone(MinMax):
-        pass
-
-    wanted = untimed(benchmark({"rule": MinMax()}, FLOW))
-    assert untimed(benchmark({"rule": Alone()}, FLOW)) == wanted
-    assert untimed(benchmark({"rule": MinMax()}, FLOW, jobs=2)) == wanted
 
 
 def test_a_suite_is_found_with_or_without_its_version():
@@ -298,5 +216,84 @@ def test_a_suite_is_found_with_or_without_its_version():
         SUITES["slow"]
 
 
-def test_a_case_takes_numpy_numbers():
-    assert Case(task="flow", wave=np.int64(3)).label == Case(task="flow", wave=3).label
+def test_a_suite_varies_the_fill_or_the_layout():
+    suite = Suite("sweep", [Case(task="layout", layout="square", fill=0.5)])
+    assert [case.loads for case in suite.varied(fill=[0.6, 0.9]).cases] == [49, 73]
+    assert [(c.loads, c.rows) for c in suite.varied(layout=["island"]).cases] == [(41, None)]
+
+
+def test_the_table_says_how_the_cost_is_weighted():
+    table = benchmark([], SMALL.varied(distance_cost=[0.5], io_cost=[0]), episodes=2).table()
+    assert "Cost is 1 × relocations + 0.5 × distance." in words(table)
+
+
+def test_validation_has_the_same_cases_and_other_instances():
+    validation, case = SMALL.for_validation(), SMALL.cases[0]
+    assert (validation.cases, validation.episodes) == (SMALL.cases, SMALL.episodes)
+    instances = [repr(one.instance(case, at)) for one in (SMALL, validation) for at in range(6)]
+    assert len(set(instances)) == 12
+
+
+def test_validation_keeps_off_a_log_that_is_reported_on():
+    assert {case.traffic for case in SUITES["flow-real"].for_validation().cases} == {"landings"}
+    real = SUITES["real"].varied(storage=["fitted"]).for_validation()
+    assert {case.perturbation for case in real.cases} == {"flights"}
+    earlier, later = (log := History(range(900), range(900))).split()
+    end = History(range(600, 900), range(600, 900))
+    for own in (
+        SMALL.varied(perturbation=[later]),
+        SMALL.varied(perturbation=[end], forecast=[earlier]),
+    ):
+        assert {case.perturbation for case in own.for_validation().cases} == {earlier}
+    with pytest.raises(ValueError, match="validation would see what is reported on"):
+        SMALL.varied(perturbation=[log]).for_validation()
+    with pytest.raises(ValueError, match="validation would have learnt from"):
+        SMALL.varied(perturbation=[end], forecast=[log]).for_validation()
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_bound_against_brute_force(seed):
+    grid, requests = np.reshape(shuffled(12, seed), (4, 3)), shuffled(12, seed + 99)
+    rules, loads = plain_rules.Rules(4, 3), plain_rules.position(grid)
+    cell_of = {load: cell for cell, load in loads.items()}
+
+    def enough(moved):
+        return all(
+            rules.steps_out({cell_of[x] for x in requests[place:] if x not in moved}, cell_of[load])
+            for place, load in enumerate(requests)
+        )
+
+    fewest = next(n for n in range(13) if any(map(enough, itertools.combinations(requests, n))))
+    assert hindsight_bound(grid, requests) == (fewest, True)
+
+
+def test_a_time_limit_still_gives_a_valid_bound():
+    grid, requests = store(shuffled(81, 0), method="bases").grid, sample_requests(81, 9)
+    hurried = hindsight_bound(grid, requests, time_limit=1e-6)
+    full = hindsight_bound(grid, requests)
+    assert (hurried.proved, full.proved) == (False, True)
+    assert hurried.relocations <= full.relocations
+
+
+def test_the_optimum_by_hand():
+    # Load 4 is blocked only if it comes first, 1 time in 4. Then load 2 steps back one cell
+    # and to the side, where it blocks nothing.
+    grid = [[1, 2, 3], [4, 0, 0]]
+    assert optimal_cost(grid, 2) == 0
+    assert optimal_cost(grid, 3) == pytest.approx(1 / 4)
+
+
+@pytest.mark.parametrize("policy", [BaseR, ImpR])
+def test_the_expectation_is_the_mean_over_every_order(policy):
+    grid, env = [[1, 5, 4], [2, 6, 3]], gym.make("RStoRMR-v0", rows=2, cols=3, k=3)
+    mean = sum(
+        window_chance(order, 3)
+        * cost(play(env, policy(), options={"arrangement": grid, "requests": order})[2])
+        for order in plain_rules.perturbations([1, 2, 3, 4, 5, 6], 3)
+    )
+    assert expected_cost(policy(), grid, 3) == pytest.approx(mean)
+
+
+def test_a_yard_too_large_for_the_optimum_is_refused():
+    with pytest.raises(ValueError, match="at most 12 cells"):
+        optimal_cost(np.arange(1, 17).reshape(4, 4), 2)

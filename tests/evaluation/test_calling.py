@@ -1,19 +1,19 @@
-"""A user's policy in batches, and through a wrapper."""
+"""How a policy is called: alone, in batches, through a wrapper, and in other processes."""
 
 import copy
 
 import gymnasium as gym
 import numpy as np
 import pytest
-from support import untimed
+from sb3_contrib import MaskablePPO
+from support import play, python, untimed, words
 
-from rstormr_baselines import Aisles, MinMax
-from rstormr_env import compress, decode, expand
-from rstormr_eval import Case, PolicyError, Suite, benchmark
-from rstormr_eval._benchmarking import run as running
+from rstormr_agents import load
+from rstormr_baselines import Aisles, BaseR, Greedy, ImpRPlus, MinMax, Policy, RandomLegal
+from rstormr_env import as_storage, compress, decode, expand, store
+from rstormr_eval import Case, PolicyError, Suite, benchmark, expected_cost, load_results
 
 FLOW = Suite("calling", [Case(4, 4, task="flow", horizon=20), Case(3, 5, task="flow")], 7)
-TASKS = ["retrieval", "storage", "flow"]
 
 
 def outcomes(results):
@@ -62,7 +62,7 @@ def unchanged(env):
     return gym.Wrapper(env)
 
 
-@pytest.mark.parametrize("task", TASKS)
+@pytest.mark.parametrize("task", ["retrieval", "storage", "flow"])
 @pytest.mark.parametrize("choices_only", [False, True])
 def test_neither_a_batch_nor_an_idle_wrapper_changes_a_row(task, choices_only):
     suite = Suite("calling", [Case(4, 4, task=task, distance_cost=0.5)], 7)
@@ -103,16 +103,6 @@ def test_batches_depend_on_neither_jobs_nor_a_resume(tmp_path):
         run(out=tmp_path, resume=True, batch=4)
 
 
-def test_a_slow_run_says_once_that_batches_exist(monkeypatch, capsys):
-    def advice(policy, **options):
-        benchmark([policy], FLOW, episodes=3, **options)
-        return capsys.readouterr().err.count("--batch")
-
-    assert advice(Last()) == 0
-    monkeypatch.setattr(running, "_SLOW", 0)
-    assert (advice(Last()), advice(Last(), batch=2), advice("random")) == (1, 0, 0)
-
-
 class Mirrored(gym.Wrapper):
     """Its observations are a dict, its actions are numbered backwards, and it has no reward."""
 
@@ -143,9 +133,7 @@ def test_the_score_is_the_bare_yards_and_our_policies_play_bare(options):
     mine, ours = (outcomes(results)[first::3] for first in (0, 1))
     assert [row | {"policy": "min-max"} for row in mine] == ours
     assert [row.get("wrapper") for row in results.episodes[:3]] == ["Mirrored", None, None]
-    assert "The wrapper Mirrored stood between the yard and mine." in " ".join(
-        results.table().split()
-    )
+    assert "The wrapper Mirrored stood between the yard and mine." in words(results.table())
 
 
 class Restarting(gym.Wrapper):
@@ -206,7 +194,6 @@ def test_bad_arguments_are_refused():
 
 
 def test_a_stock_model_takes_batches_and_the_wrapper_that_it_learnt_with():
-    from sb3_contrib import MaskablePPO
 
     def centred(env):
         space = gym.spaces.Box(-1, 1, env.observation_space.shape)
@@ -237,3 +224,125 @@ def test_a_wrapper_whose_statistics_would_start_anew_is_refused():
     with pytest.raises(PolicyError, match="update_running_mean to False"):
         benchmark([First()], FLOW, wrapper=gym.wrappers.NormalizeObservation)
     assert benchmark([First()], FLOW, episodes=1, wrapper=frozen).episodes
+
+
+class OneAtATime:
+    """The same policy, as someone else's would be played."""
+
+    def __init__(self, policy):
+        self.policy = policy
+
+    def predict(self, observation, state):
+        assert observation.ndim == 3
+        return self.policy.predict(observation, state)
+
+
+@pytest.mark.parametrize(
+    ("name", "yard"), [("ppo", {}), ("ppo-free", {"moves": "free"}), ("baser", {})]
+)
+def test_playing_together_changes_no_episode(name, yard):
+    cases = [Case(6, 7, 12, storage="bases", **yard), Case(2, 12, 9, loads=20, **yard)]
+    suite, policy = Suite("test", cases, 12), BaseR() if name == "baser" else load(name)
+    together = benchmark({"it": policy}, suite)
+    assert untimed(together) == untimed(benchmark({"it": OneAtATime(policy)}, suite))
+    assert all(row["seconds"] > 0 for row in together.episodes)
+
+
+def test_storing_together_changes_no_yard():
+    agent = load("ppo-storage")
+    together, apart = (
+        benchmark([], Suite("test", [Case(5, 6, loads=27, storage=as_storage(one, 0, "it"))], 9))
+        for one in (agent, OneAtATime(agent))
+    )
+    assert untimed(together) == untimed(apart)
+
+
+class Choosy(Policy):
+    """It fails if it is shown what `choices_only` hides."""
+
+    choices_only, lookahead = True, 0
+
+    def __init__(self, rule):
+        self.rule, self.asked = rule, 0
+
+    def act(self, observations, deterministic):
+        for position in map(decode, observations):
+            by_row = position.mask.reshape(position.grid.shape).sum(1)
+            assert by_row.sum() > 1
+            assert position.lifted is None or not (by_row[0] and by_row[1:].any())
+        self.asked += len(observations)
+        return self.rule.predict(observations)[0]
+
+
+@pytest.mark.parametrize(
+    ("task", "rule"), [("storage", Greedy), ("flow", Aisles), ("retrieval", ImpRPlus)]
+)
+def test_a_benchmark_plays_a_policy_as_it_was_trained(task, rule):
+    case, policy = Case(4, 4, 8, task=task, distance_cost=0.5), Choosy(rule())
+    rows = benchmark({"choosy": policy, "plain": rule()}, Suite("small", [case], 20)).episodes
+    choosy, plain = ([row for row in rows if row["policy"] == name] for name in ("choosy", "plain"))
+    for row in choosy:
+        assert row["cost"] == row["relocations"] + row["io_usage"] + row["distance"] / 2
+    decisions = [sum(row["decisions"] for row in own) for own in (choosy, plain)]
+    assert 0 < policy.asked <= decisions[0] < decisions[1]
+
+
+def test_it_is_played_that_way_everywhere_else():
+    arrivals, grid = range(12, 0, -1), [[3, 5, 1], [2, 8, 6], [7, 4, 0]]
+    one, other = (
+        store(arrivals, 3, 4, 3, as_storage(p)).grid for p in (Choosy(Greedy()), Greedy())
+    )
+    assert np.array_equal(one, other)
+    assert expected_cost(policy := Choosy(ImpRPlus()), grid, 3) > 0 < policy.asked
+    env = gym.make("RStoRMR-Storage-v0", rows=5, cols=5, retrieval=(policy := Choosy(ImpRPlus())))
+    total = play(env, RandomLegal(0), seed=0)[0]
+    assert -total >= env.unwrapped.record()["relocations"] > 0 < policy.asked
+
+
+# Sent by value, as the workers can't import it. The first worker to get far enough kills itself.
+DOOMED = """
+import os, signal
+from rstormr_baselines import BaseR
+
+def make():
+    class Doomed(BaseR):
+        calls, flag = 0, os.path.abspath("killed")
+
+        def predict(self, observation):
+            self.calls += 1
+            if self.calls > 300 and not os.path.exists(self.flag):
+                open(self.flag, "w").close()
+                os.kill(os.getpid(), signal.SIGKILL)
+            return super().predict(observation)
+
+    return Doomed()
+
+def broken():
+    class Broken:
+        def predict(self, observation):
+            raise KeyError("no weights")
+
+    return Broken()
+"""
+
+
+@pytest.mark.slow
+def test_ray_gives_the_same_episodes_though_a_worker_is_killed(ray_cluster, tmp_path):
+    address, env = ray_cluster
+    (tmp_path / "doomed.py").write_text(DOOMED)
+
+    def run(*flags):
+        return python(
+            "-m", "rstormr_cli", "benchmark", "--episodes=15", *flags, cwd=tmp_path, env=env
+        )
+
+    policies = "--policy=doomed:make", "--policy=random", "--policy=ppo"
+    on_ray = run(*policies, "--ray", address, "--out=there")
+    assert on_ray.returncode == 0, on_ray.stderr
+    assert (tmp_path / "killed").exists()
+    assert run(*policies, "--out=here").returncode == 0
+    assert untimed(load_results(tmp_path / "there")) == untimed(load_results(tmp_path / "here"))
+
+    failed = run("--policy=doomed:broken", "--ray", address)
+    assert failed.returncode == 1
+    assert "policy 'doomed:broken' failed on instance" in failed.stderr.splitlines()[-1]

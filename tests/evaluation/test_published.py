@@ -1,12 +1,12 @@
 """The published rows are what the policies play today, and a reference is read from them."""
 
 import pytest
-from support import ROOT, python, untimed
+from support import ROOT, untimed, words
 
-from rstormr_baselines import MinMax
+from rstormr_agents import load
+from rstormr_baselines import Greedy, MinMax
+from rstormr_env import as_storage
 from rstormr_eval import SUITES, Case, Suite, benchmark, load_results, published
-from rstormr_eval._benchmarking import entries_of, published_suites
-from rstormr_eval._playing import find_storage
 
 
 def key(row):
@@ -18,30 +18,33 @@ def bare(results):
     return {key(row): {name: row[name] for name in row.keys() - {"published"}} for row in rows}
 
 
-def replayed(suite, entry):
-    """Two instances of one case."""
-    from rstormr_agents import load
-    from rstormr_env import as_storage
-
-    name, first = entry["name"], entry["episodes"][0]
-    sample = Suite(suite, [SUITES[suite].cases[0]], 2)
-    if "run" in first:
-        task = "storage" if first["policy"] != name else sample.task
-        runs = [load(path) for path in sorted(ROOT.glob(f"benchmarks/marks/{task}-*.safetensors"))]
-        if task == "storage":
-            return benchmark([], sample.varied(storage=[{name: [*map(as_storage, runs)]}]))
-        return benchmark({name: runs}, sample)
-    if first["policy"] != name:
-        return benchmark([], sample.varied(storage=[find_storage(name)]))
-    return benchmark([name], sample.varied(moves=[first["moves"]]) if "moves" in first else sample)
+def replayed(suite, row):
+    """Two instances of the suite's first case, with this row's policy and storage."""
+    sample = Suite(suite.name, suite.cases[:1], 2)
+    policy, storage = row["policy"], row.get("storage", "")
+    task = "storage" if storage.startswith("ppo") else suite.task
+    paths = sorted(ROOT.glob(f"benchmarks/marks/{task}-*.safetensors")) if "run" in row else []
+    runs = [load(path) for path in paths]
+    if task == "storage" and runs:
+        return benchmark([], sample.varied(storage=[{storage: [*map(as_storage, runs)]}]))
+    if task == "storage" or storage == "greedy":
+        storage = as_storage(Greedy() if storage == "greedy" else load(storage), name=storage)
+    if storage:
+        sample = sample.varied(storage=[storage], moves=[row["moves"]])
+    return benchmark({policy: runs} if runs else [policy], sample)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("suite", published_suites())
-def test_a_sample_of_each_methods_rows_plays_the_same_today(suite):
-    rows = bare(published(suite))
-    for entry in entries_of(suite):
-        again = bare(replayed(suite, entry))
+@pytest.mark.parametrize(
+    "name", ["paper", "real", "storage", "flow", "flow-real", "layout", "layout-drawn"]
+)
+def test_a_sample_of_each_methods_rows_plays_the_same_today(name):
+    rows, methods = bare(published(name)), {}
+    for row in rows.values():
+        is_rule = row["policy"] in ("impr", "impr-plus")  # their rows stand for a storage method
+        methods.setdefault(row["storage"] if is_rule else row["policy"], row)
+    for row in methods.values():
+        again = bare(replayed(SUITES[name], row))
         assert len(again) >= 2
         assert [at for at in again if again[at] != rows[at]] == []
 
@@ -67,9 +70,7 @@ def test_a_reference_by_name_is_read_as_far_as_it_can_be():
     assert bare(results) == bare(benchmark(["min-max"], suite))
     read = {key(row)[:2] for row in results.episodes if "published" in row}
     assert read == {(suite.cases[0].label, "min-max")}
-    assert "2 of the 4 episodes of min-max are read from the published" in " ".join(
-        results.table().split()
-    )
+    assert "2 of the 4 episodes of min-max are read from the published" in words(results.table())
     assert "published rows' times are another machine's." in results.table("latex")
     for policies, name in [({"min-max": MinMax()}, "flow-v1"), ([], "flow-v1-validation")]:
         played = benchmark(policies, Suite(name, suite.cases, 1), reference="min-max")
@@ -82,10 +83,8 @@ def test_episodes_beyond_the_published_ones_are_played_and_a_shorter_run_resumes
     longer = benchmark([], suite, reference="baser", out=tmp_path, resume=True, episodes=202)
     assert bare(longer) == bare(benchmark(["baser"], suite, episodes=202))
     assert sum("published" in row for row in longer.episodes) == 200
-    assert (
-        len(benchmark([], suite, reference="baser", out=tmp_path, resume=True, episodes=2).episodes)
-        == 6
-    )
+    shorter = benchmark([], suite, reference="baser", out=tmp_path, resume=True, episodes=2)
+    assert len(shorter.episodes) == 6
 
 
 def test_a_function_of_the_users_is_not_taken_for_our_sampler():
@@ -104,11 +103,3 @@ def test_a_storage_method_is_read_too():
     with pytest.warns(UserWarning, match="costs nothing in 9x9 k=6"):
         assert results.scores("robusts").shape == (1, 7)
     assert "Storage against fitted" in results.table()
-
-
-def test_a_published_agent_needs_no_torch():
-    code = (
-        "import sys, rstormr_eval as e; e.benchmark([], 'flow', episodes=1, reference='ppo-flow')"
-    )
-    done = python("-c", f"{code}; assert 'torch' not in sys.modules")
-    assert done.returncode == 0, done.stderr

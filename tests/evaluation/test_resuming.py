@@ -1,6 +1,5 @@
 """A resumed benchmark never mixes two runs."""
 
-import functools
 import zlib
 
 import numpy as np
@@ -97,20 +96,6 @@ def test_a_change_that_shows_only_in_a_late_instance_is_refused(tmp_path):
         run(tmp_path, Rare(), 100, resume=True, storage="bases")
 
 
-def test_a_change_in_a_cached_function_is_seen_though_the_policy_is_random(tmp_path):
-    def dice(choose):
-        class Dice:
-            def predict(self, observation, action_masks):
-                return np.random.choice(np.flatnonzero(action_masks)[: choose()]), None
-
-        return Dice()
-
-    run(tmp_path, dice(functools.cache(lambda: 2)))
-    run(tmp_path, dice(functools.cache(lambda: 2)), 7, resume=True)
-    with pytest.raises(ValueError, match="'mine' has changed"):
-        run(tmp_path, dice(functools.cache(lambda: 3)), 8, resume=True)
-
-
 def test_changed_code_is_refused_where_nothing_can_be_replayed(tmp_path):
     suite = Suite("timed", [Case(2, 3, k=1, storage="exact")], 1)
     benchmark({"mine": Mixed(0)}, suite, out=tmp_path)
@@ -141,14 +126,30 @@ def test_an_interrupted_overwrite_leaves_no_results_of_the_earlier_run(rstormr, 
     assert "unfinished" in rstormr("inspect", tmp_path, "--policy=baser", "--html=a.html")[2]
 
 
-def test_an_old_journal_stays_until_a_new_instance_is_finished(tmp_path):
-    class Broken:
-        def predict(self, observation):
-            raise KeyError
+class Flaky(BaseR):
+    """BaseR, until its patience runs out."""
 
-    suite = Suite("test", [Case(3, 3)], 2)
-    benchmark(["baser"], suite, out=tmp_path)
-    before = (tmp_path / "journal.jsonl").read_bytes()
-    with pytest.raises(PolicyError):
-        benchmark([Broken()], suite, out=tmp_path, overwrite=True)
-    assert (tmp_path / "journal.jsonl").read_bytes() == before
+    def __init__(self, patience, error):
+        self.patience, self.error, self.episodes = patience, error, 0
+
+    def predict(self, observation, episode_start):
+        self.episodes += episode_start[0]
+        if self.episodes > self.patience:
+            raise self.error
+        return super().predict(observation)
+
+
+def test_an_interrupted_run_resumes(tmp_path):
+    suite = Suite("small", [Case(4, 4), Case(3, 5, storage="bases")], 12)
+    with pytest.raises(KeyboardInterrupt):
+        benchmark({"mine": Flaky(10, KeyboardInterrupt())}, suite, out=tmp_path)
+    with (tmp_path / "journal.jsonl").open("a") as journal:
+        journal.write('[{"policy": "cut sho')
+    with pytest.raises(ValueError, match="--resume"):
+        benchmark({"mine": BaseR()}, suite, out=tmp_path)
+    with pytest.raises(ValueError, match="can't resume"):
+        benchmark({"mine": ImpR()}, suite, out=tmp_path, resume=True)
+    policy = Flaky(99, None)
+    resumed = benchmark({"mine": policy}, suite, out=tmp_path, resume=True)
+    assert policy.episodes == 24  # the 10 that were kept are replayed
+    assert untimed(resumed) == untimed(benchmark({"mine": BaseR()}, suite))

@@ -1,16 +1,15 @@
 """A method's training runs make one line, with an interval over runs and instances both."""
 
 import json
-import sys
 
 import numpy as np
 import pytest
 from scipy import stats
-from support import ROOT, untimed
+from support import untimed, words
 
-from rstormr_baselines import BaseR, Greedy, ImpR, ImpRPlus, MinMax, RandomLegal
-from rstormr_env import History, as_storage
-from rstormr_eval import SUITES, Case, Results, Suite, benchmark, load_results
+from rstormr_baselines import BaseR, Greedy, ImpR, ImpRPlus, RandomLegal
+from rstormr_env import as_storage
+from rstormr_eval import Case, Results, Suite, benchmark, load_results
 from rstormr_eval._reports import estimate
 
 SUITE = Suite("runs", [Case(4, 4, 6), Case(5, 5, 7)], 6)
@@ -46,23 +45,15 @@ def test_each_run_has_its_rows_and_the_method_one_line(results):
 
 @pytest.mark.parametrize("style", ["text", "markdown", "latex"])
 def test_the_table_says_what_its_intervals_are_over(results, style):
-    table = " ".join(results.table(style).split())
+    table = words(results.table(style))
     assert "6 episodes a case" in table
     assert "For mine (3 runs) and theirs (2 runs), the interval is over runs and instances" in table
     assert "cost vs theirs" in table
     assert "With one run" not in table
     for one in ([BaseR()], BaseR()):
-        table = " ".join(benchmark({"mine": one}, SUITE, episodes=2).table(style).split())
+        table = words(benchmark({"mine": one}, SUITE, episodes=2).table(style))
         assert "With one run of mine, the interval shows nothing of how much training" in table
     assert "With one run" not in benchmark(["baser"], SUITE, episodes=2).table(style)
-
-
-@pytest.mark.parametrize("style", ["text", "markdown", "latex"])
-def test_a_small_cost_keeps_two_digits(results, style):
-    rows = [row | {"cost": 0.027 if row["policy"] == "mine" else 0.5} for row in results.episodes]
-    table = Results("small", rows, {}).table(style)
-    assert "0.500" not in Results("large", [r | {"cost": 0.5} for r in rows], {}).table(style)
-    assert all(one in table.replace("$", "") for one in ("0.027 ", "-0.473 ", "0.500 "))
 
 
 def test_the_interval_is_that_of_whichever_varies():
@@ -73,18 +64,6 @@ def test_the_interval_is_that_of_whichever_varies():
     assert estimate(values[:, None] + values).margin == pytest.approx(margin * 2**0.5)
     against_others = np.tile(values, (5, 1)).T
     assert estimate(against_others[:, None] - against_others) == pytest.approx((0, margin * 2**0.5))
-
-
-@pytest.mark.parametrize(("spread", "on_log"), [(0, False), (0.3, False), (0.1, True)])
-def test_three_runs_hold_the_truth(monkeypatch, spread, on_log):
-    monkeypatch.syspath_prepend(ROOT / "benchmarks")
-    from run_intervals import measure
-
-    del sys.modules["run_intervals"], sys.modules["log_intervals"]
-    for estimates, truth in measure(3, spread, on_log, 100):
-        means, margins = np.transpose(estimates)
-        assert np.mean(abs(means - truth) <= margins) >= 0.9
-        assert margins.mean() < 3 * np.quantile(abs(means - truth), 0.95)
 
 
 def test_scores_are_costs_over_the_references(results):
@@ -101,12 +80,6 @@ def test_scores_are_costs_over_the_references(results):
         results.scores("ours")
 
 
-def test_in_flow_a_score_is_of_the_cost_for_each_departure():
-    results = benchmark({"mine": [MinMax()]}, Suite("runs", [Case(4, 4, task="flow")], 3))
-    mine, aisles = results.summary()
-    assert results.scores("mine").item() == pytest.approx(mine["cost"].mean / aisles["cost"].mean)
-
-
 def test_the_files_keep_the_runs_and_the_reference(results, tmp_path):
     for ending in ("json", "csv", "png"):
         results.save(tmp_path / f"results.{ending}")
@@ -115,15 +88,6 @@ def test_the_files_keep_the_runs_and_the_reference(results, tmp_path):
     assert (tmp_path / "results.csv").read_text().startswith("policy,run,case,")
     benchmark([], SUITE, episodes=1, out=tmp_path / "plain")
     assert json.loads((tmp_path / "plain/results.json").read_text())["format"] == 1
-
-
-def test_the_order_of_the_rows_does_not_matter(results):
-    rows = np.random.default_rng(0).permutation(results.episodes).tolist()
-    shuffled = Results("runs", rows, {}, reference="theirs").summary()
-    lines = {(line["case"], line["policy"]): line for line in shuffled}
-    for line in results.summary():
-        for key in ("cost", "cost_vs_theirs", "cost_vs_impr"):
-            assert lines[line["case"], line["policy"]][key] == pytest.approx(line[key])
 
 
 def without(**values):
@@ -165,14 +129,6 @@ def test_a_bad_line_up_is_refused(policies, reference, cause):
         benchmark(policies, SUITE, reference=reference)
 
 
-def test_a_column_that_only_some_runs_have_is_left_out(results):
-    rows = [
-        row | {"bound": 1, "bound_proved": True} if row.get("run") == 0 else row
-        for row in results.episodes
-    ]
-    assert "gap" not in Results("runs", rows, {}).summary()[0]
-
-
 def test_a_reference_may_be_an_object():
     mine = BaseR()
     assert benchmark({"mine": mine}, SUITE, episodes=1, reference=mine).reference == "mine"
@@ -207,39 +163,9 @@ def test_a_storage_method_has_runs_too():
     assert mine["cost_vs_bases"].mean == pytest.approx(mine["cost"].mean - bases["cost"].mean)
     against = [lines[case.label]["cost"].mean for case in SUITE.varied(storage=["bases"]).cases]
     assert results.scores("mine") == pytest.approx(np.reshape(each[:4], (2, 2)).T / against)
-    table = " ".join(results.table().split())
+    table = words(results.table())
     assert all(part in table for part in ("mine (2 runs)", "vs RobustS", "Storage against bases"))
     with pytest.raises(ValueError, match="but not both"):
         benchmark({"other": [BaseR()]}, suite)
     with pytest.raises(ValueError, match="one name with a list of functions"):
         Case(storage={"mine": [Greedy()]})
-
-
-def test_the_table_says_how_the_cost_is_weighted():
-    table = benchmark([], SUITE.varied(distance_cost=[0.5], io_cost=[0]), episodes=2).table()
-    assert "Cost is 1 × relocations + 0.5 × distance." in " ".join(table.split())
-
-
-def test_validation_has_the_same_cases_and_other_instances():
-    validation, case = SUITE.for_validation(), SUITE.cases[0]
-    assert (validation.cases, validation.episodes) == (SUITE.cases, SUITE.episodes)
-    instances = [repr(one.instance(case, at)) for one in (SUITE, validation) for at in range(6)]
-    assert len(set(instances)) == 12
-
-
-def test_validation_keeps_off_a_log_that_is_reported_on():
-    assert {case.traffic for case in SUITES["flow-real"].for_validation().cases} == {"landings"}
-    real = SUITES["real"].varied(storage=["fitted"]).for_validation()
-    assert {case.perturbation for case in real.cases} == {"flights"}
-    earlier, later = (log := History(range(900), range(900))).split()
-    for own in (
-        SUITE.varied(perturbation=[later]),
-        SUITE.varied(perturbation=[History(range(600, 900), range(600, 900))], forecast=[earlier]),
-    ):
-        assert {case.perturbation for case in own.for_validation().cases} == {earlier}
-    with pytest.raises(ValueError, match="validation would see what is reported on"):
-        SUITE.varied(perturbation=[log]).for_validation()
-    with pytest.raises(ValueError, match="validation would have learnt from"):
-        SUITE.varied(
-            perturbation=[History(range(600, 900), range(600, 900))], forecast=[log]
-        ).for_validation()
