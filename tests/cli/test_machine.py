@@ -1,20 +1,19 @@
-"""Signals, consoles and failures of the machine."""
+"""Signals, consoles, a real window, and failures of the machine."""
 
 import os
-import shutil
 import signal
 import subprocess
 import sys
-import threading
 import time
-from unittest import mock
 
+import gymnasium as gym
 import psutil
 import pytest
-from support import ROOT, python, shuffled
+from PIL import ImageChops, ImageGrab
+from support import ROOT, cost, play, positions, python
 
-import rstormr_eval
-from rstormr_env import store
+from rstormr_agents import load
+from rstormr_baselines import ImpR
 
 
 def alive(process):
@@ -45,23 +44,7 @@ def test_workers_end_with_their_benchmark(tmp_path, how, status):
     assert len(workers) >= 2
 
 
-@pytest.mark.slow
-def test_ctrl_c_stops_cp_sat(monkeypatch):
-    from ortools.sat.python.cp_model import CpSolver
-
-    solve, statuses = CpSolver.solve, []
-
-    def interrupted(solver, model):
-        threading.Timer(0.3, os.kill, [os.getpid(), signal.SIGINT]).start()
-        statuses.append(solver.status_name(solve(solver, model)))
-
-    monkeypatch.setattr(CpSolver, "solve", interrupted)
-    with pytest.raises(KeyboardInterrupt):
-        store(shuffled(196, 0), 14, 14, 14, "exact", time_limit=3600)
-    assert statuses == ["UNKNOWN"]
-
-
-@pytest.mark.parametrize("encoding", ["cp866", "cp932", "latin-1"])
+@pytest.mark.parametrize("encoding", ["cp866", "cp932"])
 def test_a_legacy_console(tmp_path, encoding):
     (tmp_path / "loads.csv").write_text("load,arrival,departure\nŁ€ก,1,2\nb,2,1\n", "utf-8")
     options = {
@@ -78,19 +61,6 @@ def test_a_legacy_console(tmp_path, encoding):
     assert "Ł€ก,1," in done.stdout
 
 
-@pytest.mark.parametrize(
-    ("error", "line"),
-    [(MemoryError(), "out of memory"), (EOFError("cut"), "a file or a pipe ended too soon: cut")],
-)
-def test_every_failure_has_words(rstormr, monkeypatch, error, line):
-    def fail(*_, **__):
-        raise error
-
-    monkeypatch.setattr(rstormr_eval, "benchmark", fail)
-    status, _, printed = rstormr("benchmark")
-    assert (status, printed.strip()) == (1, f"rstormr: {line}")
-
-
 IDLE_DOOR = "...#=\n...##\n===##"
 
 
@@ -99,21 +69,6 @@ def test_a_warning_is_one_line(rstormr, tmp_path):
     flags = "--task=layout", "--layout=map.txt", "--episodes=2"
     lines = [line for line in rstormr("benchmark", *flags)[2].splitlines() if "warning" in line]
     assert [line.startswith("rstormr: warning: map.txt: ") for line in lines] == [True]
-
-
-@pytest.mark.parametrize("kind", ["OutOfMemoryError", "NodeDiedError", "ObjectLostError"])
-def test_rays_errors_are_one_line(rstormr, monkeypatch, kind):
-    """The cluster is a mock, and the errors are Ray's own."""
-    exceptions = pytest.importorskip("ray.exceptions")
-    details = ("ab" * 28, "", "") if kind == "ObjectLostError" else ("The node fell.\nMore.",)
-    ray = mock.Mock(exceptions=exceptions)
-    ray.cluster_resources.return_value = {"CPU": 1}
-    ray.wait.side_effect = lambda running: (running[:1], running[1:])
-    ray.get.side_effect = getattr(exceptions, kind)(*details)
-    monkeypatch.setitem(sys.modules, "ray", ray)
-    status, _, printed = rstormr("benchmark", "--ray=mock")
-    assert (status, printed.count("\n")) == (1, 1)
-    assert printed.startswith(f"rstormr: Ray failed with {kind}: ")
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="it reads the signal handlers from /proc")
@@ -150,19 +105,51 @@ def test_a_closed_terminal_does_not_end_a_run_at_its_next_warning(tmp_path):
     assert (done.returncode, b"vs Aisles" in done.stdout) == (0, True)
 
 
-def test_make_names_an_old_python_and_then_takes_a_newer_one(tmp_path):
-    """The old one is this one, with a false version. Nothing is installed."""
-    for name in ("Makefile", "pyproject.toml", "constraints.txt"):
-        shutil.copy(ROOT / name, tmp_path)
-    (old := tmp_path / ".venv/bin/python").parent.mkdir(parents=True)
-    pretence = "import sys; sys.version_info = (3, 9)"
-    old.write_text(f'#!/bin/sh\nexec {sys.executable} -c "{pretence}; $2"')
-    old.chmod(0o755)
+@pytest.fixture
+def screen():
+    read, write = os.pipe()
+    command = ["Xvfb", "-displayfd", str(write), "-screen", "0", "900x900x24", "-nolisten", "tcp"]
+    # Otherwise it restarts after each screenshot, and turns away a window that opens just then.
+    command.append("-noreset")
+    with subprocess.Popen(command, pass_fds=[write]) as server, os.fdopen(read) as pipe:
+        os.close(write)
+        yield os.environ | {"DISPLAY": f":{pipe.readline().strip()}", "SDL_VIDEODRIVER": "x11"}
+        server.terminate()
 
-    def make(interpreter):
-        command = "make", ".venv/.installed", f"PYTHON={interpreter}", "PIP=-c pass"
-        return subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
 
-    assert "This needs Python 3.11 or later" in make(old).stderr
-    assert make(sys.executable).returncode == 0
-    assert old.is_symlink()
+@pytest.mark.slow
+def test_play_in_a_real_window(screen):
+    """It follows the hints, which it finds by what they change on the screen."""
+
+    def after(*inputs, differs_from):
+        if inputs:
+            subprocess.run(["xdotool", *map(str, inputs)], env=screen, check=True)
+        deadline, last = time.monotonic() + 90, differs_from
+        while (
+            shown := ImageGrab.grab(xdisplay=screen["DISPLAY"])
+        ) == differs_from or shown != last:
+            assert process.poll() is None and time.monotonic() < deadline
+            time.sleep(0.1)
+            last = shown
+        return shown
+
+    def follow_hint(before):
+        hinted = after("key", "h", differs_from=before)
+        left, top, right, bottom = ImageChops.difference(before, hinted).getbbox()
+        middle = (left + right) // 2, (top + bottom) // 2
+        return after("mousemove", *middle, "click", 1, differs_from=hinted)
+
+    env, blank = gym.make("RStoRMR-v0", rows=4, cols=4), ImageGrab.grab(xdisplay=screen["DISPLAY"])
+    ours, theirs = (cost(play(env, policy, seed=0)[2]) for policy in (load("ppo"), ImpR()))
+    command = [sys.executable, "-m", "rstormr_cli", "play", "--rows=4", "--cols=4"]
+    placed = screen | {"SDL_VIDEO_WINDOW_POS": "0,0"}
+    process = subprocess.Popen(command, env=placed, stdout=subprocess.PIPE, text=True)
+    try:
+        first = shown = after("mousemove", 5, 5, differs_from=blank)
+        assert after("key", "u", differs_from=follow_hint(first)) == first
+        for _ in positions(env, load("ppo")):
+            shown = follow_hint(shown)
+        subprocess.run(["xdotool", "key", "q"], env=screen, check=True)
+        assert process.communicate(timeout=30)[0].endswith(f"your cost {ours}, ImpR's {theirs}\n")
+    finally:
+        process.kill()

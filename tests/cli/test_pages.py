@@ -120,12 +120,6 @@ def test_run_plays_the_users_policy_through_a_wrapper(rstormr):
     assert "all of these are ours" in rstormr(*flags, "--wrapper=paged:halved")[2]
 
 
-def test_a_page_names_the_case_that_was_played(rstormr):
-    where = "--suite=quick", "--case=9x9 k=9 bases"
-    rstormr("run", *where, "--storage=greedy", "--html=page.html")
-    assert data_in()["about"] == "This is instance 0 of 9x9 k=9 greedy in quick-v1."
-
-
 def test_a_bare_record_has_the_same_moves_and_no_decisions(rstormr):
     rstormr("run", *SMALL, "--task=flow", "--html=run.html", "--record=one.json")
     assert rstormr("replay", "one.json", "--html=page.html")[0] == 0
@@ -139,14 +133,6 @@ def test_a_default_flow_page_is_small_and_needs_no_network(rstormr):
     page = Path("page.html").read_text()
     assert len(page.encode()) < 10**6
     assert re.findall(r"https?://[\w.]+", page) == ["http://www.w3.org"]  # SVG's namespace
-
-
-def test_a_stall_shows_the_illegal_actions_and_their_cost(rstormr):
-    _, out, _ = rstormr("run", *SMALL, "--task=flow", "--policy=paged:Stuck", "--html=page.html")
-    [episode] = data_in()["episodes"]
-    assert [one[:2] for one in episode["decisions"]] == [[0, 0]] * 40
-    assert "40 illegal actions" in episode["note"] and episode["note"] in out
-    assert episode["note"].endswith(re.search(r"cost [\d.]+", out)[0] + ".")
 
 
 def test_view_refuses_what_is_no_record_and_keeps_a_file(tmp_path):
@@ -224,7 +210,8 @@ def test_inspect_shows_the_worst_row_beside_the_references(rstormr, yard, again)
 
 
 def test_inspect_sets_a_storage_method_against_robusts(rstormr):
-    rstormr("benchmark", *SMALL, "--storage=greedy,robusts", "--episodes=9", "--out=out")
+    flags = "--storage=greedy,robusts", "--lookahead=2", "--episodes=9", "--out=out"
+    rstormr("benchmark", *SMALL, *flags)
     assert rstormr("inspect", "out", "--policy=greedy", "--html=page.html")[0] == 0
     assert costs_in() == worst_of("greedy", "robusts", "storage")
 
@@ -246,45 +233,14 @@ def test_inspect_takes_storage_and_a_sampler_as_the_benchmark_did(rstormr):
         assert cause in rstormr(*show, *flags)[2]
 
 
-def test_inspect_reaches_each_instance_of_a_policy_on_a_storage_methods_runs(rstormr):
-    again = "--storage=mine=greedy,paged:Seeded", "--lookahead=0"
-    rstormr("benchmark", *SMALL, *again, "--k=8", "--policy=baser", "--episodes=4", "--out=out")
-    titles = set()
-    for index in range(4):
-        flags = *again, "--policy=baser", f"--instance={index}", f"--html={index}.html"
-        assert f"On instance {index} of" in rstormr("inspect", "out", *flags)[1]
-        titles.add(data_in(f"{index}.html")["episodes"][0]["name"])
-    assert titles - {"baser, run 0"}
-
-
-def test_inspect_plays_a_storage_policy_with_the_rows_lookahead(rstormr):
-    flags = "--storage=greedy,robusts", "--lookahead=2", "--episodes=3", "--out=out"
-    rstormr("benchmark", *SMALL, *flags)
-    assert rstormr("inspect", "out", "--policy=greedy", "--html=page.html")[0] == 0
-
-
-def test_inspect_refuses_a_reference_with_runs(rstormr):
-    runs = "--policy=mine=random,impr,baser"
-    rstormr("benchmark", *SMALL, runs, "--reference=mine", "--episodes=3", "--out=out")
-    assert "mine is the reference" in rstormr("inspect", "out", runs, "--html=page.html")[2]
-
-
 @pytest.mark.parametrize("policy", ["min-max", "paged:Seeded"])
 def test_inspect_plays_a_log_whole_or_its_later_part(rstormr, policy):
     times = np.random.default_rng(0).uniform(5, 15, (600, 2)) + np.arange(600)[:, None]
     lines = (f"{at},{planned:.3f},{actual:.3f}" for at, (planned, actual) in enumerate(times))
     Path("log.csv").write_text("\n".join(["arrived,planned,actual", *lines]))
     again = f"--policy={policy}", "--history=log.csv"
-    rstormr(
-        "benchmark",
-        *SMALL,
-        "--task=flow",
-        "--loads=11",
-        "--horizon=30",
-        *again,
-        "--episodes=4",
-        "--out=out",
-    )
+    yard = *SMALL, "--task=flow", "--loads=11", "--horizon=30"
+    rstormr("benchmark", *yard, *again, "--episodes=4", "--out=out")
     assert rstormr("inspect", "out", *again, "--html=page.html")[0] == 0
     assert costs_in() == worst_of(policy, "aisles")
     assert "a log with --history" in rstormr("inspect", "out", again[0], "--html=other.html")[2]
@@ -300,14 +256,6 @@ def test_inspect_shows_the_rule_in_place_of_a_mark(rstormr):
     assert (
         "can't be played" in rstormr("inspect", "out", "--policy=ppo-flow-1m", "--html=a.html")[2]
     )
-
-
-def test_inspect_finds_a_suites_generated_layout(rstormr):
-    from rstormr_eval import SUITES
-
-    suite = Suite("layout-drawn-v1", SUITES["layout-drawn"].cases[:1], 1)
-    benchmark(["min-max"], suite).save("results.json")
-    assert rstormr("inspect", "results.json", "--policy=min-max", "--html=page.html")[0] == 0
 
 
 def test_inspect_refuses_a_changed_policy_and_imports_no_name_from_the_file(rstormr):

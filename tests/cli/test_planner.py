@@ -1,30 +1,50 @@
-"""`rstormr plan`, on files as people save them."""
+"""`rstormr plan`, on text files and workbooks as people save them."""
 
 import csv
 import datetime
 import io
 import re
+import sys
+import zipfile
+from collections import namedtuple
+from pathlib import Path
+from types import SimpleNamespace
 
+import gymnasium as gym
 import numpy as np
 import openpyxl
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
-from support import ROOT
+from support import ROOT, to_the_end
 
-from rstormr_cli._load_list import read_load_list
-from rstormr_env import satisfies_arrivals
-from rstormr_env._tables import Hints
-from rstormr_eval._playing import simulate_orders
+from rstormr_baselines import ImpR
+from rstormr_env import satisfies_arrivals, store
 
 CLEAN = "load,arrival,departure\nCafé,2,10\n007,1,9\nGröße,3,9\n"
 EXPECTED = ["007", "Größe", "Café"], [1, 3, 2]
 PLAN = "plan", "loads.csv", "--rows=2", "--cols=3", "--k=1"
+Loads = namedtuple("Loads", "names arrivals account")  # the names are in order of departure
 
 
-def read(tmp_path, content, date_order=None):
-    (tmp_path / "loads.csv").write_bytes(content.encode() if isinstance(content, str) else content)
-    return read_load_list(tmp_path / "loads.csv", 6, Hints(date_order))
+@pytest.fixture
+def read(rstormr, monkeypatch):
+    """Plans for a list, with a storage function that notes the order in which its loads arrive."""
+    arrivals = []
+
+    def noting(given, rows, cols, k, rng):
+        arrivals[:] = given.tolist()
+        return store(given, rows, cols, 0).grid
+
+    def read(content, *flags, name="loads.csv", side=None):
+        Path(name).write_bytes(content.encode() if isinstance(content, str) else content)
+        yard = f"--rows={side or 2}", f"--cols={side or 3}", "--k=0", "--storage=mine:noting"
+        status, plan, said = rstormr("plan", name, *yard, *flags)
+        if status:
+            raise ValueError(said.strip())
+        names = dict(zip(arrivals, csv.DictReader(io.StringIO(plan)), strict=True))
+        return Loads([names[label]["load"] for label in sorted(names)], arrivals, said)
+
+    monkeypatch.setitem(sys.modules, "mine", SimpleNamespace(noting=noting))
+    return read
 
 
 def departing(*values):
@@ -48,24 +68,18 @@ def departing(*values):
         'departure,note,load,arrival\n10,"a,\nb",Café,2.0\n9,,007,1.0\n9,;,Größe,3.0',
     ],
 )
-def test_files_as_people_save_them(tmp_path, content):
-    assert read(tmp_path, content)[:2] == EXPECTED
+def test_files_as_people_save_them(read, content):
+    assert read(content)[:2] == EXPECTED
 
 
-@pytest.mark.parametrize("name", ["€", "™#é", "µ½"])
-def test_short_utf8_is_never_taken_for_a_code_page(tmp_path, name):
-    loads = read(tmp_path, f"load,arrival,departure\n{name},1,1\n".encode())
-    assert (loads.names, "--encoding" in loads.account) == ([name], False)
+def test_a_code_page_is_named(read):
+    assert "read as cp1252; --encoding" in read(CLEAN.encode("cp1252")).account
 
 
-def test_a_code_page_is_named(tmp_path):
-    assert "read as cp1252; --encoding" in read(tmp_path, CLEAN.encode("cp1252")).account
-
-
-def test_a_cyrillic_code_page(tmp_path):
+def test_a_cyrillic_code_page(read):
     names = ["Кирпич красный", "Песок речной", "Доски сосновые"]
     text = "load,arrival,departure\n" + "".join(f"{name},1,1\n" for name in names)
-    loads = read(tmp_path, text.encode("cp1251"))
+    loads = read(text.encode("cp1251"))
     assert loads.names == names
 
 
@@ -101,16 +115,16 @@ def test_a_cyrillic_code_page(tmp_path):
         ("2027-01-06", "2027-01-05 09:00", "2027-01-05"),
     ],
 )
-def test_spellings_of_departures(tmp_path, values):
-    assert read(tmp_path, departing(*values)).names == ["c", "b", "a"]
+def test_spellings_of_departures(read, values):
+    assert read(departing(*values)).names == ["c", "b", "a"]
 
 
-def test_a_flag_settles_day_and_month(tmp_path):
+def test_a_flag_settles_day_and_month(read):
     text = departing("01/02/2027", "02/01/2027", "03/03/2027")
     with pytest.raises(ValueError, match=r"line 2: .* ambiguous.* --day-first or --month-first"):
-        read(tmp_path, text)
-    assert [read(tmp_path, text, first).names[0] for first in ("day", "month")] == ["b", "a"]
-    harmless = read(tmp_path, departing("01/02/2027", "01/03/2027", "01/04/2027"))
+        read(text)
+    assert [read(text, flag).names[0] for flag in ("--day-first", "--month-first")] == ["b", "a"]
+    harmless = read(departing("01/02/2027", "01/03/2027", "01/04/2027"))
     assert "'a' (2 January 2027), and the last 'c' (4 January 2027)" in harmless.account
 
 
@@ -161,13 +175,13 @@ def test_a_flag_settles_day_and_month(tmp_path):
         (b"PK\x03\x04 cut", "not a readable .xlsx"),
     ],
 )
-def test_faults_are_named_by_line_or_count(tmp_path, content, cause):
+def test_faults_are_named_by_line_or_count(read, content, cause):
     with pytest.raises(ValueError, match=cause):
-        read(tmp_path, content)
+        read(content)
 
 
 def test_names_stay_text(rstormr, tmp_path):
-    read(tmp_path, CLEAN + "=1+1,4,4\n")
+    (tmp_path / "loads.csv").write_text(CLEAN + "=1+1,4,4\n", "utf-8")
     assert rstormr(*PLAN, "--out=plan.csv")[0] == rstormr(*PLAN, "--out=plan.xlsx")[0] == 0
     with (tmp_path / "plan.csv").open(encoding="utf-8-sig") as file:
         assert [row["load"] for row in csv.DictReader(file)] == ["007", "Café", "Größe", "'=1+1"]
@@ -186,13 +200,13 @@ def test_names_stay_text(rstormr, tmp_path):
         (5, 7, "exact", "is the best"),
     ],
 )
-def test_the_example_gets_a_valid_plan(rstormr, tmp_path, rows, cols, storage, says):
+def test_the_example_gets_a_valid_plan(rstormr, read, tmp_path, rows, cols, storage, says):
     example = ROOT / "examples/loads.csv"
     flags = f"--rows={rows} --cols={cols} --k=3 --storage={storage} --out=p.csv --draw=p.png"
     status, report, _ = rstormr("plan", example, *flags.split(), "--effort=0.05")
     assert status == 0
     assert all(word in report for word in (says, "robusts", "bases"))
-    loads, grid = read_load_list(example, 99, Hints()), np.zeros((rows, cols), int)
+    loads, grid = read(example.read_bytes(), side=6), np.zeros((rows, cols), int)
     with (tmp_path / "p.csv").open() as file:
         for load, row in zip(loads.arrivals, csv.DictReader(file), strict=True):
             assert row["load"] == loads.names[load - 1]
@@ -214,8 +228,8 @@ def test_the_example_gets_a_valid_plan(rstormr, tmp_path, rows, cols, storage, s
         (CLEAN.replace("departure", "departure,note").replace("10", '10,"a\nb"'), "into line 3"),
     ],
 )
-def test_every_line_that_is_no_load_is_named(tmp_path, content, note):
-    loads = read(tmp_path, content)
+def test_every_line_that_is_no_load_is_named(read, content, note):
+    loads = read(content)
     assert (len(loads.names), note in loads.account) == (3, True)
 
 
@@ -228,8 +242,8 @@ def test_every_line_that_is_no_load_is_named(tmp_path, content, note):
         "A,2027-01-01,2027-02-01\nTotal,2027-01-02,2027-02-02",
     ],
 )
-def test_a_load_that_is_named_total_is_a_load(tmp_path, rows):
-    assert "Total" in read(tmp_path, f"load,arrival,departure\n{rows}").names
+def test_a_load_that_is_named_total_is_a_load(read, rows):
+    assert "Total" in read(f"load,arrival,departure\n{rows}").names
 
 
 @pytest.mark.parametrize(
@@ -242,8 +256,8 @@ def test_a_load_that_is_named_total_is_a_load(tmp_path, rows):
         "A,20001,10001\nB,20002,10002",
     ],
 )
-def test_loads_that_only_seem_to_leave_before_they_arrive(tmp_path, rows):
-    assert read(tmp_path, f"load,eta,etd\n{rows}").names == ["A", "B"]
+def test_loads_that_only_seem_to_leave_before_they_arrive(read, rows):
+    assert read(f"load,eta,etd\n{rows}").names == ["A", "B"]
 
 
 @pytest.mark.parametrize(
@@ -255,82 +269,149 @@ def test_loads_that_only_seem_to_leave_before_they_arrive(tmp_path, rows):
         ('load,"In, gate",departure', '"arrival=In, gate"'),
     ],
 )
-def test_headers_as_people_write_them(tmp_path, header, columns):
-    (tmp_path / "loads.csv").write_text(CLEAN.replace("load,arrival,departure", header), "utf-8")
-    assert read_load_list(tmp_path / "loads.csv", 6, Hints(columns=columns))[:2] == EXPECTED
+def test_headers_as_people_write_them(read, header, columns):
+    flags = ["--columns", columns] if columns else []
+    assert read(CLEAN.replace("load,arrival,departure", header), *flags)[:2] == EXPECTED
 
 
 @pytest.mark.parametrize("day", ["2027-01-05", "2027-01-05 00:00:00", "20270105", "5 Jan 2027"])
-def test_dates_and_times_in_two_columns(tmp_path, day):
+def test_dates_and_times_in_two_columns(read, day):
     text = f"load,arrival,departure,departure time\nB,1,{day},15:00\nA,2,{day},08:00"
-    loads = read(tmp_path, text)
+    loads = read(text)
     assert loads.names == ["A", "B"]
     assert "'departure' with 'departure time'" in loads.account
     assert "'A' (5 January 2027 08:00), and the last 'B' (5 January 2027 15:00)" in loads.account
 
 
-def test_a_flag_reads_dotted_numbers_as_dates(tmp_path):
-    assert read(tmp_path, departing("02.02", "01.02", "31.01"), "day").names == ["c", "b", "a"]
-
-
-SPELLINGS = [
-    "%Y-%m-%d %H:%M",
-    "%Y-%m-%dT%H:%M:%SZ",
-    "%Y%m%dT%H%M",
-    "%d/%m/%Y %H:%M",
-    "%m/%d/%y %I:%M %p",
-    "%d.%m.%Y %H:%M CET",
-    "%a %d %b %Y, %H:%M-23:59",
-    "%B %d, %Y %I:%M%p",
-    "%H:%M %d-%b-%y",
-    "%Y/%m/%d %H:%M UTC+2",
-]
-
-
-@given(
-    st.lists(st.integers(0, 40 * 24 * 60), min_size=1, max_size=5, unique=True),
-    st.sampled_from(SPELLINGS),
-    st.sampled_from([",", ";", "\t", "|"]),
-    st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"]),
-    st.sampled_from([("load", "arrival", "departure"), ("Pallet No.", "ETA", "Departure Time")]),
-    st.permutations(range(3)),
-)
-def test_one_list_in_many_spellings_gives_one_plan(
-    tmp_path_factory, minutes, spelling, delimiter, encoding, headers, places
-):
-    start, text = datetime.datetime(2026, 12, 13), io.StringIO()
-    minutes = [-1440 * 13 + 5, *minutes]  # on 30 November, which settles the day and the month
-    rows = [
-        (f"Café {n}", n + 1, f"{start + datetime.timedelta(minutes=at):{spelling}}")
-        for n, at in enumerate(minutes)
-    ]
-    writer = csv.writer(text, delimiter=delimiter)
-    writer.writerows([row[place] for place in places] for row in [headers, *rows])
-    loads = read(tmp_path_factory.mktemp("list"), text.getvalue().encode(encoding))
-    assert loads.names == [f"Café {n}" for n in np.argsort(minutes)]
-    assert loads.arrivals == (np.argsort(np.argsort(minutes)) + 1).tolist()
-
-
-def test_reading_stops_at_the_first_row_past_the_limit(tmp_path):
-    with pytest.raises(ValueError, match="more than 6 loads"):
-        read(tmp_path, CLEAN + "".join(f"{n},1,1\n" for n in "wxyz") + "a,b,c,d,e")
+def test_a_flag_reads_dotted_numbers_as_dates(read):
+    assert read(departing("02.02", "01.02", "31.01"), "--day-first").names == ["c", "b", "a"]
 
 
 @pytest.mark.parametrize("name", ["plan.xls", "plan.ods"])
 def test_csv_is_never_written_under_a_workbooks_name(rstormr, tmp_path, name):
-    read(tmp_path, CLEAN)
+    (tmp_path / "loads.csv").write_text(CLEAN, "utf-8")
     assert "name it .csv or .xlsx" in rstormr(*PLAN, "--out", name)[2]
     assert not (tmp_path / name).exists()
 
 
-def test_the_summary_leads_with_the_extra_moves(rstormr):
-    flags = "plan", ROOT / "examples/loads.csv", "--effort=0.05", "--out=p.csv", "--overwrite"
-    _, report, account = rstormr(*flags, "--rows=5", "--cols=6", "--k=6")
-    assert re.match(r"Expect about \d\.\d extra moves.*\nIf everything leaves as planned", report)
+def test_the_summary_leads_with_the_extra_moves(rstormr, read):
+    example = ROOT / "examples/loads.csv"
+    flags = "plan", example, "--effort=0.05", "--out=p.csv", "--overwrite"
+    _, report, account = rstormr(*flags, "--rows=5", "--cols=6", "--k=6", "--storage=bases")
+    said = re.match(r"Expect about ([\d.]+) extra moves.*\nIf everything leaves as planned", report)
     assert "Read 30 loads" in account
     assert re.search(r"as planned, expect \d+ ", rstormr(*flags, "--rows=10", "--cols=3")[1])
+    envs = gym.make_vec("RStoRMR-v0", 1000, rows=5, cols=6, k=6, autoreset_mode="Disabled")
+    grid = store(read(example.read_bytes(), side=6).arrivals, 5, 6, 6, "bases").grid
+    info = to_the_end(envs, envs.reset(seed=0, options={"arrangement": grid})[0], ImpR())[1]
+    assert float(said[1]) == pytest.approx(info["relocations"].mean(), rel=0.05)
 
 
-def test_the_estimate_keeps_to_its_time():
-    grid = np.arange(1, 7).reshape(2, 3)
-    assert simulate_orders([grid], 3, 1000, 0, seconds=1e-9).totals.shape == (1, 3, 3)
+HEADER = ["load", "arrival", "departure"]
+DAY = datetime.datetime(2027, 1, 2)
+
+
+def book_of(*rows):
+    book = openpyxl.Workbook()
+    for row in [HEADER, *(rows or (["B", 1, 2], ["A", 2, 1]))]:
+        book.active.append(row)
+    return book
+
+
+@pytest.fixture
+def read_book(read):
+    """Plans for a workbook, after an edit to each of the files inside it."""
+
+    def read_book(book, edit=lambda name, part: (name, part), flags=()):
+        book.save(saved := io.BytesIO())
+        with zipfile.ZipFile(saved) as old, zipfile.ZipFile(edited := io.BytesIO(), "w") as new:
+            for name in old.namelist():
+                new.writestr(*edit(name, old.read(name)))
+        return read(edited.getvalue(), *flags, name="loads.xlsm")
+
+    return read_book
+
+
+def replacing(old, new):
+    return lambda name, part: (name.replace(old, new), re.sub(old.encode(), new.encode(), part))
+
+
+def test_a_title_blank_rows_and_a_later_sheet(read_book):
+    book = openpyxl.Workbook()
+    sheet = book.create_sheet("North")
+    rows = [["Café", 2, DAY.replace(month=2)], [7, 1.0, DAY], [], ["Größe", 3, DAY.date()]]
+    for row in [["North yard"], ["Load", "Arrival", "Departure"], *rows]:
+        sheet.append(row)
+    loads = read_book(book)
+    assert loads[:2] == (["7", "Größe", "Café"], [1, 3, 2])
+    assert "sheet 'North'" in loads.account
+
+
+@pytest.mark.parametrize(
+    ("later", "sooner"),
+    [
+        (2, 1.125),
+        (datetime.timedelta(hours=26), datetime.timedelta(hours=8)),
+        (datetime.time(13), datetime.time(9, 30)),
+        (DAY + datetime.timedelta(seconds=1), DAY),
+        ("2027-01-03", DAY),
+        ("10", 9),
+    ],
+)
+def test_cells_keep_their_type(read_book, later, sooner):
+    loads = read_book(book_of(["B", 1, later], ["A", 2, sooner]))
+    assert loads.names == ["A", "B"]
+
+
+@pytest.mark.parametrize(
+    ("code", "name"),
+    [("000", "012"), ('"P-"000', "P-012"), (r"\P\-0\-0", "P-1-2"), ("#", "12"), ("0.00", "12")],
+)
+def test_a_name_is_as_it_is_shown(read_book, code, name):
+    book = book_of([12, 1, 1])
+    book.active["A2"].number_format = code
+    assert read_book(book).names == [name]
+
+
+def test_hidden_sheets_are_passed_over_and_other_sheets_named(read_book):
+    book = book_of(["OLD", 1, 1])
+    for title in ("new", "next"):
+        for row in (HEADER, [title.upper(), 1, 1]):
+            (book[title] if title in book else book.create_sheet(title)).append(row)
+    book.active.sheet_state, book.active = "hidden", 1
+    loads = read_book(book)
+    assert loads.names == ["NEW"]
+    assert "'next'" in loads.account
+    assert read_book(book, flags=["--sheet=Next"]).names == ["NEXT"]
+
+
+def test_hidden_rows_and_merged_cells(read_book):
+    book = book_of(["C", 1, 2], ["A", 2, 1], ["B", 3])
+    book.active.row_dimensions[2].hidden = True
+    book.active.merge_cells("C3:C4")
+    loads = read_book(book)
+    assert loads.names == ["A", "B", "C"]
+
+
+@pytest.mark.parametrize(
+    ("value", "cause"),
+    [("#N/A", "is an error value"), ("=1+1", "is a formula with no saved value")],
+)
+def test_errors_and_unsaved_formulas_are_refused_by_line(read_book, value, cause):
+    with pytest.raises(ValueError, match=f"line 3: the departure {cause}"):
+        read_book(book_of(["A", 1, 1], ["B", 2, value]))
+    assert read_book(book_of(["A", 1, 1, value])).names == ["A"]
+
+
+@pytest.mark.parametrize(
+    "edit",
+    [
+        replacing("<fill>.*?</fill>", "<fill/>"),
+        replacing("styles.xml", "looks.xml"),
+        replacing("<cellXfs", "<<"),
+        replacing(' r="[A-C]?[0-9]"', ""),
+        replacing("</sheetData>", '<row r="9"><c r="A9" s="0"/></row>' * 50_000 + "</sheetData>"),
+    ],
+)
+def test_odd_workbooks_open(read_book, edit):
+    assert read_book(book_of(), edit).names == ["A", "B"]

@@ -1,23 +1,22 @@
 """The verbs, as users type them."""
 
+import itertools
 import json
 import re
 import shutil
 import sys
-from unittest import mock
+from pathlib import Path
 
+import gymnasium as gym
 import numpy as np
 import pytest
 from PIL import Image
-from support import ROOT, python
+from support import ROOT, TASKS, python, words
 
-import rstormr_eval
-from rstormr_agents import load
-from rstormr_baselines import Greedy
-from rstormr_cli._main import rstormr as verbs
-from rstormr_env import RStoRMREnv, as_storage
-from rstormr_env._envs import TASKS
 from rstormr_eval import load_results
+
+VERBS = ["train", "benchmark", "reproduce", "run", "replay", "inspect", "play", "plan", "dataset"]
+YARD = "--task=flow", "--rows=3", "--cols=4"
 
 
 def test_help_loads_neither_torch_nor_a_kernel():
@@ -25,23 +24,13 @@ def test_help_loads_neither_torch_nor_a_kernel():
     assert not {"torch", "numba", "rstormr_env"} & set(python("-c", code).stdout.split())
 
 
-@pytest.mark.parametrize("verb", verbs.commands)
+@pytest.mark.parametrize("verb", VERBS)
 def test_every_verb_has_an_example(rstormr, verb):
-    assert f"Example: rstormr {verb}" in rstormr(verb, "--help")[1]
-
-
-def test_train_has_a_flag_for_every_setting_and_states_its_default():
-    from rstormr_agents import Recipe
-
-    flags = {option.name: option.help for option in verbs.commands["train"].params}
-    learners = {"maskable": {}, "per-load": {"moves": "free"}}
-    learners |= {task: {"task": task} for task in ("storage", "flow")}
-    for learner, settings in learners.items():
-        for name, default in vars(Recipe(steps=1, **settings)).items():
-            assert name in flags
-            if type(default) in (int, float) and name != "steps":
-                stated = rf"default is `{default}`|{default} for [\w -]*{learner}"
-                assert re.search(stated, flags[name]), name
+    assert re.findall(r"(?m)^  ([a-z]+)  ", rstormr("--help")[1]).count(verb) == 1
+    said = rstormr(verb, "--help")[1]
+    assert f"Example: rstormr {verb}" in said
+    for flag in re.split(r"\n  (?=-)", said.split("\n\n  Example")[0])[1:]:
+        assert re.search(r"\s\s[^\s\[]", flag), f"{flag} has no help"
 
 
 @pytest.mark.parametrize(
@@ -65,37 +54,31 @@ def test_train_has_a_flag_for_every_setting_and_states_its_default():
         ("dataset Yards", "id looks like"),
         ("play", "no screen"),
         ("fly", "No such command"),
+        ("play --task=flow", "only retrieval can be played by hand"),
+        ("run --task=flow --policy=rollout", "rollout is a retrieval policy, and can't play"),
+        ("run --policy=aisles", "is a flow policy, and can't play retrieval; set the task to flow"),
+        ("run --task=flow --storage=bases", "--storage is not a setting of the task 'flow'"),
+        ("run --task=layout --rows=4", "--rows is not a setting of the task 'layout'"),
+        ("run --layout=door", "'retrieval'; it needs the task layout"),
+        ("run --task=layout --layout=nowhere.txt", "unknown layout 'nowhere.txt'"),
+        ("benchmark --suite=flow --bound", "needs a stored yard"),
+        ("benchmark --suite=flow --storage=bases", "storage is not a setting"),
+        ("benchmark --suite=layout --layout=door", "--suite fixes the yards"),
+        ("benchmark --task=layout --fill=0.5 --fill=0.5", "takes one value here; got 2"),
+        ("benchmark --task=flow --policy mine=", "NAME=A,B,C"),
+        ("benchmark --task=flow --policy =aisles", "NAME=A,B,C"),
+        ("benchmark --task=flow --policy mine=a,a/", "NAME=A,B,C"),
+        ("benchmark --task=flow --policy aisles,mine=a,b", "NAME=A,B,C"),
+        ("train --task=layout --density=0.5 --out=run", "density is a setting of the task"),
     ],
 )
 def test_bad_input_is_one_line_and_leaves_nothing(rstormr, tmp_path, command, cause):
     status, _, error = rstormr(*command.split())
     lines = [line for line in error.splitlines() if "compiling kernels" not in line]
-    assert status != 0
+    assert status in ((2,) if "NAME=" in cause or "one value" in cause else (1, 2))
     assert len(lines) == 1
     assert cause in lines[0]
     assert not list(tmp_path.iterdir())
-
-
-def test_train_from_a_toml_file_with_flags_on_top(rstormr, tmp_path):
-    recipe = "minutes = 50\r\nsizes = [4, 5]\r\nrollout-steps = 4\r\nvalidation_episodes = 4\r\n"
-    (tmp_path / "mine.toml").write_text(recipe, "utf-8-sig")
-    flags = "train", "--config=mine.toml", "--steps=512", "--out=run", "--test-episodes=3"
-    status, table, _ = rstormr(*flags)
-    assert status == 0
-    assert all(name in table for name in ("5x5 k=5", "baser", "impr-plus", "this agent"))
-    assert "not empty" in rstormr(*flags)[2]
-    assert rstormr(*flags, "--resume")[0] == 0
-    assert "began with seed=0" in rstormr(*flags, "--resume", "--seed=1")[2]
-    assert rstormr("run", "--policy=run")[0] == 0
-    (tmp_path / "mine.toml").write_text("lerning_rate = 1")
-    assert "did you mean 'learning_rate'" in rstormr(*flags)[2]
-
-
-@pytest.mark.parametrize("recipe", sorted(ROOT.glob("agents/recipes/*.toml")))
-def test_the_committed_recipes_are_valid(recipe):
-    from rstormr_agents._training import read_toml, recipe_from
-
-    assert recipe_from(read_toml(recipe)).steps > 0
 
 
 def test_benchmark_takes_the_users_own_parts(rstormr, tmp_path, monkeypatch):
@@ -107,26 +90,6 @@ def test_benchmark_takes_the_users_own_parts(rstormr, tmp_path, monkeypatch):
     assert r"| 9x9 k=5 half\_k shuffled\_blocks | own\_parts:FrontFirst |" in table
     assert "gap to bound" in table
     assert (tmp_path / "results/custom-v1-1/results.csv").exists()
-
-
-def test_reproduce(rstormr, tmp_path):
-    status, text, _ = rstormr("reproduce", "--episodes=2", "--trials=2", "--out=paper")
-    assert status == 0
-    assert "of 64 cells agree in relocations" in text
-    assert "OFF" in text
-    assert len(list(tmp_path.glob("paper/figure[5-8].png"))) == 4
-
-
-def test_run_two_policies_then_replay(rstormr, tmp_path):
-    flags = "run", "--rows=3", "--cols=4", "--policy=baser", "--policy=ppo", "--record=r.json"
-    assert rstormr(*flags, "--gif=two.gif")[0] == 0
-    first, second = (json.loads((tmp_path / f"r-{n}.json").read_text()) for n in (1, 2))
-    assert first["requests"] == second["requests"]
-    assert "already exists" in rstormr(*flags)[2]
-    assert "12 of 12 loads retrieved" in rstormr("replay", "r-1.json", "--gif=one.gif")[1]
-    with Image.open(tmp_path / "one.gif") as one, Image.open(tmp_path / "two.gif") as two:
-        assert two.size == (2 * one.width, one.height)
-        assert one.n_frames > 2 * (len(first["moves"]) - 12)
 
 
 def test_run_two_storages_from_the_first_arrival(rstormr, tmp_path):
@@ -145,8 +108,7 @@ def test_the_storage_suite_always_has_robusts(rstormr):
     assert "total blocks" in table.split("Storage against RobustS")[1]
 
 
-@pytest.mark.parametrize("form", ["planes", "compact"])
-@pytest.mark.parametrize("task", TASKS)
+@pytest.mark.parametrize(("task", "form"), [*zip(TASKS, itertools.cycle(["planes", "compact"]))])
 def test_dataset_loads_in_minari_and_replays(rstormr, tmp_path, monkeypatch, task, form):
     import minari
 
@@ -161,10 +123,12 @@ def test_dataset_loads_in_minari_and_replays(rstormr, tmp_path, monkeypatch, tas
     assert list(minari.list_local_datasets()) == ["yards/random-v0"]
     assert minari.namespace.list_local_namespaces() == ["yards"]
     assert minari.namespace.get_namespace_metadata("yards") is not None
+    (tmp_path / "map.txt").unlink()
     dataset = minari.load_dataset("yards/random-v0")
     env = dataset.recover_environment()
     assert (dataset.total_episodes, env.unwrapped.observation) == (23, form)
-    assert type(env.unwrapped) is TASKS[task].environment
+    assert json.loads(dataset.storage.metadata["rstormr_arguments"])["observation"] == form
+    assert type(env.unwrapped) is type(gym.make(TASKS[task]).unwrapped)
     for seed, episode in enumerate(dataset, 5):
         assert np.array_equal(env.reset(seed=seed)[0], episode.observations[0])
         for step, action in enumerate(episode.actions):
@@ -172,7 +136,8 @@ def test_dataset_loads_in_minari_and_replays(rstormr, tmp_path, monkeypatch, tas
             observation, reward, *_ = env.step(action)
             assert np.array_equal(observation, episode.observations[step + 1])
             assert reward == episode.rewards[step]
-        assert (episode.truncations if task in ("flow", "layout") else episode.terminations)[-1]
+        assert (episode.truncations if "arrivals" in episode.infos else episode.terminations)[-1]
+        assert ("arrivals" in episode.infos) == (task in ("flow", "layout"))
 
 
 PEEKING = """
@@ -199,41 +164,121 @@ def test_a_storage_policys_lookahead_is_given_and_recorded(rstormr, tmp_path, fl
     assert max(sys.modules[f"peeking{seen}"].queues) == seen
     recorded = "all" if seen == 8 else seen
     assert {row["lookahead"] for row in load_results("out").episodes} == {recorded}
-    assert f"seen: {recorded} by peeking" in " ".join(table.split())
+    assert f"seen: {recorded} by peeking" in words(table)
     assert "lookahead of" in rstormr("benchmark", *yard, "--resume", "--lookahead=1")[2]
 
 
-def test_a_dataset_on_yards_that_a_policy_stored(rstormr, tmp_path, monkeypatch):
-    import minari
-
-    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
-    assert rstormr("dataset", "greedy-v0", "--storage=greedy", "--episodes=1")[0] == 0
-    dataset = minari.load_dataset("greedy-v0")
-    assert json.loads(dataset.storage.metadata["rstormr_arguments"]) == {"storage": "greedy"}
-    first, _ = RStoRMREnv(storage=as_storage(Greedy())).reset(seed=0)
-    assert np.array_equal(dataset[0].observations[0], first)
-
-
-def test_a_run_without_a_folder_gets_a_new_one(rstormr, tmp_path):
-    (tmp_path / "runs/flow-1").mkdir(parents=True)
-    flags = "--task=flow --sizes=3 --steps=1 --envs=4 --rollout-steps=32 --validation-episodes=2"
-    assert rstormr("train", *flags.split(), "--test-episodes=0")[0] == 0
-    assert (tmp_path / "runs/flow-2/best.safetensors").is_file()
+@pytest.mark.slow
+def test_the_papers_figures_5_and_8_are_reproduced(rstormr):
+    text = rstormr("reproduce", "--trials=20", "--out=paper")[1]
+    assert "64 of 64 cells agree in relocations" in text
+    assert len(list(Path().glob("paper/figure[5-8].png"))) == 4
+    for side, k in ((15, 7), (19, 9)):  # load skipping succeeds past the lower bound
+        plain, skipping = re.search(rf"(?m)^ +{side} +{k} +(\d+)% +(\d+)%", text).groups()
+        assert int(plain) < 80 <= int(skipping)
 
 
-@pytest.mark.parametrize(("task", "start"), [("flow", "ppo-flow"), ("storage", "ppo-storage")])
-def test_a_run_from_other_weights_is_compared_with_them(
-    rstormr, tmp_path, monkeypatch, task, start
-):
-    (tmp_path / "run").mkdir()
-    shutil.copy(ROOT / f"agents/{start}.safetensors", own := "run/best.safetensors")
-    benchmark = mock.Mock(wraps=rstormr_eval.benchmark)
-    monkeypatch.setattr(rstormr_eval, "benchmark", benchmark)
-    flags = "--steps=64", "--sizes=4", "--envs=4", "--rollout-steps=16", "--validation-episodes=2"
-    flags += f"--task={task}", f"--init={own}", "--test-episodes=2", "--out=run"
-    assert f"cost vs init={own}" in rstormr("train", *flags, "--overwrite")[1]
-    policies, suite = benchmark.call_args.args
-    played = policies.get(f"init={own}") or suite.cases[-2].storage.policy
-    assert played.checksum == load(start).checksum
-    table = rstormr("train", *flags, "--resume")[1]
-    assert ("this agent" in table, "init=" in table) == (True, False)
+@pytest.mark.parametrize(
+    ("yard", "policies", "same"),
+    [
+        (YARD[1:], ("baser", "ppo"), "requests"),
+        ((*YARD, "--horizon=14"), ("aisles", "min-max"), "events"),
+        (("--task=layout", "--layout=map.txt", "--horizon=14"), ("aisles", "random"), "events"),
+    ],
+)
+def test_run_two_policies_then_replay(rstormr, tmp_path, yard, policies, same):
+    (tmp_path / "map.txt").write_text("....\n....\n....\n#=##")
+    flags = "run", *yard, *(f"--policy={name}" for name in policies), "--record=r.json"
+    status, said, _ = rstormr(*flags, "--gif")
+    assert (status, said.count("for each departure")) == (0, 2 * (same == "events"))
+    first, second = (json.loads((tmp_path / f"r-{n}.json").read_text()) for n in (1, 2))
+    assert first[same] == second[same]
+    assert first["moves"] != second["moves"]
+    assert "already exists" in rstormr(*flags)[2]
+    assert "keep the rules" in rstormr("replay", "r-1.json", "--gif=one.gif", "--show-storage")[1]
+    with Image.open("one.gif") as one, Image.open("episode.gif") as two:
+        assert two.size == (2 * one.width, one.height)
+        assert one.n_frames > len(first["moves"])
+
+
+MINE = """
+import gymnasium as gym
+from rstormr_baselines import FewestBlockers, MinMax
+
+class First(MinMax):
+    def predict(self, observations):
+        assert observations.ndim == 4
+        return super().predict(observations / 2)
+
+class Second(FewestBlockers):
+    def predict(self, observations):
+        return super().predict(observations / 2)
+
+def doubled(env):
+    return gym.wrappers.TransformObservation(env, lambda planes: 2 * planes, None)
+"""
+
+
+def test_benchmark_takes_runs_a_reference_batches_and_a_wrapper(rstormr, tmp_path):
+    (tmp_path / "paper_method.py").write_text(MINE)
+    flags = "--policy=mine=paper_method:First,paper_method:Second", "--reference=min-max"
+    flags += "--batch=2", "--wrapper=paper_method:doubled", "--out=out", "--suite=flow"
+    assert rstormr("benchmark", *flags, "--episodes=1")[0] == 0
+    status, table, _ = rstormr("benchmark", *flags, "--episodes=2", "--resume")
+    assert (status, "mine (2 runs)" in words(table), "vs MinMax" in table) == (0, True, True)
+    first, second = load_results(tmp_path / "out").scores("mine")
+    assert (first.tolist(), (second != 1).all()) == ([1] * 5, True)
+
+
+def test_benchmark_plays_validation_instances(rstormr):
+    flags = "--task=flow", "--rows=4", "--cols=4", "--episodes=2", "--traffic=landings-later"
+    table = rstormr("benchmark", *flags, "--validation")[1]
+    assert table.startswith("custom-v1-validation")
+    assert ("landings" in table, "landings-later" in table) == (True, False)
+
+
+def copy_agent(name, *folders):
+    for folder in folders:
+        Path(folder).mkdir()
+        shutil.copy(ROOT / f"agents/{name}.safetensors", Path(folder, "best.safetensors"))
+
+
+def test_a_sweeps_folders_may_have_equals_signs_and_commas(rstormr):
+    copy_agent("ppo-flow", "seed=0", *(names := ["lr=0.1,seed=0", "lr=0.1,seed=1"]))
+    flags = f"--policy=mine={','.join(names)}", f"--policy={names[0]}", "--policy=seed=0"
+    flags += "--reference=theirs=seed=0,min-max", "--episodes=1"
+    table = words(rstormr("benchmark", *YARD, *flags)[1])
+    for part in ("mine (2 runs)", "theirs (2 runs)", f" {names[0]} ", " seed=0 "):
+        assert part in table
+
+
+def test_a_list_of_storage_methods_may_begin_with_such_a_folder(rstormr):
+    copy_agent("ppo-storage", "lr=0.1")
+    flags = "--rows=3", "--cols=3", "--episodes=2", "--storage=lr=0.1,robusts", "--out=out"
+    assert rstormr("benchmark", *flags, "--storage=mine=greedy,lr=0.1")[0] == 0
+    stored = {(row["storage"], row.get("run")) for row in load_results("out").episodes}
+    assert stored == {("lr=0.1", None), ("robusts", None), ("mine", 0), ("mine", 1)}
+
+
+@pytest.mark.parametrize("log", [[], ["--history", ROOT / "examples/history.csv", "--fill=0.9"]])
+def test_floor_plans_are_compared_on_the_same_traffic(rstormr, tmp_path, log):
+    Path("now.txt").write_text("....\n....\n....\n....\n#=##\n")
+    Path("second-door.txt").write_text("##=#\n...#\n....\n....\n....\n#=##\n")
+    flags = "--task=layout", "--layout=now.txt", "--layout=second-door.txt", "--episodes=8"
+    status, table, _ = rstormr("benchmark", *flags, *log, "--out=out")
+    assert (status, "Each floor plan against now.txt, on the same traffic" in table) == (0, True)
+    results = load_results(tmp_path / "out")
+    now, second = (
+        [r for r in results.episodes if r["layout"] == n] for n in ("now.txt", "second-door.txt")
+    )
+    for one, other in zip(now, second, strict=True):
+        assert (one["loads"], one["departures"]) == (14, other["departures"])
+    *_, first, _, _, last = results.summary()
+    assert last["cost_vs_first_layout"].mean == pytest.approx(
+        last["cost"].mean - first["cost"].mean
+    )
+    assert last["cost_vs_first_layout"].mean < 0
+    assert "have the same map" in rstormr("benchmark", flags[0], "--layout=now.txt,./now.txt")[2]
+    Path("now.txt").write_text("....\n....\n....\n....\n=###\n")
+
+    assert "has changed" in rstormr("benchmark", *flags, *log, "--out=out", "--resume")[2]

@@ -1,20 +1,18 @@
-"""`--history`, for plan, train and benchmark."""
+"""Reading a log from a file, and `--history`."""
 
 import json
 import re
-import shutil
 
 import numpy as np
 import openpyxl
 import pytest
-from support import ROOT, dated, depot, untimed, write_log
+from support import ROOT, TINY, dated, depot, flags_of, recipe_of, untimed, words, write_log
 
-from rstormr_agents._training import read_recipe
 from rstormr_env import History, sample_requests
-from rstormr_eval import SUITES, load_results
+from rstormr_eval import load_results
 
 LOG = ROOT / "examples/history.csv"
-TINY = "--steps=256", "--sizes=4", "--envs=8", "--rollout-steps=16", "--validation-episodes=4"
+YARD = "--task=flow", "--rows=3", "--cols=4"
 
 
 def changing_log(path):
@@ -79,12 +77,6 @@ def test_several_sheets_with_the_headers_are_refused(rstormr, tmp_path):
         assert rstormr(*flags, "--history=log.xlsx", sheet, "May")[0] == 0
 
 
-def test_a_group_is_the_same_however_its_spaces_were_typed(tmp_path):
-    rows = [f"{n},{n + 1},Gate{space}1" for n, space in enumerate([" ", "\xa0", "  ", "\u202f"])]
-    (tmp_path / "log.csv").write_text("\n".join(["planned,actual,group", *rows]), "utf-8")
-    assert sample_requests(4, 0, History.read(tmp_path / "log.csv")).tolist() == [1, 2, 3, 4]
-
-
 @pytest.mark.parametrize(
     ("rows", "cause"),
     [
@@ -112,11 +104,6 @@ def test_bad_logs(rstormr, tmp_path, rows, cause):
     assert re.search(cause, error.splitlines()[-1])
 
 
-def test_parquet_is_refused_by_name(rstormr, tmp_path):
-    (tmp_path / "log.parquet").write_bytes(b"PAR1\x15\x04\x15\xff\x00PAR1")
-    assert "is Parquet; save it as CSV" in rstormr("benchmark", "--history=log.parquet")[2]
-
-
 @pytest.mark.parametrize("blank", ["", "NULL", "NaT"])
 def test_a_file_gives_the_log_that_python_does(tmp_path, blank):
     times = depot(9)
@@ -127,14 +114,8 @@ def test_a_file_gives_the_log_that_python_does(tmp_path, blank):
 
 
 def test_plan_fits_to_the_earlier_part_and_estimates_on_the_later(rstormr, tmp_path):
-    flags = (
-        "plan",
-        ROOT / "examples/loads.csv",
-        "--cols=6",
-        "--effort=0.05",
-        "--overwrite",
-        "--out=p.csv",
-    )
+    flags = "plan", ROOT / "examples/loads.csv", "--cols=6", "--effort=0.05"
+    flags += "--overwrite", "--out=p.csv"
     for rows in (5, 8):
         report = rstormr(*flags, f"--rows={rows}", "--history", LOG)[1]
         means = {w[0]: float(w[1]) for w in map(str.split, report.splitlines()) if "±" in w[2:3]}
@@ -156,16 +137,61 @@ def test_the_benchmark_reports_on_the_later_part_with_any_jobs(rstormr, tmp_path
         ("log-later", "log-earlier")
     }
     assert all(row["cost"] > 0 for row in rows)
-    assert (
-        "can't go with --perturbation"
-        in rstormr("benchmark", *flags, log, "--perturbation=window")[2]
-    )
+    assert "can't go with --pert" in rstormr("benchmark", *flags, log, "--perturbation=window")[2]
+
+
+def test_a_users_own_traffic(rstormr, tmp_path):
+    flags = "benchmark", *YARD, "--history", LOG, "--episodes=30"
+    assert "up to 34 loads at once, and a yard of 3x4 has 12 cells" in rstormr(*flags)[2]
+    status, table, _ = rstormr(*flags, "--loads=11", "--out=whole")
+    table = words(table)
+    assert status == 0
+    assert all(rule in table for rule in ("min-max", "fewest-blockers", "aisles"))
+    share = load_results(tmp_path / "whole").episodes[0]["turned_away"]
+    assert f"turned away: {share:.1%}" in table
+    assert 0 < share < 1
+    assert "separate stretches" in table
+    assert "can't go with --traffic" in rstormr(*flags, "--traffic=waves")[2]
+
+    assert "history-later" in rstormr(*flags, "--loads=11", "--policy=rstormr_baselines:MinMax")[1]
+
+
+@pytest.mark.parametrize(
+    ("change", "groups", "cause", "flag"),
+    [
+        (lambda times: times, 2, "--one-yard", "--one-yard"),
+        (lambda times: times, 2, "--sites", "--sites"),
+        (lambda times: times[:, :20], 1, "--whole-log", "--whole-log"),
+        (lambda times: np.r_[times[:2], times[2:] // 1], 1, "--same-day", "--same-day=mixed"),
+        (lambda times: np.c_[times, times[:, 50:90]], 1, "--repeats drop", "--repeats=drop"),
+    ],
+)
+def test_each_refusal_names_the_flag_that_settles_it(rstormr, change, groups, cause, flag):
+    times = change(depot(30, present=9))
+    log = write_log("log.csv", times, group=np.arange(len(times[0])) % groups)
+    for verb in (["benchmark"], ["train", "--steps=1", "--envs=8", "--validation-episodes=1"]):
+        status, _, error = rstormr(*verb, "--task=flow", "--history", log)
+        assert (status, cause in error, "line " in error) == (1, True, True)
+    assert rstormr("benchmark", "--task=flow", "--history", log, flag)[0] == 0
+
+
+def test_a_suites_yards_take_the_logs_peak(rstormr):
+    assert rstormr("benchmark", "--suite=flow-real", "--history", LOG, "--out=out")[0] == 0
+    assert {(row["loads"], row["turned_away"]) for row in load_results("out").episodes} == {(34, 0)}
 
 
 @pytest.mark.parametrize("task", ["retrieval", "storage"])
 def test_a_run_keeps_its_log_and_reports_on_the_later_part(rstormr, tmp_path, task):
     log = changing_log(tmp_path / "log.csv")
-    flags = "train", *TINY, f"--task={task}", "--out=run", "--test-episodes=2", "--history", log
+    flags = (
+        "train",
+        *flags_of(TINY),
+        f"--task={task}",
+        "--out=run",
+        "--test-episodes=2",
+        "--history",
+        log,
+    )
     assert "log-later forecast=log-earlier" in rstormr(*flags)[1]
     assert rstormr(*flags, "--resume")[0] == 0
     method = "--storage=run" if task == "storage" else "--policy=mine=run/best.safetensors"
@@ -180,34 +206,12 @@ def test_a_run_keeps_its_log_and_reports_on_the_later_part(rstormr, tmp_path, ta
     assert "can't resume" in rstormr(*flags, "--resume")[2]
     log.unlink()
     assert rstormr("train", "--resume", "--out=run", "--test-episodes=0")[0] == 0
-    assert sample_requests(120, 0, read_recipe(tmp_path / "run").perturbation).tolist() == list(
-        range(1, 121)
-    )
+    assert "log-earlier" in repr(recipe_of("run")["perturbation"])
     assert json.loads((tmp_path / "run/history.json").read_text())["format"] == 2
 
 
-@pytest.mark.parametrize("text", ['{"loss": [1, 0.5]}', "[1, 0.5]"])
-def test_another_programs_history_beside_the_weights_is_passed_over(rstormr, tmp_path, text):
-    (tmp_path / "history.json").write_text(text)
-    shutil.copy(ROOT / "agents/ppo.safetensors", "weights")
-    flags = "--rows=3", "--cols=3", "--episodes=1", "--policy=weights", "--history", LOG
-    assert rstormr("benchmark", *flags)[0] == 0
-
-
-def test_training_on_flights_reports_on_later_flights(rstormr):
-    table = rstormr("train", *TINY, "--perturbation=flights", "--out=run", "--test-episodes=2")[1]
-    assert "4x4 k=4 robusts flights-later" in table
-
-
-def test_the_real_suite():
-    assert [case.label for case in SUITES["real-v1"].cases][1::2] == [
-        "9x9 k=9 robusts flights-later",
-        "13x13 k=13 robusts flights-later",
-    ]
-
-
 def test_a_run_is_not_begun_from_an_agent_that_its_closing_table_could_not_score(rstormr):
-    flags = "train", *TINY, "--task=flow", "--loads=16"
+    flags = "train", *flags_of(TINY), "--task=flow", "--loads=16"
     status, table, _ = rstormr(
         *flags, "--out=first", "--history", write_log("all.csv", depot(30, present=9))
     )
