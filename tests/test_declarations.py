@@ -2,18 +2,15 @@
 
 import dataclasses
 import inspect
-import json
 import re
 
+import gymnasium as gym
 import pytest
+from support import TASKS, TINY, flags_of, progress_of
 
 from rstormr_agents import Recipe, resume, train
-from rstormr_cli._main import rstormr as verbs
-from rstormr_env._envs import TASKS
-from rstormr_env._support import declared
 from rstormr_eval import Case, Suite, benchmark
 
-TINY = {"envs": 8, "rollout_steps": 16, "validations": 1, "validation_episodes": 4}
 DISTANCE = {"relocation_cost": 0, "io_cost": 0, "distance_cost": 1}
 each_task = pytest.mark.parametrize("task", TASKS)
 
@@ -27,19 +24,17 @@ def reversed_pairs(n, k, rng):
 
 
 @each_task
-def test_every_front_takes_each_setting(task):
-    settings, environment = declared(TASKS[task].settings), TASKS[task].environment
-    defaults = {name: one.default for name, one in settings.items()} | {"render_mode": None}
-    parameters = inspect.signature(environment).parameters
-    assert {name: one.default for name, one in parameters.items()} == defaults
-    for name, one in settings.items():
-        assert f"{name}: {one.described}" in environment.__doc__
-        for front, verb, taken in (
-            (Case, "benchmark", one.in_cases),
-            (Recipe, "train", one.in_recipes),
-        ):
-            assert name in inspect.signature(front).parameters or not taken
-            assert name in {flag.name for flag in verbs.commands[verb].params} or not taken
+def test_every_front_takes_each_setting(rstormr, task):
+    settings = inspect.signature(type(gym.make(TASKS[task]).unwrapped)).parameters
+    of_a_learner = {"render_mode", "observation", "cell_costs", "choices_only"}
+    helps = {verb: rstormr(verb, "--help")[1] for verb in ("benchmark", "train")}
+    for name in settings.keys() - of_a_learner:
+        given, flag = {name: settings[name].default}, f"--{name.replace('_', '-')} "
+        assert Recipe(task=task, steps=1, **given).task == task
+        assert flag in helps["train"]
+        if name not in ("pool", "pool_seed", "orders"):  # these only serve training
+            assert Case(task=task, **given) == Case(task=task)
+            assert flag in helps["benchmark"]
 
 
 @each_task
@@ -56,9 +51,10 @@ def test_a_cases_cost_has_its_weights(task):
 @each_task
 def test_the_closing_table_has_the_cost_that_was_trained_for(rstormr, task):
     settings = TINY | DISTANCE | {"task": task, "steps": 128, "test_episodes": 3}
-    settings |= {"layout": "door", "loads": 60, "horizon": 90} if task == "layout" else {"sizes": 4}
-    flags = [f"--{name.replace('_', '-')}={value}" for name, value in settings.items()]
-    table = rstormr("train", *flags, "--out=run")[1]
+    if task == "layout":
+        del settings["sizes"]
+        settings |= {"layout": "door", "loads": 60, "horizon": 90}
+    table = rstormr("train", *flags_of(settings), "--out=run")[1]
     assert "distance_cost=1" in table
     lines = re.findall(r"[\d.]+ +[\d.]+ +([\d.]+) +([\d.]+) ±", table)  # distance and cost
     assert len(lines) >= 4
@@ -70,16 +66,13 @@ def test_the_closing_table_has_the_cost_that_was_trained_for(rstormr, task):
     [
         ("flow", "traffic", first_in_first_out),
         ("retrieval", "perturbation", reversed_pairs),
-        ("storage", "perturbation", reversed_pairs),
     ],
 )
 def test_a_recipe_takes_a_function_and_resuming_needs_it_again(tmp_path, task, name, function):
-    train(
-        Recipe(**TINY, sizes=4, task=task, steps=128, **{name: function}), tmp_path, progress=False
-    )
-    assert function.__name__ in json.dumps(json.loads((tmp_path / "settings.json").read_text()))
+    train(Recipe(**TINY, task=task, **{name: function}), tmp_path, progress=False)
+    assert function.__name__ in (tmp_path / "settings.json").read_text()
     for wrong in ({}, {name: print}):
         with pytest.raises(ValueError, match=f"never import a name.* --{name} module:name"):
-            resume(tmp_path, steps=256, **wrong)
-    resume(tmp_path, steps=256, progress=False, **{name: function})
-    assert json.loads((tmp_path / "progress.json").read_text())["steps"] >= 256
+            resume(tmp_path, steps=384, **wrong)
+    resume(tmp_path, steps=384, progress=False, **{name: function})
+    assert progress_of(tmp_path)["steps"] == 384

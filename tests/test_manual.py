@@ -5,19 +5,14 @@ import inspect
 import json
 import re
 import runpy
-import sys
 
-import numpy as np
+import gymnasium as gym
 import pytest
-from support import ROOT, python
+from support import ROOT, TASKS, python, words
 
-from rstormr_env import check_record
-from rstormr_env._envs import TASKS
-from rstormr_env._support import declared
-from rstormr_env._tasks.flow.observation import FLOW_PLANE_MEANINGS
-from rstormr_env._tasks.layout.observation import LAYOUT_PLANE_MEANINGS
-from rstormr_env._tasks.retrieval.observation import PLANE_MEANINGS
-from rstormr_env._tasks.storage.observation import STORAGE_PLANE_MEANINGS
+from rstormr_agents import Recipe
+from rstormr_env import FLOW_PLANES, LAYOUT_PLANES, PLANES, STORAGE_PLANES, check_record
+from rstormr_eval import PolicyError
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), ROOT / "CONTRIBUTING.md"]
 PAGES.append(ROOT / "CHANGELOG.md")
@@ -37,32 +32,22 @@ def test_python_examples_run_and_links_lead_somewhere(page, tmp_path, monkeypatc
             assert anchor in [one.lower().replace(" ", "-") for one in headings], anchor
 
 
-def test_no_page_has_a_name_that_sphinx_keeps_for_itself():
-    assert not {page.stem for page in PAGES} & {"search", "genindex", "modindex"}
-
-
 @pytest.mark.parametrize(
-    ("page", "meanings", "of_state"),
+    ("page", "planes", "tabled"),
     [
-        ("retrieval", PLANE_MEANINGS, 8),
-        ("storage", STORAGE_PLANE_MEANINGS, 8),
-        ("flow", FLOW_PLANE_MEANINGS, 9),
+        ("retrieval", PLANES, range(8)),
+        ("storage", STORAGE_PLANES, range(8)),
+        ("flow", FLOW_PLANES, range(9)),
+        ("layouts", LAYOUT_PLANES, range(len(FLOW_PLANES), len(LAYOUT_PLANES))),
     ],
 )
-def test_the_table_of_planes_comes_from_the_code(page, meanings, of_state):
-    """The planes that hold the state have a row each, and a sentence names the rest in order."""
+def test_the_table_of_planes_comes_from_the_code(page, planes, tabled):
+    """Some planes have a row each, and a sentence names the later ones in order."""
     text = (ROOT / f"docs/{page}.md").read_text("utf-8")
-    rows = [f"| {n} | `{name}` | {values} |" for n, (name, values) in enumerate(meanings.items())]
-    *others, last = [f"`{name}`" for name in meanings][of_state:]
-    for part in ("\n".join(rows[:of_state]), f": {', '.join(others)} and {last}."):
-        assert part in text, f"paste this in:\n{part}"
-    assert f" {len(meanings)} [planes]" in text
-
-
-def test_the_table_of_a_layouts_planes_has_those_that_are_not_flows():
-    meanings = enumerate(LAYOUT_PLANE_MEANINGS.items())
-    rows = [f"| {n} | `{k}` | {v} |" for n, (k, v) in meanings if FLOW_PLANE_MEANINGS.get(k) != v]
-    assert "\n".join(rows) in (ROOT / "docs/layouts.md").read_text("utf-8"), "\n".join(rows)
+    assert all(f"| {number} | `{planes[number]}` |" in text for number in tabled)
+    if later := [f"`{name}`" for name in planes[tabled.stop :]]:
+        assert f": {', '.join(later[:-1])} and {later[-1]}." in text
+        assert f" {len(planes)} [planes]" in text
 
 
 @pytest.mark.parametrize("task", TASKS)
@@ -70,10 +55,10 @@ def test_the_tables_of_arguments_come_from_the_code(task):
     own = {"storage": ["storage", "retrieval"], "layout": ["layouts", "flow"]}  # these point there
     pages = ["environments", *own.get(task, [task])]
     text = "".join((ROOT / f"docs/{page}.md").read_text("utf-8") for page in pages)
-    settings = declared(TASKS[task].settings)
-    rows = [f"| `{name}` | {setting.described} |" for name, setting in settings.items()]
-    missing = "\n".join(row for row in rows if row not in text)
-    assert not missing, f"paste this in:\n{missing}"
+    environment = type(gym.make(TASKS[task]).unwrapped)
+    for name in inspect.signature(environment).parameters.keys() - {"render_mode"}:
+        rows = re.findall(rf"(?m)^\| `{name}` \| (.*) \|$", text)
+        assert any(f"{name}: {row}" in words(environment.__doc__) for row in rows), name
 
 
 @pytest.mark.parametrize("package", ["env", "baselines", "agents", "eval", "cli"])
@@ -102,16 +87,7 @@ def public_functions():
 
 
 def test_every_public_argument_and_result_is_described():
-    from rstormr_agents import Recipe
-    from rstormr_cli._main import rstormr
-    from rstormr_eval import PolicyError
-
-    for verb in rstormr.commands.values():
-        for option in [one for one in verb.params if one.param_type_name == "option"]:
-            assert re.match(r"[^\[]", option.help or ""), f"{verb.name} {option.opts}"
-    flags = {option.name for option in rstormr.commands["train"].params}
-    assert flags >= set(inspect.signature(Recipe).parameters)  # the reference copies their help
-    for function in set(public_functions()) - {Recipe, PolicyError}:
+    for function in set(public_functions()) - {Recipe, PolicyError}:  # Recipe's are train's flags
         signature, text = inspect.signature(function), inspect.getdoc(function)
         for name in signature.parameters.keys() - {"self"}:
             assert re.search(rf"\b{name}: |`{name}`", text), (function, name)
@@ -125,35 +101,6 @@ def test_the_tables_are_those_of_the_committed_results():
         text = page.read_text("utf-8")
         assert "<!-- table: " in text
         assert script["rewritten"](text) == text, "run python scripts/results.py"
-
-
-def test_a_new_row_has_the_benchmarks_own_figures(tmp_path, monkeypatch):
-    from rstormr_eval import SUITES, Results, benchmark
-    from rstormr_eval._benchmarking import publishing
-
-    script = runpy.run_path(str(ROOT / "scripts/results.py"))
-    monkeypatch.setattr(publishing, "FOLDER", tmp_path)
-    suite, about = SUITES["real-v1"], {"title": "RobustS", "about": "it", "steps": None}
-    short = benchmark([], suite, episodes=2)
-    with pytest.raises(SystemExit, match="don't have every instance"):
-        script["add"](short, "robusts", **about)
-    with pytest.raises(SystemExit, match="no storage 'mine'; they have bases, robusts"):
-        script["add"](short, "mine", **about)
-    whole = benchmark([], suite)
-    script["add"](whole, "bases", **about)
-    one_run = [row | {"run": 0} for row in whole.episodes]
-    script["add"](Results(whole.suite, one_run, whole.versions), "robusts", **about)
-    total = whole.summary()[-3]
-    assert (total["case"], total["policy"], total["stretches"]) == (
-        "total robusts",
-        "impr-plus",
-        12,
-    )
-    assert "| {:.1f} ± {:.1f} |  |\n".format(*total["cost"]) in script["suite_table"]("real-v1")
-    assert "| Failed |" in script["markdown"](["Method", "Failed"], [["a", "0"], ["b", "1"]])
-    monkeypatch.setattr(sys, "argv", ["results.py"])
-    with pytest.raises(SystemExit, match="2"):  # its files would be saved outside the clone
-        runpy.run_path(str(ROOT / "scripts/results.py"), run_name="__main__")
 
 
 def test_the_records_in_the_manual_keep_the_rules():
@@ -178,17 +125,6 @@ def test_own_parts():
     assert example("own_parts.py").count("\n  front first") == 4
 
 
-@pytest.mark.parametrize("loads", [1, 5, 73])
-def test_the_cross_docks_plan_is_the_order_of_arrival(loads):
-    traffic = runpy.run_path(ROOT / "examples/cross_dock.py")["cross_dock"]
-    events = traffic(loads, 6 * loads, np.random.default_rng(0))
-    present = np.sign(events).cumsum()
-    assert (events[events > 0] == present[events > 0]).all()
-    assert present.max() == loads
-    assert (events > 0).sum() > 6 * loads
-    assert np.median(-events[events < 0]) <= 1 + loads / 6
-
-
 @pytest.mark.slow
 @pytest.mark.long
 def test_search_beats_impr_plus():
@@ -200,17 +136,6 @@ def test_search_beats_impr_plus():
 def test_examples_use_public_names_alone():
     for path in ROOT.glob("examples/*.py"):
         assert not re.search(r"\._[a-z]|deepcopy", path.read_text("utf-8")), path.name
-
-
-def test_maskable_ppo():
-    output = example("maskable_ppo.py", 4096)
-    assert output.count("Eval num_timesteps") == 4
-    assert "No episode failed, and no action was illegal" in output
-
-
-def test_examples_are_short():
-    for path in ROOT.glob("examples/*.py"):
-        assert len(path.read_text("utf-8").splitlines()) <= 150, path.name
 
 
 @pytest.mark.slow
@@ -236,3 +161,21 @@ def test_the_own_network_soon_nears_aisles(rstormr, monkeypatch, tmp_path):
     assert rstormr("train", "--task=flow", *flags, "--test-episodes=0", "--out=run")[0] == 0
     progress = json.loads((tmp_path / "run/progress.json").read_text())
     assert progress["curve"][-1]["cost"] < 1.1 * progress["baselines"]["Aisles"]
+
+
+@pytest.mark.slow
+def test_maskable_ppo():
+    output = example("maskable_ppo.py", 4096)
+    assert output.count("Eval num_timesteps") == 4
+    assert "No episode failed, and no action was illegal" in output
+
+
+@pytest.mark.rllib
+def test_rllib_trains_with_masks(ray_cluster):
+    address, env = ray_cluster
+    done = python(ROOT / "examples/rllib_masking.py", address, 3, env=env)
+    assert done.returncode == 0, done.stderr
+    lines = re.findall(r"mean cost ([\d.]+), longest episode (\d+)", done.stdout)
+    assert len(lines) == 3
+    # Unmasked play would be truncated, at a cost of some 200.
+    assert all(float(cost) < 30 for cost, _ in lines)

@@ -82,11 +82,12 @@ def test_a_run_is_not_scored_on_the_log_that_it_kept(tmp_path):
 
 
 def test_a_runs_log_is_read_as_it_was():
-    from rstormr_agents._training import read_recipe
-
-    log = read_recipe(FILES / "9e956bb/run").traffic[1]
-    assert isinstance(log, History)
+    run = FILES / "9e956bb/run"
+    came, went = json.loads((run / "history.json").read_text())["traffic/1"]["stays"]
+    log = History(range(len(came)), went, arrived=came, whole=True)
     assert log.checksum[:12] == "c1e3520618f0"
+    with pytest.raises(ValueError, match="learnt from"):  # only that very log is refused
+        benchmark([run], Suite("test", [Case(5, 5, task="flow", traffic=log)], 1))
 
 
 def test_a_stock_model_with_cell_policy():
