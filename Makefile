@@ -23,11 +23,10 @@ test-slow: .venv/.dev
 	$(BIN)/pytest -n 2 -m "$(SLOW)"
 
 # Every dependency but torch at its lower bound; ALSO=torch lowers that too, in a fresh clone.
-# RLlib pins that Gymnasium, so its example runs here. The preset ids share the others' code.
+# RLlib pins that Gymnasium, so its example runs here.
 # CASES=--each-once runs only one case of each test.
 test-oldest: .venv-oldest/.installed
-	NUMBA_CACHE_DIR="$(CURDIR)/.venv-oldest/kernels" .venv-oldest/bin/pytest -n 2 -m "not slow" \
-		-k "not RStoRMR-BaseS and not RStoRMR-RobustS" $(CASES)
+	NUMBA_CACHE_DIR="$(CURDIR)/.venv-oldest/kernels" .venv-oldest/bin/pytest -n 2 -m "not slow" $(CASES)
 
 test-package: .venv/.dev
 	$(BIN)/python .ci/check_package.py wheel sdist git
