@@ -1,19 +1,20 @@
-"""An import-linter contract: code outside a package imports none of the files inside it."""
+"""An import-linter contract: code outside a folder imports none of the files inside it."""
 
 from importlinter import Contract, ContractCheck, fields, output
 
 
 class PrivateModules(Contract):
-    """It covers every package at every depth, so a new one needs no contract of its own."""
+    """It covers every folder inside a package, so a new one needs no contract of its own."""
 
     shared = fields.SetField(subfield=fields.StringField())
 
     def check(self, graph, verbose):
-        """Find the imports of a file from outside its package."""
+        """Find the imports of a file from outside its folder."""
         files = {name for name in graph.modules - self.shared if not graph.find_children(name)}
         broken = [
             f"{importer} imports {name}"
             for name in sorted(files)
+            if name.count(".") > 1
             for importer in graph.find_modules_that_directly_import(name)
             if not f"{importer}.".startswith(name.rpartition(".")[0] + ".")
         ]

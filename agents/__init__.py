@@ -1,7 +1,9 @@
 """Learned policies: a convolutional network, its PPO training, and its saved weights."""
 
+from ._files import load
 from ._models import Agent, CellPolicy
-from ._training import Recipe, load, resume, train
-from ._vec_env import make_vec_env
+from ._recipe import Recipe
+from ._sb3 import make_vec_env
+from ._train import resume, train
 
 __all__ = ["Agent", "CellPolicy", "Recipe", "load", "make_vec_env", "resume", "train"]

@@ -9,8 +9,8 @@ import numpy as np
 from tabulate import tabulate
 
 from rstormr_eval import Case, Suite, expected_cost, optimal_cost
-from rstormr_eval._playing import find_policy
-from rstormr_eval._reports import estimate, ratio, shown
+from rstormr_eval._policies import find_policy
+from rstormr_eval._statistics import estimate, ratio, shown
 
 CASES, YARDS = (Case(3, 3), Case(3, 4)), 30
 

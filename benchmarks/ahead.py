@@ -25,9 +25,9 @@ from rstormr_agents import load
 from rstormr_baselines import ImpRPlus
 from rstormr_env import decode
 from rstormr_env._requests import draw_orders
+from rstormr_env._retrieval import guided_masks, try_actions
 from rstormr_env._support import stream
-from rstormr_env._tasks.retrieval import guided_masks, try_actions
-from rstormr_eval._reports import estimate, shown
+from rstormr_eval._statistics import estimate, shown
 
 STORAGES, SIDES = ("bases", "robusts"), (9, 13)
 EPISODES, MOMENTS = 2000, 400

@@ -42,13 +42,12 @@ from sb3_contrib import MaskablePPO
 
 from rstormr_agents import CellPolicy, load, make_vec_env
 from rstormr_agents._models import FUTURE_FEATURES
-from rstormr_agents._training import read_toml
-from rstormr_agents._training.mixes import shape_of
+from rstormr_agents._recipe import read_toml, shape_of
 from rstormr_baselines import Aisles, MinMax, RandomLegal
 from rstormr_env import FLOW_PLANES
 from rstormr_env._support import ProgressReport, save_figure
 from rstormr_eval import Case, Suite, benchmark
-from rstormr_eval._reports import estimate, shown
+from rstormr_eval._statistics import estimate, shown
 
 # Rows, columns, loads and wave. The recipe has none of these shapes, and none of these fills.
 UNSEEN = [
@@ -84,7 +83,7 @@ def unseen(name="ppo-flow"):
 
 def drawn(name="ppo-flow"):
     """Nobody chose these yards, so they can't flatter the agent."""
-    trained = set(map(shape_of, read_toml(RECIPE)["sizes"]))
+    trained = {tuple(shape_of(size).values()) for size in read_toml(RECIPE)["sizes"]}
     shapes = [(r, c) for c in range(6, 21) for r in range(5, c + 1) if (r, c) not in trained]
     rng, yards = np.random.default_rng(1), []  # seed 0 gives the yards that we tune on
     for rows, cols in sorted(rng.choice(shapes, DRAWN_YARDS, replace=False).tolist()):

@@ -13,11 +13,12 @@ from matplotlib.figure import Figure
 from tabulate import tabulate
 
 from rstormr_baselines import Aisles, FewestBlockers, MinMax
-from rstormr_env._envs import Player, finish, new_batch, settings_for
+from rstormr_env._envs import Player, configure, new_batch, rollout
 from rstormr_env._rules import FAR
 from rstormr_env._support import save_figure
 from rstormr_eval import Case, Suite, benchmark
-from rstormr_eval._reports import COLOURS, MARKERS, shown
+from rstormr_eval._statistics import shown
+from rstormr_eval._tables import COLOURS, MARKERS
 
 TUNING = [
     {"rows": 8, "cols": 8, "loads": 52, "wave": 1},
@@ -38,10 +39,11 @@ TUNING_EPISODES, FILL_EPISODES = 24, 32
 
 def play(policy, seeds, stream, task="flow", **yard):
     """Each seed's cost and departures, from a random stream that has this name."""
-    batch = new_batch(settings_for(task, **yard), len(seeds))
-    batch.seed(slice(None), seeds, stream)
-    batch.reset_many(np.arange(len(seeds)))
-    return finish(batch, Player(policy))["cost"], batch.episodes["departures"]
+    batch = new_batch(configure(task, **yard), len(seeds))
+    batch.seed(range(len(seeds)), seeds, stream)
+    batch.reset(np.arange(len(seeds)))
+    rollout(batch, Player(policy))
+    return batch.yards["cost"], batch.yards["departures"]
 
 
 def cost_of(policy):

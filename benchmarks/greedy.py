@@ -6,8 +6,7 @@ Its yards come from a random stream of their own, so no suite or seed meets them
 import numpy as np
 
 from rstormr_baselines import Greedy
-from rstormr_env._envs import Player, finish
-from rstormr_env._tasks.storage import StorageBatch, StorageSettings
+from rstormr_env._envs import Player, configure, new_batch, rollout
 
 ROUNDS, TRIED, KEPT = 40, 24, 6
 YARDS = {(9, 9): 16, (13, 9): 4, (17, 17): 2}  # by side and k
@@ -17,11 +16,10 @@ def cost(weights, number):
     policy, total = Greedy(), 0
     policy._weights = weights
     for (side, k), count in YARDS.items():
-        batch = StorageBatch(StorageSettings(side, side, k, orders=4), count)
+        batch = new_batch(configure("storage", side, side, k, orders=4), count)
         batch.seed(range(count), [f"{number}/{index}" for index in range(count)], "greedy")
-        batch.reset_many(np.arange(count))
-        batch.draw_anew(np.arange(count))
-        total += finish(batch, Player(policy))["cost"].mean() / side
+        batch.reset(np.arange(count))
+        total += np.mean([row["cost"] for row in rollout(batch, Player(policy))]) / side
     return total
 
 

@@ -25,10 +25,12 @@ from tabulate import tabulate
 from rstormr_agents import load
 from rstormr_baselines import Aisles, FewestBlockers, MinMax
 from rstormr_env import as_storage, store
-from rstormr_env._heuristics import IMPR_PLUS
+from rstormr_env._rules import IMPR_PLUS
 from rstormr_env._support import save_figure
-from rstormr_eval._playing import find_storage, simulate_orders
-from rstormr_eval._reports import COLOURS, estimate, ratio, shown
+from rstormr_eval._bounds import simulate_orders
+from rstormr_eval._policies import find_storage
+from rstormr_eval._statistics import estimate, ratio, shown
+from rstormr_eval._tables import COLOURS
 
 TRAIN, BUDGET = [sys.executable, Path(__file__).parents[1] / "train.py"], "--minutes=5"
 SEEDS, EVERY = (0, 1, 2), 5

@@ -25,7 +25,7 @@ from rstormr_baselines import Aisles
 from rstormr_env import LAYOUTS
 from rstormr_env._support import save_figure
 from rstormr_eval import SUITES, Results, Suite, benchmark
-from rstormr_eval._reports import ratio, shown
+from rstormr_eval._statistics import ratio, shown
 
 sys.path.append(str(Path(__file__).parents[1]))
 from examples.cross_dock import cross_dock, orderly_dock

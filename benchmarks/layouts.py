@@ -27,7 +27,9 @@ from tabulate import tabulate
 from rstormr_baselines import Aisles, FewestBlockers, MinMax
 from rstormr_env import LAYOUTS as NAMED
 from rstormr_env import Layout, random_layouts
-from rstormr_env._floors import neighbours, search_for_aisles, steps_from
+from rstormr_env._floors import steps_from
+from rstormr_env._floors.aisles import search_for_aisles
+from rstormr_env._floors.maps import neighbours
 from rstormr_env._rules import FAR
 from rstormr_env._support import save_figure
 from rstormr_eval import SUITES, Case, Suite, benchmark

@@ -19,9 +19,9 @@ from tabulate import tabulate
 
 from rstormr_baselines import Aisles
 from rstormr_env import History
-from rstormr_env._envs import NO_RESET, new_batch, settings_for
+from rstormr_env._envs import configure, new_batch
 from rstormr_env._requests import peak_of, straight_run
-from rstormr_eval._reports import ratio, shown
+from rstormr_eval._statistics import ratio, shown
 
 BEFORE, LONG_RUN = 7, 600_000  # the time before an export, and the stays behind a long-run cost
 DEPOTS = [  # the side, the mean number present, the gamma's shape, the export's length, a share
@@ -65,16 +65,14 @@ def uncut(times, loads):
 
 def costs(side, lists, loads):
     """For each list of events, give the cost and the departures that follow each arrival."""
-    settings = [settings_for("flow", rows=side, cols=side, loads=own) for own in loads]
+    settings = [configure("flow", rows=side, cols=side, loads=own) for own in loads]
     batch, found = new_batch(settings[0], len(lists)), np.zeros((len(lists), max(map(len, lists))))
     for index, events in enumerate(lists):
         batch.change(settings[index])
-        batch.reset(index, batch.check_options({"events": events}))
-    views = batch.show()
-    while not batch.over().all():
-        actions = Aisles().predict(batch.planes(views.observations))[0]
-        outcomes, views, _ = batch.step(actions, NO_RESET)
-        found[np.arange(len(lists)), views.arrivals - 1] -= outcomes.rewards
+        views = batch.reset(np.array([index]), batch.check_options({"events": events}))
+    while not (views.terminated | views.truncated).all():
+        views = batch.step(Aisles().predict(views.observations)[0])
+        found[np.arange(len(lists)), views.arrivals - 1] -= views.rewards
     gone = [np.diff(np.flatnonzero(np.append(events, 1) > 0)) - 1 for events in lists]
     return [np.array([cost[: len(own)], own]) for cost, own in zip(found, gone, strict=True)]
 

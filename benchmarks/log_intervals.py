@@ -28,11 +28,11 @@ import numpy as np
 from tabulate import tabulate
 
 from rstormr_env import History, store
-from rstormr_env._heuristics import IMPR, simulate
 from rstormr_env._requests import draw_orders
+from rstormr_env._rules import IMPR, simulate
 from rstormr_env._support import stream
 from rstormr_eval import Case, Suite, benchmark
-from rstormr_eval._playing import simulate_orders
+from rstormr_eval._bounds import simulate_orders
 
 DAYS = {  # the departures in a day, how much days differ, and whether the log has them as groups
     "all alike": (10**7, 0, False),

@@ -10,8 +10,8 @@ from tabulate import tabulate
 import rstormr_eval
 from rstormr_baselines import BaseR, ImpR
 from rstormr_env import PLANES
+from rstormr_env._retrieval import GameTree, Node
 from rstormr_env._rules import NOWHERE
-from rstormr_env._tasks.retrieval import GameTree, Node
 from rstormr_eval._paper import compare
 
 OCCUPIED, TARGET, LIFTED = (PLANES.index(name) for name in ("occupied", "target", "lifted"))

@@ -24,10 +24,11 @@ from tabulate import tabulate
 
 from rstormr_env import store
 from rstormr_env._arranging import check_reachable
-from rstormr_env._heuristics import IMPR, IMPR_PLUS
+from rstormr_env._rules import IMPR, IMPR_PLUS
 from rstormr_eval import SUITES, Case, Suite
-from rstormr_eval._playing import find_storage, simulate_orders
-from rstormr_eval._reports import Estimate, by_stretch, estimate, ratio, shown
+from rstormr_eval._bounds import simulate_orders
+from rstormr_eval._policies import find_storage
+from rstormr_eval._statistics import Estimate, by_stretch, estimate, ratio, shown
 
 YARDS = {"samplers": 300, "paper": 12, "effort": 6, "mismatch": 20, "exact": 6}  # for each case
 PAPER_CASES = [

@@ -1,4 +1,4 @@
-"""The `rstormr` command. A verb imports its libraries when it runs, so `--help` is instant."""
+"""The `rstormr` command, with a file for each verb."""
 
 from ._main import main
 

@@ -6,35 +6,36 @@ from typing import Any
 
 import click
 
+import rstormr_eval
+from rstormr_env._envs import TASKS, Arguments
+from rstormr_eval import SUITES, Suite
+from rstormr_eval._cases import CASE_SETTINGS
+from rstormr_eval._policies import find_policy
+from rstormr_eval._tasks import ABOUT_STORAGE, LINEUPS, find_suite
+
 from . import _options as options
-from ._history import LogFile, history_options, take_history
 
 _STYLES = click.Choice(["text", "markdown", "latex"])
 
 
-def _on_log(suite: Any, methods: list[str], log: LogFile, validation: bool) -> dict[str, list[Any]]:
+def _on_log(
+    suite: Suite, methods: list[str], log: options.LogFile, validation: bool
+) -> dict[str, list]:
     """Give the cases' arguments. The log is not split if nothing can have learnt from it."""
-    from rstormr_env._envs import TASKS
-    from rstormr_eval._tasks import LINEUPS
-
-    settings, lineup = TASKS[suite.task].settings, LINEUPS[suite.task]
-    ours = set(methods) <= {*lineup.scripted, *lineup.agents}
-    if ours and not (settings.forecast_setting or validation):
-        return {settings.log_setting: [log.read(settings.log_use)]}
-    earlier, later = log.split(settings.log_use, {case.loads for case in suite.cases})
-    forecast = {settings.forecast_setting: [earlier]} if settings.forecast_setting else {}
-    return forecast | {settings.log_setting: [later]}
+    config, are_ours = suite.cases[0]._config, set(methods) <= {*LINEUPS[suite.task].names}
+    has_forecast = "forecast" in config.given
+    if are_ours and not (has_forecast or validation):
+        return {config.log_setting: [log.read(config.log_use)]}
+    earlier, later = log.split(config.log_use, {case.loads for case in suite.cases})
+    return {config.log_setting: [later]} | ({"forecast": [earlier]} if has_forecast else {})
 
 
 def _suite(
-    name: str | None, task: str | None, flags: dict[str, Any], network: Any
-) -> tuple[Any, Any]:
+    name: str | None, task: str | None, flags: Arguments, network: options.Networks
+) -> tuple[Suite, dict[str, list]]:
     """The named suite or one of the flags' size, and what the other flags change in its cases."""
-    from rstormr_env._envs import TASKS
-    from rstormr_eval import Suite
-    from rstormr_eval._tasks import ABOUT_STORAGE, LINEUPS, find_suite
 
-    sizing = dict.fromkeys(key for one in TASKS.values() for key in one.settings.size_settings)
+    sizing = dict.fromkeys(key for parts in TASKS.values() for key in parts.config.size_settings)
     shape = options.given({key: flags.pop(key) for key in sizing})
     if shape and name:
         raise click.UsageError(f"--suite fixes the yards, so it can't go with --{min(shape)}")
@@ -49,10 +50,11 @@ def _suite(
     return suite, options.yard_choices(flags, suite.task, network)
 
 
-def _policies(given: Iterable[str], task: str, network: Any, wrapped: bool) -> dict[str, Any]:
-    from rstormr_eval._playing import find_policy
+def _policies(
+    given: Iterable[str], task: str, network: options.Networks, wrapped: bool
+) -> Arguments:
 
-    policies: dict[str, Any] = {}
+    policies: Arguments = {}
     for text in given:
         name, runs = options.named_runs(text) or (text, None)
         if name in policies:
@@ -60,32 +62,27 @@ def _policies(given: Iterable[str], task: str, network: Any, wrapped: bool) -> d
                 f"policies need distinct names, and {name!r} is given twice; the runs of one "
                 "method are given as --policy NAME=A,B,C"
             )
-        found = [find_policy(one, task, network, wrapped) for one in runs or [text]]
+        found = [find_policy(run, task, network, wrapped) for run in runs or [text]]
         policies[name] = found if found[1:] else found[0]
     return policies
 
 
-def _flags() -> list[click.Option]:
-    from rstormr_env._envs import every_setting
-    from rstormr_eval import SUITES
-
-    files = [name for name, one in every_setting().items() if one.read]
-    names = ", ".join(name.removesuffix("-v1") for name in SUITES)
-    several = "Repeat it for several. NAME=A gives it a name. "
-    several += "NAME=A,B,C gives the training runs of one method. "
-    return [
-        options.policy_flag(lambda lineup: lineup.rivals, several, multiple=True),
-        click.Option(["--suite"], help=f"{names}. [default: quick]"),
-        options.task_flag(),
-        *options.yard_flags(several=["storage", *files]),
-    ]
+_SEVERAL = "Repeat it for several. NAME=A gives it a name. "
+_SEVERAL += "NAME=A,B,C gives the training runs of one method. "
+_SUITES = ", ".join(name.removesuffix("-v1") for name in SUITES)
+_FLAGS = [
+    options.policy_flag(lambda lineup: lineup.rivals, _SEVERAL),
+    click.Option(["--suite"], help=f"{_SUITES}. [default: quick]"),
+    *options.yard_flags(several=["storage", "layout"]),
+]
 
 
 @click.command(
     cls=options.Verb,
-    more=_flags,
+    params=_FLAGS,
     epilog="Example: rstormr benchmark --suite paper --policy ppo --policy mypkg:agent",
 )
+@options.task
 @options.network
 @click.option(
     "--episodes",
@@ -103,21 +100,18 @@ def _flags() -> list[click.Option]:
 @click.option(
     "--validation", is_flag=True, help="Play other instances of the cases, to choose a model on."
 )
-@history_options("--sheet")
+@options.history_options("--sheet")
 @click.option("--bound", is_flag=True, help="Add each policy's gap to the hindsight bound.")
 @click.option("--bound-seconds", default=10.0, show_default=True, help="For each bound.")
-@click.option("--jobs", default=1, show_default=True, help="Local processes.")
+@options.jobs
 @click.option("--ray", metavar="ADDRESS", help="Send the work to this Ray cluster instead.")
-@click.option(
-    "--out", type=options.FOLDER, help="Where to save. [default: a new folder in results/]"
-)
-@click.option("--resume", is_flag=True, help="Keep the episodes in --out, and play the rest.")
+@options.results
 @options.overwrite
 @options.quiet
 @click.option("--format", "style", type=_STYLES, default="text", help="Of the printed table.")
 def benchmark(
     policy: tuple[str, ...],
-    network: Any,
+    network: options.Networks,
     suite: str | None,
     task: str | None,
     reference: str | None,
@@ -131,11 +125,9 @@ def benchmark(
 
     The folder gets every episode as CSV and JSON, the table as Markdown and LaTeX, and a plot.
     """
-    import rstormr_eval
-    from rstormr_eval._tasks import LINEUPS
 
-    log = take_history(others)
-    yard = {flag.name: others.pop(flag.name) for flag in options.yard_flags() if flag.name}
+    log = options.take_history(others)
+    yard = {name: others.pop(name) for name in CASE_SETTINGS}
     chosen, choices = _suite(suite, task, yard, network)
     if log.path:
         methods = [*filter(None, [*policy, reference, *yard["storage"]])]
@@ -153,7 +145,8 @@ def benchmark(
     policy = policy or (() if reference else LINEUPS[chosen.task].rivals)
     if reference and reference not in (*policy, *yard["storage"]):
         is_folder = reference not in LINEUPS[chosen.task].agents and Path(reference).exists()
-        policy += (reference,) * bool(options.named_runs(reference) or (network and is_folder))
+        if options.named_runs(reference) or (network and is_folder):
+            policy += (reference,)
     policies = _policies(policy, chosen.task, network, others["wrapper"] is not None)
     others["reference"] = reference and (options.named_runs(reference) or [reference])[0]
     try:

@@ -5,23 +5,25 @@ from typing import Any
 
 import click
 
+from rstormr_env._envs import FIRST_TASK, Config, declared
+from rstormr_eval._dataset import write_dataset
+
 from . import _options as options
 
-
-def _flags() -> list[click.Option]:
-    from rstormr_env._envs import every_setting
-
-    policy = options.policy_flag(lambda lineup: lineup.references[-1:], "", default="impr-plus")
-    form = options.flag("observation", every_setting()["observation"])
-    return [policy, options.task_flag(), *options.yard_flags(), form]
+_FLAGS = [
+    options.policy_flag(lambda lineup: lineup.references[-1:]),
+    *options.yard_flags(),
+    options.flag("observation", declared(Config)["observation"]),
+]
 
 
 @click.command(
     cls=options.Verb,
-    more=_flags,
+    params=_FLAGS,
     epilog="Example: rstormr dataset rstormr/impr-v0 --policy impr --episodes 1000",
 )
 @click.argument("dataset_id")
+@options.task
 @options.network
 @click.option("--episodes", type=click.IntRange(1), default=100, help="How many. [default: 100]")
 @click.option("--seed", type=click.IntRange(0, 2**62), default=0, help="Episode i gets seed + i.")
@@ -34,8 +36,8 @@ def _flags() -> list[click.Option]:
 @options.quiet
 def dataset(
     dataset_id: str,
-    policy: str,
-    network: Any,
+    policy: str | None,
+    network: options.Networks,
     task: str | None,
     episodes: int,
     seed: int,
@@ -45,14 +47,10 @@ def dataset(
     **yard: Any,
 ) -> None:
     """Write a policy's episodes, with their masks, as a Minari dataset. Needs the minari extra."""
-    from rstormr_env._envs import FIRST_TASK
-    from rstormr_eval._playing import write_dataset
 
     seeds, task = range(seed, seed + episodes), task or FIRST_TASK
     arguments = options.env_arguments(yard, task, network)
-    source = click.get_current_context().get_parameter_source("policy")
-    chosen = None if source is click.core.ParameterSource.DEFAULT else policy
     path = write_dataset(
-        dataset_id, task, chosen, arguments, seeds, root, overwrite, not quiet, network
+        dataset_id, task, policy, arguments, seeds, root, overwrite, not quiet, network
     )
     click.echo(f"Saved {episodes} episodes in {path}")

@@ -3,7 +3,7 @@
 import io
 import unicodedata
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -114,7 +114,7 @@ def check_sheet_name(path: Path | None) -> None:
         raise ValueError(f"a plan can't be written as {path.suffix}; name it .csv or .xlsx")
 
 
-def write_sheet(path: Path, rows: list[list[Any]]) -> None:
+def write_sheet(path: Path, rows: list[list]) -> None:
     """Write CSV, or a workbook if the name ends in .xlsx. Text stays text in either."""
     if path.suffix.lower() != ".xlsx":
         text = csv_text(rows)

@@ -1,27 +1,112 @@
-"""The command's verbs, and its one way of reporting an error."""
+"""The command's verbs, its console, and its one way of reporting an error."""
 
+import codecs
+import contextlib
+import importlib
+import io
 import os
+import signal
 import sys
-from collections.abc import Sequence
+import threading
+import warnings
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn, TextIO, cast
 
 import click
 
-from ._benchmark import benchmark
-from ._console import Terminated, console, say
-from ._dataset import dataset
-from ._inspect import inspect
-from ._plan import plan
-from ._play import play
-from ._replay import replay
-from ._reproduce import reproduce
-from ._run import run
-from ._train import train
+_PLAIN = {"±": "+-", "×": "x", "·": "-", "−": "-", "–": "-", "≤": "<=", "≥": ">=", "…": "..."}
+
+
+class _Terminated(KeyboardInterrupt):
+    """SIGTERM, raised as Ctrl-C is, so that the same cleaning up follows."""
+
+
+def _say(message: object) -> None:
+    """Print one line on stderr."""
+    click.echo(f"rstormr: {' '.join(str(message).split())}", err=True)
+
+
+def _spell_out(error: Any) -> tuple[str, int]:
+    mark = error.object[error.start]
+    return _PLAIN.get(mark) or ascii(mark)[1:-1], error.start + 1
+
+
+def _terminate(*_: object) -> None:
+    raise _Terminated
+
+
+def _show_warning(message: object, *_: object) -> None:
+    _say(f"warning: {message}")
+
+
+class _Remarks:
+    """stderr, for as long as anyone reads it. Ctrl-C also ends a `tee`, and we must still save."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+
+    def __getattr__(self, name: str) -> object:
+        return getattr(self._stream, name)
+
+    def write(self, text: str) -> int:
+        try:
+            self._stream.write(text)
+            self._stream.flush()
+        except OSError:  # a closed terminal gives EIO, or on Windows EINVAL
+            with open(os.devnull, "wb") as nowhere:  # noqa: PTH123
+                os.dup2(nowhere.fileno(), self._stream.fileno())  # or Python fails as it exits
+        return len(text)
+
+
+@contextlib.contextmanager
+def _console() -> Iterator[None]:
+    """Print on any encoding, give warnings one line each, and hear SIGTERM."""
+    codecs.register_error("rstormr", _spell_out)
+    with contextlib.ExitStack() as stack:
+        for stream in (sys.stdout, sys.stderr):
+            if isinstance(stream, io.TextIOWrapper) and "utf" not in stream.encoding.lower():
+                stack.callback(stream.reconfigure, errors=stream.errors)
+                stream.reconfigure(errors="rstormr")
+        stack.enter_context(contextlib.redirect_stderr(cast(TextIO, _Remarks(sys.stderr))))
+        if threading.current_thread() is threading.main_thread():
+            stack.callback(signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, _terminate))
+        stack.enter_context(warnings.catch_warnings())
+        warnings.showwarning = _show_warning  # type: ignore[assignment]
+        yield
+
+
+_VERBS = {
+    "train": "Train a PPO agent, and compare it with the baselines.",
+    "benchmark": "Compare policies with the task's references, on the same instances.",
+    "inspect": "Show the episode of a benchmark in which a policy did worst.",
+    "reproduce": "Rerun the paper's experiments, and compare with its numbers.",
+    "dataset": "Write a policy's episodes as a Minari dataset.",
+    "plan": "Choose a cell for each load of a list.",
+    "run": "Play one episode, or two side by side.",
+    "replay": "Check an episode's record against the rules.",
+    "play": "Play retrieval with the mouse.",
+}
+
+
+class _Verbs(click.Group):
+    """A verb's file is imported only when it is called, so that `rstormr --help` is instant."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_VERBS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _VERBS:
+            return None
+        return getattr(importlib.import_module(f"._{cmd_name}", __package__), cmd_name)
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(list(_VERBS.items()))
 
 
 @click.group(
-    commands=[train, benchmark, inspect, reproduce, dataset, plan, run, replay, play],
+    cls=_Verbs,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     epilog="Example: rstormr benchmark --suite quick --policy ppo",
 )
@@ -31,7 +116,7 @@ def rstormr() -> None:
 
 
 def _fail(message: object, status: int) -> NoReturn:
-    say(message)
+    _say(message)
     sys.exit(status)
 
 
@@ -45,7 +130,7 @@ def _run(arguments: Sequence[str] | None) -> None:
     except click.Abort as error:
         if isinstance(cause := error.__cause__, EOFError):  # click takes this for Ctrl-D
             _fail(f"a file or a pipe ended too soon: {cause}", 1)
-        _fail(*(("terminated", 143) if isinstance(cause, Terminated) else ("interrupted", 130)))
+        _fail(*(("terminated", 143) if isinstance(cause, _Terminated) else ("interrupted", 130)))
     except (ValueError, OSError, ImportError, RuntimeError, MemoryError) as error:
         if os.environ.get("RSTORMR_DEBUG"):
             raise
@@ -63,7 +148,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     users_path = list(sys.path)
     sys.path.append(str(Path.cwd()))  # so that module:name finds the user's own files
     try:
-        with console():
+        with _console():
             _run(arguments)
     finally:
         sys.path[:] = users_path

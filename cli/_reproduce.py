@@ -5,24 +5,22 @@ from typing import Any
 
 import click
 
+from rstormr_env._support import refuse_existing, save_figure, write_atomically
+from rstormr_eval import benchmark
+from rstormr_eval._paper import comparison_table, draw_figures, success_rates, success_table
+
 from . import _options as options
 
 
 @click.command(cls=options.Verb, epilog="Example: rstormr reproduce --jobs 2 --out results/paper")
-@click.option(
-    "--out", type=options.FOLDER, help="Where to save. [default: a new folder in results/]"
-)
+@options.results
 @click.option("--episodes", default=200, show_default=True, help="For each cell of Figure 5.")
 @click.option("--trials", type=click.IntRange(1), default=100, help="For each point of Figure 8.")
-@click.option("--jobs", default=1, show_default=True, help="Local processes.")
-@click.option("--resume", is_flag=True, help="Keep the episodes in --out, and play the rest.")
+@options.jobs
 @options.overwrite
 @options.quiet
 def reproduce(out: Path | None, trials: int, quiet: bool, **run: Any) -> None:
     """Rerun the paper's experiments, draw its Figures 5 to 8, and compare with its numbers."""
-    from rstormr_env._support import refuse_existing, save_figure, write_atomically
-    from rstormr_eval import benchmark
-    from rstormr_eval._paper import comparison_table, draw_figures, success_rates, success_table
 
     out = out or options.new_folder("reproduce")
     pictures, report = [out / f"figure{n}.png" for n in (5, 6, 7, 8)], out / "comparison.txt"

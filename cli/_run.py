@@ -1,83 +1,77 @@
 """`rstormr run`."""
 
-from collections.abc import Mapping
+import json
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import click
+
+from rstormr_env._envs import FIRST_TASK, TASKS, Arguments, Config, Row, configure
+from rstormr_env._replay import describe_record
+from rstormr_env._support import one_of, refuse_existing, write_atomically
+from rstormr_env._viewer import Page, save_gif
+from rstormr_eval import Suite
+from rstormr_eval._cases import changed, drawn_for, seed_of
+from rstormr_eval._playing import Start, Wrapper, play_episodes, to_show
+from rstormr_eval._policies import find_policy, is_ours, naming_errors
+from rstormr_eval._tasks import LINEUPS, find_suite
 
 from . import _options as options
 
 _TITLES = {"ppo": "PPO", "bases": "BaseS", "robusts": "RobustS", "greedy": "Greedy"}
 
 
-def describe(record: Mapping[str, Any]) -> str:
-    """A record's totals, and how far it got."""
-    from rstormr_env._records import replay_of
-    from rstormr_env._rules import describe_totals
-
-    stored, retrieved = (
-        sum(move["kind"] == kind for move in record["moves"]) for kind in ("store", "retrieve")
-    )
-    loads = stored + (replay_of(record).grid() > 0).sum()
-    return f"{retrieved} of {loads} loads retrieved; {describe_totals(record)}"
+def _cost(row: Row, per: str | None) -> str:
+    if not (per and row[per]):
+        return f"cost {row['cost']:g}"
+    return f"cost {row['cost']:g}, or {row['cost'] / row[per]:.2f} for each {per[:-1]}"
 
 
-def _cost(played: dict[str, Any], per: str | None) -> str:
-    rate = (
-        f", or {played['cost'] / played[per]:.2f} for each {per[:-1]}"
-        if per and played[per]
-        else ""
-    )
-    return f"cost {played['cost']:g}{rate}"
+class _Episode(NamedTuple):
+    config: Config
+    start: Start
+    name: str
 
 
-def _seeded(task: str, yards: list[dict[str, Any]], seed: int) -> list[tuple[Any, Any, str]]:
-    """For each yard's arguments, give its settings, the episode of this seed, and its name."""
-    from rstormr_env._envs import TASKS
-    from rstormr_eval._playing import instance_of
-
-    envs = [TASKS[task].environment(**yard) for yard in yards]
-    return [(env._settings, (instance_of(env, seed), seed), f"seed {seed}") for env in envs]
+def _seeded(task: str, yard: Arguments, seed: int) -> _Episode:
+    config = configure(task, **yard)
+    return _Episode(config, (next(drawn_for(config, [seed])).instance(0), seed), f"seed {seed}")
 
 
 def _from_suite(
-    suite: Any, label: str | None, index: int, yards: list[dict[str, Any]]
-) -> list[tuple[Any, Any, str]]:
-    """Give the same for an instance of a suite, whose case the yards' arguments change."""
-    from rstormr_env._envs import TASKS
-    from rstormr_env._support import one_of
-    from rstormr_eval import Suite
-    from rstormr_eval._cases import seed_of, settings_of
-
-    if sizes := sorted(yards[0].keys() & set(TASKS[suite.task].settings.size_settings)):
+    suite: Suite, label: str | None, index: int, yards: list[Arguments]
+) -> list[_Episode]:
+    """Give an instance of a suite's case, as each yard's arguments change that."""
+    if sizes := sorted(yards[0].keys() & set(TASKS[suite.task].config.size_settings)):
         raise click.UsageError(f"--suite fixes the yards, so it can't go with --{sizes[0]}")
-    varied = [suite.varied(**{name: [one] for name, one in yard.items()}) for yard in yards]
-    known = {case.label: case for one in (suite, *varied) for case in one.cases}
-    if label is None and len(varied[0].cases) > 1:
-        raise click.UsageError(
-            f"give --case, one of: {'; '.join(c.label for c in varied[0].cases)}"
-        )
-    case, found = known[one_of("case", label or varied[0].cases[0].label, known)], []
+    varied = [
+        {each.label: each for each in (changed(case, **yard) for case in suite.cases)}
+        for yard in yards
+    ]
+    if label is None and len(varied[0]) > 1:
+        raise click.UsageError(f"give --case, one of: {'; '.join(varied[0])}")
+    known, episodes = {case.label: case for case in suite.cases} | varied[0] | varied[-1], []
     for yard in yards:
-        [own] = (
-            Suite(suite.name, [case]).varied(**{name: [one] for name, one in yard.items()}).cases
+        case = changed(known[one_of("case", label or min(varied[0]), known)], **yard)
+        start = suite.instance(case, index), seed_of(suite.name, case.label, index)
+        episodes.append(
+            _Episode(case._config, start, f"instance {index} of {case.label} in {suite.name}")
         )
-        start = suite.instance(own, index), seed_of(suite.name, own.label, index)
-        found.append((settings_of(own), start, f"instance {index} of {own.label} in {suite.name}"))
-    return found
+    return episodes
 
 
-def _flags() -> list[click.Option]:
-    policy = options.policy_flag(lambda one: [one.shown], "Give it once or twice. ", multiple=True)
-    return [policy, options.task_flag(), *options.yard_flags()]
+_FLAGS = [
+    options.policy_flag(lambda lineup: [lineup.shown], "Give it once or twice. "),
+    *options.yard_flags(),
+]
 
 
 @click.command(
     cls=options.Verb,
-    more=_flags,
+    params=_FLAGS,
     epilog="Example: rstormr run --policy impr --policy ppo --gif duel.gif",
 )
+@options.task
 @options.network
 @options.wrapper
 @options.seed
@@ -91,8 +85,8 @@ def _flags() -> list[click.Option]:
 @options.overwrite
 def run(
     policy: tuple[str, ...],
-    network: Any,
-    wrapper: Any,
+    network: options.Networks,
+    wrapper: Wrapper | None,
     seed: int,
     task: str | None,
     suite: str | None,
@@ -109,22 +103,15 @@ def run(
 
     The two may differ in policy, or in storage, as with --storage ppo-storage,robusts.
     """
-    import json
-
-    from rstormr_env._drawing import save_gif
-    from rstormr_env._envs import FIRST_TASK, TASKS
-    from rstormr_env._page import Page
-    from rstormr_env._support import one_of, refuse_existing, write_atomically
-    from rstormr_eval._playing import find_policy, is_ours, naming_errors, watch
-    from rstormr_eval._tasks import LINEUPS, find_suite
 
     chosen = find_suite(suite) if suite else None
     if not chosen and (case, instance) != (None, None):
         raise click.UsageError("--case and --instance go only with --suite")
     if chosen and (seed or task not in (None, chosen.task)):
         raise click.UsageError("--suite fixes the task and the yard; choose one with --instance")
-    task = chosen.task if chosen else one_of("task", task or FIRST_TASK, TASKS)
-    policies, score = policy or (LINEUPS[task].shown,), TASKS[task].score
+    task = chosen.task if chosen else task or FIRST_TASK
+    lineup = LINEUPS[task]
+    policies = policy or (lineup.shown,)
     storages = tuple(filter(None, options.split_list(yard["storage"] or "")))
     for flag, count in (("--policy", len(policies)), ("--storage", len(storages))):
         if count > 2:
@@ -136,37 +123,39 @@ def run(
     if not overwrite:
         refuse_existing(*paths, html, gif)
     found = [find_policy(name, task, network, wrapper is not None) for name in policies]
-    wrappers = [None if is_ours(one, task) else wrapper for one in found]
+    wrappers = [None if is_ours(each, task) else wrapper for each in found]
     if wrapper is not None and not any(wrappers):
         raise click.UsageError("a wrapper is for your own policies, and all of these are ours")
     choices = options.yard_choices(yard | {"storage": storages}, task, network)
-    yards = [{name: own[at] for name, own in choices.items()} for at in sides[: len(storages) or 1]]
-    each = _from_suite(chosen, case, instance or 0, yards) if chosen else _seeded(task, yards, seed)
-    settings, starts, places = zip(*each, strict=True)
-    known = {name: one.__name__ for name, one in LINEUPS[task].scripted.items()} | _TITLES
+    yards = [
+        {name: values[at] for name, values in choices.items()} for at in sides[: len(storages) or 1]
+    ]
+    if chosen:
+        episodes = _from_suite(chosen, case, instance or 0, yards)
+    else:
+        episodes = [_seeded(task, arguments, seed) for arguments in yards]
+    configs, starts, places = zip(*episodes, strict=True)
+    known = {name: kind.__name__ for name, kind in lineup.scripted.items()} | _TITLES
     shown = []
     for at in sides:
         names = [storages[at], policies[at]] if storages[1:] else [policies[at]]
         title = " + ".join(known.get(name, name) for name in names)
         with naming_errors(policies[at], places[at]):
-            played, episode = watch(
-                title, settings[at], found[at], starts[at], wrapper=wrappers[at], rated=bool(html)
-            )
-        click.echo(f"{' + '.join(names)}: {_cost(played, score.per)}; {describe(episode.record)}")
+            [played] = play_episodes(configs[at], found[at], [starts[at]], wrapper=wrappers[at])
+            row, episode = to_show(title, played, found[at] if html else None)
+        cost = _cost(row, configs[at].per)
+        click.echo(f"{' + '.join(names)}: {cost}; {describe_record(episode.record)}")
         click.echo(episode.note, nl=bool(episode.note))
         shown.append(episode)
-    records, titles = [one.record for one in shown], [one.name for one in shown]
-    row = played | score.columns(played, settings[0]) | settings[0].columns()
-    for note in score.notes([row | {"case": "", "stretch": None}]):
+    records, titles = [each.record for each in shown], [each.name for each in shown]
+    row = row | lineup.columns(row, configs[0]) | configs[0].columns()
+    for note in lineup.notes([row | {"case": "", "stretch": None}]):
         click.echo(note)
     for path, content in zip(paths, records, strict=False):
         write_atomically(path, json.dumps(content) + "\n")
     if html:
-        Page(shown, f"This is {', beside '.join(dict.fromkeys(places))}.").save(
-            html, overwrite=True
-        )
+        about = f"This is {', beside '.join(dict.fromkeys(places))}."
+        Page(shown, about).save(html, overwrite=True)
     if gif:
-        seen = [settings[at].columns().get("lookahead", "all") for at in sides]
-        save_gif(
-            gif, records, titles, [None if one == "all" else one for one in seen] * show_storage
-        )
+        seen = [configs[at].columns().get("lookahead", "all") for at in sides if show_storage]
+        save_gif(gif, records, titles, [None if count == "all" else count for count in seen])

@@ -1,86 +1,132 @@
 """`rstormr train`."""
 
+import contextlib
 import dataclasses
+from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
 import click
-from click.core import ParameterSource
+
+import rstormr_agents
+from rstormr_agents import Recipe, load
+from rstormr_agents._recipe import FIELDS, RIVALS, read_toml
+from rstormr_agents._runs import check_same_settings, read_checkpoint, read_recipe
+from rstormr_agents._train import resume_with
+from rstormr_env import History
+from rstormr_env._envs import Arguments
+from rstormr_env._requests import LATER, account_of, peak_of
+from rstormr_env._retrieval import check_moves
+from rstormr_eval import Case, Suite, benchmark
+from rstormr_eval._benchmark import check_fair
+from rstormr_eval._cases import CASE_SETTINGS, LOG_SETTINGS, WHOLE
+from rstormr_eval._tasks import LINEUPS, Lineup
 
 from . import _options as options
-from ._closing_table import check_start, report, start_of
-from ._history import history_options, log_settings, take_history
 
 _MINUTES = 3  # with no budget
 
 
-def _overlay(settings: dict[str, Any], newer: dict[str, Any]) -> dict[str, Any]:
+def _overlay(settings: Arguments, newer: Arguments) -> Arguments:
     """A newer setting hides the older ones that it can't be combined with."""
-    from rstormr_agents._training import FIELDS, RIVALS
-    from rstormr_env._requests import LATER
 
     hidden, logs = set[str](), (*LATER, *LATER.values())
-    sources = [newer[name] for name in log_settings() & newer.keys() if FIELDS[name].mixes]
-    listed = [one for own in sources for one in ([own] if isinstance(own, str) else own)]
-    if "history" in newer or (listed and all(one in logs for one in listed)):
-        hidden |= {name for name, one in FIELDS.items() if not one.on_logs}
+    sources = [newer[name] for name in LOG_SETTINGS & newer.keys() if FIELDS[name].mixes]
+    listed = [
+        each for source in sources for each in ([source] if isinstance(source, str) else source)
+    ]
+    if "history" in newer or (listed and all(each in logs for each in listed)):
+        hidden |= {name for name, setting in FIELDS.items() if not setting.on_logs}
     if "history" in newer:
-        hidden |= {f"test_{name}" for name in log_settings()}
-    rivals = [*RIVALS, ({"minutes"}, {"steps"}), ({"history"}, log_settings())]
-    for one, other in rivals + [pair[::-1] for pair in rivals]:
-        if one & newer.keys():
+        hidden |= {f"test_{name}" for name in LOG_SETTINGS}
+    rivals = [*RIVALS, ({"minutes"}, {"steps"}), ({"history"}, LOG_SETTINGS)]
+    for first, other in rivals + [pair[::-1] for pair in rivals]:
+        if first & newer.keys():
             hidden |= other
     return {name: value for name, value in settings.items() if name not in hidden} | newer
 
 
-def _read_config(path: Path) -> dict[str, Any]:
-    from rstormr_agents._training import read_toml
+def _read_config(path: Path) -> Arguments:
 
     if "history" in (settings := read_toml(path)):
         settings["history"] = path.parent / str(settings["history"])
     return settings
 
 
-def _recipe(saved: dict[str, Any], settings: dict[str, Any], flags: dict[str, Any]) -> Any:
+def _recipe(saved: Arguments, settings: Arguments, flags: Arguments) -> Recipe:
     """The flags win over a recipe file's settings, and both win over those of a run."""
-    from rstormr_agents._training import recipe_from, yard_mixes
-    from rstormr_env._envs import TASKS
-    from rstormr_env._requests import account_of
 
     settings = _overlay(_overlay(saved, settings), flags)
-    log = take_history(settings)
-    recipe = recipe_from(
-        settings if {"minutes", "steps"} & settings.keys() else settings | {"minutes": _MINUTES}
-    )
+    log = options.take_history(settings)
+    if not {"minutes", "steps"} & settings.keys():
+        settings["minutes"] = _MINUTES
+    recipe = Recipe(**settings)
     if log.path is None:
         return recipe
-    loads = {yard.loads for mix in yard_mixes(recipe) for yard in mix}
-    yard = TASKS[recipe.task].settings
+    loads = {yard.loads for mix in recipe._mixes for yard in mix}
+    yard = recipe._mixes[0][0]
     earlier, later = log.split(yard.log_use, loads)
     click.echo(account_of(earlier, yard.log_use), err=True)
     tested = f"test_{yard.log_setting}"
-    changes = {yard.log_setting: earlier, tested: getattr(recipe, tested) or later}
+    changes: Arguments = {yard.log_setting: earlier, tested: getattr(recipe, tested) or later}
     return dataclasses.replace(recipe, **changes)
 
 
-def _has_older_log(recipe: Any) -> bool:
+def _has_older_log(recipe: Recipe) -> bool:
     """Whether the run began before version 0.5, which reads its log's file in another way."""
-    from rstormr_env._requests import History, account_of
 
-    values = [*recipe.traffic, recipe.perturbation]
+    values = [*recipe.yard.get("traffic", ()), recipe.yard.get("perturbation")]
     return any(isinstance(log, History) and not account_of(log, "orders") for log in values)
 
 
-def _flags() -> list[click.Option]:
-    from rstormr_agents._training import FIELDS
+def _start_of(recipe: Recipe, resumed: bool) -> Arguments:
+    """Give the agent that the run begins from. On a resume, any but ours may have changed."""
 
-    more = {"minutes": f" The default is {_MINUTES}."}
-    return [options.flag(name, one, one.mixes, more.get(name, "")) for name, one in FIELDS.items()]
+    if recipe.init and (not resumed or recipe.init in LINEUPS[recipe.task].agents):
+        with contextlib.suppress(ValueError):  # training says why, unless it can't play these moves
+            check_moves(
+                agent := load(recipe.init, network=recipe.network), recipe.yard.get("moves", "")
+            )
+            return {f"init={recipe.init}": agent}
+    return {}
+
+
+def _report(
+    folder: Path, recipe: Recipe, agents: Arguments, episodes: int | None, progress: bool
+) -> None:
+    """Play the agent, any start and the baselines on unseen yards, unless `episodes` is 0."""
+    _, done = read_checkpoint(folder)
+    click.echo(
+        f"Saved {folder}: {done.steps:,} steps in {done.seconds:.0f} s, "
+        f"{done.steps / done.seconds:,.0f} a second, "
+        f"{done.env_seconds / done.seconds:.1%} of the time in the environment.\n"
+    )
+    if episodes == 0:
+        return
+    (policies, suites), start = _closing_suites(recipe, agents, episodes), [*agents][:-1]
+    if not suites:
+        click.echo("There is no closing table, since the agent learnt from the log to test it on.")
+    for suite in suites:
+        try:
+            check_fair(suite, policies)
+        except ValueError as error:  # a recipe from Python need not keep a part of its log back
+            click.echo(f"There is no closing table: {error}.")
+            continue
+        results = benchmark(policies, suite, reference=min(start, default=None), progress=progress)
+        click.echo(results.table())
+
+
+_FLAGS: list[click.Parameter] = [
+    options.flag(
+        name, setting, setting.mixes, f" The default is {_MINUTES}." if name == "minutes" else ""
+    )
+    for name, setting in FIELDS.items()
+]
 
 
 @click.command(
     cls=options.Verb,
-    more=_flags,
+    params=_FLAGS,
     epilog="Example: rstormr train --minutes 3 --sizes 9,13 --out runs/first",
 )
 @click.option("--out", type=options.FOLDER, help="The run's folder. [default: a new one in runs/]")
@@ -88,11 +134,10 @@ def _flags() -> list[click.Option]:
 @click.option("--resume", is_flag=True, help="Go on with the run in --out, on any device.")
 @options.overwrite
 @options.quiet
-@history_options("--sheet")
+@options.history_options("--sheet")
 @click.option(
     "--test-episodes",
     type=click.IntRange(0, 10**6),
-    default=500,
     help="For each case of the closing table; 0 leaves it out. "
     "[default: 500, but 100 in flow and 30 on layouts, where --history is played straight through]",
 )
@@ -102,7 +147,7 @@ def train(
     resume: bool,
     overwrite: bool,
     quiet: bool,
-    test_episodes: int,
+    test_episodes: int | None,
     **flags: Any,
 ) -> None:
     """Train a PPO agent, save it, and compare it with the baselines on unseen yards.
@@ -114,11 +159,8 @@ def train(
     if resume and out is None:
         raise click.UsageError("--resume needs --out, the folder of the run to go on with")
 
-    import rstormr_agents
-    from rstormr_agents._training import FIELDS, check_same_settings, read_recipe, resume_with
-
     settings, flags = _read_config(config) if config else {}, options.given(flags)
-    for name in flags.keys() & {name for name, one in FIELDS.items() if one.functions}:
+    for name in flags.keys() & {name for name, setting in FIELDS.items() if setting.functions}:
         flags[name] = options.imported(flags[name])
     if resume and out:
         began = read_recipe(out, settings | flags)
@@ -127,17 +169,55 @@ def train(
                 f"{out} goes on with its own copy of the log, as it first read it.", err=True
             )
             for given in settings, flags:
-                take_history(given)
-        check_same_settings(out, began, recipe := _recipe(dict(vars(began)), settings, flags))
-        start = start_of(recipe, resumed=True)
-        agent = resume_with(out, vars(recipe), not quiet)
+                options.take_history(given)
+        check_same_settings(out, began, recipe := _recipe(began._settings, settings, flags))
+        start = _start_of(recipe, resumed=True)
+        agent = resume_with(out, recipe._settings, not quiet)
     else:
         recipe = _recipe({}, settings, flags)
         out = out or options.new_folder(recipe.task, "runs")
-        start = start_of(recipe, resumed=False)  # now, since the run may replace it
-        if test_episodes:
-            check_start(recipe, start)
+        start = _start_of(recipe, resumed=False)  # now, since the run may replace it
+        for suite in (
+            _closing_suites(recipe, start, None)[1] if start and test_episodes != 0 else []
+        ):
+            check_fair(suite, start)  # or the run would end without its table
         agent = rstormr_agents.train(recipe, out, overwrite=overwrite, progress=not quiet)
-    source = click.get_current_context().get_parameter_source("test_episodes")
-    episodes = None if source is ParameterSource.DEFAULT else test_episodes
-    report(out, recipe, agent, start, episodes, not quiet)
+    _report(out, recipe, start | {"this agent": agent}, test_episodes, not quiet)
+
+
+def _hardest_yards(recipe: Recipe, lineup: Lineup) -> list[Arguments]:
+    """Give a case's arguments for each size, map and source. A log gives way to its later part."""
+    found = []
+    for mix in recipe._mixes:
+        name, alike = mix[0].log_setting, defaultdict(list)
+        for config in mix:
+            alike[getattr(config, name), getattr(config, "layout", None)].append(config)
+        for (source, _), configs in alike.items():
+            tested = getattr(recipe, f"test_{name}") or LATER.get(source, source)
+            is_learnt = any(tested == other for other, _ in alike)
+            if not (is_learnt and tested in (*LATER, *LATER.values())):
+                hardest = max(configs[::-1], key=lineup.hardness).given | {name: tested}
+                yard = {key: hardest[key] for key in hardest.keys() & CASE_SETTINGS}
+                found.append(yard | {"task": recipe.task})
+    return found
+
+
+def _closing_suites(
+    recipe: Recipe, agents: Arguments, episodes: int | None
+) -> tuple[Arguments, list[Suite]]:
+    """Give the table's policies, and its suites: one of drawn episodes, and one of whole logs."""
+    lineup = LINEUPS[recipe.task]
+    if changes := lineup.closing_mix(recipe):
+        recipe = dataclasses.replace(recipe, **changes)
+    if not (yards := _hardest_yards(recipe, lineup)):
+        return {}, []
+    if lineup.closing:
+        policies, cases = lineup.closing(agents, yards)
+    else:
+        policies = {name: name for name in (*lineup.rivals, *lineup.references)}
+        policies, cases = policies | agents, [Case(**yard) for yard in yards]
+    by_episodes = defaultdict[Any, list[Case]](list)
+    for case in dict.fromkeys(cases):
+        is_whole = episodes is None and case._config.per and peak_of(case._config.log)
+        by_episodes[WHOLE if is_whole else episodes or lineup.closing_episodes].append(case)
+    return policies, [Suite("unseen-v1", cases, count) for count, cases in by_episodes.items()]

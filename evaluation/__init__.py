@@ -1,9 +1,10 @@
 """Benchmarks: fixed suites, paired statistics, bounds, and the paper's experiments."""
 
-from ._benchmarking import Results, benchmark, load_results, published
+from ._benchmark import benchmark
 from ._bounds import Bound, expected_cost, hindsight_bound, optimal_cost
 from ._cases import Case, Suite
-from ._playing import PolicyError
+from ._policies import PolicyError
+from ._results import Results, load_results, published
 from ._tasks import SUITES
 
 __all__ = [

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from rstormr_cli import main
 from rstormr_env import RStoRMREnv
-from rstormr_env._drawing import draw, last_scene
+from rstormr_env._viewer import draw, last_scene
 
 PICTURES = Path(__file__).parents[1] / "docs/pictures"
 ARRANGEMENT = [[1, 2, 5, 4], [3, 7, 8, 6], [9, 10, 11, 12]]

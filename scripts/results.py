@@ -10,8 +10,8 @@ from pathlib import Path
 
 from rstormr_env._support import refuse_existing, write_atomically
 from rstormr_eval import SUITES, load_results, published
-from rstormr_eval._benchmarking import entries_of, path_of, write_entry
-from rstormr_eval._reports import key_of, shown
+from rstormr_eval._results import entries_of, path_of, write_entry
+from rstormr_eval._statistics import key_of, shown
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "docs/results.md", ROOT / "README.md"]

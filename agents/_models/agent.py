@@ -1,29 +1,34 @@
 """A trained network as a policy."""
 
+import hashlib
 import warnings
 from collections.abc import Sequence
-from typing import Any
 
+import numpy as np
 import torch
 from numpy.typing import ArrayLike
 
-from rstormr_baselines import Policy
-from rstormr_env import decode
-from rstormr_env._envs import as_choices
-from rstormr_env._rules import MASK
+from rstormr_env import PLANES, afterstates, decode
+from rstormr_env._envs import Policy, as_choices
+from rstormr_env._retrieval import check_moves, guided_masks
 from rstormr_env._support import Array, on_torch_threads
-from rstormr_env._tasks.retrieval import FREE_MOVES, check_moves
 
-from .network import device_of, sample
-from .own_network import OwnNetwork
-from .tensor_file import checksum
-from .torch_state import precision
+from .network import ILLEGAL, MASK, CellNetwork, precision, sample
+from .own_network import Facts, OwnNetwork
 
 _CLOSE = 2e-4  # in logits: some tens of times what rounding moves them
 _CELLS = 2**14  # in one pass. More would take more memory, and no less time
 
 
-def first_of_best(logits: torch.Tensor) -> torch.Tensor:
+def checksum(tensors: dict[str, torch.Tensor]) -> str:
+    """Compute the SHA-256 of the tensors' bytes, in the order of their names."""
+    digest = hashlib.sha256()
+    for name in sorted(tensors):
+        digest.update(tensors[name].cpu().reshape(-1).view(torch.uint8).numpy().tobytes())
+    return digest.hexdigest()
+
+
+def _first_of_best(logits: torch.Tensor) -> torch.Tensor:
     """Choose each row's action. Processors round differently, so the lowest wins a near tie."""
     best = logits.amax(1, keepdim=True)
     return logits.clamp(max=best - _CLOSE / 2 * (1 + best.abs())).argmax(1)
@@ -41,10 +46,12 @@ class Agent(Policy):
     choices_only = False
     """Whether it learnt under `choices_only`, and so is played that way, as `ppo-layout` is."""
 
-    _plays_together = True
-    _learnt_from: Sequence[Any] = ()  # spans of users' logs, on which it must not be scored
+    _is_pure = True
+    _learnt_from: Sequence[Facts] = ()  # spans of users' logs, on which it must not be scored
 
-    def __init__(self, network: Any, name: str = "this agent", moves: str | None = None) -> None:
+    def __init__(
+        self, network: CellNetwork, name: str = "this agent", moves: str | None = None
+    ) -> None:
         self._network, self.tasks = network, (network.task,)
         self.name = name
         """What `load` was given."""
@@ -103,11 +110,11 @@ class Agent(Policy):
     def _likeliest(self, observations: Array) -> torch.Tensor:
         """Rounding depends on the batch, and actions must not. So a close call is made alone."""
         if len(observations) == 1:
-            return first_of_best(self._logits(observations))
+            return _first_of_best(self._logits(observations))
         best, actions = self._batch_logits(observations).topk(2)
         close = best[:, 0] - best[:, 1] < _CLOSE * (1 + best[:, 0].abs())
         for index in close.nonzero()[:, 0].tolist():
-            actions[index, 0] = first_of_best(self._logits(observations[index : index + 1]))[0]
+            actions[index, 0] = _first_of_best(self._logits(observations[index : index + 1]))[0]
         return actions[:, 0]
 
     def _batch_logits(self, observations: Array) -> torch.Tensor:
@@ -116,18 +123,48 @@ class Agent(Policy):
         return torch.cat(list(map(self._logits, parts)))
 
     def _logits(self, observations: Array) -> torch.Tensor:
-        inputs = torch.from_numpy(observations).to(device_of(self._network))
         # A user's network may keep a table that it makes here, and training must be able to use it.
         is_own = isinstance(self._network, OwnNetwork)
-        with torch.no_grad() if is_own else torch.inference_mode(), precision(inputs.device):
-            return self._network.logits(inputs).cpu()
+        with torch.no_grad() if is_own else torch.inference_mode(), precision(self._network.device):
+            return self._network.logits(observations).cpu()
 
     def _check_fit(self, observations: Array) -> None:
         if self.trained_moves is not None:
-            check_moves(self, "free" if observations[0, FREE_MOVES, 0, 0] else "guided")
+            check_moves(
+                self, "free" if observations[0, PLANES.index("free_moves"), 0, 0] else "guided"
+            )
         if self.lookahead != 0:
             position = decode(observations[0])
             later = (position.loads or 0) - int((position.grid > 0).sum()) - 1
             if len(position.queue) < min(later, self.lookahead or later):
                 wanted = f"lookahead={self.lookahead}"
                 warnings.warn(f"{self!r} was trained with {wanted}, and sees less", stacklevel=1)
+
+
+class FreeAgent(Agent):
+    """It leaves guided play only on a way that it has seen to serve the request.
+
+    Such a way is its own choices, played ahead. They are the same when their turn comes, so it
+    needs no memory. Guided play and such a way each take at most half of a request's steps.
+    """
+
+    _is_pure = True
+
+    def _likeliest(self, observations: Array) -> torch.Tensor:
+        actions, advice = super()._likeliest(observations), guided_masks(observations) > 0
+        strays = advice.any(1) & ~advice[range(len(advice)), actions.numpy()]
+        for index in np.flatnonzero(strays):
+            if not self._serves_the_request(planes := observations[index : index + 1]):
+                unadvised = torch.from_numpy(~advice[index])
+                actions[index] = _first_of_best(
+                    self._logits(planes).masked_fill(unadvised, ILLEGAL)
+                )[0]
+        return actions
+
+    def _serves_the_request(self, planes: Array) -> bool:
+        for _ in range(4 * planes.shape[-2]):
+            _, actions, after, _ = afterstates(planes)
+            planes = after[actions == _first_of_best(self._logits(planes)).item()]
+            if not planes[:, MASK].any():  # weights that have diverged may choose no legal action
+                return True
+        return False

@@ -1,16 +1,18 @@
 """The network as a policy class of MaskablePPO."""
 
+from collections.abc import Callable
 from typing import Any
 
 import torch
 from gymnasium import spaces
+from numpy.typing import ArrayLike
 from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from torch import Tensor
 
+from rstormr_env._envs import Arguments
 from rstormr_env._support import whole_number
 
-from .network import ILLEGAL, MAX_DEPTH, MAX_WIDTH, PLANES_OF, Network, sample
-from .torch_state import precision
+from .network import ILLEGAL, MAX_DEPTH, MAX_WIDTH, PLANES_OF, Network, precision, sample
 
 
 class CellPolicy(MaskableActorCriticPolicy):
@@ -35,13 +37,13 @@ class CellPolicy(MaskableActorCriticPolicy):
 
     def __init__(
         self,
-        observation_space: spaces.Space[Any],
-        action_space: spaces.Space[Any],
-        lr_schedule: Any,
+        observation_space: spaces.Space,
+        action_space: spaces.Space,
+        lr_schedule: Callable[[float], float],
         width: int = 24,
         depth: int = 3,
         optimizer_class: type[torch.optim.Optimizer] = torch.optim.Adam,
-        optimizer_kwargs: dict[str, Any] | None = None,
+        optimizer_kwargs: Arguments | None = None,
     ) -> None:
         shape = observation_space.shape or ()
         tasks = {len(planes): task for task, (planes, _) in PLANES_OF.items()}
@@ -60,17 +62,19 @@ class CellPolicy(MaskableActorCriticPolicy):
             optimizer_kwargs=optimizer_kwargs,
         )
 
-    def _build(self, lr_schedule: Any) -> None:
+    def _build(self, lr_schedule: Callable[[float], float]) -> None:
         self.network = Network(**self._size, task=self._task).float()
         settings = {"lr": lr_schedule(1), **self.optimizer_kwargs}
         self.optimizer = self.optimizer_class(self.parameters(), **settings)
 
-    def _get_constructor_parameters(self) -> dict[str, Any]:
+    def _get_constructor_parameters(self) -> Arguments:
         names = "observation_space", "action_space", "optimizer_class", "optimizer_kwargs"
-        own = {name: getattr(self, name) for name in names}
-        return own | self._size | {"lr_schedule": self._dummy_schedule}
+        named = {name: getattr(self, name) for name in names}
+        return named | self._size | {"lr_schedule": self._dummy_schedule}
 
-    def _evaluate(self, observations: Any, masks: Any = None) -> tuple[Tensor, Tensor]:
+    def _evaluate(
+        self, observations: Tensor, masks: ArrayLike | None = None
+    ) -> tuple[Tensor, Tensor]:
         """Every action's log-probability, and the values. `masks` may allow less than the yard."""
         logits, values = self.network(observations)
         if masks is not None:
@@ -79,7 +83,7 @@ class CellPolicy(MaskableActorCriticPolicy):
         return logits.log_softmax(1), values
 
     def forward(
-        self, obs: Tensor, deterministic: bool = False, action_masks: Any = None
+        self, obs: Tensor, deterministic: bool = False, action_masks: ArrayLike | None = None
     ) -> tuple[Tensor, Tensor, Tensor]:
         """Actions, values and the actions' log-probabilities."""
         log_probs, values = self._evaluate(obs, action_masks)
@@ -87,14 +91,14 @@ class CellPolicy(MaskableActorCriticPolicy):
         return actions, values, log_probs.gather(1, actions[:, None])[:, 0]
 
     def evaluate_actions(
-        self, obs: Tensor, actions: Tensor, action_masks: Any = None
+        self, obs: Tensor, actions: Tensor, action_masks: ArrayLike | None = None
     ) -> tuple[Tensor, Tensor, Tensor]:
         """Values, the actions' log-probabilities, and the entropies."""
         log_probs, values = self._evaluate(obs, action_masks)
         entropy = -(log_probs.exp() * log_probs).sum(1)
         return values, log_probs.gather(1, actions[:, None])[:, 0], entropy
 
-    def get_distribution(self, obs: Any, action_masks: Any = None) -> Any:
+    def get_distribution(self, obs: Any, action_masks: ArrayLike | None = None) -> Any:
         """Return the distribution over the legal actions."""
         return self.action_dist.proba_distribution(self._evaluate(obs, action_masks)[0])
 
@@ -118,10 +122,12 @@ class SharedCellPolicy(CellPolicy):
         self._generator = generator
         self.network, self.optimizer, self._bfloat16 = network, optimizer, bfloat16
 
-    def _build(self, lr_schedule: Any) -> None:
+    def _build(self, lr_schedule: Callable[[float], float]) -> None:
         pass
 
-    def _evaluate(self, observations: Any, masks: Any = None) -> tuple[Tensor, Tensor]:
+    def _evaluate(
+        self, observations: Tensor, masks: ArrayLike | None = None
+    ) -> tuple[Tensor, Tensor]:
         with precision(observations.device, self._bfloat16):
             logits, values = self.network(observations)
         return logits.log_softmax(1), values

@@ -11,14 +11,24 @@ from torch import Tensor, nn
 from rstormr_env import compress, expand
 from rstormr_env._support import Array, name_of
 
-from .network import ILLEGAL, MASK, PLANES_OF, Named, device_of
-from .torch_state import DrawError, NoDropout, precision, seeded
+from .network import (
+    ILLEGAL,
+    MASK,
+    PLANES_OF,
+    CellNetwork,
+    DrawError,
+    Named,
+    NoDropout,
+    precision,
+    seeded,
+)
 
+Facts = dict[str, Any]  # what a file says of its weights
 _LEAST_SIDE = 8  # of a matrix that Muon trains. A narrower one is likely to be a head
 _TOLERANCE = {True: 1e-3, False: 2e-2}  # by whether outputs were stored on a CPU, as a share
 
 
-class OwnNetwork(nn.Module):
+class OwnNetwork(CellNetwork):
     """It applies the mask, and checks what the user's module returns.
 
     PPO must learn with the policy that played. So even in `train` mode it has no dropout, and batch
@@ -44,11 +54,13 @@ class OwnNetwork(nn.Module):
         if not isinstance(self.module, nn.Module) or not list(self.module.parameters()):
             raise ValueError(f"{self.name}({planes}) must be a torch module with weights to train")
         layers = [*self.module.float().modules()]
-        self._frozen = [one for one in layers if not one.training]
+        self._frozen = [layer for layer in layers if not layer.training]
         self._tracking: list[nn.Module] = []
         self.train()  # the module's own `train` may freeze more
         self._tracking = [
-            one for one in layers if one.training and getattr(one, "track_running_stats", False)
+            layer
+            for layer in layers
+            if layer.training and getattr(layer, "track_running_stats", False)
         ]
         for layer in layers:
             if isinstance(layer, nn.RNNBase):
@@ -73,12 +85,12 @@ class OwnNetwork(nn.Module):
 
     def matrices(self) -> list[nn.Parameter]:
         """The weights that look like those of hidden layers."""
-        wide = (one for one in self.parameters() if one.ndim > 1)
-        return [one for one in wide if min(len(one), one[0].numel()) >= _LEAST_SIDE]
+        wide = (weights for weights in self.parameters() if weights.ndim > 1)
+        return [weights for weights in wide if min(len(weights), weights[0].numel()) >= _LEAST_SIDE]
 
-    def inputs(self, planes: Array) -> Named:
+    def inputs(self, observations: Array) -> Named:
         """It reads the planes as they are."""
-        return {"planes": torch.from_numpy(planes).to(device_of(self))}
+        return {"planes": torch.from_numpy(observations).to(self.device)}
 
     def _result(self, planes: Tensor) -> Any:
         if self.training:
@@ -94,7 +106,7 @@ class OwnNetwork(nn.Module):
         result, shape = self._result(planes), (len(planes), planes[0, 0].numel())
         parts = result if isinstance(result, tuple | list) else [result]
         shapes = [
-            tuple(one.shape) if isinstance(one, Tensor) else type(one).__name__ for one in parts
+            tuple(part.shape) if isinstance(part, Tensor) else type(part).__name__ for part in parts
         ]
         if shapes != [shape] * 2:
             got = " and ".join(map(str, shapes))
@@ -103,17 +115,13 @@ class OwnNetwork(nn.Module):
                 f"tensors, logits and values, each of shape (yards, cells) = {shape}; "
                 f"got {got if parts[1:] else f'only one, {got}'}"
             )
-        return [one.float() for one in parts]
+        return [part.float() for part in parts]
 
     def forward(self, inputs: Named) -> Named:
         """The actions' log-probabilities, and each cell's value."""
         logits, values = self._outputs(inputs["planes"])
         illegal = inputs["planes"][:, MASK].flatten(1) == 0
         return {"log_probs": logits.masked_fill(illegal, ILLEGAL).log_softmax(1), "values": values}
-
-    def logits(self, observations: Tensor) -> Tensor:
-        """Compute every action's logit, with the illegal ones masked out."""
-        return self({"planes": observations})["log_probs"]
 
     @torch.no_grad()
     def _probed(self, size: int = 1) -> Array:
@@ -146,16 +154,16 @@ class OwnNetwork(nn.Module):
             weights.add_(seeded(functools.partial(torch.randn, weights.shape), self._seed) / 1000)
         self.train().eval()  # which clears any table that it keeps of its weights
 
-    def probe(self) -> dict[str, Any]:
+    def probe(self) -> Facts:
         """Give what it takes to tell that a file's weights have been put in the same network."""
         outputs = seeded(self._probed, self._seed + 3).tolist()
-        on_cpu = device_of(self).type == "cpu"
+        on_cpu = self.device.type == "cpu"
         observation = compress(self._observation).tolist()
         return {"seed": self._seed, "observation": observation, "outputs": outputs, "cpu": on_cpu}
 
-    def gives(self, probe: dict[str, Any]) -> bool:
+    def gives(self, probe: Facts) -> bool:
         """Whether it gives the outputs of a probe, but for rounding."""
         self._observation = expand(np.array(probe["observation"], np.int16))
         outputs, wanted = seeded(self._probed, self._seed + 2), np.array(probe["outputs"])
-        tolerance = _TOLERANCE[probe["cpu"] and device_of(self).type == "cpu"]
+        tolerance = _TOLERANCE[probe["cpu"] and self.device.type == "cpu"]
         return bool(np.allclose(outputs, wanted, 0, tolerance * abs(wanted).max()))

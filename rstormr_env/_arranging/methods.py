@@ -17,14 +17,12 @@ from .._support import (
     stream,
     whole_number,
 )
-from .annealed import anneal
 from .checks import check_reachable, largest_robust_k
 from .constructions import COMPILED_METHODS, construct
-from .exact import solve
-from .fitted import fit
+from .searches import anneal, fit, solve
 
 METHODS = (*COMPILED_METHODS, "annealed", "fitted", "exact")
-Method = str | Callable[[Array, int, int, int, np.random.Generator], ArrayLike]
+StorageMethod = str | Callable[[Array, int, int, int, np.random.Generator], ArrayLike]
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +40,7 @@ class Plan:
     proved: bool
 
 
-def check_method(name: str, method: Method) -> Method:
+def check_method(name: str, method: StorageMethod) -> StorageMethod:
     """`method`, if it is a known name or a function."""
     if callable(method):
         return method
@@ -50,7 +48,7 @@ def check_method(name: str, method: Method) -> Method:
 
 
 def run_method(
-    method: Method,
+    method: StorageMethod,
     arrivals: Array,
     shape: tuple[int, int],
     k: int,
@@ -80,7 +78,7 @@ def store(
     rows: int = 9,
     cols: int = 9,
     k: int | None = None,
-    method: Method = "robusts",
+    method: StorageMethod = "robusts",
     *,
     seed: int = 0,
     effort: float = 1.0,

@@ -1,15 +1,17 @@
-"""A batch of yards. Every adapter, for one environment or many, runs on one."""
+"""A batch of yards. Every environment, single or vector, runs on one."""
 
+import copy
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .._drawing import Scene
-from .._records import Move
-from .._rules import new_workspace, totals_in
+from .._records import Move, Record, RouteFinder, make_move
+from .._rules import TOTALS, new_workspace, totals_in
 from .._support import (
     MAX_THREADS,
     Array,
@@ -21,99 +23,116 @@ from .._support import (
     streams,
     whole_number,
 )
-from .aids import Aids
-from .loops import NEXT_STEP, NO_RESET, SAME_STEP, Loops, Step
+from .._viewer import Scene
+from .config import Arguments, Config
+from .loops import BEGIN, DRAW, SHOW, SKIP, Loops, Views
 from .observations import as_planes, check_observations, task_of
-from .views import Outcomes, Views, blank_views, with_costs
+from .tasks import TASKS
 
 Given = Mapping[str, Array]  # the options of `reset`, checked
+Row = dict[str, Any]
+_FIRST = np.zeros(1, np.int64)
 
 
 class Batch(OwnsArrays, ABC):
-    """Yards with the same settings, each with its own random stream."""
+    """Yards with the same config, each with its own random stream."""
 
     loops: ClassVar[Loops]
     options: ClassVar[tuple[str, ...]]  # of `reset`, beside "observation"
-    events: Array | None = None  # lists that are too long for an episode's record, for `act`
-    is_scored = False  # if so, it is in a benchmark, and shows nothing of its future
-    _blank_views = staticmethod(blank_views)
-    _sources: Any  # what the task's `restart` kernel draws episodes from
-    _resets_in_python: bool  # if that kernel can't, because a user's function is needed
+    counts: ClassVar[tuple[str, ...]] = ()  # keys of `info` that not every task has
+    events: Array | None = None  # lists that are too long for an episode's record
+    _sources: tuple  # what the task's kernel `draw` takes
+    _draws_in_python: bool  # if that kernel is not enough, because a user's function is needed
 
-    def __init__(self, settings: Any, size: int, threads: int = 1) -> None:
-        self.settings = settings
+    def __init__(self, config: Config, size: int, threads: int = 1) -> None:
+        self.config, self._form = config, config.form
         # A step's views, the last views and the caller's previous ones are alive together.
-        planes, dtype = settings.form
-        shown = 3 * settings.cells * (np.dtype(dtype).itemsize * planes + 1)
+        shown = 3 * config.cells * (np.dtype(self._form[1]).itemsize * self._form[0][0] + 1)
         check_memory(f"a batch of {size:,}", size * (self.loops.episode.itemsize + shown))
         self.episodes = np.zeros(size, self.loops.episode)
         self.threads = min(whole_number("threads", threads, 1, MAX_THREADS), size)
-        self.workspace = new_workspace(settings.rows, settings.cols, self.threads)
-        self._tickets = new_tickets(size, self.threads)
-        self._one_view = (planes, settings.rows + 1, settings.cols), np.dtype(dtype), settings.cells
-        self._last_observations: Array | None = None
-        self._outdated: set[int] = set()  # yards whose episodes began under earlier settings
+        self.workspace = new_workspace(config.rows, config.cols, self.threads)
+        self._cells, self._tickets = config.cells, new_tickets(size, self.threads)
+        self.owed = np.zeros((size, config.cells if config.cell_costs else 0), np.float32)
+        self.info_keys = (*Views._fields[4:9], *self.counts)
+        self.info_keys += ("cell_costs",) if config.cell_costs else ()
+        self._outdated = set[int]()  # yards whose episodes began under an earlier config
         self._set_terms(slice(None))
-        self._adopt(settings)
-        self.aids = Aids(size, settings.cells) if settings.is_aided else None
+        self._adopt()
+
+    # What each task adds.
 
     @abstractmethod
-    def instance(self, index: int) -> dict[str, Any]:
-        """Give the episode that was reset last as options for `reset`, with all its future."""
+    def _adopt(self) -> None:
+        """Set `_sources` and `_draws_in_python` for the config."""
 
     @abstractmethod
-    def _adopt(self, settings: Any) -> None:
-        """Set `_sources` and `_resets_in_python` for these settings."""
-
-    @abstractmethod
-    def _check_options(self, options: dict[str, Any]) -> Given:
+    def _check_options(self, options: Arguments) -> Given:
         """Check the task's own options."""
 
     @abstractmethod
-    def _begin(self, index: int, given: Given) -> None:
-        """Start one yard's next episode, drawing whatever the checked options leave open."""
+    def _draw(self, index: int, given: Given) -> None:
+        """Fix one yard's next episode, and draw whatever the checked options leave open."""
 
     @abstractmethod
     def _check_fit(self, observations: Array) -> None:
-        """Raise unless yards of these settings can show these sound observations."""
+        """Raise unless yards of this config can show these sound observations."""
 
     @abstractmethod
     def _resume(self, indices: Array, observations: Array) -> None:
         """Put each of these yards at its observation, or at the only one, and draw its future."""
 
-    def finish_step(self, rewards: Array, costs: Array) -> None:
-        """Do any part of an aided step that the task leaves to Python, and charge it."""
+    @abstractmethod
+    def instance(self, index: int) -> Arguments:
+        """Give a yard's episode as options for `reset`, with all its future."""
 
-    def is_waiting(self, index: int) -> bool:
-        """Whether this yard's episode wants an action."""
-        yard = self.yards[index]
-        return yard["left"] > 0 and not yard["truncated"]
+    @abstractmethod
+    def record(self, moves: list[Move]) -> Record:
+        """Write the record of the first yard's episode, given the moves of its steps."""
+
+    @property
+    @abstractmethod
+    def drawn(self) -> Array:
+        """What each episode was drawn as."""
+
+    def finish(self) -> Array:
+        """Play any end of an episode that its last step leaves to Python, and list those yards."""
+        return np.zeros(0, np.int64)
+
+    def finder(self) -> RouteFinder:
+        """Make an empty copy of the first yard."""
+        return RouteFinder(self.config.shape)
+
+    def opening(self, finder: RouteFinder) -> list[Move]:
+        """Fill that copy as the episode began, and list the moves that did so."""
+        return []
+
+    def loads_by_cell(self) -> Array:
+        """Say what a record calls the load on each cell of the first yard."""
+        return self.yards["grid"][0, : self._cells]
+
+    # Resets.
 
     @property
     def yards(self) -> Array:
         """Each episode's `Yard`."""
         return self.episodes["yard"]
 
-    def change(self, settings: Any) -> None:
-        """Use these settings, of the same shape, from each yard's next reset on."""
-        self._adopt(settings)
-        self.settings, self._outdated = settings, set(range(len(self.episodes)))
+    def change(self, config: Config) -> None:
+        """Use this config, of the same shape, from each yard's next reset on."""
+        self.config, self._outdated = config, set(range(len(self.episodes)))
+        self._adopt()
 
-    def _set_terms(self, which: int | slice) -> None:
-        for name, value in self.settings.terms().items():
+    def _set_terms(self, which: list[int] | slice) -> None:
+        for name, value in self.config.terms().items():
             owner = self.episodes if name in self.loops.episode.names else self.yards["terms"]
             owner[name][which] = value
 
-    def _update_terms(self, indices: Iterable[int]) -> None:
-        for index in self._outdated.intersection(indices) if self._outdated else ():
-            self._set_terms(index)
-            self._outdated.remove(index)
-
-    def seed(self, indices: Any, seeds: Iterable[int | str], name: str = "reset") -> None:
+    def seed(self, indices: Sequence[int], seeds: Iterable[int | str], name: str = "reset") -> None:
         """Put these yards at the start of their seeds' random streams."""
         self.yards["rng"][indices] = streams(name, seeds)
 
-    def check_options(self, options: Mapping[str, Any] | None) -> Given:
+    def check_options(self, options: Mapping[str, object] | None) -> Given:
         """Convert the options of `reset` to arrays. It raises before anything has changed."""
         if options is None:
             return {}
@@ -130,14 +149,14 @@ class Batch(OwnsArrays, ABC):
         return {"observation": self._check_observation(as_planes(given["observation"]))}
 
     def _check_observation(self, planes: Array) -> Array:
-        settings, size = self.settings, len(self.episodes)
-        if (task := task_of(planes)) != settings.task:
+        config, size = self.config, len(self.episodes)
+        if (task := task_of(planes)) != config.task:
             raise ValueError(
-                f"this is a {task} observation, and the environment's task is {settings.task}"
+                f"this is a {task} observation, and the environment's task is {config.task}"
             )
-        wanted = len(settings.planes), settings.rows + 1, settings.cols
+        wanted = len(config.planes), config.rows + 1, config.cols
         if planes.shape not in (wanted, (size, *wanted)):
-            each = f", or {(size, *wanted)} with one for each yard" * (size > 1)
+            each = f", or {(size, *wanted)} with one for each yard" if size > 1 else ""
             raise ValueError(
                 f"this environment's observation has shape {wanted}{each}; got {planes.shape}, "
                 "which is a stack, or of another yard"
@@ -147,66 +166,68 @@ class Batch(OwnsArrays, ABC):
         self._check_fit(planes)
         return planes
 
-    def _check_term(self, observations: Array, name: str) -> None:
-        """Raise unless the plane of this name, which is scaled by the area, has our value."""
-        settings, own = self.settings, self.settings.terms()[name]
-        scaled = observations[:, settings.planes.index(name), 0, 0]
-        if others := set(np.rint(scaled * settings.rows * settings.cols).astype(int)) - {own}:
+    def _check_term(
+        self, observations: Array, name: str, wanted: ArrayLike, area: ArrayLike
+    ) -> None:
+        """Raise unless the plane of this name, which is scaled by the area, has these values."""
+        shown = np.rint(observations[:, self.config.planes.index(name), 0, 0] * area).astype(int)
+        if (wrong := shown != wanted).any():
+            ours = np.broadcast_to(wanted, len(shown))[wrong][0]
             raise ValueError(
-                f"the observation has {name}={min(others)}, and this yard {name}={own}"
+                f"the observation has {name}={shown[wrong][0]}, and this yard {name}={ours}"
             )
 
-    def reset(self, index: int, given: Given | None = None) -> None:
-        """Start one yard's next episode, drawing whatever the checked options leave open."""
-        if given and "observation" in given:
-            self.reset_many(np.array([index]), given)
-        else:
-            if self._outdated:
-                self._update_terms([index])
-            self._begin(index, given or {})
-            if self.aids:
-                self.aids.begin(self, index, plays=True)
+    def _check_terms(self, observations: Array, *names: str) -> None:
+        for name in names:
+            self._check_term(
+                observations, name, self.config.terms()[name], math.prod(self.config.shape)
+            )
 
-    def reset_many(self, indices: Array, given: Given | None = None) -> None:
-        """Start the next episodes of these yards; at observations, in one kernel call."""
-        if not given or (planes := given.get("observation")) is None:
-            for index in indices.tolist():
-                self.reset(index, given)
-        else:
-            self._update_terms(indices.tolist())
+    def prepare(self, indices: Array, given: Given | None = None) -> int:
+        """Do Python's part of these yards' resets, and return the action that does the rest."""
+        if self._outdated:
+            self._set_terms(list(self._outdated.intersection(indices.tolist())))
+            self._outdated.difference_update(indices.tolist())
+        if given and (planes := given.get("observation")) is not None:
             self._resume(indices, planes[indices] if len(indices) < len(planes) else planes)
-            if self.aids:
-                for index in indices.tolist():
-                    self.aids.begin(self, index, plays=False)
+            self.owed[indices] = 0
+            return SHOW
+        if not (given or self._draws_in_python):
+            return DRAW
+        for index in indices.tolist():
+            self._draw(index, given or {})
+        return BEGIN
 
-    def _blank_observations(self) -> Array:
-        planes, dtype = self.settings.form
-        return np.empty((len(self.episodes), planes, self.settings.cells), dtype)
+    def draw(self, index: int, sources: tuple | None = None) -> None:
+        """Do the kernel's part of drawing one yard's next episode."""
+        self.loops.draw_one(self.episodes, *self.workspace, sources or self._sources, index)
 
-    def show(self) -> Views:
-        """Write what every yard shows to fresh arrays."""
-        views = self._blank_views(self._blank_observations())
-        self.loops.show_all(self.episodes, *self.workspace, views)
-        return with_costs(views, 0 * views.action_mask) if self.settings.cell_costs else views
+    def draw_first(self, given: Given | None = None) -> int:
+        """Fix the first yard's next episode, and return the action that begins it."""
+        if (action := self.prepare(_FIRST, given)) != DRAW:
+            return action
+        self.draw(0)
+        return BEGIN
 
-    def over(self) -> Array:
-        """Flag the yards whose episodes have ended."""
-        return (self.yards["left"] == 0) | self.yards["truncated"]
+    def start(self, instances: Sequence[Arguments]) -> None:
+        """Begin each yard's episode on the options that it is given."""
+        for index, options in enumerate(instances):
+            self._draw(index, self.check_options(options))
+        self.step(np.full(len(instances), BEGIN))
 
-    def masks(self) -> Array:
-        """Give every yard's legal actions, as booleans."""
-        masks = np.empty((len(self.episodes), self.settings.cells), np.int8)
-        self.loops.write_masks(self.episodes, *self.workspace, masks)
-        return masks.view(np.bool_)
+    def reset(
+        self, indices: Array, given: Given | None = None, views: Views | None = None
+    ) -> Views:
+        """Start these yards' next episodes. Write their rows of the views, or show every yard."""
+        actions = np.full(len(self.episodes), SHOW if views is None else SKIP)
+        actions[indices] = self.prepare(indices, given)
+        return self.step(actions, views)
 
-    def planes(self, observations: Array) -> Array:
-        """Put the kernels' flat observations in the shape of the space."""
-        rows, cols = self.settings.shape
-        return observations.reshape(*observations.shape[:-1], rows + 1, cols)
+    # Steps.
 
-    def _check_actions(self, actions: Any) -> Array:
-        cells, size = self.settings.cells, len(self.episodes)
-        actions = np.asarray(actions)
+    def check_actions(self, given: ArrayLike) -> Array:
+        """Give a copy of a user's actions, as `step` takes them."""
+        cells, size, actions = self._cells, len(self.episodes), np.asarray(given)
         if actions.shape != (size,) or actions.dtype.kind not in "iu":
             raise ValueError(
                 f"actions must be {size} whole numbers; got {actions.dtype}, shape {actions.shape}"
@@ -218,101 +239,124 @@ class Batch(OwnsArrays, ABC):
             raise ValueError(f"an action must be a cell from 0 to {cells - 1}; got {stray}")
         return actions
 
-    def nearest_legal(self, actions: Any) -> Array:
+    def step(self, actions: Array, views: Views | None = None) -> Views:
+        """Give each yard a cell, or a code such as SKIP. Write to these views, or to fresh ones."""
+        if views is None:
+            size, (shape, dtype) = len(actions), self._form
+            flags, totals = np.empty((4, size), np.bool_), np.empty((5, size), np.int64)
+            views = Views(
+                np.empty((size, *shape), dtype),
+                np.zeros(size),
+                *(flags[0], flags[1], np.empty((size, self._cells), np.int8)),
+                *(totals[0], totals[1], totals[2], flags[2], totals[3], totals[4], flags[3]),
+                np.zeros(self.owed.shape, np.float32),
+            )
+        self._tickets[0] = 0
+        state = self.episodes, *self.workspace, self.events, self.owed, self._sources
+        self._share(partial(self.loops.step_all, *state, self._tickets, actions, views))
+        return views
+
+    def _share(self, work: Callable[[int], None]) -> None:
+        """Call a kernel in each of the batch's threads, with that thread's number."""
+        if self.threads == 1:
+            work(0)
+        else:
+            run_together([partial(work, thread) for thread in range(self.threads)])
+
+    def step_one(self, action: int) -> tuple[Array, Array, tuple]:
+        """Step a batch of one. Give the observation, the mask, and what the kernel returns."""
+        (shape, dtype), (shapes, scratches) = self._form, self.workspace
+        shown, mask = np.empty(shape, dtype), np.empty(self._cells, np.int8)
+        result = self.loops.step_one(
+            self.episodes, shapes, scratches, self.events, self.owed, action, shown, mask
+        )
+        return shown, mask, result
+
+    def show(self) -> Views:
+        """Write what every yard shows to fresh arrays."""
+        return self.step(np.full(len(self.episodes), SHOW))
+
+    def play(self, actions: Array, playing: Array, views: Views) -> None:
+        """Step the flagged yards, as `rollout` asks."""
+        self.step(np.where(playing, self.check_actions(actions), SKIP), views)
+
+    def results(self) -> list[Row]:
+        """Give what each episode has come to, as columns of a benchmark's rows."""
+        names = "cost", *TOTALS, *self.counts[:2], "illegal_actions"
+        failures = self.yards["stalled" if self.counts else "truncated"].tolist()
+        return [
+            dict(zip(names, values, strict=True), failed=failed)
+            for values, failed in zip(self.yards[list(names)].tolist(), failures, strict=True)
+        ]
+
+    def masks(self) -> Array:
+        """Give every yard's legal actions, as booleans."""
+        masks = np.empty((len(self.episodes), self._cells), np.int8)
+        self.loops.write_masks(self.episodes, *self.workspace, masks)
+        return masks.view(np.bool_)
+
+    def nearest_legal(self, given: ArrayLike) -> Array:
         """Find for each yard the legal cell that is fewest rows plus columns from its action."""
-        actions = self._check_actions(actions)
+        actions = self.check_actions(given)
         self.loops.move_to_legal(self.episodes, self.workspace.shapes, actions)
         return actions
 
-    def step(self, actions: Any, autoreset: int) -> tuple[Outcomes, Views, Views]:
-        """Step every yard. With SAME_STEP, the last result holds the ended episodes' views.
-
-        The next step writes over its observations, so callers copy those that they keep.
-        The other yards' `info` there is 0.
-        """
-        actions, size = self._check_actions(actions), len(self.episodes)
-        outcomes = Outcomes(np.empty(size), np.empty(size, np.bool_), np.empty(size, np.bool_))
-        views = last = self._blank_views(self._blank_observations())
-        if self.aids or (autoreset != NO_RESET and (self._outdated or self._resets_in_python)):
-            step = Step(self._tickets, actions, autoreset, outcomes, views, views)
-            return self._step_and_reset_in_python(step)
-        if autoreset == SAME_STEP:
-            if self._last_observations is None:
-                self._last_observations = self._blank_observations()
-            last = self._blank_views(self._last_observations)
-        self._step(Step(self._tickets, actions, autoreset, outcomes, views, last))
-        return outcomes, views, last
-
-    def step_one(self, action: int) -> tuple[Array, float, bool, bool, dict[str, Any], bool]:
-        """Step a batch of one yard, without the arrays that would take longer than its rules.
-
-        It returns what Gymnasium's `step` does, and whether a move was made. The action NOWHERE
-        only shows the yard.
-        """
-        (shapes, scratches), (shape, dtype, cells) = self.workspace, self._one_view
-        observation, mask = np.empty(shape, dtype), np.empty(cells, np.int8)
-        reward, terminated, truncated, relocations, io_usage, distance, illegal, moved = (
-            self.loops.step_first(
-                self.episodes, shapes, scratches, self.events, action, observation, mask
-            )
-        )
-        info = {
-            "action_mask": mask,
-            "relocations": relocations,
-            "io_usage": io_usage,
-            "distance": distance,
-            "illegal_action": illegal,
-        }
-        return observation, reward, terminated, truncated, info, moved
-
-    def _step(self, step: Step) -> None:
-        self._tickets[0] = 0
-        share = partial(
-            self.loops.step_all, self.episodes, *self.workspace, self.events, self._sources
-        )
-        if self.threads == 1:
-            share(0, step)
-        else:
-            run_together([partial(share, thread, step) for thread in range(self.threads)])
-
-    def _step_and_reset_in_python(self, step: Step) -> tuple[Outcomes, Views, Views]:
-        due, outcomes = self.over() & (step.autoreset == NEXT_STEP), step.outcomes
-        views = step.views
-        if self.aids:
-            costs = self.aids.step(self, step.actions, outcomes, views)
-            views = with_costs(views, costs) if self.settings.cell_costs else views
-        else:
-            self._step(step._replace(autoreset=NO_RESET))
-        outcomes.terminated[due] = outcomes.truncated[due] = False
-        if step.autoreset == SAME_STEP:
-            due = outcomes.terminated | outcomes.truncated
-        return outcomes, *self.restart(due, views)
-
-    def restart(self, due: Array, views: Views) -> tuple[Views, Views]:
-        """Reset the flagged yards after a step without resets. Returns views as `step` does."""
-        if not due.any():
-            return views, views
-        self.reset_many(np.flatnonzero(due))
-        fresh: Any = self.show()
-        if self.settings.cell_costs:  # they go with the reward, and not with the observation
-            fresh.cell_costs[:] = views[-1]
-        for values in views[1:]:
-            values[~due] = 0
-        return fresh, views
-
-    def scene(self, index: int, moves: Sequence[Move] = ()) -> Scene:
-        """Describe one yard as it stands, given its moves so far, if they are known."""
+    def scene(self, index: int) -> Scene:
+        """Describe one yard as it stands."""
         yard = self.yards[index]
         target, lifted = (
             int(yard["grid"][yard[name]]) if yard[name] >= 0 else 0 for name in ("target", "lifted")
         )
+        is_over = yard["left"] == 0 or yard["truncated"]
+        note = "The episode is over" if is_over and self.counts else ""
         return Scene(
-            self.planes(yard["grid"][: self.settings.cells]).copy(),
-            int(yard["terms"]["k"]) if index in self._outdated else self.settings.k,
+            yard["grid"][: self._cells].reshape(-1, self.config.cols).clip(0),
+            int(yard["terms"]["k"]) if index in self._outdated else self.config.k,
             totals_in(yard),
             target,
             lifted,
-            legal=[] if self.over()[index] else np.flatnonzero(self.masks()[index]).tolist(),
-            route=moves[-1].route if moves else [],
-            note="Out of steps" if yard["truncated"] else "",
+            legal=[] if is_over else np.flatnonzero(self.masks()[index]).tolist(),
+            note="Out of steps" if self.results()[index]["failed"] else note,
         )
+
+
+def new_batch(config: Config, size: int, threads: int = 1) -> Batch:
+    """Make a batch of yards of the config's task."""
+    return TASKS[config.task].batch(config, size, threads)
+
+
+class Recording:
+    """Finds the moves of a batch's only yard, by playing its steps again on a copy.
+
+    So a step keeps only its action and the number of legal actions that it took, and stays quick.
+    """
+
+    def __init__(self, batch: Batch, midway: Array | None = None) -> None:
+        """Begin where the episode did, or from these episodes if it was reset to an observation."""
+        self._twin, self._finder, self._steps_seen = copy.copy(batch), batch.finder(), 0
+        if midway is None:
+            self.moves = batch.opening(self._finder)
+        else:
+            self._twin.episodes[:], self.moves = midway, []
+            self._finder.grid[:] = self._twin.loads_by_cell()
+        self.opening_moves = len(self.moves)
+        self._twin.yards["terms"]["choices_only"] = False
+        self._play(BEGIN if midway is None else SHOW)
+
+    def _play(self, action: int) -> None:
+        scratch = self._twin.workspace.scratches[0]
+        scratch["moved"] = 0
+        self._mask = self._twin.step_one(action)[1]
+        noted = (scratch[f"move_{part}"][: scratch["moved"]] for part in ("load", "start", "goal"))
+        self.moves += [make_move(self._finder, *move) for move in np.transpose([*noted]).tolist()]
+
+    def catch_up(self, steps: list[int]) -> list[Move]:
+        """List the moves, given each step so far as an action and then that number."""
+        for at in range(self._steps_seen, len(steps), 2):
+            action, taken = steps[at : at + 2]
+            for turn in range(taken):
+                # A forced action is the only storage cell that is legal, or else the only cell.
+                is_forced = turn > 0 or action < 0
+                self._play(int(np.flatnonzero(self._mask)[-1]) if is_forced else action)
+        self._steps_seen = len(steps)
+        return self.moves

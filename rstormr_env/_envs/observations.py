@@ -1,20 +1,22 @@
-"""Checking an observation of any task, and converting between planes and the compact form."""
+"""Reading an observation of any task: checking it, changing its form, and looking ahead."""
 
 import contextlib
 import reprlib
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._rules import FAULTS, MASK, SOUND, flat_planes
-from .._support import Array
+from .._floors import Layout
+from .._rules import AFTERSTATE, FAULTS, MASK, SOUND, flat_planes
+from .._support import Array, amount, check_memory, yes_or_no
+from .loops import NOT_GUIDED, Afterstates
 from .tasks import TASK_BY_COMPACT_PLANES, TASK_BY_PLANES, Task
 
 _NO_FLAGS = np.empty(0, np.bool_)
 
 
-def _as_array(observation: Any) -> Array:
+def _as_array(observation: object) -> Array:
     if isinstance(observation, tuple):
         raise ValueError("an observation is an array; got a tuple, perhaps (obs, info)")
     try:
@@ -30,12 +32,12 @@ def _as_kernels_read(array: Array, dtype: type) -> Array:
 
 
 def _counts(tasks: dict[int, Task]) -> str:
-    return ", ".join(f"{count} in {task.settings.task}" for count, task in tasks.items())
+    return ", ".join(f"{count} in {task.config.task}" for count, task in tasks.items())
 
 
 def _is_shaped(array: Array, counts: dict[int, Task]) -> bool:
     task = counts.get(array.shape[-3]) if array.ndim >= 3 else None
-    return task is not None and task.settings.has_planes_of(*array.shape[-2:])
+    return task is not None and task.config.has_planes_of(*array.shape[-2:])
 
 
 def expand(compact: ArrayLike) -> Array:
@@ -58,9 +60,9 @@ def expand(compact: ArrayLike) -> Array:
     *leading, count, height, cols = whole.shape
     batch = whole.reshape(-1, count, height * cols)
     task = TASK_BY_COMPACT_PLANES[count]
-    count, loops = len(task.settings.planes), task.batch.loops
+    count, loops = len(task.config.planes), task.loops
     planes = np.empty((len(batch), count, height * cols), np.float32)
-    if len(batch) and (sound := loops.expand(*loops.spares(whole), batch, planes)) < len(batch):
+    if len(batch) and (sound := loops.expand_all(*loops.spares(whole), batch, planes)) < len(batch):
         which = "this" if len(batch) == 1 else f"number {sound} of the batch"
         raise ValueError(f"{which} is not a yard's compact observation; pass it on unchanged")
     return planes.reshape(*leading, count, height, cols)
@@ -91,12 +93,12 @@ def to_compact(planes: Array) -> Array:
     *leading, count, height, cols = planes.shape
     batch = flat_planes(planes.reshape(-1, count, height, cols))
     task = TASK_BY_PLANES[count]
-    compact = np.empty((len(batch), len(task.settings.compact_planes), height * cols), np.int16)
-    task.batch.loops.compress(*task.batch.loops.spares(planes), batch, compact)
+    compact = np.empty((len(batch), len(task.config.compact_planes), height * cols), np.int16)
+    task.loops.compress_all(*task.loops.spares(planes), batch, compact)
     return compact.reshape(*leading, compact.shape[1], height, cols)
 
 
-def as_planes(observation: Any) -> Array:
+def as_planes(observation: object) -> Array:
     """Convert one observation or a batch, of either form, to the planes that kernels read."""
     array = _as_array(observation)
     if array.shape[:1] == (0,):
@@ -113,25 +115,16 @@ def as_planes(observation: Any) -> Array:
     )
 
 
-def refuse_stack(planes: Array, masks: Any) -> None:
-    """Raise if several observations come with the mask of one yard, as stacked frames do."""
-    if planes.ndim == 4 and len(planes) > 1 and np.size(masks) == planes[0, 0].size:
-        raise ValueError(
-            f"these {len(planes)} observations come with one yard's mask, so they are a stack of "
-            "frames; pass the newest alone, observation[-1], which holds the yard's whole state"
-        )
-
-
 def task_of(planes: Array) -> str:
     """Name the task that these are observations of."""
-    return TASK_BY_PLANES[planes.shape[-3]].settings.task
+    return TASK_BY_PLANES[planes.shape[-3]].config.task
 
 
-def refuse(observations: Array, index: int, fault: int, plane: int) -> None:
+def _refuse(observations: Array, index: int, fault: int, plane: int) -> None:
     """Raise the error for a fault that a kernel found, if it found one."""
     if fault != SOUND:
         which = "this" if len(observations) == 1 else f"number {index} of the batch"
-        name = TASK_BY_PLANES[observations.shape[-3]].settings.planes[plane]
+        name = TASK_BY_PLANES[observations.shape[-3]].config.planes[plane]
         cause = FAULTS[fault].format(plane=name)
         raise ValueError(f"{which} is not the observation of a yard in play: {cause}")
 
@@ -144,18 +137,126 @@ def check_observations(
     Given a flag for each, it passes over those that allow cell 0 alone, as finished episodes do,
     and flags the others. One observation may have the fault that is `allowed`.
     """
-    loops = TASK_BY_PLANES[observations.shape[-3]].batch.loops
+    loops = TASK_BY_PLANES[observations.shape[-3]].loops
     spares = loops.spares(observations)
     index, fault, plane = loops.first_fault(*spares, flat_planes(observations), in_play)
     if fault != allowed:
-        refuse(observations, index, fault, plane)
+        _refuse(observations, index, fault, plane)
     return spares[0][0]
 
 
 def as_choices(observations: Array) -> tuple[Array, Array]:
     """Show a batch of sound planes as `choices_only` would, and flag those that it would skip."""
-    loops, planes = TASK_BY_PLANES[observations.shape[-3]].batch.loops, observations.copy()
+    loops, planes = TASK_BY_PLANES[observations.shape[-3]].loops, observations.copy()
     masks, forced = np.empty((len(planes), planes[0, 0].size), np.int8), np.empty(len(planes), bool)
     loops.write_choices(*loops.spares(planes), flat_planes(planes), masks, forced)
     flat_planes(planes)[:, MASK] = masks
     return planes, forced
+
+
+@dataclass(frozen=True, eq=False)
+class Position:
+    """What an observation shows. Cells are numbered as actions are: `row * cols + col`.
+
+    The action places `lifted` if there is one, or else stores `arriving`, or else lifts a load.
+
+    Attributes:
+        grid: (rows + 1) × cols labels, the I/O row first, with 0 for an empty cell. In storage and
+            flow they are the true ones. In retrieval the smallest is 1, and gaps are kept.
+        target: The cell of the requested load.
+        lifted: The cell of the lifted load, which it keeps until it is placed.
+        homes: For the cell of each parked load, the cell that it came from. Flow keeps none.
+        mask: For each cell, whether it is a legal action.
+        k: The bound on the perturbation, or the number of loads if that is smaller.
+        arriving: In storage and flow: the label of the load that is arriving, if one is.
+        queue: In storage: the visible arrivals after it, in order.
+        loads: In storage: how many loads there are in all. In flow: the most that the yard holds.
+        wave: In flow: the argument of that name.
+        layout: On a floor plan: its layout, with any padding. The other fields are as in flow.
+        parked: On a floor plan: the labels of the loads that wait outside, rising. Once the target
+            has left, the last of them is also `arriving`.
+    """
+
+    grid: Array
+    target: int | None
+    lifted: int | None
+    homes: dict[int, int]
+    mask: Array
+    k: int
+    arriving: int | None = None
+    queue: tuple[int, ...] = ()
+    loads: int | None = None
+    wave: int | None = None
+    layout: Layout | None = None
+    parked: tuple[int, ...] = ()
+
+
+def decode(observation: ArrayLike) -> Position:
+    """Return what an observation shows as whole numbers, in a `Position`.
+
+    Args:
+        observation: One observation or afterstate of any task, as planes or compact. Anything else
+            raises `ValueError` with the cause.
+    """
+    planes = as_planes(observation)
+    if planes.ndim != 3:
+        raise ValueError(
+            f"decode takes one observation, not a batch or a stack; got shape {planes.shape}"
+        )
+    episode = check_observations(planes[None], allowed=AFTERSTATE)
+    yard, mask = episode["yard"], planes[MASK].ravel() > 0
+    grid = yard["grid"][: planes[0].size].reshape(planes[0].shape).clip(0).astype(np.int64)
+    target, lifted = (None if yard[name] < 0 else int(yard[name]) for name in ("target", "lifted"))
+    homes = {cell: int(yard["home"][cell]) for cell in np.flatnonzero(grid[0]).tolist()}
+    fields = {"homes": homes} | TASK_BY_PLANES[len(planes)].loops.position(episode)
+    return Position(grid, target, lifted, mask=mask, k=int(yard["terms"]["k"]), **fields)
+
+
+def afterstates(
+    observations: ArrayLike,
+    *,
+    choices_only: bool = False,
+    relocation_cost: float = 1.0,
+    io_cost: float = 1.0,
+    distance_cost: float = 0.0,
+) -> Afterstates:
+    """Return the named tuple `(yard, action, observation, cost)`, a row for each legal action.
+
+    The rows are in order of `yard`, the place in the batch, and then of `action`. An `observation`
+    has the form of those given, and `cost` is that of all that is played. Each action is played
+    with all that the environment would then do by itself, up to the moment at which something
+    hidden would be revealed. If it stops there, or at the episode's end, the `observation` has no
+    target, no arriving load and an empty mask. `decode`, `expand` and `compress` read it all the
+    same.
+
+    Such an observation keeps what was known. In flow, the plane `storing` is 1 if the yard was
+    filling. In storage, `queue` has the arrivals in sight, and the last store costs only its
+    distance.
+
+    Args:
+        observations: One observation or a batch, of any task, as planes or compact. One that has
+            nothing to decide, as at an episode's end, gets no rows.
+        choices_only: Do as an environment with this argument does.
+        relocation_cost: The cost's weight on relocations.
+        io_cost: Its weight on I/O usage.
+        distance_cost: Its weight on distance.
+    """
+    weights = (
+        amount("relocation_cost", relocation_cost),
+        amount("io_cost", io_cost),
+        amount("distance_cost", distance_cost),
+    )
+    planes = as_planes(observations)
+    task, (count, height, cols) = TASK_BY_PLANES[planes.shape[-3]], planes.shape[-3:]
+    planes, form = planes.reshape(-1, count, height, cols), np.shape(observations)[-3]
+    most, dtype = np.count_nonzero(planes[:, MASK]), np.dtype("f4" if form == count else "i2")
+    check_memory(f"a list of {most:,} afterstates", most * form * height * cols * dtype.itemsize)
+    shown = np.empty((most, form, height * cols), dtype)
+    rows = Afterstates(np.empty(most, np.int64), np.empty(most, np.int64), shown, np.empty(most))
+    loops, only = task.loops, yes_or_no("choices_only", choices_only)
+    found = loops.list_afterstates(*loops.spares(planes), flat_planes(planes), only, weights, rows)
+    _refuse(planes, *found)
+    if found[0] == NOT_GUIDED:
+        raise ValueError("choices_only needs guided moves, and these observations are of free ones")
+    rows = rows._replace(observation=shown.reshape(most, form, height, cols))
+    return Afterstates(*(values[: found[0]] for values in rows))

@@ -1,42 +1,96 @@
 """The single environment of every task."""
 
 import operator
-from typing import Any
+from typing import Any, ClassVar, SupportsIndex
 
 import gymnasium as gym
 import numpy as np
 
-from .._drawing import Viewer
+from .._records import Record
 from .._rules import NOWHERE
-from .._support import Array
-from .batch import Batch
-from .loops import NO_RESET
-from .settings import Settings
-from .tasks import TASKS, Recording, new_batch
-from .views import Views, infos_of
+from .._support import Array, one_of
+from .._viewer import Scene, as_text
+from .batch import Recording, new_batch
+from .config import Arguments, Config
+from .loops import SHOW
+from .tasks import configure
 
 _WHOLE = (int, np.int64)  # the usual types of an action, which need no converting
 
 
-class OneYard(gym.Env[Array, Any]):
-    """A batch of one yard, as a Gymnasium environment. A task's subclass names its arguments."""
+class Viewer:
+    """Shows yards in one mode. The drawing libraries load only when they are needed."""
 
-    metadata: dict[str, Any] = {  # noqa: RUF012
-        "render_modes": ["ansi", "rgb_array", "human"],
-        "render_fps": 2,
-    }
+    def __init__(self, mode: str | None, modes: list[str]) -> None:
+        self._mode = mode if mode is None else one_of("render_mode", mode, modes)
+        self._window: Any = None
 
-    def __init__(self, settings: Settings, render_mode: str | None) -> None:
+    def show(self, scene: Scene, fps: float) -> Any:
+        """Text, an array of pixels, or nothing once the window has shown them."""
+        if self._mode == "ansi":
+            return as_text(scene)
+        from .._viewer import draw
+
+        if self._mode == "rgb_array":
+            return np.array(draw(scene))
+        from .._viewer import Window
+
+        self._window = self._window or Window()
+        self._window.show(draw(scene))
+        self._window.linger(1 / fps)
+        return None
+
+    def close(self) -> None:
+        """Close the window, if there is one."""
+        if self._window is not None:
+            self._window.close()
+            self._window = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_window": None}
+
+
+class Configured:
+    """An environment whose settings are its attributes. A new value holds from the next reset."""
+
+    _task: ClassVar[str]
+    _config: Config
+
+    def _adopt(self, config: Config) -> None:
+        # `observation` is also a natural name for a subclass's own array, which must stay.
+        is_own = not isinstance(vars(self).get("observation", ""), str)
+        kept = {"observation": vars(self)["observation"]} if is_own else {}
+        vars(self).update(config.arguments | kept, _config=config)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        is_setting = "_config" in vars(self) and name in self._config.given
+        if not is_setting or (name == "observation" and not isinstance(value, str)):
+            super().__setattr__(name, value)
+        elif (config := self._config.changed(name, value)) != self._config:
+            self._adopt(config)
+
+
+class YardEnv(Configured, gym.Env):
+    """A batch of one yard, as a Gymnasium environment."""
+
+    metadata: Arguments = {"render_modes": ["ansi", "rgb_array", "human"], "render_fps": 2}  # noqa: RUF012
+
+    def __init__(self, *size: object, render_mode: str | None = None, **arguments: object) -> None:
+        config = configure(self._task, *size, **arguments)
         self._viewer = Viewer(render_mode, self.metadata["render_modes"])
         self.render_mode = render_mode
-        self.observation_space = settings.observation_space()
-        self.action_space = settings.action_space()
-        self._batch: Batch = new_batch(settings, 1)
-        self._settings = settings  # those of the next episode
-        self._cells = settings.cells
-        self._actions: list[int] = []  # the episode's legal ones
+        self.observation_space, self.action_space = config.new_spaces()
+        self._batch, self._cells = new_batch(config, 1), config.cells
+        self._steps: list[int] = []  # as `Recording` takes them
+        self._midway: Array | None = None  # its state at a reset to an observation
         self._recording: Recording | None = None
-        self._seeded = self._started = self._midway = False
+        self._seeded = self._started = False
+        self._adopt(config)  # from now on, that of the next episode
+
+    def _adopt(self, config: Config) -> None:
+        super()._adopt(config)
+        for space in self.observation_space, self.action_space:
+            vars(space).update(config.marks)
 
     @property
     def np_random(self) -> np.random.Generator:
@@ -47,12 +101,9 @@ class OneYard(gym.Env[Array, Any]):
     def np_random(self, value: np.random.Generator) -> None:
         self._np_random, self._np_random_seed, self._seeded = value, -1, False
 
-    def _change(self, settings: Settings) -> None:
-        self._settings = settings
-
     def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Array, dict[str, Any]]:
+        self, *, seed: int | None = None, options: Arguments | None = None
+    ) -> tuple[Array, Arguments]:
         """Start an episode, and return its first observation and `info`.
 
         Args:
@@ -61,31 +112,23 @@ class OneYard(gym.Env[Array, Any]):
                 Or an `observation`, from which the episode goes on with a future of its own.
         """
         batch = self._batch
-        if batch.settings is not self._settings:
-            batch = new_batch(self._settings, 1)
-            batch.yards["rng"], batch.is_scored = self._batch.yards["rng"], self._batch.is_scored
+        if batch.config is not self._config:
+            batch = new_batch(self._config, 1)
+            batch.yards["rng"] = self._batch.yards["rng"]
         given = batch.check_options(options)
         super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed)
-        self._batch = batch
         if seed is not None or not self._seeded:
             known = self.np_random_seed
-            batch.seed(slice(1), [known if known >= 0 else int(self.np_random.integers(2**63))])
-            self._seeded = True
-        self._started = False  # a user's function may raise, and leave half an instance
-        batch.reset(0, given)
-        self._started, self._midway = True, "observation" in given
-        self._actions, self._recording = [], None
-        if self._midway:
-            self._record_keeper()  # it must see the yard as it stands now
-        if batch.aids:
-            observation, info = self._aided(batch.show())
-        else:
-            observation, _, _, _, info, _ = batch.step_one(NOWHERE)
-        if self.render_mode == "human":
-            self.render()
+            batch.seed([0], [known if known >= 0 else int(self.np_random.integers(2**63))])
+        # A user's function may raise, and leave half an episode.
+        state = vars(self)
+        state.update(_batch=batch, _seeded=True, _started=False, _steps=[], _recording=None)
+        action = batch.draw_first(given)
+        state.update(_started=True, _midway=batch.episodes.copy() if action == SHOW else None)
+        observation, _, _, _, info = self._step(action)
         return observation, info
 
-    def step(self, action: Any) -> tuple[Array, float, bool, bool, dict[str, Any]]:
+    def step(self, action: SupportsIndex) -> tuple[Array, float, bool, bool, Arguments]:
         """Act on a cell. Returns the observation, reward, terminated, truncated and `info`.
 
         Args:
@@ -95,36 +138,44 @@ class OneYard(gym.Env[Array, Any]):
         if not (self._started and 0 <= cell < self._cells):
             self._check_started()
             cell = self._cell(action)
-        if self._batch.aids:
-            outcomes, views, _ = self._batch.step([cell], NO_RESET)
-            reward, terminated, truncated = (values.item() for values in outcomes)
-            observation, info = self._aided(views)
-        else:
-            observation, reward, terminated, truncated, info, moved = self._batch.step_one(cell)
-            if moved:
-                self._actions.append(cell)
+        return self._step(cell)
+
+    def _step(self, action: int) -> tuple[Array, float, bool, bool, Arguments]:
+        batch = self._batch
+        observation, mask, (taken, reward, terminated, truncated, totals) = batch.step_one(action)
+        self._steps.extend((action, taken))
+        if terminated and len(batch.finish()):
+            observation, mask, (_, rest, terminated, truncated, totals) = batch.step_one(SHOW)
+            reward += rest
+        info = {
+            "action_mask": mask,
+            "relocations": totals[0],
+            "io_usage": totals[1],
+            "distance": totals[2],
+            "illegal_action": totals[3],
+        }
+        if batch.counts:
+            info["arrivals"], info["departures"], info["stalled"] = totals[4:]
+        if batch.config.cell_costs:
+            info["cell_costs"] = np.zeros(self._cells, np.float32)
+            if action >= 0:  # a reset's costs join the first step's
+                info["cell_costs"], batch.owed = batch.owed[0], info["cell_costs"][None]
         if self.render_mode == "human":
             self.render()
         return observation, reward, terminated, truncated, info
 
-    def _aided(self, views: Views) -> tuple[Array, dict[str, Any]]:
-        """Note the actions that were taken, and give the observation and `info`."""
-        self._actions += self._batch.aids.taken if self._batch.aids else []
-        return self._batch.planes(views.observations[0]), infos_of(views)[0]
-
-    def record(self) -> dict[str, Any]:
+    def record(self) -> Record:
         """Return the episode so far, with every move and its route, ready for `json.dump`."""
         self._check_started()
-        if self._midway:
+        if self._midway is not None:
             raise ValueError(
                 "this episode has no beginning to record: it was reset to an observation"
             )
-        return self._record_keeper().record(self._actions)
+        return self._batch.record(self._recorded().moves)
 
-    def _record_keeper(self) -> Recording:
-        """Steps keep only the actions, so that they stay quick. This catches up with them."""
-        if self._recording is None:
-            self._recording = TASKS[self._settings.task].recording(self._batch, self._midway)
+    def _recorded(self) -> Recording:
+        self._recording = self._recording or Recording(self._batch, self._midway)
+        self._recording.catch_up(self._steps)
         return self._recording
 
     def action_masks(self) -> Array:
@@ -137,14 +188,18 @@ class OneYard(gym.Env[Array, Any]):
         if self.render_mode is None:
             return None
         self._check_started()
-        moves = [] if self.render_mode == "ansi" else self._record_keeper().moves(self._actions)
-        return self._viewer.show(self._batch.scene(0, moves), self.metadata["render_fps"])
+        scene = self._batch.scene(0)
+        if self.render_mode != "ansi":
+            recording = self._recorded()
+            if len(recording.moves) > recording.opening_moves:
+                scene.route = recording.moves[-1].route
+        return self._viewer.show(scene, self.metadata["render_fps"])
 
     def close(self) -> None:
         """Close the window, if there is one."""
         self._viewer.close()
 
-    def _cell(self, action: Any) -> int:
+    def _cell(self, action: SupportsIndex) -> int:
         try:
             cell = operator.index(action)
         except TypeError:

@@ -1,49 +1,30 @@
 """The native vector environment of every task."""
 
-import functools
 import inspect
 from collections.abc import Sequence
-from typing import Any
 
 import gymnasium as gym
 import numpy as np
+from gymnasium import spaces
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
+from numpy.typing import ArrayLike
 
-from .._drawing import Viewer
 from .._support import Array, one_of, whole_number
-from .loops import NEXT_STEP, NO_RESET, SAME_STEP
-from .settings import Settings
-from .tasks import new_batch, settings_for
-from .time_limit import new_time_limit
-from .views import Views
+from .batch import new_batch
+from .config import Arguments, Config
+from .loops import Views
+from .single import Configured, Viewer
+from .tasks import configure
 
 _SPACES = ("observation_space", "action_space")
-_AUTORESET = {
-    AutoresetMode.NEXT_STEP: NEXT_STEP,
-    AutoresetMode.SAME_STEP: SAME_STEP,
-    AutoresetMode.DISABLED: NO_RESET,
-}
 
 
-@functools.cache
-def _info_keys(fields: tuple[str, ...]) -> list[tuple[int, str, str]]:
-    return [(place, key, f"_{key}") for place, key in enumerate(fields)][1:]
+class YardVectorEnv(Configured, VectorEnv):
+    """A batch, as a Gymnasium vector environment."""
 
-
-def _info(views: Views, present: Array) -> dict[str, Any]:
-    info = {}
-    for place, key, flag in _info_keys(views._fields):
-        info[key], info[flag] = views[place], present.copy()
-    return info
-
-
-class ManyYards(VectorEnv):
-    """A batch as a Gymnasium vector environment. A task's subclass sets `_task`."""
-
-    _task: str
     _by_yard: tuple[str, ...] = ("action_masks", "render")  # methods with a result for each
-    metadata: dict[str, Any] = {  # noqa: RUF012
+    metadata: Arguments = {  # noqa: RUF012
         "render_modes": ["ansi", "rgb_array"],
         "render_fps": 2,
         "autoreset_mode": AutoresetMode.NEXT_STEP,
@@ -57,46 +38,45 @@ class ManyYards(VectorEnv):
         render_mode: str | None = None,
         max_episode_steps: int | None = None,
         threads: int = 1,
-        **arguments: Any,
+        **arguments: object,
     ) -> None:
         if not isinstance(autoreset_mode, AutoresetMode):
             one_of("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
-        self.metadata = self.metadata | {"autoreset_mode": AutoresetMode(autoreset_mode)}
-        self._autoreset = _AUTORESET[AutoresetMode(autoreset_mode)]
+        self.autoreset_mode = AutoresetMode(autoreset_mode)
+        """When a yard whose episode has ended is reset. TorchRL reads it here."""
+        self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
         self._viewer = Viewer(render_mode, self.metadata["render_modes"])
         self.render_mode = render_mode
         self.num_envs = whole_number("num_envs", num_envs, 1)
-        settings = settings_for(self._task, **arguments)
-        self._batch = new_batch(settings, self.num_envs, threads)
-        self.single_observation_space = settings.observation_space()
-        self.single_action_space = settings.action_space()
-        self.observation_space = settings.observation_space(self.num_envs)
+        config = configure(self._task, **arguments)
+        self._batch = new_batch(config, self.num_envs, threads)
+        if max_episode_steps not in (None, -1):  # as in `gym.make`, these mean no limit
+            limit = whole_number("max_episode_steps", max_episode_steps, 1)
+            self._batch.yards["terms"]["most_steps"] = min(limit, 2**62)
+        space, self.single_action_space = config.new_spaces()
+        self.single_observation_space = space
+        shape = self.num_envs, *space.shape
+        self.observation_space = spaces.Box(0, space.high.max(), shape, config.form[1])
         self.action_space = batch_space(self.single_action_space, self.num_envs)
+        self._keys = [(Views._fields.index(key), key, f"_{key}") for key in self._batch.info_keys]
         self._everyone = np.ones(self.num_envs, np.bool_)
-        self._limit = new_time_limit(max_episode_steps, self.num_envs)
+        self._ended = ~self._everyone
         self._seeded = self._started = False
-
-    @property
-    def autoreset_mode(self) -> AutoresetMode:
-        """When a yard whose episode has ended is reset. TorchRL reads it here."""
-        return self.metadata["autoreset_mode"]
+        super()._adopt(config)
 
     @property
     def max_episode_steps(self) -> int | None:
         """The steps after which an episode is cut, if there is such a limit."""
-        return None if self._limit is None else self._limit.steps
+        return int(self._batch.yards["terms"]["most_steps"][0]) or None
 
     @property
     def threads(self) -> int:
         """How many share a step: at most one for each yard."""
         return self._batch.threads
 
-    @property
-    def _settings(self) -> Settings:
-        return self._batch.settings
-
-    def _change(self, settings: Settings) -> None:
-        self._batch.change(settings)
+    def _adopt(self, config: Config) -> None:
+        self._batch.change(config)
+        super()._adopt(config)
 
     @property
     def np_random(self) -> np.random.Generator:
@@ -121,17 +101,14 @@ class ManyYards(VectorEnv):
             return [int(seed) + index for index in range(self.num_envs)]
         if len(seed) != self.num_envs:
             raise ValueError(f"seed must be one number or {self.num_envs}; got {len(seed)}")
-        seeds = [None if one is None else whole_number("seed", one, 0) for one in seed]
+        seeds = [None if each is None else whole_number("seed", each, 0) for each in seed]
         if seeds.count(None) < len(seeds):  # then no one number replays the batch
             self._np_random, self._np_random_seed = self.np_random, -1
         return seeds
 
     def reset(
-        self,
-        *,
-        seed: int | Sequence[int | None] | None = None,
-        options: dict[str, Any] | None = None,
-    ) -> tuple[Array, dict[str, Any]]:
+        self, *, seed: int | Sequence[int | None] | None = None, options: Arguments | None = None
+    ) -> tuple[Array, Arguments]:
         """Start an episode in every yard, and return the observations and `info`.
 
         Args:
@@ -146,53 +123,58 @@ class ManyYards(VectorEnv):
         if not chosen.all():
             self._check_started()
         given, seeds = self._batch.check_options(options), self._seeds(seed)
-        self._started = False
         indices, fresh = np.flatnonzero(chosen), {}
         for index in indices.tolist():
-            if (own := seeds[index]) is not None:
-                fresh[index] = own
+            if (given_seed := seeds[index]) is not None:
+                fresh[index] = given_seed
             elif not self._seeded:
                 fresh[index] = self._own_seed(index)
         self._batch.seed(list(fresh), fresh.values())
-        self._seeded = True
-        self._batch.reset_many(indices, given)
-        if self._limit:
-            self._limit.restart(indices)
-        self._started = True
-        views = self._batch.show()
-        return self._batch.planes(views.observations), _info(views, chosen)
+        self._seeded, self._started = True, False  # a user's function may raise
+        views = self._batch.reset(indices, given)
+        self._ended, self._started = self._ended & ~chosen, True
+        return views.observations, self._info(views, chosen)
 
-    def step(self, actions: Any) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
+    def step(self, actions: ArrayLike) -> tuple[Array, Array, Array, Array, Arguments]:
         """Step every yard. Returns the observations, rewards, terminated, truncated and `info`.
 
         Args:
             actions: A cell's number for each yard.
         """
         self._check_started()
-        if self._limit:
-            outcomes, views, last = self._limit.step(self._batch, actions, self._autoreset)
-        else:
-            outcomes, views, last = self._batch.step(actions, self._autoreset)
-        info = _info(views, self._everyone)
-        if self._autoreset == SAME_STEP:
-            self._add_final(info, last, outcomes.terminated | outcomes.truncated)
-        return self._batch.planes(views.observations), *outcomes, info
+        batch, actions = self._batch, self._batch.check_actions(actions)
+        if self.autoreset_mode is AutoresetMode.NEXT_STEP and len(due := self._ended.nonzero()[0]):
+            actions[due] = batch.prepare(due)
+        views = batch.step(actions)
+        ended = self._ended = views.terminated | views.truncated
+        info = self._info(views, self._everyone)
+        if self.autoreset_mode is AutoresetMode.SAME_STEP and len(due := ended.nonzero()[0]):
+            info |= self._final(views, due)
+            batch.reset(due, views=views._replace(terminated=ended, truncated=ended))
+        return views.observations, views.rewards, views.terminated, views.truncated, info
 
-    def _add_final(self, info: dict[str, Any], last: Views, ended: Array) -> None:
-        if len(indices := ended.nonzero()[0]) == 0:
-            return
-        final = np.empty(self.num_envs, object)
-        planes = self._batch.planes(last.observations.take(indices, 0))
-        final[indices] = np.fromiter(planes, object, len(planes))
-        info["final_obs"], info["_final_obs"] = final, ended
-        info["final_info"], info["_final_info"] = _info(last, ended), ended.copy()
+    def _info(self, views: Sequence[Array], present: Array) -> Arguments:
+        info = {}
+        for place, key, flag in self._keys:
+            info[key], info[flag] = views[place], present.copy()
+        return info
+
+    def _final(self, views: Views, indices: Array) -> Arguments:
+        """Copy what the yards that have ended show, before their resets write over it."""
+        ended, final = self._ended, np.empty(self.num_envs, object)
+        final[indices] = np.fromiter(views.observations.take(indices, 0), object, len(indices))
+        info = self._info(views, ended)
+        for _, key, _ in self._keys:
+            info[key] = (info[key].T * ended).T  # as in Gymnasium's vectors, the others' are 0
+        flags = {"_final_obs": ended.copy(), "_final_info": ended.copy()}
+        return {"final_obs": final, "final_info": info} | flags
 
     def action_masks(self) -> Array:
         """Return the legal actions as booleans, with a row for each yard."""
         self._check_started()
         return self._batch.masks()
 
-    def render(self) -> tuple[Any, ...] | None:
+    def render(self) -> tuple | None:
         """Return every yard as text or as pixels, by `render_mode`."""
         if self.render_mode is None:
             return None
@@ -201,7 +183,7 @@ class ManyYards(VectorEnv):
             self._viewer.show(self._batch.scene(index), 0) for index in range(self.num_envs)
         )
 
-    def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
+    def call(self, name: str, *args: object, **kwargs: object) -> tuple:
         """Return for each yard what a method such as `action_masks` gives, or an attribute.
 
         Args:
@@ -213,7 +195,7 @@ class ManyYards(VectorEnv):
             results = getattr(self, name)(*args, **kwargs)
             return (None,) * self.num_envs if results is None else tuple(results)
         if name == "get_wrapper_attr":
-            return self.call(*args)
+            return self.call(str(*args))
         if name == "np_random_seed" and (self.np_random_seed or 0) >= 0:
             return tuple(map(self._own_seed, range(self.num_envs)))
         value = getattr(self, f"single_{name}" if name in _SPACES else name)
@@ -221,11 +203,11 @@ class ManyYards(VectorEnv):
             raise AttributeError(f"a batch can't call {name!r} for each yard; use a sync vector")
         return (value,) * self.num_envs
 
-    def get_attr(self, name: str) -> tuple[Any, ...]:
+    def get_attr(self, name: str) -> tuple:
         """Return the attribute `name`, such as a setting, once for each yard."""
         return self.call(name)
 
-    def set_attr(self, name: str, values: Any) -> None:
+    def set_attr(self, name: str, values: object) -> None:
         """Change a setting for all yards, from each one's next reset on.
 
         Args:
@@ -238,7 +220,7 @@ class ManyYards(VectorEnv):
                 f"a batch's yards share their {name}, so give one value; got {values!r}. "
                 "A sync vector's may differ"
             )
-        self._change(self._settings.with_setting(name, each[0]))
+        self._adopt(self._config.changed(name, each[0]))
 
     def _check_started(self) -> None:
         if not self._started:

@@ -23,8 +23,7 @@ from .._support import (
     kernel,
     stream,
 )
-from .maps import steps_from
-from .turns import RIM, kinds_of, upright
+from .maps import RIM, kinds_of, steps_from, upright
 
 _SIDES = (-1, 0), (0, -1), (0, 1), (1, 0)
 _TRIES_A_CELL, _MOST_TRIES, _ROUNDS = 700, 10**5, 4

@@ -1,11 +1,12 @@
 """Floor plans at random. A change to what a seed gives needs a function of another name."""
 
+import functools
 import random
 
 import numpy as np
 
 from .._support import MAX_SIDE, Array, whole_number
-from .layout import Layout
+from .layout import LAYOUTS, Layout, padded
 from .maps import MOST_LINES, neighbours, steps_from
 
 _MOST_LAYOUTS = 10**5
@@ -123,3 +124,30 @@ def random_layouts(count: int, seed: int = 0, rows: int = 14, cols: int = 14) ->
     count, seed = whole_number("count", count, 0, _MOST_LAYOUTS), whole_number("seed", seed, 0)
     shape = whole_number("rows", rows, 5, MOST_LINES), whole_number("cols", cols, 5, MAX_SIDE)
     return drawn_layouts(f"seed {seed}", count, *shape)
+
+
+_TO_LEARN_ON = 256
+
+
+@functools.cache
+def suite_layouts() -> tuple[Layout, ...]:
+    """Give the layouts of the suite `layout-drawn`."""
+    return tuple(drawn_layouts("suite", 30, 14, 14))
+
+
+def _turns_of(layout: Layout) -> set[str]:
+    """Give its map under every turn and mirror image."""
+    marks = np.array([*map(list, str(layout).split())])
+    turned = (np.rot90(grid, turn) for grid in (marks, marks.T) for turn in range(4))
+    return {"\n".join(map("".join, grid)) for grid in turned}
+
+
+@functools.lru_cache(16)
+def layouts_to_learn_on(rows: int = 14, cols: int = 14) -> tuple[Layout, ...]:
+    """Draw layouts, and pad them to this shape. None is a suite's, however it is turned."""
+    if min(rows, cols) < 5:
+        raise ValueError(f"generated layouts need a size of at least 5x5; got {rows}x{cols}")
+    taken = set[str]().union(*map(_turns_of, [*LAYOUTS.values(), *suite_layouts()]))
+    drawn = drawn_layouts("training", _TO_LEARN_ON, rows, cols)
+    unseen = (layout for layout in drawn if str(layout) not in taken)
+    return tuple(Layout.from_arrays(*padded(layout, (rows, cols))) for layout in unseen)

@@ -1,17 +1,20 @@
-"""A floor plan."""
+"""A floor plan, and those that have names."""
 
 import functools
 import hashlib
 import itertools
+import re
 import reprlib
+import types
 import warnings
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support import Array, decode_text, whole_number
+from .._support import Array, decode_text, one_of, whole_number
 from .aisles import aisles_of
 from .maps import IO, MOST_BYTES, STORAGE, WALL, idle_doors, read_map
 
@@ -136,6 +139,44 @@ class Layout:
         return hash(self._text)
 
 
-def padded(flags: Array, shape: tuple[int, int]) -> Array:
-    """Extend a layout's flags to this shape, at the back and the right."""
-    return np.pad(flags, [(0, shape[0] - flags.shape[0]), (0, shape[1] - flags.shape[1])])
+def padded(layout: Layout, shape: Sequence[int]) -> tuple[Array, Array]:
+    """Flag a layout's storage and I/O cells, with walls at the back and the right up to a shape."""
+    walls = [(0, wanted - size) for wanted, size in zip(shape, layout.shape, strict=True)]
+    return np.pad(layout.storage, walls), np.pad(layout.io, walls)
+
+
+_HALL, _PILLARS = "." * 11, "..#..#..#.."
+_MAPS = {
+    "square": ["." * 9] * 9 + ["=" * 9],
+    "deep": ["." * 5] * 16 + ["=" * 5],
+    "door": ["." * 9] * 9 + ["####=####"],
+    "pillars": [_HALL, _HALL, _PILLARS] * 2 + [_HALL, _HALL, "=" * 11],
+    "through": ["=" * 8] + ["." * 8] * 12 + ["=" * 8],
+    "island": [f"#{'=' * 10}#"] + [f"={'.' * 10}="] * 10 + [f"#{'=' * 10}#"],
+    "ell": ["......######"] * 5 + ["." * 12] * 5 + ["######======"],
+}
+
+
+def _named(name: str) -> Layout:
+    layout = Layout("\n".join(_MAPS[name]))
+    layout.__name__ = name
+    return layout
+
+
+LAYOUTS: Mapping[str, Layout] = types.MappingProxyType({name: _named(name) for name in _MAPS})
+
+
+def find_layout(given: Any) -> Layout:
+    """Get a layout, given one, its name or its map."""
+    if isinstance(given, Layout):
+        return given
+    if isinstance(given, str) and ("\n" in given or not re.search(r"\w", given)):
+        return Layout(given)
+    return LAYOUTS[one_of("layout", given, LAYOUTS, "a map's text, or Layout.read(path)")]
+
+
+def layout_of_flag(text: str) -> Layout | str:
+    """Read the file that a flag names, unless it is the name of one of ours."""
+    if text not in LAYOUTS and Path(text).is_file():
+        return Layout.read(text)
+    return one_of("layout", text, LAYOUTS, "the file of a map")

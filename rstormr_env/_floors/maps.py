@@ -1,4 +1,4 @@
-"""Reading a map: a line of text for each row, or a spreadsheet's CSV with a cell for each cell."""
+"""A map: reading its text or its CSV, and ordering its cells however it is drawn."""
 
 import csv
 import re
@@ -48,7 +48,7 @@ def _cells(text: str) -> list[list[str]]:
     """Split the lines into cells, without the blanks that end each."""
     lines = ["" if re.fullmatch(r'"?sep=.?"?', line) else line for line in text.split("\n")]
     drawn = [line.strip(" ") for line in lines if line.strip()]
-    usual = (mark for mark in ',;\t"' if 2 * sum(mark in one for one in drawn) > len(drawn))
+    usual = (mark for mark in ',;\t"' if 2 * sum(mark in row for row in drawn) > len(drawn))
     if (between := next(usual, None)) is None:
         return [list(line.rstrip()) for line in textwrap.dedent(text).split("\n")]
     found = []
@@ -137,3 +137,31 @@ def read_map(text: str) -> Map:
     read = Map(kept, read.line + lines.start, read.column + columns.start)
     _check_routes(read)
     return read
+
+
+RIM = 2  # the kind of a storage cell that touches an I/O cell. Other storage cells are 1
+
+
+def kinds_of(storage: Array, io: Array) -> Array:
+    """Give each cell's kind, by its number."""
+    return (storage * (1 + neighbours(io))).astype(np.int8).ravel()
+
+
+def _turns(cells: Array) -> list[Array]:
+    return [np.rot90(side, turn) for side in (cells, cells.T) for turn in range(4)]
+
+
+def upright(storage: Array, io: Array) -> Array:
+    """Give the numbers of the box around the storage cells, in the first of its eight turns.
+
+    Those are sorted by the cells' kinds, and by nothing else.
+    """
+    box = tuple(slice(at.min(), at.max() + 1) for at in np.nonzero(storage))
+    cells, kinds = np.arange(storage.size).reshape(storage.shape)[box], kinds_of(storage, io)
+    return min(_turns(cells), key=lambda cells: (cells.shape, kinds[cells].tobytes()))
+
+
+def front_first(storage: Array, io: Array) -> Array:
+    """List that box's cells row by row, from the side that is most open to the outside."""
+    on_rim = kinds_of(storage, io) == RIM
+    return max(_turns(upright(storage, io)), key=lambda cells: [*on_rim[cells].sum(1)]).ravel()

@@ -1,20 +1,6 @@
 """Samplers, which give the order in which loads are requested, and flow's traffic."""
 
-from .events import MOST_STORES, check_events, numbered
 from .history import History, account_of, earlier_part, hold_out_end, orders_alone
-from .learnt_spans import Span, check_unseen, signature_of, span_of
-from .log_json import log_from_json, log_to_json
-from .log_traffic import (
-    LATER,
-    TRAFFICS,
-    LogTraffic,
-    Traffic,
-    log_of_traffic,
-    peak_of,
-    stays_of,
-    traffic_of,
-    turned_away,
-)
 from .perturbing import Source, perturb
 from .samplers import (
     BOUNDED,
@@ -30,4 +16,22 @@ from .samplers import (
     source_of,
     usual_forecast,
 )
-from .stretches import StraightRun, straight_run, stretches_of, traffic_stretches
+from .saving import Span, check_unseen, log_from_json, log_to_json, signature_of, span_of
+from .traffic import (
+    LATER,
+    MOST_STORES,
+    TRAFFICS,
+    LogTraffic,
+    StraightRun,
+    Traffic,
+    check_events,
+    log_of_traffic,
+    numbered,
+    peak_of,
+    stays_of,
+    straight_run,
+    stretches_of,
+    traffic_of,
+    traffic_stretches,
+    turned_away,
+)

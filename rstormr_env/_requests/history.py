@@ -11,12 +11,19 @@ import numpy as np
 
 from .._support import MAX_SIDE, Array, OwnsArrays, one_of, whole_number
 from .._tables import Hints, shown_time
-from .log_columns import columns_of
-from .log_file import columns_in
-from .log_rows import Columns, Rows, draws, rows_of
-from .log_stays import SAME_DAY, Reading, stays_in
+from .columns import columns_in, columns_of
 from .perturbing import FROM_LOG, Source
-from .stays import Stays, cut_stays, divide_cleanly, ranks_of, whole_stays
+from .rows import Columns, Rows, draws, rows_of
+from .stays import (
+    SAME_DAY,
+    Reading,
+    Stays,
+    cut_stays,
+    divide_cleanly,
+    ranks_of,
+    stays_in,
+    whole_stays,
+)
 
 FLIGHTS, _REPEATS = ("flights", "flights-later"), ("drop", "keep")
 _EARLIER = 2 / 3  # of a log that is split

@@ -4,30 +4,36 @@ Nothing here knows of Gymnasium, of a task, or of where an arrangement or a requ
 """
 
 from . import bits
-from .best_route import find_route, trace_best_route
-from .cutting_off import count_cells_behind, open_cells, rule_out_cuts, search_for_cuts
-from .emptying import start, step
-from .faults import (
+from .heuristics import (
+    BASER,
+    IMPR,
+    IMPR_PLUS,
+    RULES,
+    play_out,
+    simulate,
+    step_by_rule,
+    trace_best_route,
+    wanted_cell,
+)
+from .observing import (
     AFTERSTATE,
     BAD_LABELS,
+    FACTS,
     FAULTS,
     FINISHED,
     IMPOSSIBLE,
+    MASK,
+    MOST_MARKS,
     SOUND,
     allows_only_cell_0,
     are_equal,
-    check_values,
-    compare_planes,
-    has_distinct_labels,
-)
-from .observing import (
-    FACTS,
-    MASK,
-    MOST_MARKS,
     around,
+    check_values,
     clamp,
+    compare_planes,
     fill,
     flat_planes,
+    has_distinct_labels,
     ramp,
     read_compact_cells,
     read_marks,
@@ -39,6 +45,8 @@ from .observing import (
     write_mask,
 )
 from .play import (
+    clear_totals,
+    clear_yard,
     illegal_cost,
     is_at_rest,
     is_out_of_steps,
@@ -49,17 +57,26 @@ from .play import (
     move,
     move_and_serve,
     nearest_legal,
+    note_move,
     only_legal,
+    put_arrival,
     retrieve,
+    serve_requests,
+    start,
+    step,
+    truncate_if_stuck,
     truncation_penalty,
     weighted_cost,
 )
-from .route_finder import RouteFinder
 from .routes import (
+    count_cells_behind,
+    downhill,
     holds,
     lay_out,
-    measure_steps,
     occupy,
+    open_cells,
+    rule_out_cuts,
+    search_for_cuts,
     spread_depth,
     steps_between,
     steps_out,
@@ -67,5 +84,17 @@ from .routes import (
     vacate,
     vacate_at_depth,
 )
-from .state import FAR, NOWHERE, TOTALS, CellSet, Yard, describe_totals, new_yards, totals_in
-from .workspace import Route, Scratch, Shape, Workspace, new_workspace
+from .state import (
+    FAR,
+    NOWHERE,
+    OUTSIDE,
+    TOTALS,
+    CellSet,
+    Scratch,
+    Shape,
+    Yard,
+    describe_totals,
+    new_workspace,
+    new_yards,
+    totals_in,
+)

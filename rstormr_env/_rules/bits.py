@@ -6,7 +6,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from .._support import Array, inlined, kernel
-from .workspace import Shape
+from .state import Shape
 
 
 @intrinsic

@@ -1,10 +1,10 @@
-"""A move: which actions are legal, what each does, and what it costs."""
+"""Moves and what they cost, and emptying a stored yard on its list of requests."""
 
-from .._support import inlined, kernel
+from .._support import MAX_CELLS, Array, inlined, kernel
 from . import bits
-from .digging import mark_blockers, mark_places_off_route
-from .returning import mark_parked, mark_places_with_room
+from .guided import mark_blockers, mark_parked, mark_places_off_route, mark_places_with_room
 from .routes import (
+    lay_out,
     occupy,
     rows_plus_cols,
     steps_between,
@@ -12,8 +12,7 @@ from .routes import (
     vacate,
     vacate_at_depth,
 )
-from .state import FAR, NOWHERE, Yard
-from .workspace import Scratch, Shape
+from .state import FAR, NOWHERE, Scratch, Shape, Yard
 
 
 @kernel
@@ -111,11 +110,20 @@ def nearest_legal(yard: Yard, shape: Shape, cell: int) -> int:
 
 
 @inlined
+def note_move(scratch: Scratch, load: int, start: int, goal: int, steps: int) -> None:
+    """List a move, for the costs by cell and for records. One action's moves always fit."""
+    if scratch.moved < MAX_CELLS:
+        scratch.move_load[scratch.moved], scratch.move_steps[scratch.moved] = load, steps
+        scratch.move_start[scratch.moved], scratch.move_goal[scratch.moved] = start, goal
+        scratch.moved += 1
+
+
+@inlined
 def retrieve(yard: Yard, shape: Shape, scratch: Scratch, steps: int) -> None:
     """Take the target out by an open route of this many steps."""
     yard.io_usage += yard.parked > 0
     yard.distance += steps
-    scratch.exits[yard.target] = steps
+    note_move(scratch, yard.grid[yard.target], yard.target, NOWHERE, steps)
     vacate_at_depth(yard, shape, scratch, yard.target, steps)
     yard.target = NOWHERE
     yard.left -= 1
@@ -132,6 +140,7 @@ def _place(yard: Yard, shape: Shape, scratch: Scratch, cell: int) -> None:
     if origin < shape.cols:
         yard.parked -= 1
     load = yard.grid[origin]
+    note_move(scratch, load, origin, cell, 0)
     vacate(yard, shape, scratch, origin)
     yard.distance += steps_between(yard, shape, scratch, origin, cell)
     occupy(yard, shape, scratch, cell, load)
@@ -196,3 +205,80 @@ def truncation_penalty(yard: Yard, shape: Shape) -> float:
     moves = 2 * (shape.rows - 1)
     longest = (moves + 1) * shape.cells * yard.terms.distance_cost
     return yard.left * (moves * (yard.terms.relocation_cost + yard.terms.io_cost) + longest)
+
+
+@inlined
+def truncate_if_stuck(yard: Yard, shape: Shape) -> float:
+    """Truncate an episode that is out of steps, and return its penalty, or else 0."""
+    if is_over(yard) or not is_out_of_steps(yard, shape):
+        return 0.0
+    yard.truncated = True
+    return truncation_penalty(yard, shape)
+
+
+@kernel
+def clear_totals(yard: Yard) -> None:
+    """Begin an episode's counts anew."""
+    yard.relocations = yard.io_usage = yard.distance = yard.arrivals = yard.departures = 0
+    yard.revealed = yard.steps = yard.elapsed = yard.illegal_actions = 0
+    yard.cost = yard.owed = 0.0
+    yard.illegal = yard.truncated = yard.stalled = False
+
+
+@kernel
+def clear_yard(yard: Yard, shape: Shape) -> None:
+    """Take every load away, and begin the counts anew."""
+    clear_totals(yard)
+    for cell in range(shape.cells):
+        yard.grid[cell] = 0
+    yard.target = yard.lifted = NOWHERE
+    yard.parked = 0
+
+
+@inlined
+def put_arrival(yard: Yard, shape: Shape, scratch: Scratch, cell: int, load: int) -> None:
+    """Bring a load in to an empty cell."""
+    yard.distance += yard.depth[cell]
+    occupy(yard, shape, scratch, cell, load)
+
+
+@kernel
+def serve_requests(yard: Yard, shape: Shape, scratch: Scratch, keep: int) -> None:
+    """Reveal requests and, with guided moves, retrieve unblocked targets while over `keep` stay."""
+    while yard.left > 0 and yard.lifted == NOWHERE:
+        if yard.target == NOWHERE:
+            if yard.parked > 0:
+                return
+            yard.target = yard.cell_of[yard.requests[yard.revealed]]
+            yard.revealed += 1
+            yard.steps = 0
+        steps = steps_out(yard, shape, yard.target)
+        if yard.terms.free or yard.left == keep or steps >= FAR:
+            return
+        retrieve(yard, shape, scratch, steps)
+
+
+@kernel
+def start(
+    yard: Yard, shape: Shape, scratch: Scratch, arrangement: Array, storage_distance: int
+) -> None:
+    """Begin an episode on the arrangement and `yard.requests`."""
+    lay_out(yard, shape, scratch, arrangement)
+    clear_totals(yard)
+    yard.distance = storage_distance
+    serve_requests(yard, shape, scratch, 1)  # a reset can't end the episode, so the last load waits
+
+
+@kernel
+def step(yard: Yard, shape: Shape, scratch: Scratch, cell: int) -> float:
+    """Take any action in a yard that a planner is emptying, and return its cost."""
+    before = yard.relocations, yard.io_usage, yard.distance
+    yard.steps += 1
+    cost = illegal_cost(yard)
+    if bits.has(yard.legal, shape, cell):
+        move(yard, shape, scratch, cell)
+        serve_requests(yard, shape, scratch, 0)
+        cost = weighted_cost(yard, *before)
+    cost += truncate_if_stuck(yard, shape)
+    mark_legal(yard, shape, scratch)
+    return cost

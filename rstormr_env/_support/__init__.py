@@ -16,10 +16,10 @@ from .arguments import (
     whole_number,
     yes_or_no,
 )
-from .copies import OwnsArrays
-from .declaring import Ratio, Setting, declared, setting, with_arguments
 from .files import (
     check_format,
+    csv_text,
+    decode_text,
     read_json,
     refuse_existing,
     save_figure,
@@ -29,13 +29,28 @@ from .files import (
     write_json,
     writing,
 )
-from .jit import IN_PYTHON, allocating, by_kind, entry, inlined, kernel
-from .layouts import MAX_CELLS, MAX_SIDE, Array, PerCell, dtype_of
-from .limits import check_memory
-from .progress import ProgressReport, tell
-from .rng import RNG, Rng, below, fork, skip, stream, streams, unit
-from .solvers import interruptibly
-from .text import csv_text, decode_text
-from .threads import MAX_THREADS, new_tickets, next_index, run_together
-from .torch_threads import on_torch_threads
-from .variables import environment_variable
+from .jit import (
+    IN_PYTHON,
+    MAX_CELLS,
+    MAX_SIDE,
+    Array,
+    Function,
+    OwnsArrays,
+    PerCell,
+    allocating,
+    by_kind,
+    dtype_of,
+    entry,
+    inlined,
+    kernel,
+)
+from .process import ProgressReport, check_memory, environment_variable, tell
+from .rng import Rng, below, fork, skip, stream, streams, unit
+from .threads import (
+    MAX_THREADS,
+    interruptibly,
+    new_tickets,
+    next_index,
+    on_torch_threads,
+    run_together,
+)

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .layouts import MAX_SIDE, Array
+from .jit import MAX_SIDE, Array
 
 
 def plain(value: Any) -> Any:

@@ -1,4 +1,9 @@
-"""How kernels are compiled and cached."""
+"""How kernels are compiled and cached, and the records that hold their state.
+
+A record has named fields, and lives in a NumPy structured array. It reaches a kernel as one
+pointer, with no reference counting, and copies or pickles as plain bytes. Its arrays have room for
+the largest yard, so one compilation serves every size.
+"""
 
 import contextlib
 import functools
@@ -8,13 +13,101 @@ import pickle
 import re
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Annotated, Any, TypeVar, cast, get_args, get_type_hints
 
 import numba
+import numpy as np
+from numba.core.compiler import Compiler
 from numba.extending import overload
+from numpy.typing import NDArray
 
-from .linking import EntryCompiler, InnerCompiler
-from .progress import tell
+from .process import tell
+
+Array = NDArray[Any]
+
+MAX_SIDE = 64
+MAX_CELLS = (MAX_SIDE + 1) * MAX_SIDE
+PerCell = Annotated[Array, np.int16, (MAX_CELLS,)]
+
+
+def dtype_of(record: type) -> np.dtype[Any]:
+    """The structured dtype that a record's annotations describe. Records may hold records."""
+    fields: list[Any] = []
+    for name, hint in get_type_hints(record, include_extras=True).items():
+        if get_args(hint):
+            fields.append((name, *get_args(hint)[1:]))
+        else:
+            fields.append((name, dtype_of(hint) if get_type_hints(hint) else hint))
+    return np.dtype(fields, align=True)
+
+
+def _own(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        return value.copy()
+    if isinstance(value, tuple) and hasattr(value, "_make"):
+        return value._make(map(_own, value))
+    return value
+
+
+class OwnsArrays:
+    """Copies its arrays when it is unpickled.
+
+    Pickle 5 may give every copy the same buffers, and kernels write even to read-only ones.
+    """
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({name: _own(value) for name, value in state.items()})
+
+
+# Optimising each kernel once, as a part of the entry that Python calls.
+#
+# Left alone, Numba optimises a kernel and makes machine code of it again for every level of callers
+# above it, which is most of a first run's wait. Stopping that takes parts of Numba that are not
+# public, so it is done only on versions that we have tried. Elsewhere, compiling is just slower.
+
+_TRIED = (0, 61) <= numba.version_info.short <= (0, 68)
+
+
+class _WithOwnLibrary(Compiler):
+    def define_pipelines(self) -> Any:
+        if _TRIED:
+            name = self.state.func_id.func_qualname
+            library = self.state.targetctx.codegen().create_library(name)
+            library.enable_object_caching()
+            usual = library._optimize_final_module
+            library._optimize_final_module = lambda: self._optimise(library, usual)
+            self.state.library = library
+        return super().define_pipelines()
+
+    def _optimise(self, library: Any, usual: Any) -> None:
+        raise NotImplementedError
+
+
+def _defined_in(module: Any) -> list[Any]:
+    return [function for function in module.functions if not function.is_declaration]
+
+
+class InnerCompiler(_WithOwnLibrary):
+    """A kernel that only kernels call keeps its code for them, and gets none to run."""
+
+    def _optimise(self, library: Any, usual: Any) -> None:
+        library._shared_module = library._final_module.clone()
+        for function in _defined_in(library._shared_module):
+            if function.linkage.name == "external":
+                function.linkage = "linkonce_odr"  # several callers may bring a copy
+        for function in _defined_in(library._final_module):
+            function.linkage = "available_externally"
+
+
+class EntryCompiler(_WithOwnLibrary):
+    """A kernel that Python calls gets private copies of the others, so they inline well."""
+
+    def _optimise(self, library: Any, usual: Any) -> None:
+        for function in _defined_in(library._final_module):
+            if function.linkage.name == "linkonce_odr":
+                function.linkage = "internal"
+        usual()
+
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

@@ -5,8 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from .jit import inlined, kernel
-from .layouts import Array, dtype_of
+from .jit import Array, dtype_of, inlined, kernel
 
 
 class Rng:

@@ -1,21 +1,26 @@
-"""Running kernels side by side. They release the GIL, so plain threads will do.
+"""Threads: for kernels, for solvers, and for torch."""
 
-Numba's own threads would kill forked children, and change torch's number of threads.
-"""
-
+import concurrent.futures
+import contextlib
+import ctypes
+import functools
 import os
 import queue
+import sys
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, wait
-from typing import Any
+from typing import Any, TypeVar
 
 import numba
 import numpy as np
 from numba.extending import intrinsic
 
-from .jit import inlined
-from .layouts import Array
+from .jit import Array, inlined
+
+# Running kernels side by side. They release the GIL, so plain threads will do.
+#
+# Numba's own threads would kill forked children, and change torch's number of threads.
 
 MAX_THREADS = 256
 _LONGEST_RUN, _RUNS_A_THREAD = 64, 16
@@ -97,3 +102,69 @@ def next_index(tickets: Array, last: int) -> int:
     """Take an index that no other thread gets, given our last or -1. It may pass the end."""
     run = tickets[1]
     return last + 1 if (last + 1) & (run - 1) else _add_atomically(tickets, run)
+
+
+Result = TypeVar("Result")
+
+
+def interruptibly(solve: Callable[[], Result], stop: Callable[[], object] | None = None) -> Result:
+    """Python hears signals only between its own steps, so `solve` runs on another thread.
+
+    A solver with no `stop` runs on until its time limit, or the end of the process.
+    """
+    future = concurrent.futures.Future[Result]()
+
+    def work() -> None:
+        try:
+            future.set_result(solve())
+        except BaseException as error:
+            future.set_exception(error)
+
+    thread = threading.Thread(target=work, daemon=True)
+    try:
+        thread.start()
+        while not future.done():
+            concurrent.futures.wait([future], 0.1)  # on Windows, an endless wait hears nothing
+    finally:
+        while stop and thread.is_alive() and not future.done():
+            stop()  # again and again, since a search that has yet to begin misses it
+            thread.join(0.1)
+    return future.result()
+
+
+# Running torch on a number of threads for a while, without changing the user's setting.
+#
+# threadpoolctl can't do this, since it doesn't see the MKL that is linked into torch.
+
+
+@functools.cache
+def _thread_local_setters(torch: Any) -> tuple[Any, Any] | None:
+    """The functions of torch's own OpenMP and MKL that set the calling thread's count alone."""
+    with contextlib.suppress(OSError, AttributeError):
+        if "backend: OpenMP" in torch.__config__.parallel_info():
+            library = ctypes.CDLL(torch._C.__file__)
+            return library.omp_set_num_threads, getattr(library, "MKL_Set_Num_Threads_Local", None)
+    return None
+
+
+@contextlib.contextmanager
+def on_torch_threads(count: int = 1) -> Iterator[None]:
+    """Give the calling thread's work in torch this many threads, if torch is loaded.
+
+    Sums depend on the number of threads, and results must not. On a busy machine, threads also
+    wait for each other for far longer than a small network takes. `torch.set_num_threads` would
+    reach the user's other threads and empty torch's caches, so it is only the last resort.
+    """
+    torch = sys.modules.get("torch")
+    if torch is None or (before := torch.get_num_threads()) == count:
+        yield
+        return
+    set_threads, set_mkl_threads = _thread_local_setters(torch) or (torch.set_num_threads, None)
+    set_threads(count)
+    mkl_before = set_mkl_threads(count) if set_mkl_threads else None
+    try:
+        yield
+    finally:
+        set_threads(before)
+        if set_mkl_threads:
+            set_mkl_threads(mkl_before)

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from .._support import decode_text
-from .column import Column, Hints, quoted
+from .columns import Column, Hints, quoted
 
 Row = tuple[int, list[Any]]  # its line, and its cells
 _MOST_BYTES, _MOST_UNPACKED = 50 * 2**20, 500 * 2**20
@@ -119,13 +119,17 @@ def _workbook_sheets(path: Path, content: bytes, chosen: str | None) -> list[She
         if sum(part.file_size for part in parts) > _MOST_UNPACKED:
             raise ValueError(f"it unpacks to over {_MOST_UNPACKED // 2**20} MiB")
         book = calamine.load_workbook(io.BytesIO(content))
-    every = [one for one in book.sheets_metadata if one.typ == calamine.SheetTypeEnum.WorkSheet]
+    every = [
+        sheet for sheet in book.sheets_metadata if sheet.typ == calamine.SheetTypeEnum.WorkSheet
+    ]
     if chosen is None:
-        names = [one.name for one in every if one.visible == calamine.SheetVisibleEnum.Visible]
+        names = [
+            sheet.name for sheet in every if sheet.visible == calamine.SheetVisibleEnum.Visible
+        ]
     else:
-        names = [one.name for one in every if one.name.casefold() == chosen.casefold()]
+        names = [sheet.name for sheet in every if sheet.name.casefold() == chosen.casefold()]
     if not names:
-        known = ", ".join(quoted(one.name) for one in every)
+        known = ", ".join(quoted(sheet.name) for sheet in every)
         raise ValueError(f"{path} has no sheet {chosen or 'to read'!r}; its sheets are {known}")
     return [Sheet(name, _workbook_rows(path, content, book, name), _text_of, {}) for name in names]
 

@@ -11,8 +11,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .column import MEND, Column, Hints, like_it, name_lines, quoted
-from .headers import candidates, choose, given_headers, plain
+from .columns import (
+    MEND,
+    Column,
+    Hints,
+    candidates,
+    choose,
+    given_headers,
+    like_it,
+    name_lines,
+    plain,
+    quoted,
+)
 from .sheets import UNSAVED, Sheet, sheets_of
 
 _HEADER_ROWS, _MOST_COLUMNS, _MOST_SKIPPED = 100, 1000, 10_000
@@ -51,16 +61,16 @@ class Table(NamedTuple):
     def check(self, name: str, *, blanks: bool = False) -> Column:
         """Return a column, if each cell has a sound value, or with `blanks` none."""
         column = self.columns[name]
-        for own in filter(None, [column, self.clocks.get(name)]):
-            values = set(own.texts)
+        for part in filter(None, [column, self.clocks.get(name)]):
+            values = set(part.texts)
             for faulty, problem, advice in (
                 ({UNSAVED}, "is a formula with no saved value", "open the workbook and save it"),
                 (_ERRORS, "is an error value", MEND),
-                ({""} if own is column and not blanks else set(), "is missing", MEND),
+                ({""} if part is column and not blanks else set(), "is missing", MEND),
                 (_with_controls(values), "holds a control character", MEND),
             ):
                 if faulty & values:
-                    lines = own.lines[[text in faulty for text in own.texts]]
+                    lines = part.lines[[text in faulty for text in part.texts]]
                     raise ValueError(
                         f"line {lines[0]}: the {name} {problem}{like_it(len(lines))}; {advice}"
                     )
@@ -82,7 +92,9 @@ def _headers(sheet: Sheet, kind: Kind, given: dict[str, str]) -> Iterator[_Heade
     for line, cells in itertools.islice(sheet.rows, _HEADER_ROWS):
         texts = list(map(sheet.text_of, cells[:_MOST_COLUMNS]))
         found = {name: candidates(texts, name, given.get(name)) for name in kind.names}
-        yield _Header(sheet, line, texts, {name: own for name, own in found.items() if own})
+        yield _Header(
+            sheet, line, texts, {name: places for name, places in found.items() if places}
+        )
 
 
 def _find_header(path: Path, kind: Kind, hints: Hints, notes: list[str]) -> _Header:
@@ -106,7 +118,9 @@ def _find_header(path: Path, kind: Kind, hints: Hints, notes: list[str]) -> _Hea
         notes.append(f"The sheets {', '.join(others)} have such headers too; --sheet picks one.")
     if whole:
         return whole[0]
-    best = max(tried, key=lambda one: (len(one.found), sum(map(bool, one.texts))), default=None)
+    best = max(
+        tried, key=lambda header: (len(header.found), sum(map(bool, header.texts))), default=None
+    )
     missing, headers = [name for name in needed if not best or name not in best.found], "none"
     if best:
         texts = [quoted(text) for text in best.texts if text]
@@ -195,7 +209,11 @@ def _cells_below(
         lines.append(line)
         picked.append(pick(cells))
     columns = {place: map(operator.itemgetter(at), picked) for at, place in enumerate([0, *places])}
-    return lines, {place: list(map(sheet.text_of, own)) for place, own in columns.items()}, too_long
+    return (
+        lines,
+        {place: list(map(sheet.text_of, column)) for place, column in columns.items()},
+        too_long,
+    )
 
 
 def _places(header: _Header, kind: Kind) -> tuple[dict[str, list[int]], dict[str, str]]:
@@ -215,10 +233,8 @@ def read_table(path: Path, kind: Kind, hints: Hints) -> Table:
     notes: list[str] = []
     header = _find_header(path, kind, hints, notes)
     places, doubts = _places(header, kind)
-    read, times = (
-        [at for own in places.values() for at in own],
-        [places[name][0] for name in kind.times],
-    )
+    read = [at for parts in places.values() for at in parts]
+    times = [places[name][0] for name in kind.times]
     numbers, cells, too_long = _cells_below(header, read, kind.most + _MOST_SKIPPED + 1)
     _check_quotes(header, times, notes)
     skipped, lines_by_reason = _skipped(header, cells, read, times), defaultdict(list)
@@ -226,7 +242,7 @@ def read_table(path: Path, kind: Kind, hints: Hints) -> Table:
         if count == _MOST_SKIPPED:
             raise ValueError(f"line {numbers[at]} has {why}, and over {count:,} were skipped")
         lines_by_reason[why].append(numbers[at])
-    notes += [f"Skipped {name_lines(own)}: {why}." for why, own in lines_by_reason.items()]
+    notes += [f"Skipped {name_lines(skipped)}: {why}." for why, skipped in lines_by_reason.items()]
     kept = np.delete(np.arange(len(numbers)), [*skipped])
     lines = np.array(numbers, np.int64)[kept]
     if not len(lines):
@@ -242,9 +258,11 @@ def read_table(path: Path, kind: Kind, hints: Hints) -> Table:
             "put quotes around any value that holds the delimiter"
         )
     texts = {place: np.array(cells[place], object)[kept].tolist() for place in read}
-    columns = {name: Column(name, lines, texts[own[0]]) for name, own in places.items()}
-    clocks = {name: Column(name, lines, texts[own[1]]) for name, own in places.items() if own[1:]}
-    headers = [" with ".join(quoted(header.texts[at]) for at in own) for own in places.values()]
+    columns = {name: Column(name, lines, texts[parts[0]]) for name, parts in places.items()}
+    clocks = {
+        name: Column(name, lines, texts[parts[1]]) for name, parts in places.items() if parts[1:]
+    }
+    headers = [" with ".join(quoted(header.texts[at]) for at in parts) for parts in places.values()]
     sheet = header.sheet.name
     within = "" if sheet is None else f", sheet {quoted(sheet)}"
     return Table(

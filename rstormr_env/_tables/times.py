@@ -1,18 +1,96 @@
 """A table's columns of positions or times, all read under one order of day, month and year."""
 
+import contextlib
 import datetime
 import re
+import unicodedata
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from .._support import Array
-from .column import MEND, Column, quoted
-from .numbers import as_dates, have_one_order, is_in_numbers, numbers_in
-from .spellings import DAY, Moment, full_year, moments_in
+from .columns import MEND, Column, quoted
+from .spellings import (
+    DAY,
+    Moment,
+    clean,
+    doubtful_zone,
+    forms_of,
+    full_year,
+    moments_in,
+    zone_named,
+)
 from .table import Table
-from .zones import doubtful_zone, zone_named
+
+_NUMBER = re.compile(r"[+-]?(\d+(?:[.,' ’]\d{3})*(?:[.,]\d+)?|[.,]\d+)(?:[eE][+-]?\d{1,3})?")
+_LIKE_A_DATE = re.compile(r"(\d\d?)\.(\d\d)()|(\d\d)(\d\d)(20\d\d)")
+_RUN_TOGETHER = re.compile(r"(20\d\d[01]\d[0-3]\d)(\d{4}|\d{6})?")  # as in 202701301405
+
+
+def is_in_numbers(column: Column) -> bool:
+    """Whether its cells are numbers, in any common spelling. It raises if only some are."""
+    forms = forms_of(column.texts)
+    known = {form: len(form) < 100 and bool(_NUMBER.fullmatch(clean(form))) for form in set(forms)}
+    if all(known.values()) or not any(known.values()):
+        return all(known.values())
+    numbers, advice = np.array([known[form] for form in forms]), "use one kind in a column"
+    if numbers.mean() > 0.5:
+        column.refuse(~numbers, "is not a position, as the column's others are", advice)
+    column.refuse(numbers, "is a position among dates", advice)
+    return False
+
+
+def have_one_order(first: Array, second: Array) -> bool:
+    """Whether two readings of a column sort it alike."""
+    return np.array_equal(first.argsort(kind="stable"), second.argsort(kind="stable"))
+
+
+def numbers_in(column: Column) -> Array:
+    """Read the numbers, unless their order depends on which mark is the decimal one."""
+    text = unicodedata.normalize("NFKC", "\0".join(["", *column.texts])).replace("−", "-")
+    text, readings = re.sub(r"['’\s]", "", text), []
+    forms = set(forms_of([text])[1:])
+    for point, group in (".,", ",."):
+        layout = re.compile(rf"[+-]?(\d*|\d\d?\d?([{group}]\d{{3}})+)([{point}]\d+)?([eE].*)?")
+        if all(map(layout.fullmatch, forms)) and not re.search(rf"\0[+-]?0\d*[{group}]", text):
+            readings.append(
+                np.array(text.replace(group, "").replace(point, ".").split("\0")[1:], float)
+            )
+    if not readings or not have_one_order(readings[0], readings[-1]):
+        marked = ["." in text or "," in text for text in column.texts]
+        column.refuse(marked, "may have a decimal or a thousands mark", "write plain numbers")
+    column.refuse(np.isinf(readings[0]), "is too large", "write plain numbers")
+    return readings[0]
+
+
+def as_dates(column: Column, date_order: str | None) -> Column | None:
+    """Respell numbers such as 20270131 as dates, and those such as 31.01 if the user says so."""
+    if all(map(_RUN_TOGETHER.fullmatch, column.texts)):
+        with contextlib.suppress(ValueError):
+            for digits in {text[:8] for text in column.texts}:
+                datetime.date.fromisoformat(digits)
+            return column._replace(
+                texts=[f"{text[:8]}T{text[8:] or '0000'}" for text in column.texts]
+            )
+    if not all(_LIKE_A_DATE.fullmatch(clean(text)) for text in column.texts):
+        return None
+    found = filter(None, (_LIKE_A_DATE.fullmatch(clean(text)) for text in column.texts))
+    parts = [[part for part in match.groups() if part] for match in found]
+    for first, (day, month) in {"day": (0, 1), "month": (1, 0)}.items():
+        try:
+            dates = [datetime.date(int([*p, 2000][2]), int(p[month]), int(p[day])) for p in parts]
+        except ValueError:
+            continue
+        if date_order == first:
+            return column._replace(texts=["/".join(date) for date in parts])
+        if date_order is None and not have_one_order(np.array(dates), numbers_in(column)):
+            raise ValueError(
+                f"{column.about(0)} may be a number or a date, and the order depends on which; "
+                f"pass --{first}-first for dates, or write whole numbers"
+            )
+    return None
+
 
 NUMBERS, DATES, YEARLESS, CLOCKS = "numbers", "dates", "dates with no year", "times of day"
 ZONED = " with a time zone"  # it ends the name of a kind
@@ -104,7 +182,7 @@ def _taken_apart(column: Column) -> _Dated:
     ):
         problem = f"and line {column.lines[0]} differ in {how}"
         dated.refuse(
-            [one != parts[0] for one in parts], problem, "write the whole column in one way"
+            [part != parts[0] for part in parts], problem, "write the whole column in one way"
         )
     zones = [(hour.zone or "").lower() for hour in dated.hours]
     if name := doubtful_zone(set(zones)):
@@ -152,7 +230,8 @@ def _settled(columns: list[_Dated], date_order: str | None) -> list[Times]:
         return [_times(dated, date_order or "day") for dated in columns]
     firsts, readings, errors = ["day", "month"], {}, []
     if all(
-        [len(part) <= 2 for part in (one.hours[0].fields or ())[2:]] == [True] for one in doubtful
+        [len(part) <= 2 for part in (reading.hours[0].fields or ())[2:]] == [True]
+        for reading in doubtful
     ):
         firsts.append("year")
     for first in firsts:
@@ -163,7 +242,9 @@ def _settled(columns: list[_Dated], date_order: str | None) -> list[Times]:
     if not readings:
         raise ValueError(". Also, ".join(dict.fromkeys(errors[:2])))
     # A reading that spreads the loads over years is no rival to one that keeps them within one.
-    spans = {first: max(np.ptp(times.keys) for times in one) for first, one in readings.items()}
+    spans = {
+        first: max(np.ptp(times.keys) for times in reading) for first, reading in readings.items()
+    }
     chosen = readings[min(spans, key=spans.__getitem__)]
     for first in [first for first in spans if spans[first] < _YEAR] or spans:
         if not all(

@@ -10,10 +10,10 @@ import numpy as np
 import pytest
 import torch
 
-from rstormr_agents._learning import Hyperparameters, Rollout, credit_cells
-from rstormr_agents._learning.muon import Muon
+from rstormr_agents._credit import credit_cells, credit_flow, credit_loads, credit_stores
+from rstormr_agents._learner import Hyperparameters
 from rstormr_agents._models import FlowNetwork
-from rstormr_agents._tasks import flow, free_moves, storage
+from rstormr_agents._ppo import Muon, Trajectories
 
 STEPS, YARDS, SHAPE, CELLS = 6, 4, (3, 3), 9
 SETTINGS = Hyperparameters(gamma=0.9, gae_lambda=0.3)
@@ -54,7 +54,7 @@ def credited(credit, costs, values, ended, actions, inputs=None, outputs=None, *
     outcomes = {"costs": costs, "ended": ended, "truncated": np.zeros_like(ended)} | more
     named = (inputs or {}), {"values": values} | (outputs or {}), outcomes
     inputs, outputs, outcomes = ({k: torch.tensor(v) for k, v in one.items()} for one in named)
-    rollout = Rollout(inputs, outputs, torch.tensor(actions), outcomes, SHAPE)
+    rollout = Trajectories(inputs, outputs, torch.tensor(actions), outcomes, SHAPE)
     return {name: one.numpy() for name, one in credit(rollout, SETTINGS).items()}
 
 
@@ -81,7 +81,7 @@ def test_flows_time_is_in_departures_and_each_group_is_centred_alone(case):
     costs, values, ended, _ = case
     turnovers = np.random.default_rng(1).integers(3, size=ended.shape) / 8
     groups = np.tile([0, 0, 1, 1], (STEPS, 1))
-    got = credited(flow.credit, *case, turnovers=turnovers, group=groups)
+    got = credited(credit_flow, *case, turnovers=turnovers, group=groups)
     turnovers, discounts = turnovers * ~ended, 0.9**turnovers * ~ended
     # A last step is taken to cost what was predicted.
     costs = np.where(ended[..., None], values[:-1], costs)
@@ -98,7 +98,7 @@ def test_flows_time_is_in_departures_and_each_group_is_centred_alone(case):
 def test_storage_credits_near_cells_for_longer(case):
     costs, values, ended, actions = case
     luck, discounts = np.random.default_rng(1).random((STEPS + 1, YARDS)), 0.9 * ~ended
-    got = credited(storage.credit, *case, outputs={"arrival_effect": luck})
+    got = credited(credit_stores, *case, outputs={"arrival_effect": luck})
     near, far = (returns(costs, values, discounts, weight) for weight in (0.98, 0.3))
     excess = -returns(luck[:-1], 0 * luck, discounts, 0.3)
     for (step, yard), cell in itertools.product(EACH, range(CELLS)):
@@ -116,9 +116,7 @@ def test_free_moves_credit_follows_each_load_from_cell_to_cell(case):
     rng, discounts = np.random.default_rng(1), 0.9 * ~ended
     grids = rng.permuted(np.tile(range(CELLS), (STEPS + 1, YARDS, 1)), axis=2)
     values, paid = np.take_along_axis(by_load, grids, 2), costs.sum(2)
-    got = credited(
-        free_moves.credit, paid, values, ended, charged, {"grid": grids}, charged=charged
-    )
+    got = credited(credit_loads, paid, values, ended, charged, {"grid": grids}, charged=charged)
     moved = np.take_along_axis(grids[:-1], charged[..., None], 2) == np.arange(CELLS)
     own, others, wanted = (
         returns(moved * paid[..., None], by_load, discounts, weight) for weight in (0.95, 0.3, 0.6)
@@ -157,7 +155,7 @@ def test_muon_moves_a_matrix_along_its_singular_vectors_and_the_rest_as_adam_doe
 def test_an_untrained_network_shuns_the_aisle_and_may_still_choose_it():
     observation = gym.make("RStoRMR-Flow-v0", rows=5, cols=5, loads=21).reset(seed=0)[0]
     torch.manual_seed(0)
-    logits = FlowNetwork(8, 2).logits(torch.from_numpy(observation[None])).view(6, 5)[1:]
+    logits = FlowNetwork(8, 2).logits(observation[None]).view(6, 5)[1:]
     assert -20 < logits[:, 2].min() <= logits[:, 2].max() < logits[:, [0, 1, 3, 4]].min()
 
 

@@ -50,44 +50,46 @@ def test_a_model_trained_under_vec_normalize_gets_normalised_planes(tmp_path):
     ("policy", "wrapper", "with_env"),
     [
         ("MlpPolicy", None, False),
-        ("MlpPolicy", None, True),
         ("MlpPolicy", gym.wrappers.FlattenObservation, False),
-        (CellPolicy, None, True),  # it has no dense layer
+        (CellPolicy, None, True),
     ],
 )
 def test_normalised_rewards_alone_are_no_fault(tmp_path, policy, wrapper, with_env):
     env = (wrapper or gym.Wrapper)(gym.make("RStoRMR-v0", **YARD))
     envs = VecNormalize(DummyVecEnv([lambda: env]), norm_obs=False)
     (model := learnt(policy, envs, 64)).save(tmp_path / "model")
-    given = envs if policy is CellPolicy else make_vec_env(**YARD)
-    opened = model.load(tmp_path / "model", given if with_env else None)
+    opened = model.load(tmp_path / "model", envs if with_env else None)
     runs = [benchmark([one], SUITE, wrapper=wrapper) for one in (model, opened)]
     assert untimed(runs[0]) == untimed(runs[1])
 
 
-@pytest.mark.filterwarnings("error")
-def test_a_dqn_is_refused_only_if_it_was_normalised(tmp_path):
-    def reloaded(env, steps=128):
-        DQN("MlpPolicy", env, buffer_size=99, seed=0).learn(steps).save(tmp_path / "model.zip")
-        return DQN.load(tmp_path / "model.zip", make_vec_env(**YARD))
+def test_a_dqn_is_refused_if_it_was_normalised_or_that_does_not_show(tmp_path):
+    def reloaded(env, into=None):
+        DQN("MlpPolicy", env, buffer_size=99, seed=0).learn(128).save(tmp_path / "model.zip")
+        return DQN.load(tmp_path / "model.zip", into)
 
     assert benchmark([reloaded(make_vec_env(**YARD))], SUITE).summary()[0]["episodes"] == 6
-    with pytest.raises(ValueError, match="trained on normalised planes"):
+    with pytest.raises(ValueError, match="was trained on normalised planes; load"):
         benchmark([reloaded(VecNormalize(make_vec_env(**YARD)))], SUITE)
-    with pytest.raises(ValueError, match="can't tell whether"):  # it has made no update yet
-        benchmark([reloaded(make_vec_env(**YARD), steps=8)], SUITE)
+    with pytest.raises(ValueError, match="can't tell whether"):
+        benchmark([reloaded(make_vec_env(**YARD), into=make_vec_env(**YARD))], SUITE)
+
+
+def test_gymnasiums_own_normalising_is_noticed_too(tmp_path):
+    env = gym.wrappers.NormalizeObservation(gym.make("RStoRMR-v0", **YARD))
+    learnt("MlpPolicy", env, 64).save(tmp_path / "model")
+    with pytest.raises(ValueError, match="trained on normalised planes"):
+        benchmark([MaskablePPO.load(tmp_path / "model", env)], SUITE)
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize(
-    ("form", "lookahead", "found"), [("planes", 0, 0), ("compact", 3, 3), ("planes", None, 15)]
-)
-def test_a_stock_storage_model_sees_the_queue_that_it_learnt_with(tmp_path, form, lookahead, found):
+@pytest.mark.parametrize(("form", "lookahead"), [("planes", 0), ("compact", 3), ("planes", None)])
+def test_a_stock_storage_model_sees_the_queue_that_it_learnt_with(tmp_path, form, lookahead):
     env = make_vec_env(2, task="storage", lookahead=lookahead, observation=form, **YARD)
-    assert as_storage(MaskablePPO("MlpPolicy", env)).lookahead == lookahead
-    learnt("MlpPolicy", env, 64).save(tmp_path / "model.zip")
-    for other_env in (None, make_vec_env(task="storage", lookahead=1, observation=form, **YARD)):
-        assert as_storage(MaskablePPO.load(tmp_path / "model.zip", other_env)).lookahead == found
+    learnt("MlpPolicy", env, 64).save(path := tmp_path / "model.zip")
+    assert as_storage(MaskablePPO.load(path)).lookahead == lookahead
+    with pytest.raises(ValueError, match="do not match"):
+        MaskablePPO.load(path, make_vec_env(task="storage", lookahead=1, observation=form, **YARD))
 
 
 def test_videos_and_episode_statistics(tmp_path):
@@ -153,7 +155,7 @@ def test_it_remembers_through_a_wrapper_and_never_holds_a_stale_setting(tmp_path
     assert plays_choices_only(MaskablePPO.load(tmp_path / "m"))
     for path, only in ("m", False), ("then", True):
         env = flat(only)
-        with pytest.raises(ValueError, match=r"do not match: .*with choices_only"):
+        with pytest.raises(ValueError, match=r"do not match: .*with .*choices_only"):
             MaskablePPO.load(tmp_path / path, env)
         model = MaskablePPO.load(
             tmp_path / path, env, custom_objects={"action_space": env.action_space}

@@ -75,9 +75,9 @@ def test_a_run_from_other_weights_is_compared_with_them(rstormr, tmp_path, task,
     ("flags", "shown"),
     [
         (["--task=flow", "--wave=2,3", "--loads=12,14"], ["n=14 wave=2", "min-max", "aisles"]),
-        (["--task=flow", "--traffic=waves,landings"], ["wave=3", "landings-later"]),
+        (["--task=flow", "--traffic=waves,landings"], ["n=15 flow", "landings-later"]),
         (["--task=flow", "--history", LOG, "--loads=9"], ["history-later", "one run through"]),
-        (["--task=flow", "--history", LOG, "--loads=14", "--test-traffic=waves"], ["wave=3"]),
+        (["--task=flow", "--history", LOG, "--loads=14", "--test-traffic=waves"], ["n=14 flow"]),
         (["--perturbation=flights"], ["4x4 k=4 robusts flights-later"]),
     ],
 )

@@ -69,7 +69,7 @@ def test_every_verb_has_an_example(rstormr, verb):
         ("benchmark --task=flow --policy =aisles", "NAME=A,B,C"),
         ("benchmark --task=flow --policy mine=a,a/", "NAME=A,B,C"),
         ("benchmark --task=flow --policy aisles,mine=a,b", "NAME=A,B,C"),
-        ("train --task=layout --density=0.5 --out=run", "density is a setting of the task"),
+        ("train --task=layout --density=0.5 --out=run", "density is not a setting of the task"),
     ],
 )
 def test_bad_input_is_one_line_and_leaves_nothing(rstormr, tmp_path, command, cause):
@@ -95,7 +95,7 @@ def test_benchmark_takes_the_users_own_parts(rstormr, tmp_path, monkeypatch):
 def test_run_two_storages_from_the_first_arrival(rstormr, tmp_path):
     flags = "run", "--rows=3", "--cols=4", "--storage=greedy,robusts", "--record=r.json"
     lines = rstormr(*flags, "--gif=short.gif")[1].splitlines()
-    assert [line.split(":")[0] for line in lines] == ["greedy + impr", "robusts + impr"]
+    assert [line.split(":")[0] for line in lines[:2]] == ["greedy + impr", "robusts + impr"]
     first, second = (json.loads((tmp_path / f"r-{n}.json").read_text()) for n in (1, 2))
     assert (first["arrivals"], first["requests"]) == (second["arrivals"], second["requests"])
     assert rstormr(*flags, "--gif=long.gif", "--show-storage", "--overwrite")[0] == 0

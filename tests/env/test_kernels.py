@@ -10,10 +10,11 @@ from plain_flow import FlowRules
 from plain_rules import Rules, moved, parked
 from support import SEEDS
 
+from rstormr_env._flow.rules import mark_actions
+from rstormr_env._flow.traffic import EPISODE
+from rstormr_env._retrieval import GameTree, Node
 from rstormr_env._rules import FAR, NOWHERE, bits, move, new_workspace, retrieve, steps_out, survey
 from rstormr_env._support import entry
-from rstormr_env._tasks.flow.rules import EPISODE, mark_actions
-from rstormr_env._tasks.retrieval import GameTree, Node
 
 
 def kernel_legal(tree, loads, target, lifted):

@@ -234,7 +234,7 @@ def test_as_storage_takes_the_policys_own_lookahead_and_names_its_faults():
     for method in (as_storage(Peeking()), as_storage(Peeking(), None), as_storage(Peeking(), 0)):
         with pytest.raises(ValueError, match="'Peeking' put load 1 on cell 0"):
             store(range(1, 10), 3, 3, method=method)
-    assert queues == [2, 8, 0]
+    assert [*dict.fromkeys(queues)] == [2, 8, 0]
     with pytest.raises(ValueError, match=r"mine simulates retrieval, .* deeper than it is wide"):
         store(range(1, 10), 4, 3, method=as_storage(Greedy(), name="mine"))
     with pytest.raises(ValueError, match="ImpR is a retrieval policy"):

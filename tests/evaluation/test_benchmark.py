@@ -100,7 +100,7 @@ def test_an_error_names_the_users_line_and_never_ours():
     cause = rf"'mine' failed on instance 0 of 4x4 .*\(test_benchmark.py, line {line}\)$"
     with pytest.raises(PolicyError, match=cause):
         benchmark({"mine": SimpleNamespace(predict=fails)}, SMALL)
-    with pytest.raises(PolicyError, match=r"`row \* cols \+ col`; got shape \(2,\)$"):
+    with pytest.raises(PolicyError, match=r"`row \* cols \+ col`; got int64, shape \(2,\)$"):
         benchmark([SimpleNamespace(predict=lambda observation: ((1, 2), None))], SMALL)
 
 
@@ -119,7 +119,7 @@ def test_outputs_keep_names_as_text(tmp_path):
     assert load_results(tmp_path) == results
     with (tmp_path / "results.csv").open() as file:
         rows = list(csv.DictReader(file))
-    assert (len(rows), rows[0]["policy"], rows[0]["format"]) == (12, f"'{name}", "1")
+    assert (len(rows), rows[0]["policy"], rows[0]["format"]) == (12, f"'{name}", "2")
     assert "gymnasium==" in rows[0]["versions"]
     assert r"=my\_agent\|50% \$\\x\$" in (tmp_path / "table.md").read_text("utf-8")
     latex = (tmp_path / "table.tex").read_text("ascii")
@@ -219,7 +219,7 @@ def test_a_suite_is_found_with_or_without_its_version():
 def test_a_suite_varies_the_fill_or_the_layout():
     suite = Suite("sweep", [Case(task="layout", layout="square", fill=0.5)])
     assert [case.loads for case in suite.varied(fill=[0.6, 0.9]).cases] == [49, 73]
-    assert [(c.loads, c.rows) for c in suite.varied(layout=["island"]).cases] == [(41, None)]
+    assert [(c.loads, c.layout) for c in suite.varied(layout=["ell"]).cases] == [(41, "ell")]
 
 
 def test_the_table_says_how_the_cost_is_weighted():

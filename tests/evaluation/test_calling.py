@@ -263,12 +263,12 @@ class Choosy(Policy):
     choices_only, lookahead = True, 0
 
     def __init__(self, rule):
-        self.rule, self.asked = rule, 0
+        self.rule, self.asked, self.forced = rule, 0, 0
 
     def act(self, observations, deterministic):
         for position in map(decode, observations):
             by_row = position.mask.reshape(position.grid.shape).sum(1)
-            assert by_row.sum() > 1
+            self.forced += by_row.sum() == 1
             assert position.lifted is None or not (by_row[0] and by_row[1:].any())
         self.asked += len(observations)
         return self.rule.predict(observations)[0]
@@ -285,6 +285,8 @@ def test_a_benchmark_plays_a_policy_as_it_was_trained(task, rule):
         assert row["cost"] == row["relocations"] + row["io_usage"] + row["distance"] / 2
     decisions = [sum(row["decisions"] for row in own) for own in (choosy, plain)]
     assert 0 < policy.asked <= decisions[0] < decisions[1]
+    # An episode with no choice at all still has one step.
+    assert policy.forced <= sum(row["decisions"] == 1 for row in choosy)
 
 
 def test_it_is_played_that_way_everywhere_else():

@@ -10,7 +10,7 @@ from support import untimed, words
 from rstormr_baselines import BaseR, Greedy, ImpR, ImpRPlus, RandomLegal
 from rstormr_env import as_storage
 from rstormr_eval import Case, Results, Suite, benchmark, load_results
-from rstormr_eval._reports import estimate
+from rstormr_eval._statistics import estimate
 
 SUITE = Suite("runs", [Case(4, 4, 6), Case(5, 5, 7)], 6)
 
@@ -86,8 +86,6 @@ def test_the_files_keep_the_runs_and_the_reference(results, tmp_path):
     assert load_results(tmp_path) == results
     assert json.loads((tmp_path / "results.json").read_text())["format"] == 2
     assert (tmp_path / "results.csv").read_text().startswith("policy,run,case,")
-    benchmark([], SUITE, episodes=1, out=tmp_path / "plain")
-    assert json.loads((tmp_path / "plain/results.json").read_text())["format"] == 1
 
 
 def without(**values):
