@@ -129,7 +129,7 @@ def _write_settings(folder: Path, recipe: Recipe) -> None:
 
 
 def begin_run(folder: Path, recipe: Recipe, start: tuple[CellNetwork, Facts] | None) -> None:
-    """Write the settings and any start, and only then clear away an earlier run's files.
+    """Write the settings and any start aside, clear an earlier run's files, and move them in.
 
     The start may be that very run, so at no moment is the folder without its weights.
     """

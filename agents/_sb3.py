@@ -46,14 +46,15 @@ class YardVecEnv(VecEnv):
         super().__init__(sum(sizes), *spaces)
         self.metadata: Arguments = {**self.metadata, "render_fps": 2}
         self._returns, self._lengths = np.zeros(self.num_envs), np.zeros(self.num_envs, int)
-        self._began = time.time()
+        self._began, self._started = time.time(), False
 
     def reset(self) -> Array:
         """Start an episode in every yard, with the seeds and options set since the last time."""
         observations, self.reset_infos = [], []
         for vector, part in zip(self._vectors, self._parts, strict=True):
             seeds: Any = self._seeds[part]
-            shown, info = vector.reset(seed=seeds)
+            given = np.array([*map(bool, self._options[part])]) & self._started
+            shown, info = vector.reset(seed=seeds, options={"reset_mask": ~given})
             for index, options in enumerate(self._options[part]):
                 if options:
                     flags = np.arange(vector.num_envs) == index
@@ -62,12 +63,15 @@ class YardVecEnv(VecEnv):
             self.reset_infos += _by_yard(info)
         self._reset_seeds()
         self._reset_options()
+        self._started = True
         self._returns[:] = self._lengths[:] = 0
         return _joined(observations)
 
     def step_async(self, actions: Array) -> None:
         """Keep the actions for `step_wait`."""
         self._actions = np.asarray(actions)
+        if self._actions.shape != (self.num_envs,):
+            raise ValueError(f"give {self.num_envs} actions; got shape {self._actions.shape}")
 
     def step_wait(self) -> tuple[Array, Array, Array, list[Arguments]]:
         """Step every yard, and reset those that end. Their infos get what `Monitor` would add."""

@@ -141,7 +141,8 @@ def flag(name: str, setting: Setting, several: bool = False, also: str = "") -> 
     if setting.functions:
         text += " Give a function as module:name."
     if setting.kind is bool:
-        return click.Option([f"{spelled}/{_OPPOSITES[name]}"], default=None, help=text)
+        opposite = _OPPOSITES.get(name, f"--no-{spelled[2:]}")
+        return click.Option([f"{spelled}/{opposite}"], default=None, help=text)
     shown = _KINDS[setting.kind] + (",..." if several else "")
     return click.Option(
         [spelled], metavar=shown, multiple=several, callback=convert, help=text + also

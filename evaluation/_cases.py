@@ -86,9 +86,9 @@ class Case:
         arguments: Arguments | None = None,
         **settings: object,
     ) -> None:
-        if len(size) > 3:
-            raise TypeError("Case takes only rows, cols and k by position; name its other settings")
         named = dict(zip(SIZE, size, strict=False))
+        if len(size) > 3 or named.keys() & settings.keys():
+            raise TypeError("Case takes rows, cols and k once each, and any other setting by name")
         given = own_arguments(task, {**(arguments or {}), **named, **settings}, SETTINGS_BY_TASK)
         if isinstance(given.get("storage"), Mapping):
             given["storage"] = StorageRuns(given["storage"])
@@ -107,7 +107,7 @@ class Case:
     def __getattr__(self, name: str) -> Any:
         if name not in SETTINGS_BY_TASK.get(vars(self).get("task", ""), ()):
             raise AttributeError(f"this case has no setting {name!r}")
-        given = self.arguments.get(name)
+        given = self._columns()[name] if name == "fill" else self.arguments.get(name)
         return getattr(self._config, name) if given is None else given
 
     def __eq__(self, other: object) -> bool:

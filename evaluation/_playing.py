@@ -194,7 +194,7 @@ def play_episodes(
 ) -> list[Played]:
     """Play an episode from each start, as the policy was trained. Several need `batched`."""
     config, history = as_trained(config, policy), list[NDArray]()
-    how = {"alone": not batched, "wrapped": bool(wrapper), "as_trained": config.choices_only}
+    how = {"alone": not batched, "wrapped": bool(wrapper), "as_trained": True}
     if wrapper:
         wrapped = _Wrapped(config, starts, wrapper)
         rows = rollout(wrapped, player := Player(policy, starts[0][1], **how))

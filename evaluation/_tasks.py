@@ -28,7 +28,7 @@ from rstormr_env._requests import BOUNDED, turned_away
 from rstormr_env._storage import PolicyStorage
 from rstormr_env._support import one_of
 
-from ._cases import WHOLE, Case, Suite, changed
+from ._cases import SETTINGS_BY_TASK, WHOLE, Case, Suite, changed
 
 TOTAL = "total"
 
@@ -293,7 +293,7 @@ _NAMED = [
     ]
 ]
 _DRAWN = [Case(task="layout", layout=str(layout)) for layout in suite_layouts()]
-_TRAFFIC = ("loads", "k", "wave", "horizon", "traffic", *WEIGHTS)
+_TRAFFIC = SETTINGS_BY_TASK["flow"].keys() - {"rows", "cols"}
 
 
 def _cases(task: str, size: dict[str, list]) -> list[Case]:

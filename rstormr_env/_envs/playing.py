@@ -44,8 +44,8 @@ class Player:
         alone: The batch has one yard, and `predict` gets that without the batch's axis.
         wrapped: A user's wrapper makes the observations and takes the actions, which may be
             anything. Observations and masks then come as arrays of objects.
-        as_trained: The yards have `choices_only` if the policy needs that. If not, it is still
-            asked only for choices.
+        as_trained: The yards have `choices_only` if the policy needs that. Otherwise such a policy
+            is spared the forced actions here.
     """
 
     def __init__(
@@ -71,7 +71,7 @@ class Player:
         self._compact, self._normaliser = is_compact(policy), normaliser_of(policy, wrapped)
         self._shape = getattr(getattr(policy, "observation_space", None), "shape", None)
         self._shown: tuple[Array, Array] | None = None
-        self.state = None
+        self.state, self._is_first = None, True
         if is_seeded(policy):
             policy.set_random_seed(seed)
 
@@ -81,7 +81,7 @@ class Player:
         A policy that may have a memory for each row gets them all, and a finished yard as it last
         stood, since no trainer asks about a finished one. Others get only those still playing.
         """
-        is_first, remembers = self._shown is None, self._follows_episodes or self.state is not None
+        remembers = self._follows_episodes or self.state is not None
         if self._shown is None:
             self._shown = observations.copy(), masks.copy()
         elif remembers:
@@ -93,14 +93,14 @@ class Player:
             if not playing.any():
                 return masks.argmax(1)
         asked = playing | remembers
-        answer = self._ask(observations[asked], masks[asked], is_first)
+        answer = self._ask(observations[asked], masks[asked])
         if len(answer) == len(asked):
             return answer
         actions = masks.argmax(1) if self._narrows else answer[np.zeros(len(asked), int)]
         actions[asked] = answer
         return actions
 
-    def _ask(self, observations: Any, masks: Array, is_first: bool) -> Array:
+    def _ask(self, observations: Any, masks: Array) -> Array:
         count = len(observations)
         if not self._wrapped:
             if self._compact != (observations.dtype == np.int16):
@@ -115,13 +115,13 @@ class Player:
             observations = self._normaliser.normalize_obs(observations)
         offered = {
             "state": self.state,
-            "episode_start": np.full(count, is_first),
+            "episode_start": np.full(count, self._is_first),
             "deterministic": True,
             "action_masks": np.array(masks, np.bool_),
         }
         answer = self._policy.predict(observations, **{name: offered[name] for name in self._takes})
         actions, self.state = answer if isinstance(answer, tuple) else (answer, None)
-        actions = np.asarray(actions)
+        actions, self._is_first = np.asarray(actions), False
         if self._alone:
             actions = actions[None] if self._wrapped else actions.ravel()
         are_cells = actions.ndim == 1 and actions.dtype.kind in "iu"

@@ -66,7 +66,7 @@ class Configured:
         is_setting = "_config" in vars(self) and name in self._config.given
         if not is_setting or (name == "observation" and not isinstance(value, str)):
             super().__setattr__(name, value)
-        elif (config := self._config.changed(name, value)) != self._config:
+        elif (config := self._config.changed(name, value)).given != self._config.given:
             self._adopt(config)
 
 

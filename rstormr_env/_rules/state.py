@@ -114,7 +114,7 @@ class Route:
 
 
 class Scratch:
-    """Working memory. Nothing in it outlives a kernel's call, and each thread needs its own."""
+    """Working memory, of which each thread needs its own. No episode's state is kept in it."""
 
     # By cell, between rows of FAR.
     padded: Annotated[Array, np.float32, (MAX_CELLS + 3 * MAX_SIDE,)]

@@ -103,6 +103,15 @@ def test_videos_and_episode_statistics(tmp_path):
     assert next(tmp_path.glob("*.mp4")).stat().st_size > 1000
 
 
+def test_options_skip_no_episode_and_no_action_is_dropped():
+    envs, env = make_vec_env(2, seed=0, **YARD), gym.make("RStoRMR-v0", **YARD)
+    envs.reset(), env.reset(seed=0)
+    envs.set_options([options := {"arrivals": range(16, 0, -1)}, {}])
+    assert np.array_equal(envs.reset()[0], env.reset(options=options)[0])
+    with pytest.raises(ValueError, match="give 2 actions"):
+        envs.step(np.zeros(5, int))
+
+
 def test_settings_of_the_vec_env():
     env = make_vec_env(2, seed=0)
     env.set_attr("k", 2)

@@ -55,6 +55,12 @@ def test_set_attr_on_a_batch_is_that_of_a_sync_vector(name, mode):
     assert native.get_attr("k") == sync.get_attr("k") == (2, 2, 2)
 
 
+def test_a_value_that_was_the_default_stays_once_it_is_assigned():
+    env = gym.make("RStoRMR-Flow-v0").unwrapped
+    env.wave, env.loads = env.wave, 40
+    assert env.wave == 18
+
+
 def test_storage_pools_and_moves_can_change():
     native, sync = native_and_sync("RStoRMR-v0")
     changes = [("storage", "bases"), ("pool", 2), ("moves", "free")]

@@ -220,6 +220,9 @@ def test_a_suite_varies_the_fill_or_the_layout():
     suite = Suite("sweep", [Case(task="layout", layout="square", fill=0.5)])
     assert [case.loads for case in suite.varied(fill=[0.6, 0.9]).cases] == [49, 73]
     assert [(c.loads, c.layout) for c in suite.varied(layout=["ell"]).cases] == [(41, "ell")]
+    assert suite.cases[0].fill == round(41 / 81, 3)
+    with pytest.raises(TypeError, match="once each"):
+        Case(9, 9, rows=5)
 
 
 def test_the_table_says_how_the_cost_is_weighted():

@@ -1,6 +1,7 @@
 """How a policy is called: alone, in batches, through a wrapper, and in other processes."""
 
 import copy
+from types import SimpleNamespace
 
 import gymnasium as gym
 import numpy as np
@@ -299,6 +300,19 @@ def test_it_is_played_that_way_everywhere_else():
     env = gym.make("RStoRMR-Storage-v0", rows=5, cols=5, retrieval=(policy := Choosy(ImpRPlus())))
     total = play(env, RandomLegal(0), seed=0)[0]
     assert -total >= env.unwrapped.record()["relocations"] > 0 < policy.asked
+
+
+def test_a_forced_first_action_does_not_use_up_the_start_of_an_episode():
+    def predict(observation, episode_start):
+        starts.extend(episode_start)
+        return ImpRPlus().predict(observation)
+
+    starts, policy = [], SimpleNamespace(predict=predict, choices_only=True)
+    for seed in range(4):
+        play(gym.make("RStoRMR-Storage-v0", rows=5, cols=5, retrieval=policy), Greedy(), seed=seed)
+    assert sum(starts) == 4
+    free = Suite("free", [Case(4, 4, moves="free")], 2)
+    assert len(benchmark({"mine": policy}, free, wrapper=gym.Wrapper).episodes) == 6
 
 
 # Sent by value, as the workers can't import it. The first worker to get far enough kills itself.
