@@ -52,8 +52,8 @@ lint: .venv/.dev
 	cd build/typed && ../../$(BIN)/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache \
 		rstormr_env rstormr_baselines rstormr_agents rstormr_eval rstormr_cli ../../train.py
 
-speed: .venv/.dev .venv-envpool/.installed
-	$(BIN)/python benchmarks/speed.py .venv-envpool/bin/python
+speed: .venv/.dev .venv-peers/.installed
+	$(BIN)/python benchmarks/speed.py .venv-peers/bin/python
 
 .venv/.installed: pyproject.toml constraints.txt
 	@$(BIN)/python -c "import pip; $(NEW_ENOUGH)" 2>/dev/null || \
@@ -65,9 +65,9 @@ speed: .venv/.dev .venv-envpool/.installed
 	$(BIN)/python $(PIP) -c constraints.txt -e ".[dev]"
 	touch $@
 
-.venv-envpool/.installed:
-	$(PYTHON) -m venv --clear .venv-envpool
-	.venv-envpool/bin/python $(PIP) envpool==1.2.5
+.venv-peers/.installed:
+	$(PYTHON) -m venv --clear .venv-peers
+	.venv-peers/bin/python $(PIP) dm-tree envpool==1.2.5 jumanji==1.1.2 pgx==2.6.0
 	touch $@
 
 .venv-oldest/.installed: pyproject.toml .ci/lower_bounds.py

@@ -1,14 +1,21 @@
 """The scripted policies: the paper's and ours for retrieval, and ours for storage and flow."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from rstormr_env import STORAGE_PLANES, Position, decode
-from rstormr_env._envs import Policy, task_of
-from rstormr_env._flow import AISLES, FEWEST_BLOCKERS, MIN_MAX, FlowRule, follow_flow_rule
-from rstormr_env._layout import follow_layout_rule
+from rstormr_env._envs import Batch, Policy, task_of
+from rstormr_env._flow import (
+    AISLES,
+    FEWEST_BLOCKERS,
+    MIN_MAX,
+    FlowRule,
+    flow_rule_in,
+    follow_flow_rule,
+)
+from rstormr_env._layout import follow_layout_rule, layout_rule_in
 from rstormr_env._requests import Sampler, check_sampler, draw_orders
 from rstormr_env._retrieval import follow_rule, try_actions
 from rstormr_env._rules import BASER, IMPR, IMPR_PLUS, MASK
@@ -194,6 +201,11 @@ class _Placing(Policy):
         if task_of(observations) == "layout":
             return follow_layout_rule(self._layout_rule, observations)
         return follow_flow_rule(self._rule, observations)
+
+    def _in(self, batch: Batch) -> Callable[[], Array]:
+        if batch.config.task == "layout":
+            return layout_rule_in(self._layout_rule, batch)
+        return flow_rule_in(self._rule, batch)
 
 
 class MinMax(_Placing):

@@ -1,15 +1,15 @@
-"""Speed and memory, beside MiniGrid, EnvPool and CartPole. Run it on an idle machine.
+"""Speed and memory, beside Pgx, Jumanji and EnvPool. Run it on an idle machine with Linux.
 
-Usage: python benchmarks/speed.py PYTHON, where PYTHON is one that has EnvPool
+Usage: python benchmarks/speed.py PYTHON, where PYTHON is one that has those three
 
-EnvPool is the yardstick because the ratio to it holds from one machine to the next. A machine's
-speed wanders, so the cases take turns in nine rounds, and each ratio is the median of the rounds'.
+A machine's speed wanders, so the cases take turns in nine rounds, and each ratio is the median of
+the rounds'. The first table's processes are all held to one core. The goal is twice the fastest
+peer, with default arguments.
 
-Vectors reset in the step that ends an episode. Retrieval yards are stored by RobustS with k equal
-to the side, and come from a pool of 1,000 at 9×9 and of 100 at 21×21. The storage cases fill yards
-at random, and include emptying them. Flow has its default settings. The table of larger yards has
-vectors of 256 BaseS yards with a pool of 20, and the slowest of three calls of `store` with RobustS
-and k equal to the side.
+Vectors reset in the step that ends an episode, so that every step counted is a real one. A pool has
+1,000 yards at 9×9, and 100 at 21×21. The storage cases fill yards at random, and include emptying
+them. The table of larger yards has vectors of 256 BaseS yards with a pool of 20, and the slowest of
+three calls of `store` with RobustS and k equal to the side.
 """
 
 import os
@@ -21,7 +21,6 @@ import time
 from pathlib import Path
 
 import gymnasium as gym
-import minigrid  # noqa: F401
 import numpy as np
 import psutil
 from loops import random_legal, rng, single, vector, yards
@@ -31,7 +30,7 @@ from turns import Processes, ratio, rounds
 import rstormr_env
 
 HERE, FORMS = Path(__file__).parent, ("planes", "compact")
-MINIGRID, ENVPOOL = "MiniGrid-Empty-8x8-v0", "EnvPool's, vector of 256"
+PEERS = {"Pgx's 2048": "2048", "Jumanji's Tetris": "tetris", "EnvPool's MiniGrid": "minigrid"}
 FLOW, LAYOUT = "RStoRMR-Flow-v0", "RStoRMR-Layout-v0"
 FIRST_STEP = "import gymnasium as g; e = g.make('rstormr_env:RStoRMR-v0'); e.reset(); e.step(0)"
 POOL, LARGE_POOL = 1000, 100  # at 9×9, and at 21×21
@@ -39,8 +38,8 @@ TWO_CORE_YARDS, SIDES, HORIZONS = 4096, (9, 21, 32, 64), (10**3, 10**4, 10**5)
 MILLIONS, WARM_STARTS, FLOORS = 10, 5, 64
 
 
-def envpool(size, threads):
-    return Processes([sys.argv[1], HERE / "envpool_loop.py", str(size), str(threads)])
+def peer(name, size=256, threads=1):
+    return Processes([sys.argv[1], HERE / "peers.py", name, str(size), str(threads)])
 
 
 def floors(layout, **arguments):
@@ -48,30 +47,28 @@ def floors(layout, **arguments):
 
 
 def throughput():
-    cases = {MINIGRID: single(MINIGRID), ENVPOOL: envpool(256, 1)}
-    cases["CartPole-v1, vector of 256"] = vector("CartPole-v1")
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, [min(cores)])  # the peers' processes inherit it
+    cases = {title: peer(name) for title, name in PEERS.items()}
     for form in FORMS:
-        cases[f"Vector, 9×9, {form}"] = yards(9, pool=POOL, observation=form)
-        cases[f"Vector, 21×21, {form}"] = yards(21, pool=LARGE_POOL, observation=form)
-        cases[f"Vector, 9×9, storage, {form}"] = yards(9, "RStoRMR-Storage-v0", observation=form)
-        cases[f"Vector, 9×9, flow, {form}"] = yards(9, FLOW, observation=form)
-        cases[f"Vector, the layout `square`, {form}"] = floors("square", observation=form)
-    cases["Vector, 9×9, flow, planes, on `landings`"] = yards(9, FLOW, traffic="landings")
-    cases["Vector, 9×9, planes, on `flights`"] = yards(9, pool=POOL, perturbation="flights")
-    cases["`gym.make`, 9×9"] = single("RStoRMR-v0", pool=POOL)
-    cases["`gym.make`, 9×9, no pool"] = single("RStoRMR-v0")
-    cases["`gym.make`, 21×21, no pool"] = single("RStoRMR-RobustS-21x21-v0")
-    cases["`gym.make`, 9×9, flow"] = single(FLOW)
+        cases[f"Retrieval, {form}"] = yards(9, observation=form)
+        cases[f"Storage, {form}"] = yards(9, "RStoRMR-Storage-v0", observation=form)
+        cases[f"Flow, {form}"] = yards(9, FLOW, observation=form)
+        cases[f"Layout, {form}"] = floors("pillars", observation=form)
+        cases[f"Retrieval with a `pool`, {form}"] = yards(9, pool=POOL, observation=form)
+    cases["Retrieval at 21×21 with a `pool`, planes"] = yards(21, pool=LARGE_POOL)
+    cases["`gym.make`, retrieval"] = single("RStoRMR-v0")
+    cases["`gym.make`, retrieval at 21×21"] = single("RStoRMR-RobustS-21x21-v0")
+    cases["`gym.make`, flow"] = single(FLOW)
     rates = rounds(cases)
-    rows = [
-        [name, per_second(own), ratio(own, rates[MINIGRID]), ratio(own, rates[ENVPOOL])]
-        for name, own in rates.items()
-    ]
-    return rows, ["case", "steps a second", "× MiniGrid", "× EnvPool"]
+    os.sched_setaffinity(0, cores)
+    fastest = max(PEERS, key=lambda title: statistics.median(rates[title]))
+    rows = [[name, per_second(own), ratio(own, rates[fastest])] for name, own in rates.items()]
+    return rows, ["case", "steps a second", f"× {fastest}"]
 
 
 def two_cores():
-    cases = {"peer": envpool(TWO_CORE_YARDS, 2)}
+    cases = {"peer": peer("minigrid", TWO_CORE_YARDS, 2)}
     for form in FORMS:
         cases[form] = yards(9, size=TWO_CORE_YARDS, threads=2, pool=POOL, observation=form)
         half = [sys.executable, HERE / "loops.py", str(TWO_CORE_YARDS // 2), str(POOL), form]
@@ -168,6 +165,7 @@ def start_up():
             "first step, cold cache": cold,
             "first step, warm cache": statistics.median(warm),
             "`rstormr --help`": seconds("-m", "rstormr_cli", "--help"),
+            "`rstormr train --help`": seconds("-m", "rstormr_cli", "train", "--help"),
         }
     rows = [[name, f"{value:.2f}"] for name, value in times.items()]
     return rows, ["process start to", "seconds"]

@@ -4,6 +4,7 @@ import codecs
 import contextlib
 import importlib
 import io
+import json
 import os
 import signal
 import sys
@@ -87,10 +88,38 @@ _VERBS = {
     "replay": "Check an episode's record against the rules.",
     "play": "Play retrieval with the mouse.",
 }
+# Declaring a verb's flags takes seconds of imports, so `scripts/results.py` saves their help here.
+SAVED_HELP = Path(__file__).with_name("help.json")
+
+
+def help_of_verbs() -> dict[str, dict]:
+    """Work out what `SAVED_HELP` must hold."""
+    helps = {}
+    for name in _VERBS:
+        verb = getattr(importlib.import_module(f"._{name}", __package__), name)
+        ctx = click.Context(verb, click.Context(rstormr, **rstormr.context_settings))
+        options = [each for each in verb.get_params(ctx) if isinstance(each, click.Option)]
+        flags = [option.get_help_record(ctx) for option in options]
+        usage = " ".join(verb.collect_usage_pieces(ctx))
+        helps[name] = {"help": verb.help, "epilog": verb.epilog, "usage": usage, "flags": flags}
+    return helps
+
+
+class _HelpAlone(click.Command):
+    def __init__(self, name: str) -> None:
+        saved = json.loads(SAVED_HELP.read_bytes())[name]
+        super().__init__(
+            name, help=saved["help"], epilog=saved["epilog"], options_metavar=saved["usage"]
+        )
+        self._flags = [*map(tuple, saved["flags"])]
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Options"):
+            formatter.write_dl(self._flags)
 
 
 class _Verbs(click.Group):
-    """A verb's file is imported only when it is called, so that `rstormr --help` is instant."""
+    """A verb's file is imported only when it is to run, so that help is instant."""
 
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(_VERBS)
@@ -99,6 +128,11 @@ class _Verbs(click.Group):
         if cmd_name not in _VERBS:
             return None
         return getattr(importlib.import_module(f"._{cmd_name}", __package__), cmd_name)
+
+    def resolve_command(self, ctx: click.Context, args: list[str]) -> tuple:
+        if args[0] in _VERBS and args[1:] in (["-h"], ["--help"]):
+            return args[0], _HelpAlone(args[0]), args[1:]
+        return super().resolve_command(ctx, args)
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Commands"):

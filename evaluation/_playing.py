@@ -23,6 +23,7 @@ from rstormr_env._envs import (
     as_trained,
     is_compact,
     new_batch,
+    reads_yards,
     rollout,
 )
 from rstormr_env._requests import StraightRun
@@ -200,7 +201,8 @@ def play_episodes(
         rows = rollout(wrapped, player := Player(policy, starts[0][1], **how))
         actions = [bare._asked for bare in wrapped.bare]
     else:
-        batch = new_batch(config, len(starts))
+        unseen = {"observation": "compact"} if reads_yards(policy) else {}
+        batch = new_batch(config.replace(**unseen), len(starts))
         batch.seed(range(len(starts)), [seed for _, seed in starts])
         batch.start([instance for instance, _ in starts])
         rows = rollout(

@@ -7,7 +7,7 @@ import numpy as np
 
 from ._floors import Layout
 from ._rules import FAR, NOWHERE, downhill, new_workspace, new_yards, totals_in, trace_best_route
-from ._support import Array, OwnsArrays, entry
+from ._support import Array, entry
 
 
 @entry
@@ -33,7 +33,7 @@ def _walk(shapes: Array, scratches: Array, passable: Array, goals: Array, start:
     return queue[:length].copy()
 
 
-class RouteFinder(OwnsArrays):
+class RouteFinder:
     """A rectangle with its I/O row, given its storage area's rows and columns, or a floor plan.
 
     On a floor plan all I/O cells are one place, which holds no load.

@@ -1,13 +1,16 @@
 """Write the tables of docs/results.md and of the README from the published results.
 
-Given a benchmark's folder, it first publishes one of the methods in it.
+Given a benchmark's folder, it first publishes one of the methods in it. It also saves the verbs'
+help, in cli/help.json.
 """
 
 import argparse
 import functools
+import json
 import re
 from pathlib import Path
 
+from rstormr_cli._main import SAVED_HELP, help_of_verbs
 from rstormr_env._support import refuse_existing, write_atomically
 from rstormr_eval import SUITES, load_results, published
 from rstormr_eval._results import entries_of, path_of, write_entry
@@ -184,3 +187,4 @@ if __name__ == "__main__":
         add(load_results(folder), **given)
     for page in PAGES:
         write_atomically(page, rewritten(page.read_text("utf-8")))
+    write_atomically(SAVED_HELP, json.dumps(help_of_verbs(), indent=1, ensure_ascii=False) + "\n")

@@ -19,13 +19,6 @@ from rstormr_eval import Case, Suite
 pytestmark = [pytest.mark.slow, pytest.mark.long]
 
 SCRIPTS = ROOT / "benchmarks"
-ENVPOOL = """
-import types
-
-def make_gymnasium(name, num_envs, num_threads):
-    space = types.SimpleNamespace(n=7)
-    return types.SimpleNamespace(action_space=space, reset=lambda: None, step=lambda actions: None)
-"""
 
 
 @pytest.fixture
@@ -242,18 +235,19 @@ def test_exact_is_at_least_as_robust_as_robusts(run):
 @pytest.mark.parametrize(
     ("report", "count"),
     {
-        "throughput": 14,
+        "throughput": 12,
         "two_cores": 2,
         "growth": 1,
         "layout_growth": 1,
         "long_run": 1,
         "horizons": 1,
-        "start_up": 3,
+        "start_up": 4,
     }.items(),
 )
-def test_speed_fills_each_table(run, script, monkeypatch, tmp_path, report, count):
-    (tmp_path / "envpool.py").write_text(ENVPOOL)
-    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
+def test_speed_fills_each_table(run, script, tmp_path, report, count):
+    peer = tmp_path / "python"  # it stands in for one that has the peers
+    peer.write_text("#!/bin/sh\nwhile read line; do echo 1000; done\n")
+    peer.chmod(0o755)
     # The cold start gets the usual cache in place of an empty one, so that it compiles nothing.
     cache = contextlib.nullcontext(os.environ.get("NUMBA_CACHE_DIR", ""))
     script("speed", tempfile=SimpleNamespace(TemporaryDirectory=lambda: cache))
@@ -261,7 +255,7 @@ def test_speed_fills_each_table(run, script, monkeypatch, tmp_path, report, coun
     sizes = {"POOL": 2, "LARGE_POOL": 2, "TWO_CORE_YARDS": 4, "SIDES": [4], "HORIZONS": [100]}
     sizes |= {"MILLIONS": 1, "WARM_STARTS": 1, "FORMS": ["compact"]}
     reports = [one for one in script("speed").REPORTS if one.__name__ == report]
-    table = rows(run("speed", sys.executable, REPORTS=reports, **sizes))
+    table = rows(run("speed", str(peer), REPORTS=reports, **sizes))
     assert len(table) == count
     assert all(figure(list(row.values())[1]) > 0 for row in table)
 

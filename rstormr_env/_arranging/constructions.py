@@ -100,7 +100,8 @@ def fill_blocks(grid: Array, arrivals: Array, k: int) -> None:
 #
 # It returns what the plain algorithm returns. A load's *turn* is its place in the reversed
 # arrivals. The scan of Y for a partner is one look-up in sets of turns, kept as bits, and an
-# attempt stops once the loads that must be in the front row outnumber the cells left there.
+# attempt stops once the loads that must be in the front row outnumber the cells left there. Indices
+# in its inner loop are unsigned, which spares Numba's test for a negative one.
 
 
 class _Search(NamedTuple):
@@ -109,6 +110,7 @@ class _Search(NamedTuple):
     load_at: Array  # by turn
     turn_of: Array  # by load
     turns_from: Array  # by label: the turns of the loads with at least that label
+    loads_from: Array  # by turn: the loads with at least that turn
     free_turns: Array
     free_loads: Array
     loads: Array
@@ -116,76 +118,88 @@ class _Search(NamedTuple):
 
 
 @allocating
+def _sets_from(members: Array, first: int, words: int) -> Array:
+    """For each place from the first on, make the set of the members from that place on."""
+    sets = np.zeros((len(members) + 1, words), np.int64)
+    for place in range(len(members) - 1, first - 1, -1):
+        for word in range(words):
+            sets[place, word] = sets[place + 1, word]
+        sets[place, members[place] >> 6] |= 1 << (members[place] & 63)
+    return sets
+
+
+@allocating
 def _new_search(rows: int, cols: int, arrivals: Array) -> _Search:
     """Index the arrivals of a full yard."""
     count = len(arrivals)
     words = count // 64 + 1
-    load_at, turn_of = np.zeros(count + 1, np.int64), np.zeros(count + 1, np.int64)
+    load_at, turn_of = np.zeros(count, np.int64), np.zeros(count + 1, np.int64)
     for turn in range(count):
         load_at[turn] = arrivals[count - 1 - turn]
         turn_of[load_at[turn]] = turn
-    turns_from = np.zeros((count + 2, words), np.int64)
-    for load in range(count, 0, -1):
-        for word in range(words):
-            turns_from[load, word] = turns_from[load + 1, word]
-        turns_from[load, turn_of[load] >> 6] |= 1 << (turn_of[load] & 63)
+    turns_from, loads_from = _sets_from(turn_of, 1, words), _sets_from(load_at, 0, words)
     free_turns, free_loads = np.zeros(words, np.int64), np.zeros(words, np.int64)
     loads = np.zeros((cols + 2, rows + 1), np.int64)
     turns = np.zeros((cols + 2, rows + 1), np.int64)
-    return _Search(load_at, turn_of, turns_from, free_turns, free_loads, loads, turns)
+    return _Search(load_at, turn_of, turns_from, loads_from, free_turns, free_loads, loads, turns)
 
 
 @inlined
 def _first_in_both(these: Array, those: Array, start: int) -> int:
     """The lowest member of both sets that is at least `start`, or FAR."""
     keep = -1 << (start & 63)
-    for word in range(start >> 6, len(these)):
+    for word in range(np.uint64(start >> 6), np.uint64(len(these))):
         found = these[word] & those[word] & keep
         if found:
-            return word * 64 + bits.lowest_bit(found)
+            return int(np.int64(word)) * 64 + bits.lowest_bit(found)
         keep = -1
     return FAR
 
 
 @inlined
-def _put(search: _Search, col: int, row: int, load: int) -> None:
-    turn = search.turn_of[load]
-    search.loads[col, row], search.turns[col, row] = load, turn
-    search.free_loads[load >> 6] &= ~(1 << (load & 63))
-    search.free_turns[turn >> 6] &= ~(1 << (turn & 63))
+def _put(search: _Search, col: int, row: int, load: int, turn: int) -> None:
+    place = np.uint64(col), np.uint64(row)
+    search.loads[place], search.turns[place] = load, turn
+    search.free_loads[np.uint64(load >> 6)] ^= 1 << (load & 63)
+    search.free_turns[np.uint64(turn >> 6)] ^= 1 << (turn & 63)
 
 
 @inlined
-def _free_load_from(search: _Search, label: int) -> int:
-    load = _first_in_both(search.free_loads, search.free_loads, label)
-    return load if load < len(search.turn_of) else FAR
+def _put_smallest(search: _Search, col: int, row: int) -> int:
+    load = _first_in_both(search.free_loads, search.free_loads, 1)
+    _put(search, col, row, load, search.turn_of[load])
+    return load
 
 
 @inlined
 def _fill_pair(search: _Search, left: int, k: int, offset: int) -> bool:
     """Fill columns L and R behind their front cells: lines 7 to 16 of Algorithm 1."""
-    loads, turns, right = search.loads, search.turns, left + 1
-    none_so_high = len(search.turn_of)
-    x = 0
+    loads, turns, right, count = search.loads, search.turns, left + 1, len(search.load_at)
+    x, turn_x, y, turn_y = loads[right, 0], turns[right, 0], loads[left, 0], turns[left, 0]
     for row in range(1, loads.shape[1] - 1):
-        x = max(x, min(loads[right, row - 1], loads[right + 1, row]) + k)
-        turn_beside_x = min(turns[right, row - 1], turns[right + 1, row])
-        load_beside_y = min(loads[left, row - 1], loads[left - 1, row])
-        turn_beside_y = min(turns[left, row - 1], turns[left - 1, row])
+        x = max(x * (row > 1), min(x, loads[right + 1, row]) + k)
+        turn_beside_x = min(turn_x, turns[right + 1, row])
+        load_beside_y = min(y, loads[left - 1, row])
+        turn_beside_y = min(turn_y, turns[left - 1, row])
+        # x needs a neighbour with an earlier turn, and an offset makes that rule most loads out.
+        soonest = min(turn_beside_x, max(offset, turn_beside_y + 1)) + 1 if offset else 0
         while True:
-            x = _free_load_from(search, x + 1)
+            x = _first_in_both(search.free_loads, search.loads_from[soonest], x + 1)
             if x == FAR:
                 return False
-            turn_x = search.turn_of[x]
-            high_enough = search.turns_from[min(min(x, load_beside_y) + k + 1, none_so_high)]
+            turn_x = search.turn_of[np.uint64(x)]
+            high_enough = search.turns_from[np.uint64(min(min(x, load_beside_y) + k, count) + 1)]
             earliest = max(offset, min(turn_x, turn_beside_y) + 1)
             turn_y = _first_in_both(search.free_turns, high_enough, earliest)
             if turn_y == turn_x:
                 turn_y = _first_in_both(search.free_turns, high_enough, turn_y + 1)
             if turn_y != FAR and min(turn_y, turn_beside_x) < turn_x:
                 break
-        _put(search, right, row, x)
-        _put(search, left, row, search.load_at[turn_y])
+            if turn_y == FAR and _first_in_both(search.free_turns, high_enough, offset) == FAR:
+                return False  # a higher x needs a y that is at least as high
+        y = search.load_at[np.uint64(turn_y)]
+        _put(search, right, row, x, turn_x)
+        _put(search, left, row, y, turn_y)
     return True
 
 
@@ -193,10 +207,8 @@ def _fill_pair(search: _Search, left: int, k: int, offset: int) -> bool:
 def _fill_last_column(search: _Search, col: int, k: int) -> bool:
     loads, turns = search.loads, search.turns
     rows = loads.shape[1] - 1
-    load = 0
     for row in range(rows):
-        load = _free_load_from(search, load + 1)
-        _put(search, col, row, load)
+        _put_smallest(search, col, row)
     for row in range(1, rows):
         # The load behind leaves later, so it can only help the arrivals.
         sooner = min(loads[col, row - 1], loads[col - 1, row], loads[col + 1, row])
@@ -212,7 +224,7 @@ def _attempt(search: _Search, k: int, offset: int) -> bool:
     cols, rows = search.loads.shape[0] - 2, search.loads.shape[1] - 1
     for word in range(len(search.free_turns)):
         search.free_turns[word] = search.turns_from[1, word]
-        search.free_loads[word] = -1
+        search.free_loads[word] = search.loads_from[0, word]
     for row in range(rows + 1):
         # Only these columns are read before they are written.
         for col in (0, 3, 4, cols + 1):
@@ -228,10 +240,10 @@ def _attempt(search: _Search, k: int, offset: int) -> bool:
             for row in range(rows):
                 search.loads[left + 2, row] = search.turns[left + 2, row] = FAR
         start = offset if pair == 0 else 0
-        y = search.load_at[_first_in_both(search.free_turns, search.free_turns, start)]
-        _put(search, left, 0, y)
-        x = _free_load_from(search, 1)
-        _put(search, left + 1, 0, x)
+        turn = _first_in_both(search.free_turns, search.free_turns, start)
+        y = search.load_at[turn]
+        _put(search, left, 0, y, turn)
+        x = _put_smallest(search, left + 1, 0)
         spare -= int(x > k + 1) + int(y > k + 1)
         if spare < 0 or not _fill_pair(search, left, k, start):
             return False

@@ -25,6 +25,7 @@ from .policy import (
     is_pure,
     is_seeded,
     is_stock_model,
+    reads_yards,
     takes_choices_only,
     trained_with,
 )

@@ -5,7 +5,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -59,6 +59,28 @@ class Batch(OwnsArrays, ABC):
         self._outdated = set[int]()  # yards whose episodes began under an earlier config
         self._set_terms(slice(None))
         self._adopt()
+
+    def __getstate__(self) -> Arguments:
+        """Records have room for the largest yard, so their many words of 0 are left out."""
+        words = self.episodes.view(np.int64)
+        used = np.flatnonzero(words != 0)
+        return vars(self) | {"episodes": (used, words[used]), "workspace": None}
+
+    def __setstate__(self, state: Arguments) -> None:
+        """Pickle 5 may give every copy the same buffers, so those that kernels write are copied."""
+        super().__setstate__(state)
+        for name in "owed", "events", "_tickets", "_outdated":
+            setattr(self, name, copy.copy(getattr(self, name)))
+        used, words = state["episodes"]
+        self.episodes = np.zeros(len(self.owed), self.loops.episode)
+        self.episodes.view(np.int64)[used] = words
+        self.workspace = new_workspace(*self.config.shape, self.threads)
+
+    def __deepcopy__(self, memo: dict) -> Self:
+        """What episodes are drawn from never changes, so copies share it."""
+        twin = copy.copy(self)
+        twin.config = copy.deepcopy(self.config, memo)
+        return twin
 
     # What each task adds.
 

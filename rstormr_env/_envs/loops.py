@@ -62,7 +62,7 @@ Events = Array | None  # the batch's attribute of that name
 # In place of an action: only show the yard, begin on what was drawn, draw first, or do nothing.
 SHOW, BEGIN, DRAW, SKIP = NOWHERE, -2, -3, -4
 NOT_GUIDED = -1  # in place of a number of afterstates
-_ENDLESS = 2**62
+_MOST_FORCED = 2**25  # in one step, over the cells. So even a winding corridor's step is short
 
 
 class Views(NamedTuple):
@@ -153,7 +153,7 @@ def advance(
 
     `owed` gathers the costs by cell. What a reset's forced actions cost joins the first step's.
     """
-    yard, most = episode.yard, 0 if action == SHOW else _ENDLESS
+    yard, most = episode.yard, 0 if action == SHOW else _MOST_FORCED // shape.cells
     if action >= 0:
         yard.elapsed, yard.illegal = yard.elapsed + 1, False
     while True:

@@ -2,23 +2,25 @@
 
 import inspect
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Protocol
 
 import numpy as np
 
 from .._rules import MASK, flat_planes
 from .._support import Array
-from .batch import Row
+from .batch import Batch, Row
 from .loops import Views
 from .observations import as_choices, as_planes, expand, to_compact
 from .policy import (
     Policy,
     Predictor,
     is_compact,
+    is_pure,
     is_seeded,
     is_stock_model,
     normaliser_of,
+    reads_yards,
     takes_choices_only,
 )
 
@@ -100,6 +102,11 @@ class Player:
         actions[asked] = answer
         return actions
 
+    def shortcut(self, yards: object) -> Callable[[], Array] | None:
+        """Give a function for the actions of a whole batch, if the policy has one."""
+        is_direct = isinstance(yards, Batch) and reads_yards(self._policy)
+        return self._policy._in(yards) if is_direct else None
+
     def _ask(self, observations: Any, masks: Array) -> Array:
         count = len(observations)
         if not self._wrapped:
@@ -107,6 +114,8 @@ class Player:
                 observations = (to_compact if self._compact else expand)(observations)
             if self._shape == (observations[0].size,):  # from FlattenObservation
                 observations = observations.reshape(count, -1)
+            if is_pure(self._policy):  # its `predict` would only check our own observations
+                return self._policy.act(observations, True)
         if self._alone:
             observations, masks = observations[0], masks[0]
         elif self._wrapped:
@@ -153,11 +162,12 @@ def rollout(yards: Yards, player: Player, history: list[Array] | None = None) ->
 
     Each step's actions are added to any `history`. A call's time is shared among the yards in it.
     """
-    views = yards.show()
+    views, shortcut = yards.show(), player.shortcut(yards)
     seconds, decisions = np.zeros(len(views.terminated)), np.zeros(len(views.terminated), int)
     while count := np.count_nonzero(playing := ~(views.terminated | views.truncated)):
         began = time.perf_counter()
-        actions = player.act(views.observations, views.action_mask, playing)
+        shown = views.observations, views.action_mask
+        actions = shortcut() if shortcut else player.act(*shown, playing)
         seconds += playing * ((time.perf_counter() - began) / count)
         decisions += playing
         yards.play(actions, playing, views)

@@ -114,6 +114,11 @@ def is_agent(policy: Predictor) -> bool:
     return is_pure(policy) and hasattr(policy, "checksum")
 
 
+def reads_yards(policy: Predictor) -> bool:
+    """Whether it is one of our rules whose kernel can skip the observations, and acts the same."""
+    return is_pure(policy) and hasattr(policy, "_in")
+
+
 def is_stock_model(policy: Predictor) -> bool:
     """Whether it is one of Stable-Baselines3's algorithms, or such a class."""
     return hasattr(policy, "get_vec_normalize_env")

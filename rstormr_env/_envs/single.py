@@ -87,6 +87,9 @@ class YardEnv(Configured, gym.Env):
         self._seeded = self._started = False
         self._adopt(config)  # from now on, that of the next episode
 
+    def __getstate__(self) -> Arguments:
+        return vars(self) | {"_recording": None}  # it follows from the steps
+
     def _adopt(self, config: Config) -> None:
         super()._adopt(config)
         for space in self.observation_space, self.action_space:

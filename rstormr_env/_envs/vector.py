@@ -1,7 +1,9 @@
 """The native vector environment of every task."""
 
+import functools
 import inspect
 from collections.abc import Sequence
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
@@ -53,16 +55,26 @@ class YardVectorEnv(Configured, VectorEnv):
         if max_episode_steps not in (None, -1):  # as in `gym.make`, these mean no limit
             limit = whole_number("max_episode_steps", max_episode_steps, 1)
             self._batch.yards["terms"]["most_steps"] = min(limit, 2**62)
-        space, self.single_action_space = config.new_spaces()
-        self.single_observation_space = space
-        shape = self.num_envs, *space.shape
-        self.observation_space = spaces.Box(0, space.high.max(), shape, config.form[1])
+        self.single_observation_space, self.single_action_space = config.new_spaces()
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._keys = [(Views._fields.index(key), key, f"_{key}") for key in self._batch.info_keys]
         self._everyone = np.ones(self.num_envs, np.bool_)
         self._ended = ~self._everyone
         self._seeded = self._started = False
         super()._adopt(config)
+
+    @functools.cached_property
+    def observation_space(self) -> spaces.Box:  # type: ignore[override]
+        """Its bounds are views of one yard's, since copies would outweigh the observations."""
+        single: Any = self.single_observation_space
+        space = spaces.Box(single.low, single.high, dtype=single.dtype)
+        space._shape = self.num_envs, *single.shape
+        for name in "low", "high", "bounded_below", "bounded_above":
+            setattr(space, name, np.broadcast_to(getattr(space, name), space.shape))
+        return space
+
+    def __getstate__(self) -> Arguments:
+        return {name: value for name, value in vars(self).items() if name != "observation_space"}
 
     @property
     def max_episode_steps(self) -> int | None:

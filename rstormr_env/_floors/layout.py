@@ -126,6 +126,9 @@ class Layout:
         spare = area - whole_number("loads", loads, 1, area)
         return aisles_of(self.storage, self.io, spare)
 
+    def __deepcopy__(self, memo: dict) -> Self:
+        return self  # it never changes
+
     def __str__(self) -> str:
         return self._text
 

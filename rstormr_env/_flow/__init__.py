@@ -24,9 +24,11 @@ from .policies import (
     AISLES,
     FEWEST_BLOCKERS,
     MIN_MAX,
+    NO_PLANES,
     RANK,
     FlowRule,
     add_blocking,
+    flow_rule_in,
     follow_flow_rule,
     score_stack,
 )

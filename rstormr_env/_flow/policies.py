@@ -1,9 +1,12 @@
 """The rules of MinMax, FewestBlockers and Aisles. Each gives every cell a score, and lower wins."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from .._envs import Batch
 from .._rules import (
     BASER,
     FAR,
@@ -13,9 +16,12 @@ from .._rules import (
     Yard,
     bits,
     flat_planes,
+    is_over,
     nearest_legal,
+    only_legal,
     open_cells,
     wanted_cell,
+    write_flags,
 )
 from .._support import Array, entry, inlined, kernel
 from .env import FlowBatch
@@ -24,6 +30,7 @@ from .traffic import Episode
 
 MIN_MAX, FEWEST_BLOCKERS, AISLES = range(3)
 RANK = 1e5  # more than any difference of labels, so a multiple of it ranks cells before those do
+NO_PLANES = np.empty((0, 0, 0), np.float32)
 
 
 class FlowRule(NamedTuple):
@@ -109,31 +116,38 @@ def add_blocking(
 ) -> None:
     """Charge the open cell that one load leaves by with the blockers that filling it would add.
 
-    This is Dijkstra's search from that load, until it has met two open cells.
+    This is Dijkstra's search from that load, until it has met two open cells. A blocker has one of
+    two weights, so a plain queue for each stays in order. `scratch.allowed` flags the open cells.
     """
-    load, frontier, met, size = yard.grid[start], scratch.queue, scratch.met_at, 1
-    frontier[0], met[start], costs[start] = start, start, 0.0
-    way_out, most = NOWHERE, np.inf
-    while size > 0:
-        nearest = 0
-        for index in range(size):
-            nearest = index if costs[frontier[index]] < costs[frontier[nearest]] else nearest
-        cell, size = frontier[nearest], size - 1
-        frontier[nearest] = frontier[size]
-        if costs[cell] >= most:
+    load, met, light, heavy = yard.grid[start], scratch.met_at, scratch.queue, scratch.labels
+    first_light = end_light = first_heavy = end_heavy = 0
+    cell, met[start], costs[start] = start, start, 0.0
+    way_out, least, most = NOWHERE, 0.0, np.inf
+    while costs[cell] < most:
+        for side in range(4):
+            other = np.uint64(shape.around[cell, side])
+            is_new = (met[other] != start) & (yard.grid[other] >= 0)
+            if is_new & (scratch.allowed[other] > 0):
+                if way_out != NOWHERE:
+                    scores[way_out] += costs[cell] - least
+                    return
+                way_out, least = shape.around[cell, side], costs[cell]
+                most, is_new = least + (rule.earlier if held < load else 1), False
+            is_light = (yard.grid[other] < load) | (shape.around[cell, side] == yard.target)
+            cost = costs[cell] + (rule.earlier if is_light else 1)
+            costs[other], met[other] = cost if is_new else costs[other], start
+            light[end_light] = heavy[end_heavy] = other
+            end_light += is_new & is_light
+            end_heavy += is_new & (not is_light)
+        next_light = costs[light[first_light]] if first_light < end_light else np.inf
+        next_heavy = costs[heavy[first_heavy]] if first_heavy < end_heavy else np.inf
+        if min(next_light, next_heavy) == np.inf:
             break
-        if bits.has(scratch.open, shape, cell):
-            if way_out != NOWHERE:
-                most = costs[cell]
-                break
-            way_out, most = cell, costs[cell] + (rule.earlier if held < load else 1)
-            continue
-        for other in shape.around[cell]:
-            if met[other] != start and yard.grid[other] >= 0:
-                counts = rule.earlier if yard.grid[other] < load or other == yard.target else 1
-                costs[other] = costs[cell] + counts * (not bits.has(scratch.open, shape, other))
-                frontier[size], met[other], size = other, start, size + 1
-    scores[way_out] += most - costs[way_out]
+        is_light = next_light <= next_heavy
+        cell = light[first_light] if is_light else heavy[first_heavy]
+        first_light += is_light
+        first_heavy += not is_light
+    scores[way_out] += most - least
 
 
 @kernel
@@ -142,6 +156,7 @@ def _score(
 ) -> None:
     yard = episode.yard
     open_cells(yard, shape, scratch)
+    write_flags(scratch.open, shape, scratch.allowed)
     for cell in range(shape.cells):
         scores[cell], scratch.met_at[cell] = 0, 0
     for cell in range(shape.cols, shape.cells):
@@ -158,7 +173,9 @@ def _score(
 
 @kernel
 def _choose(episode: Episode, shape: Shape, scratch: Scratch, rule: FlowRule, work: Array) -> int:
-    yard, scores, best = episode.yard, work[0], NOWHERE
+    yard, scores, best = episode.yard, work[0], only_legal(episode.yard, shape)
+    if best != NOWHERE:
+        return best
     if held_label(episode):
         _score(episode, shape, scratch, rule, scores, work[1])
         for cell in range(shape.cells - 1, shape.cols - 1, -1):  # of equals, the deepest wins
@@ -177,14 +194,23 @@ def _choose(episode: Episode, shape: Shape, scratch: Scratch, rule: FlowRule, wo
 def _decide(
     episodes: Array, shapes: Array, scratches: Array, planes: Array, rule: FlowRule
 ) -> Array:
-    episode, shape, scratch = episodes[0], shapes[0], scratches[0]
-    actions, work = np.empty(len(planes), np.int64), np.empty((2, shape.cells))
-    for index in range(len(planes)):
-        restore(episode, shape, scratch, planes[index])
-        actions[index] = _choose(episode, shape, scratch, rule, work)
+    """Choose for each observation, or if there is none for each of the episodes."""
+    shape, scratch = shapes[0], scratches[0]
+    actions, work = np.zeros(len(planes) or len(episodes), np.int64), np.zeros((2, shape.cells))
+    for index in range(len(actions)):
+        episode = episodes[0 if len(planes) else index]
+        if len(planes):
+            restore(episode, shape, scratch, planes[index])
+        if not is_over(episode.yard):
+            actions[index] = _choose(episode, shape, scratch, rule, work)
     return actions
 
 
 def follow_flow_rule(rule: FlowRule, observations: Array) -> Array:
     """Give a rule's action for each observation."""
     return _decide(*FlowBatch.loops.spares(observations), flat_planes(observations), rule)
+
+
+def flow_rule_in(rule: FlowRule, batch: Batch) -> Callable[[], Array]:
+    """Make a function that gives those actions straight from a batch's yards, which is quicker."""
+    return partial(_decide, batch.episodes, *batch.workspace, NO_PLANES, rule)

@@ -3,4 +3,4 @@
 from .config import USUAL_FILL
 from .env import LAYOUT, RStoRMRLayoutEnv, RStoRMRLayoutVectorEnv
 from .observation import LAYOUT_PLANES
-from .policies import follow_layout_rule
+from .policies import follow_layout_rule, layout_rule_in

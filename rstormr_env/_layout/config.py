@@ -132,6 +132,9 @@ class LayoutConfig(FlowConfig, _Floor):
                 configs.append(type(self)(**dict(shared, layout=layout)))
         return configs
 
+    def __getstate__(self) -> Arguments:
+        return {name: value for name, value in vars(self).items() if name != "each"}
+
     @classmethod
     def has_planes_of(cls, height: int, cols: int) -> bool:
         """Whether a map can have this shape."""

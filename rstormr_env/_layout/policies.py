@@ -1,12 +1,14 @@
 """MinMax, FewestBlockers and Aisles on a floor plan. Each scores the cells, and lower wins."""
 
 import functools
+from collections.abc import Callable
 
 import numpy as np
 
+from .._envs import Batch
 from .._floors import front_first, steps_from
-from .._flow import AISLES, FEWEST_BLOCKERS, RANK, FlowRule, add_blocking, score_stack
-from .._rules import NOWHERE, Scratch, Shape, bits, flat_planes
+from .._flow import AISLES, FEWEST_BLOCKERS, NO_PLANES, RANK, FlowRule, add_blocking, score_stack
+from .._rules import NOWHERE, Scratch, Shape, bits, flat_planes, is_over, only_legal, write_flags
 from .._support import Array, entry, kernel
 from .env import LayoutBatch, kinds_in
 from .observation import LAYOUT_PLANES, restore
@@ -41,6 +43,7 @@ def _score(
     bits.assign(scratch.open, shape, yard.empty)
     if yard.lifted != NOWHERE:
         bits.add(scratch.open, shape, yard.lifted)
+    write_flags(scratch.open, shape, scratch.allowed)
     for cell in range(shape.cells):
         scores[cell], scratch.met_at[cell] = 0, NOWHERE
     for cell in range(shape.cells):
@@ -61,7 +64,7 @@ def _choose(
     """It lifts the latest in the plan. Of equal places, it takes the farthest from a way out."""
     yard, best, least, lifts = episode.yard, NOWHERE, (np.inf, 0, 0, 0), held_label(episode) == 0
     away, places = floor[0], floor[1]
-    if not lifts:
+    if not lifts and only_legal(yard, shape) == NOWHERE:
         _score(episode, shape, scratch, rule, away, work)
     for cell in range(shape.cells):
         if bits.has(yard.legal, shape, cell):
@@ -81,11 +84,15 @@ def _choose(
 def _decide(
     episodes: Array, shapes: Array, scratches: Array, planes: Array, rule: FlowRule, floors: Array
 ) -> Array:
-    episode, shape, scratch = episodes[0], shapes[0], scratches[0]
-    actions, work = np.empty(len(planes), np.int64), np.empty((2, shape.cells))
-    for index in range(len(planes)):
-        restore(episode, shape, scratch, planes[index])
-        actions[index] = _choose(episode, shape, scratch, rule, floors[index], work)
+    """Choose for each observation, or if there is none for each of the episodes."""
+    shape, scratch = shapes[0], scratches[0]
+    actions, work = np.zeros(len(floors), np.int64), np.zeros((2, shape.cells))
+    for index in range(len(actions)):
+        episode = episodes[0 if len(planes) else index]
+        if len(planes):
+            restore(episode, shape, scratch, planes[index])
+        if not is_over(episode.yard):
+            actions[index] = _choose(episode, shape, scratch, rule, floors[index], work)
     return actions
 
 
@@ -105,10 +112,21 @@ def _of_floor(kinds: bytes, cols: int, loads: int) -> Array:
     return np.array([(steps - ~(layout.storage | ways)).ravel(), places])
 
 
+def _floors(rule: FlowRule, kinds: Array, cols: int, loads: Array) -> Array:
+    wanted = zip(kinds, np.rint(loads * (rule.kind == AISLES)).astype(int).tolist(), strict=True)
+    return np.array([_of_floor(floor.tobytes(), cols, count) for floor, count in wanted])
+
+
 def follow_layout_rule(rule: FlowRule, observations: Array) -> Array:
     """Give a rule's action for each observation."""
     kinds, cols = kinds_in(observations), observations.shape[-1]
     loads = observations[:, LAYOUT_PLANES.index("loads"), 0, 0] * (kinds == STORAGE_CELL).sum(1)
-    wanted = zip(kinds, np.rint(loads * (rule.kind == AISLES)).astype(int).tolist(), strict=True)
-    floors = np.array([_of_floor(floor.tobytes(), cols, count) for floor, count in wanted])
+    floors = _floors(rule, kinds, cols, loads)
     return _decide(*LayoutBatch.loops.spares(observations), flat_planes(observations), rule, floors)
+
+
+def layout_rule_in(rule: FlowRule, batch: Batch) -> Callable[[], Array]:
+    """Make a function that gives those actions straight from a batch's present episodes."""
+    kinds = batch.episodes["kind"][:, : batch.config.cells]
+    floors = _floors(rule, kinds, batch.config.cols, batch.yards["terms"]["loads"])
+    return functools.partial(_decide, batch.episodes, *batch.workspace, NO_PLANES, rule, floors)

@@ -169,29 +169,27 @@ def mark_blockers(episode: OnFloor, shape: Shape, scratch: Scratch) -> None:
 @kernel
 def _mark_places(episode: OnFloor, shape: Shape, scratch: Scratch) -> None:
     """Make legal the empty cells that cut no other off, once any lifted load has left its own."""
-    yard, lifted, load = episode.yard, episode.yard.lifted, 0
+    yard, lifted = episode.yard, episode.yard.lifted
     for cell in range(shape.cells):  # the outside is met first, and no load or wall is ever met
         scratch.met_at[cell] = FAR if yard.grid[cell] != 0 else yard.depth[cell] == 0
         scratch.cut_off[cell] = 0
     time = 1
     if lifted != NOWHERE:
-        load, yard.grid[lifted], scratch.met_at[lifted] = yard.grid[lifted], 0, 0
+        scratch.met_at[lifted] = 0
         if episode.from_outside[lifted] == 1:
-            time = search_for_cuts(yard, shape, scratch, lifted, time)
+            time = search_for_cuts(shape, scratch, lifted, time)
     for row in range(shape.height):
         yard.legal[row] = empty = yard.empty[row] & episode.storage[row]
         while empty:
             cell, empty = row * shape.cols + bits.lowest_bit(empty), empty & (empty - 1)
             if yard.depth[cell] == 1 and scratch.met_at[cell] == 0:
-                time = search_for_cuts(yard, shape, scratch, cell, time)
+                time = search_for_cuts(shape, scratch, cell, time)
     for row in range(shape.height):
         empty = yard.legal[row]
         while empty:
-            if scratch.cut_off[row * shape.cols + bits.lowest_bit(empty)]:
-                yard.legal[row] ^= empty & -empty
+            cuts = scratch.cut_off[row * shape.cols + bits.lowest_bit(empty)] > 0
+            yard.legal[row] ^= (empty & -empty) * cuts
             empty &= empty - 1
-    if lifted != NOWHERE:
-        yard.grid[lifted] = load
 
 
 @kernel

@@ -242,6 +242,9 @@ class History(OwnsArrays):
             earlier._origin, later._origin = _cut_origin(origin, cut, later._stays)
         return earlier, later
 
+    def __deepcopy__(self, memo: dict) -> Self:
+        return self  # it never changes
+
     def _part(self, kept: Array, which: str) -> "History":
         columns = (column[kept] for column in (self._left, self._group, self._due, self._day))
         part = log_of_ranks(f"{self.__name__}-{which}", *columns)

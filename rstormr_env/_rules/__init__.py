@@ -9,9 +9,9 @@ from .heuristics import (
     IMPR,
     IMPR_PLUS,
     RULES,
+    keep_to_rule,
     play_out,
     simulate,
-    step_by_rule,
     trace_best_route,
     wanted_cell,
 )

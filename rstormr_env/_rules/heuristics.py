@@ -9,7 +9,16 @@ import numpy as np
 from .._support import Array, entry, kernel
 from . import bits
 from .guided import fewest_blockers
-from .play import is_over, mark_legal, nearest_legal, start, step
+from .play import (
+    is_over,
+    mark_legal,
+    move,
+    nearest_legal,
+    serve_requests,
+    start,
+    step,
+    weighted_cost,
+)
 from .routes import downhill, measure_steps, occupy, survey, vacate
 from .state import FAR, NOWHERE, Route, Scratch, Shape, Yard, new_workspace, new_yards
 
@@ -199,6 +208,15 @@ def step_by_rule(yard: Yard, shape: Shape, scratch: Scratch, rule: int) -> float
     """Take the rule's action, and return its weighted cost."""
     cell = nearest_legal(yard, shape, wanted_cell(yard, shape, scratch, rule))
     return step(yard, shape, scratch, cell)
+
+
+@kernel
+def keep_to_rule(yard: Yard, shape: Shape, scratch: Scratch, rule: int) -> float:
+    """Take the rule's action with no mask, in an episode that it has played from the start."""
+    before = yard.relocations, yard.io_usage, yard.distance
+    move(yard, shape, scratch, wanted_cell(yard, shape, scratch, rule))
+    serve_requests(yard, shape, scratch, 0)
+    return weighted_cost(yard, *before)
 
 
 @kernel

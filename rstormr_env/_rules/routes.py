@@ -3,6 +3,8 @@
 `yard.depth` is kept true as loads come and go, so most retrievals cost four look-ups.
 """
 
+import numpy as np
+
 from .._support import Array, inlined, kernel
 from . import bits
 from .state import FAR, NOWHERE, Scratch, Shape, Yard
@@ -205,33 +207,32 @@ def steps_between(yard: Yard, shape: Shape, scratch: Scratch, start: int, goal: 
 @inlined
 def _meet(scratch: Scratch, cell: int, time: int, top: int) -> None:
     scratch.met_at[cell] = scratch.earliest_link[cell] = time
-    scratch.subtree[cell], scratch.next_side[cell], scratch.queue[top] = 1, 0, cell
+    scratch.subtree[cell], scratch.queue[top] = 1, cell
 
 
 @kernel
-def search_for_cuts(yard: Yard, shape: Shape, scratch: Scratch, root: int, time: int) -> int:
-    """Tarjan's depth-first search for cut vertices. Returns the time at which it ends."""
+def search_for_cuts(shape: Shape, scratch: Scratch, root: int, time: int) -> int:
+    """Tarjan's depth-first search for cut vertices. Returns the time at which it ends.
+
+    `scratch.met_at` must be 1 outside, FAR on loads and walls, and 0 on cells not yet met.
+    """
     top, time = 0, time + 1
     _meet(scratch, root, time, top)
     while top >= 0:
-        cell = scratch.queue[top]
-        if scratch.next_side[cell] < 4:
-            other = shape.around[cell, scratch.next_side[cell]]
-            scratch.next_side[cell] += 1
-            if yard.grid[other] == 0 and scratch.met_at[other] == 0:
-                top, time = top + 1, time + 1
-                _meet(scratch, other, time, top)
-            elif yard.grid[other] == 0 or other < shape.cols:
-                link = min(scratch.earliest_link[cell], scratch.met_at[other])
-                scratch.earliest_link[cell] = link
+        cell, first = scratch.queue[top], FAR << 16
+        for side in range(4):  # the neighbour that was met first, found without a branch
+            other = shape.around[cell, side]
+            first = min(first, scratch.met_at[np.uint64(other)] << 16 | other)
+        if first >> 16 == 0:
+            top, time = top + 1, time + 1
+            _meet(scratch, first, time, top)
             continue
         top -= 1
         if top >= 0:
-            parent, link = scratch.queue[top], scratch.earliest_link[cell]
+            parent, link = scratch.queue[top], min(scratch.earliest_link[cell], first >> 16)
             scratch.subtree[parent] += scratch.subtree[cell]
             scratch.earliest_link[parent] = min(scratch.earliest_link[parent], link)
-            if link >= scratch.met_at[parent]:
-                scratch.cut_off[parent] += scratch.subtree[cell]
+            scratch.cut_off[parent] += scratch.subtree[cell] * (link >= scratch.met_at[parent])
     return time
 
 
@@ -242,11 +243,13 @@ def count_cells_behind(yard: Yard, shape: Shape, scratch: Scratch) -> int:
     Returns how many storage cells can be reached.
     """
     for cell in range(shape.cells):
-        scratch.met_at[cell], scratch.cut_off[cell] = cell < shape.cols, 0
+        scratch.met_at[cell], scratch.cut_off[cell] = FAR * (yard.grid[cell] != 0), 0
     time = 1  # the I/O row counts as one cell, met first
+    for cell in range(shape.cols):
+        scratch.met_at[cell] = time
     for cell in range(shape.cols, 2 * shape.cols):
-        if yard.grid[cell] == 0 and scratch.met_at[cell] == 0:
-            time = search_for_cuts(yard, shape, scratch, cell, time)
+        if scratch.met_at[cell] == 0:
+            time = search_for_cuts(shape, scratch, cell, time)
     return time - 1
 
 

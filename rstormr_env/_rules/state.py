@@ -148,7 +148,6 @@ class Scratch:
     met_at: PerCell
     earliest_link: PerCell
     subtree: PerCell
-    next_side: PerCell
     to_come: PerCell  # the labels that are yet to arrive, rising
     to_come_below: PerCell  # by label: how many of them are smaller
 

@@ -21,7 +21,6 @@ from .._rules import (
     Yard,
     bits,
     clamp,
-    count_cells_behind,
     fill,
     has_distinct_labels,
     holds,
@@ -33,7 +32,7 @@ from .._rules import (
     write_mask,
 )
 from .._support import Array, inlined, kernel
-from .rules import Episode, mark_actions
+from .rules import Episode, count_open_cells, mark_actions
 
 # S is rows × cols, K is min(k, n) + 1, x is the arriving load, and M loads are to come, x among
 # them. ramp(d, c) is ½ + d / 2(|d| + c). A cell's *due* is its load's label or, if it is open, the
@@ -139,18 +138,20 @@ def _list_loads_to_come(yard: Yard, scratch: Scratch) -> int:
 
 @inlined
 def _write_cell(
-    yard: Yard, shape: Shape, scratch: Scratch, planes: Array, cell: int, due: float, arriving: int
+    episode: Episode, shape: Shape, planes: Array, cell: int, due: float, arriving: int
 ) -> None:
+    yard = episode.yard
     row, span, neighbour = shape.row_of[cell], yard.terms.k + 1, FAR
     for side in range(4):
         other = shape.around[cell, side]
-        neighbour = min(neighbour, yard.grid[other] if other != cell and yard.grid[other] else FAR)
+        is_none = (other == cell) | (yard.grid[other] == 0)
+        neighbour = min(neighbour, yard.grid[other] + FAR * is_none)
     planes[_EARLY, cell] = 2 * span / (2 * span + due)
     planes[_LATE_FOR_ROW, cell] = _ramp(due - (row - 0.5) * yard.terms.loads / shape.rows, 2 * span)
     planes[_AFTER_NEIGHBOURS, cell] = _after(due, neighbour, row, span)
     planes[_X_AFTER_DUE, cell] = _ramp(arriving - due, span)
     if yard.grid[cell] == 0:
-        behind, detour = scratch.cut_off[cell], yard.depth[cell] - row
+        behind, detour = episode.behind[cell], yard.depth[cell] - row
         planes[_BEHIND, cell] = behind / (behind + shape.cols)
         planes[_DETOUR, cell] = detour / (detour + 4)
         planes[_X_AFTER_NEIGHBOURS, cell] = _after(arriving, neighbour, row, span)
@@ -158,8 +159,9 @@ def _write_cell(
 
 @kernel
 def _write_cells(
-    yard: Yard, shape: Shape, scratch: Scratch, planes: Array, arriving: int, open_cells: int
+    episode: Episode, shape: Shape, scratch: Scratch, planes: Array, arriving: int
 ) -> None:
+    yard, open_cells = episode.yard, episode.open_cells
     to_come, span, in_front = yard.terms.loads - yard.stored, yard.terms.k + 1, 0
     for row in range(1, shape.height):
         first, last = row * shape.cols, (row + 1) * shape.cols
@@ -171,11 +173,11 @@ def _write_cells(
         for cell in range(first, last):
             load = yard.grid[cell]
             if load != 0:
-                _write_cell(yard, shape, scratch, planes, cell, float(load), arriving)
+                _write_cell(episode, shape, planes, cell, float(load), arriving)
                 planes[_RANK, cell] = scratch.to_come_below[load] / to_come
                 planes[_WELL_BEFORE, cell] = scratch.to_come_below[max(1, load - span)] / to_come
             elif yard.depth[cell] < FAR:
-                _write_cell(yard, shape, scratch, planes, cell, labels / in_row, arriving)
+                _write_cell(episode, shape, planes, cell, labels / in_row, arriving)
                 planes[_RANK, cell] = (in_front + in_row / 2) / open_cells
         in_front += in_row
         late = _ramp(arriving - (row - 0.5) * yard.terms.loads / shape.rows, 2 * span)
@@ -195,14 +197,14 @@ def observe(episode: Episode, shape: Shape, scratch: Scratch, planes: Array, mas
         return
     span, cols = yard.terms.k + 1, shape.cols
     to_come = _list_loads_to_come(yard, scratch)
-    open_cells = count_cells_behind(yard, shape, scratch)
+    open_cells = count_open_cells(episode, shape, scratch)
     fill(planes[_TO_COME, cols:], np.float32(to_come / yard.terms.loads))
     fill(planes[_ENDING, cols:], np.float32(cols / (cols + to_come)))
     fill(planes[_SPREAD, cols:], np.float32(span / (span + cols)))
     fill(planes[_SPARE, cols:], np.float32(1 - to_come / open_cells))
     fill(planes[_X_EARLY, cols:], np.float32(2 * span / (2 * span + arriving)))
     fill(planes[_X_RANK, cols:], np.float32((scratch.to_come_below[arriving] + 0.5) / to_come))
-    _write_cells(yard, shape, scratch, planes, arriving, open_cells)
+    _write_cells(episode, shape, scratch, planes, arriving)
     for plane in range(_X_EARLY, len(planes) if episode.between else 0):
         fill(planes[plane], np.float32(0))
 
@@ -226,7 +228,7 @@ def observe_compact(
 def _read_arrivals(episode: Episode, arriving: float, queue: Array, scale: int) -> None:
     """Make these a surveyed yard's visible arrivals, and set `episode.visible` to their number."""
     yard, loads = episode.yard, episode.yard.terms.loads
-    yard.stored, yard.truncated, count = yard.left, False, 0
+    yard.stored, yard.truncated, episode.open_cells, count = yard.left, False, 0, 0
     load = unscale(arriving, scale, loads)
     episode.between = load == 0
     if episode.between:
@@ -276,7 +278,7 @@ def restore_compact(episode: Episode, shape: Shape, scratch: Scratch, compact: A
     _read_arrivals(episode, facts[_FACT_ARRIVING], compact[_COMPACT_QUEUE], 1)
     if yard.parked > 0 or not _has_distinct_loads(episode, shape, scratch):
         return False
-    return count_cells_behind(yard, shape, scratch) >= yard.terms.loads - yard.stored
+    return count_open_cells(episode, shape, scratch) >= yard.terms.loads - yard.stored
 
 
 @kernel
@@ -288,7 +290,7 @@ def find_fault(episode: Episode, shape: Shape, scratch: Scratch) -> int:
     if not _has_distinct_loads(episode, shape, scratch):
         return BAD_LABELS
     if episode.between:
-        has_room = count_cells_behind(yard, shape, scratch) >= yard.terms.loads - yard.stored
+        has_room = count_open_cells(episode, shape, scratch) >= yard.terms.loads - yard.stored
         return AFTERSTATE if has_room else IMPOSSIBLE
     mark_actions(episode, shape, scratch)
     return SOUND if bits.size(yard.legal, shape) > 0 else IMPOSSIBLE

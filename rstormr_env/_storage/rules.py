@@ -17,17 +17,17 @@ from .._rules import (
     count_cells_behind,
     holds,
     is_over,
+    keep_to_rule,
     mark_legal,
     note_move,
     put_arrival,
     start,
     step,
-    step_by_rule,
     survey,
     truncate_if_stuck,
     weighted_cost,
 )
-from .._support import IN_PYTHON, Array, below, dtype_of, entry, fork, inlined, kernel
+from .._support import IN_PYTHON, Array, PerCell, below, dtype_of, entry, fork, inlined, kernel
 
 
 class Episode:
@@ -37,9 +37,21 @@ class Episode:
     instance: Instance
     visible: int  # how many arrivals are seen at most, with the arriving one
     between: bool  # in an afterstate: whether no load is arriving, and all that are seen are queued
+    open_cells: int  # storage cells that can be reached, or 0 until they are counted anew
+    behind: PerCell  # how many others a load on each of them would cut off
 
 
 EPISODE = dtype_of(Episode)
+
+
+@kernel
+def count_open_cells(episode: Episode, shape: Shape, scratch: Scratch) -> int:
+    """Bring `open_cells` and `behind` up to date. The mask and the planes both need them."""
+    if episode.open_cells == 0:
+        episode.open_cells = count_cells_behind(episode.yard, shape, scratch)
+        for cell in range(shape.cells):
+            episode.behind[cell] = scratch.cut_off[cell]
+    return episode.open_cells
 
 
 @kernel
@@ -50,10 +62,13 @@ def mark_actions(episode: Episode, shape: Shape, scratch: Scratch) -> None:
     if yard.stored >= yard.terms.loads or yard.truncated:
         yard.legal[0] = 1
         return
-    spare = count_cells_behind(yard, shape, scratch) - (yard.terms.loads - yard.stored)
-    for cell in range(shape.cols, shape.cells):
-        if yard.depth[cell] < FAR and scratch.cut_off[cell] <= spare:
-            bits.add(yard.legal, shape, cell)
+    spare = count_open_cells(episode, shape, scratch) - (yard.terms.loads - yard.stored)
+    for row in range(1, shape.height):
+        legal, first = 0, row * shape.cols
+        for col in range(shape.cols):
+            has_room = episode.behind[first + col] <= spare
+            legal |= (has_room & (yard.depth[first + col] < FAR)) << col
+        yard.legal[row] = legal
 
 
 @kernel
@@ -70,7 +85,7 @@ def begin(episode: Episode, shape: Shape, scratch: Scratch, events: None) -> Non
     yard = episode.yard
     clear_yard(yard, shape)
     survey(yard, shape, scratch)
-    yard.stored, yard.left = 0, yard.terms.loads
+    yard.stored, yard.left, episode.open_cells = 0, yard.terms.loads, 0
 
 
 @kernel
@@ -100,7 +115,7 @@ def take(episode: Episode, shape: Shape, scratch: Scratch, cell: int) -> None:
     yard = episode.yard
     put_arrival(yard, shape, scratch, cell, episode.instance.arrivals[yard.stored])
     note_move(scratch, yard.grid[cell], NOWHERE, cell, 0)
-    yard.stored, yard.steps = yard.stored + 1, 0
+    yard.stored, yard.steps, episode.open_cells = yard.stored + 1, 0, 0
 
 
 @inlined
@@ -172,7 +187,7 @@ def empty_each(
             if rule == IN_PYTHON:
                 cost, turn = step(yard, shape, scratch, actions[turn, place]), turn + 1
             else:
-                cost = step_by_rule(yard, shape, scratch, rule)
+                cost = keep_to_rule(yard, shape, scratch, rule)
         if is_first:
             filled.relocations, filled.io_usage = yard.relocations, yard.io_usage
             filled.distance += yard.distance

@@ -41,22 +41,17 @@ def dtype_of(record: type) -> np.dtype[Any]:
     return np.dtype(fields, align=True)
 
 
-def _own(value: Any) -> Any:
-    if isinstance(value, np.ndarray):
-        return value.copy()
+def _writable(value: Any) -> Any:
     if isinstance(value, tuple) and hasattr(value, "_make"):
-        return value._make(map(_own, value))
-    return value
+        return value._make(map(_writable, value))
+    return np.require(value, requirements="W") if isinstance(value, np.ndarray) else value
 
 
 class OwnsArrays:
-    """Copies its arrays when it is unpickled.
-
-    Pickle 5 may give every copy the same buffers, and kernels write even to read-only ones.
-    """
+    """Copies any array that is unpickled read-only, for which kernels would be compiled again."""
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({name: _own(value) for name, value in state.items()})
+        vars(self).update({name: _writable(value) for name, value in state.items()})
 
 
 # Optimising each kernel once, as a part of the entry that Python calls.

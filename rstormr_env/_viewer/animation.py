@@ -1,22 +1,22 @@
 """Records as a GIF, side by side and in step, request by request."""
 
 import dataclasses
-import io
 import itertools
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from PIL import Image
+from PIL import GifImagePlugin, Image
 
 from .._replay import Replay, replay_of
-from .._support import check_memory, write_atomically
-from .picture import FLAT_COLOURS, Canvas, draw
+from .._support import write_atomically
+from .picture import FLAT_COLOURS, draw
 from .scene import Scene, scene_of
 
 _TICK, _PAUSE_TICKS, _STORE_TICKS, _END_TICKS = 50, 12, 3, 50  # a tick is in milliseconds
 MOST_EVENTS = 80  # of flow, after the first filling. A whole episode would run for minutes
+_CLEAR = len(FLAT_COLOURS) + 40  # the first index past the palette
 _VERBS = {"retrieve": "Retrieving", "relocate": "Relocating"}
 
 
@@ -92,7 +92,7 @@ def _in_step(stories: list[list[list[Scene]]]) -> Iterator[list[Scene]]:
 
 
 def _side_by_side(images: Sequence[Any], axis: int = 1) -> Image.Image:
-    return Image.fromarray(np.concatenate(images, axis))
+    return Image.fromarray(np.concatenate(images, axis)) if images[1:] else images[0]
 
 
 def save_gif(
@@ -103,8 +103,6 @@ def save_gif(
     for story, record, title, lookahead in zip(stories, records, titles, lookaheads, strict=False):
         story[:0] = _scenes_by_arrival(record, title, lookahead)
     held = [list(same) for _, same in itertools.groupby(_in_step(stories), lambda s: [*map(id, s)])]
-    width, height = Canvas(*stories[0][0][0].grid.shape).size
-    check_memory(f"a GIF of {len(held):,} frames", 3 * len(held) * len(records) * width * height)
 
     def frame(scenes: list[Scene]) -> Image.Image:
         return _side_by_side([draw(scene) for scene in scenes])
@@ -114,6 +112,20 @@ def save_gif(
     palette = _side_by_side(samples, 0).quantize(40, Image.Quantize.MAXCOVERAGE)
     palette.putpalette([*itertools.chain(*FLAT_COLOURS), *(palette.getpalette() or [])[: 3 * 40]])
     frames = (frame(same[0]).quantize(palette=palette, dither=Image.Dither.NONE) for same in held)
-    gif, durations = io.BytesIO(), [_TICK * len(same) for same in held]
-    next(frames).save(gif, "GIF", save_all=True, append_images=frames, duration=durations, loop=0)
-    write_atomically(path, gif.getvalue())
+    write_atomically(path, b"".join(_encoded(frames, [_TICK * len(same) for same in held])))
+
+
+def _encoded(frames: Iterator[Image.Image], durations: list[int]) -> Iterator[bytes]:
+    """Write what changes in each frame, as it comes. Pillow's `save` would keep them all."""
+    before = None
+    for frame, duration in zip(frames, durations, strict=True):
+        if before is None:
+            yield from GifImagePlugin.getheader(frame, info={"loop": 0})[0]
+        now = np.asarray(frame)
+        changed = np.ones(now.shape, bool) if before is None else now != before
+        box = left, top, right, bottom = Image.fromarray(changed).getbbox() or (0, 0, 1, 1)
+        part, before = frame.crop(box), now
+        part.paste(_CLEAR, mask=Image.fromarray(~changed[top:bottom, left:right]))
+        how = {"duration": duration, "transparency": _CLEAR, "disposal": 1}
+        yield from GifImagePlugin.getdata(part, (left, top), **how)
+    yield b";"

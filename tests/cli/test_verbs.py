@@ -19,15 +19,19 @@ VERBS = ["train", "benchmark", "reproduce", "run", "replay", "inspect", "play", 
 YARD = "--task=flow", "--rows=3", "--cols=4"
 
 
-def test_help_loads_neither_torch_nor_a_kernel():
-    code = "import sys, rstormr_cli; rstormr_cli.main(['--help']); print(*sys.modules)"
-    assert not {"torch", "numba", "rstormr_env"} & set(python("-c", code).stdout.split())
+@pytest.mark.parametrize("words", [["--help"], ["train", "--help"]])
+def test_help_loads_neither_torch_nor_a_kernel(words):
+    code = f"import sys, rstormr_cli; rstormr_cli.main({words}); print(*sys.modules)"
+    assert not {"torch", "numba", "rstormr_env"} & set(
+        python("-c", code).stdout.splitlines()[-1].split()
+    )
 
 
 @pytest.mark.parametrize("verb", VERBS)
 def test_every_verb_has_an_example(rstormr, verb):
     assert re.findall(r"(?m)^  ([a-z]+)  ", rstormr("--help")[1]).count(verb) == 1
     said = rstormr(verb, "--help")[1]
+    assert said == rstormr(verb, "--help", "--help")[1], "run python scripts/results.py"
     assert f"Example: rstormr {verb}" in said
     for flag in re.split(r"\n  (?=-)", said.split("\n\n  Example")[0])[1:]:
         assert re.search(r"\s\s[^\s\[]", flag), f"{flag} has no help"
@@ -90,6 +94,16 @@ def test_benchmark_takes_the_users_own_parts(rstormr, tmp_path, monkeypatch):
     assert r"| 9x9 k=5 half\_k shuffled\_blocks | own\_parts:FrontFirst |" in table
     assert "gap to bound" in table
     assert (tmp_path / "results/custom-v1-1/results.csv").exists()
+
+
+def test_a_gifs_frames_add_up_to_the_emptied_yard(rstormr):
+    assert rstormr("run", "--rows=4", "--cols=4", "--gif=yard.gif")[0] == 0
+    with Image.open("yard.gif") as gif:
+        first = np.array(gif.convert("RGB"))
+        gif.seek(gif.n_frames - 1)
+        last = np.array(gif.convert("RGB"))
+    is_due = [(frame[80:300] == (16, 62, 120)).all(-1).any() for frame in (first, last)]
+    assert is_due == [True, False]
 
 
 def test_run_two_storages_from_the_first_arrival(rstormr, tmp_path):

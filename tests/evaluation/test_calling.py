@@ -10,7 +10,16 @@ from sb3_contrib import MaskablePPO
 from support import play, python, untimed, words
 
 from rstormr_agents import load
-from rstormr_baselines import Aisles, BaseR, Greedy, ImpRPlus, MinMax, Policy, RandomLegal
+from rstormr_baselines import (
+    Aisles,
+    BaseR,
+    FewestBlockers,
+    Greedy,
+    ImpRPlus,
+    MinMax,
+    Policy,
+    RandomLegal,
+)
 from rstormr_env import as_storage, compress, decode, expand, store
 from rstormr_eval import Case, PolicyError, Suite, benchmark, expected_cost, load_results
 
@@ -247,6 +256,14 @@ def test_playing_together_changes_no_episode(name, yard):
     together = benchmark({"it": policy}, suite)
     assert untimed(together) == untimed(benchmark({"it": OneAtATime(policy)}, suite))
     assert all(row["seconds"] > 0 for row in together.episodes)
+
+
+@pytest.mark.parametrize("rule", [MinMax, FewestBlockers, Aisles])
+@pytest.mark.parametrize("yard", [{"task": "flow"}, {"task": "layout", "layout": "door"}])
+def test_a_rule_reads_nothing_from_a_yard_that_its_observation_lacks(rule, yard):
+    suite = Suite("test", [Case(**yard, horizon=120, loads=loads) for loads in (70, 81)], 3)
+    direct, observed = (benchmark({"it": it}, suite) for it in (rule(), OneAtATime(rule())))
+    assert untimed(direct) == untimed(observed)
 
 
 def test_storing_together_changes_no_yard():
