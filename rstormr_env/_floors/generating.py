@@ -98,6 +98,16 @@ def _draw(dice: _Dice, rows: int, cols: int) -> Layout | None:
     return Layout.from_arrays(storage[used], io[used])
 
 
+def _draw_blocks(dice: _Dice, rows: int, cols: int) -> Layout:
+    """Draw equal blocks between aisles so wide that they are the outside."""
+    inside = []
+    for size, longest in (rows, 10), (cols, 16):
+        block, aisle = dice.between(4, min(size - 2, longest)), dice.between(1, 3)
+        inside.append((np.arange(size) - 1) % (block + aisle) < block)
+    storage = np.outer(*inside)
+    return Layout.from_arrays(storage, ~storage)
+
+
 def drawn_layouts(stream: str, count: int, rows: int, cols: int) -> list[Layout]:
     """Draw from the stream of this name."""
     layouts = list[Layout]()
@@ -127,6 +137,7 @@ def random_layouts(count: int, seed: int = 0, rows: int = 14, cols: int = 14) ->
 
 
 _TO_LEARN_ON = 256
+_LEAST_FOR_BLOCKS = 16  # on maps with shorter sides, blocks would be too small to teach anything
 
 
 @functools.cache
@@ -149,5 +160,7 @@ def layouts_to_learn_on(rows: int = 14, cols: int = 14) -> tuple[Layout, ...]:
         raise ValueError(f"generated layouts need a size of at least 5x5; got {rows}x{cols}")
     taken = set[str]().union(*map(_turns_of, [*LAYOUTS.values(), *suite_layouts()]))
     drawn = drawn_layouts("training", _TO_LEARN_ON, rows, cols)
+    for number in range(0, _TO_LEARN_ON if min(rows, cols) >= _LEAST_FOR_BLOCKS else 0, 4):
+        drawn[number] = _draw_blocks(_Dice(f"blocks/{number}"), rows, cols)
     unseen = (layout for layout in drawn if str(layout) not in taken)
     return tuple(Layout.from_arrays(*padded(layout, (rows, cols))) for layout in unseen)

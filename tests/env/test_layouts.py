@@ -4,6 +4,7 @@ import copy
 import itertools
 import json
 import pickle
+import runpy
 
 import gymnasium as gym
 import numpy as np
@@ -11,7 +12,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from plain_layout import Episode, Floor
-from support import SEEDS, drawn_anew, play
+from support import ROOT, SEEDS, drawn_anew, play
 
 from rstormr_baselines import Aisles, FewestBlockers, MinMax, RandomLegal
 from rstormr_env import (
@@ -405,3 +406,31 @@ def test_the_rules_cost_the_same_however_the_map_is_drawn(seed, turn, outside, f
     envs = [gym.make("RStoRMR-Layout-v0", layout=one, fill=fill, horizon=80) for one in drawings]
     for rule in (MinMax(), FewestBlockers(), Aisles()):
         assert len({play(env, rule, seed=seed)[0] for env in envs}) == 1
+
+
+def test_a_copy_is_small_and_shares_the_layouts():
+    env = gym.make("RStoRMR-Layout-v0", layout=random_layouts(20))
+    env.reset(seed=0)
+    assert copy.deepcopy(env).unwrapped.layout is env.unwrapped.layout
+    assert len(pickle.dumps(env)) < 100_000
+
+
+def test_a_step_in_a_long_corridor_hands_back_and_loses_no_cost():
+    bends = ["#" * 30 + ".", "." * 31, "." + "#" * 30, "." * 31]
+    yard = {"layout": "\n".join([*bends * 7, "#" * 30 + "="]), "fill": 0.7, "wave": 100}
+    env = gym.make("RStoRMR-Layout-v0", **yard, horizon=450, choices_only=True)
+    assert env.reset(seed=0)[1]["arrivals"] < 450
+    total, _, info = play(env, RandomLegal(), seed=0)
+    assert -total == info["relocations"] + info["io_usage"]
+
+
+@pytest.mark.parametrize(("fill", "noise"), [(0.45, np.inf), (0.7, 0.2), (0.9, 0)])
+def test_traffic_like_a_log_has_the_fill_and_the_plan_that_it_is_given(fill, noise):
+    like_a_log = runpy.run_path(ROOT / "examples/cross_dock.py")["like_a_log"]
+    events = like_a_log(200, 6000, np.random.default_rng(0), 0.4, noise, fill)
+    gym.make("RStoRMR-Flow-v0", rows=15, cols=15, loads=200).reset(options={"events": events})
+    present = np.sign(events).cumsum()
+    assert present.max() > 190
+    assert abs(present.mean() / 200 - fill) < 0.15  # most events come while the yard is busy
+    assert (events[events > 0] == present[events > 0]).all() == (noise == np.inf)
+    assert (events[events < 0] == -1).all() == (noise == 0)
