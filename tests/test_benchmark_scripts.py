@@ -299,6 +299,8 @@ def test_the_layout_agent_on_other_traffic_and_its_empty_cells(run):
     output = run("layout_agent", "traffic", **tiny)
     assert re.search("(?s)door.*landings-later.*door.*cross_dock", output), output
     assert 0.3 < figures(run("layout_agent", "square", DOCKS={}), "agent")[0] < 0.8
+    real = {"small": ("....\n....\n====", 0.9, (0.5, 0.2, 0.9), 8)}
+    assert column(run("layout_agent", "real", REAL=real), "case") == ["small"]
     run("layout_agent", "empty", "empty.png")
     assert is_drawn("empty.png")
 

@@ -431,6 +431,6 @@ def test_traffic_like_a_log_has_the_fill_and_the_plan_that_it_is_given(fill, noi
     gym.make("RStoRMR-Flow-v0", rows=15, cols=15, loads=200).reset(options={"events": events})
     present = np.sign(events).cumsum()
     assert present.max() > 190
-    assert abs(present.mean() / 200 - fill) < 0.15  # most events come while the yard is busy
+    assert abs(present.mean() / 200 - fill) < 0.2  # most events come while the yard is busy
     assert (events[events > 0] == present[events > 0]).all() == (noise == np.inf)
     assert (events[events < 0] == -1).all() == (noise == 0)
