@@ -9,7 +9,7 @@ import click
 import rstormr_eval
 from rstormr_env._envs import TASKS, Arguments
 from rstormr_eval import SUITES, Suite
-from rstormr_eval._cases import CASE_SETTINGS
+from rstormr_eval._cases import CASE_SETTINGS, SETTINGS_BY_TASK
 from rstormr_eval._policies import find_policy
 from rstormr_eval._tasks import ABOUT_STORAGE, LINEUPS, find_suite
 
@@ -23,7 +23,7 @@ def _on_log(
 ) -> dict[str, list]:
     """Give the cases' arguments. The log is not split if nothing can have learnt from it."""
     config, are_ours = suite.cases[0]._config, set(methods) <= {*LINEUPS[suite.task].names}
-    has_forecast = "forecast" in config.given
+    has_forecast = "forecast" in SETTINGS_BY_TASK[suite.task]
     if are_ours and not (has_forecast or validation):
         return {config.log_setting: [log.read(config.log_use)]}
     earlier, later = log.split(config.log_use, {case.loads for case in suite.cases})

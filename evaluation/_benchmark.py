@@ -25,7 +25,7 @@ from rstormr_env._support import (
 
 from ._cases import WHOLE, Suite, ValidationSuite, run_through
 from ._job import Job
-from ._playing import Wrapper
+from ._playing import Wrapper, arguments_to_plan_with
 from ._results import JOURNAL, Results
 from ._resuming import OUTPUTS, Journal, batch_of
 from ._roster import roster_of
@@ -157,6 +157,8 @@ def benchmark(
     job = Job(chosen, runs, read, limit if bound else None, size, wrapper)
     for policy, case in itertools.product(job.policies, chosen.cases):
         case._config.check_fit(policy)  # here, since a worker's warning may be lost
+        if hasattr(policy, "set_case"):
+            arguments_to_plan_with(case._config)
     check_fair(chosen, {run.title: run.policy for run in runs})
     count = chosen._count * sum(len(case._runs()) for case in chosen.cases) * len(runs)
     check_memory(f"a benchmark of {count:,} episodes", count * _BYTES_PER_ROW)

@@ -26,7 +26,7 @@ from rstormr_env._envs import (
     reads_yards,
     rollout,
 )
-from rstormr_env._requests import StraightRun
+from rstormr_env._requests import StraightRun, earlier_part
 from rstormr_env._rules import TOTALS
 from rstormr_env._viewer import Decision, Shown
 
@@ -184,6 +184,20 @@ class Played(NamedTuple):
         return rows
 
 
+def arguments_to_plan_with(config: Config) -> Arguments:
+    """Give what no observation shows, with a forecast in place of the log that is scored."""
+    source, log = config.futures, config.log
+    if log is not None and config.replace(**{config.log_setting: source}).log == log:
+        source = earlier_part(log)
+        if source is None or source == log:
+            raise ValueError(
+                f"a policy with set_case would simulate the log that scores it, {log.__name__!r}; "
+                "score it on a later part, such as landings-later, or one from History.split"
+            )
+    names = {*WEIGHTS, "loads", "lookahead", "retrieval"} & config.given.keys()
+    return {name: getattr(config, name) for name in names} | {config.log_setting: source}
+
+
 def play_episodes(
     config: Config,
     policy: Predictor,
@@ -195,6 +209,8 @@ def play_episodes(
 ) -> list[Played]:
     """Play an episode from each start, as the policy was trained. Several need `batched`."""
     config, history = as_trained(config, policy), list[NDArray]()
+    if hasattr(policy, "set_case"):
+        policy.set_case(**arguments_to_plan_with(config))
     how = {"alone": not batched, "wrapped": bool(wrapper), "as_trained": True}
     if wrapper:
         wrapped = _Wrapped(config, starts, wrapper)

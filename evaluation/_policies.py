@@ -97,6 +97,10 @@ def find_policy(
     found, lineup = policy, LINEUPS[task]
     if isinstance(policy, str) and policy in lineup.scripted:
         return lineup.scripted[policy]()
+    if isinstance(policy, str) and policy == "search" and not Path(policy).exists():
+        from rstormr_agents import Search, load
+
+        return Search(load(lineup.best))
     others = [name for name, other in LINEUPS.items() if policy in other.names]
     if others and task not in others and not Path(policy).exists():
         raise ValueError(
@@ -108,7 +112,7 @@ def find_policy(
         if ":" not in str(policy):
             raise ValueError(
                 f"unknown policy {str(policy)!r} for {task}; choose from "
-                f"{', '.join(lineup.names)}, a run's folder, or module:name"
+                f"{', '.join(lineup.names)}, search, a run's folder, or module:name"
             )
         found = import_named(str(policy))
     found = _made(policy, found)

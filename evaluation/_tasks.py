@@ -88,6 +88,7 @@ class Lineup(NamedTuple):
     references: tuple[str, ...]  # these always play, and the last is the one to beat
     rivals: tuple[str, ...]  # these play too if no policy is named, and after training
     shown: str  # this plays a single episode if no policy is named
+    best: str  # the agent that `search` improves on
     suites: tuple[Suite, ...]
 
     # The table that closes a training run: its episodes for each case, which yard of a size it
@@ -202,6 +203,7 @@ _RETRIEVAL = Lineup(
     references=_REFERENCES,
     rivals=("baser",),
     shown="impr",
+    best="ppo",
     suites=tuple(suite.varied(storage=["bases", "robusts"]) for suite in _SUITES),
     closing_episodes=500,
     instances=_instances,
@@ -236,6 +238,7 @@ _STORAGE = Lineup(
     references=("greedy",),
     rivals=(),
     shown="greedy",
+    best="ppo-storage-v2",
     suites=(),
     closing_episodes=500,
     closing=_closing,
@@ -270,6 +273,7 @@ _FLOW = Lineup(
     references=("aisles",),
     rivals=("min-max", "fewest-blockers"),
     shown="aisles",
+    best="ppo-flow",
     suites=(Suite("flow-v1", _WAVES, 100), Suite("flow-real-v1", _REAL, 400)),
     closing_episodes=100,
     hardness=lambda yard: (yard.loads, yard.k, -yard.wave),
@@ -333,6 +337,7 @@ def _closing_mix(recipe: Any) -> Arguments:
 
 _LAYOUT = _FLOW._replace(
     agents=("ppo-layout",),
+    best="ppo-layout",
     suites=(Suite("layout-v1", _NAMED, 100), Suite("layout-drawn-v1", _DRAWN, 20)),
     small={"layout": "...\n...\n...\n#=#"},
     closing_episodes=30,

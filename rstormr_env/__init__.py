@@ -1,7 +1,7 @@
 """R-StoRMR as a Gymnasium environment. Importing this package registers the ids."""
 
 from ._arranging import Plan, is_robust, satisfies_arrivals, store, worst_case_arrivals
-from ._envs import Position, afterstates, compress, decode, expand
+from ._envs import Position, afterstates, compress, decode, expand, outcomes
 from ._floors import LAYOUTS, Layout, random_layouts
 from ._flow import FLOW_PLANES, RStoRMRFlowEnv, RStoRMRFlowVectorEnv
 from ._layout import LAYOUT_PLANES, RStoRMRLayoutEnv, RStoRMRLayoutVectorEnv
@@ -41,6 +41,7 @@ __all__ = [
     "expand",
     "is_bounded_perturbation",
     "is_robust",
+    "outcomes",
     "random_layouts",
     "sample_requests",
     "satisfies_arrivals",

@@ -96,9 +96,27 @@ class Agent(Policy):
         chances = batch[:, MASK].reshape(len(batch), -1).copy()
         if in_play.any():
             with on_torch_threads():
-                logits = self._batch_logits(self._as_trained(batch[in_play]))
+                logits = self._in_parts("logits", self._as_trained(batch[in_play]))
                 chances[in_play] = logits.softmax(1).numpy()
         return chances.reshape(*planes.shape[:-3], -1)
+
+    def values(self, observations: ArrayLike) -> Array:
+        """Return the critic's cost to come, which is 0 once an episode has finished.
+
+        It is discounted by the recipe's `gamma`: for each step, or in flow and on layouts for every
+        `loads` departures. There it is measured from the cost of a usual yard under the same
+        settings, so it may be negative, and only differences mean anything. The critic is told
+        nothing of `upcoming`. None of ours trained on afterstates, so those are refused.
+
+        Args:
+            observations: One observation or a batch, as planes or compact.
+        """
+        planes, batch, in_play = self._checked(observations)
+        values = np.zeros(len(batch))
+        if in_play.any():
+            with on_torch_threads():
+                values[in_play] = self._in_parts("values", self._as_trained(batch[in_play])).numpy()
+        return values.reshape(planes.shape[:-3])
 
     def _as_trained(self, observations: Array) -> Array:
         self._check_fit(observations)
@@ -111,22 +129,25 @@ class Agent(Policy):
         """Rounding depends on the batch, and actions must not. So a close call is made alone."""
         if len(observations) == 1:
             return _first_of_best(self._logits(observations))
-        best, actions = self._batch_logits(observations).topk(2)
+        best, actions = self._in_parts("logits", observations).topk(2)
         close = best[:, 0] - best[:, 1] < _CLOSE * (1 + best[:, 0].abs())
         for index in close.nonzero()[:, 0].tolist():
             actions[index, 0] = _first_of_best(self._logits(observations[index : index + 1]))[0]
         return actions[:, 0]
 
-    def _batch_logits(self, observations: Array) -> torch.Tensor:
+    def _in_parts(self, output: str, observations: Array) -> torch.Tensor:
         most = max(1, _CELLS // observations[0, 0].size)
         parts = (observations[first : first + most] for first in range(0, len(observations), most))
-        return torch.cat(list(map(self._logits, parts)))
+        return torch.cat([self._output(output, part) for part in parts])
 
     def _logits(self, observations: Array) -> torch.Tensor:
+        return self._output("logits", observations)
+
+    def _output(self, name: str, observations: Array) -> torch.Tensor:
         # A user's network may keep a table that it makes here, and training must be able to use it.
         is_own = isinstance(self._network, OwnNetwork)
         with torch.no_grad() if is_own else torch.inference_mode(), precision(self._network.device):
-            return self._network.logits(observations).cpu()
+            return getattr(self._network, name)(observations).cpu()
 
     def _check_fit(self, observations: Array) -> None:
         if self.trained_moves is not None:

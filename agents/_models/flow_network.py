@@ -270,6 +270,11 @@ class FlowNetwork(CellNetwork):
         log_probs = self._logits(inputs, features).log_softmax(1)
         return {"log_probs": log_probs, "values": values.float() + target * blockers}
 
+    def values(self, observations: Array) -> Tensor:
+        """Compute each yard's cost to come, told nothing of the future, as under waves."""
+        future = torch.zeros(len(observations), FUTURE_FEATURES, device=self.device)
+        return self(self.inputs(observations) | {"future": future})["values"].sum(1)
+
     def logits(self, observations: Array) -> Tensor:
         """Compute every action's logit, with the illegal ones masked out."""
         inputs = self.inputs(observations)

@@ -53,6 +53,10 @@ class CellNetwork(nn.Module):
         """Compute every action's logit, with the illegal ones masked out."""
         return self(self.inputs(observations))["log_probs"]
 
+    def values(self, observations: Array) -> Tensor:
+        """Compute each yard's cost to come."""
+        return self(self.inputs(observations))["values"].sum(1)
+
 
 class Network(CellNetwork):
     """3×3 convolutions that give each cell a logit and a share of the value."""
@@ -85,6 +89,10 @@ class Network(CellNetwork):
     def logits(self, observations: Array) -> Tensor:
         """Compute every action's logit, with the illegal ones masked out."""
         return self(torch.from_numpy(observations).to(self.device))[0]
+
+    def values(self, observations: Array) -> Tensor:
+        """Compute each yard's cost to come. Stable-Baselines3's critics predict rewards."""
+        return -self(torch.from_numpy(observations).to(self.device))[1][:, 0]
 
 
 def through_body(

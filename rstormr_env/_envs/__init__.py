@@ -13,7 +13,16 @@ from .config import (
     setting,
 )
 from .loops import BEGIN, SHOW, SKIP, Loops, Views
-from .observations import Position, afterstates, as_choices, compress, decode, expand, task_of
+from .observations import (
+    Position,
+    afterstates,
+    as_choices,
+    compress,
+    decode,
+    expand,
+    outcomes,
+    task_of,
+)
 from .playing import Player, rollout
 from .policy import (
     Policy,

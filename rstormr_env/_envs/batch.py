@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._records import Move, Record, RouteFinder, make_move
-from .._rules import TOTALS, new_workspace, totals_in
+from .._rules import AFTERSTATE, NOWHERE, TOTALS, new_workspace, totals_in
 from .._support import (
     MAX_THREADS,
     Array,
@@ -25,12 +25,13 @@ from .._support import (
 )
 from .._viewer import Scene
 from .config import Arguments, Config
-from .loops import BEGIN, DRAW, SHOW, SKIP, Loops, Views
+from .loops import BEGIN, DRAW, RESUME, SHOW, SKIP, Loops, Views
 from .observations import as_planes, check_observations, task_of
 from .tasks import TASKS
 
 Given = Mapping[str, Array]  # the options of `reset`, checked
 Row = dict[str, Any]
+_FOR_EACH = {"observation": 3, "layout": 0}  # options that may differ by yard, with one's axes
 _FIRST = np.zeros(1, np.int64)
 
 
@@ -154,37 +155,50 @@ class Batch(OwnsArrays, ABC):
         """Put these yards at the start of their seeds' random streams."""
         self.yards["rng"][indices] = streams(name, seeds)
 
-    def check_options(self, options: Mapping[str, object] | None) -> Given:
-        """Convert the options of `reset` to arrays. It raises before anything has changed."""
+    def check_options(self, options: Mapping[str, object] | None, count: int = 1) -> Given:
+        """Convert the options of a reset of `count` yards to arrays, before anything changes."""
         if options is None:
             return {}
-        known = (*self.options, "observation")
+        known = (*self.options, "observation", "stop_after")
         if not isinstance(options, Mapping):
             raise ValueError(f"options must be a dict with any of {known}; got {options!r}")
         for name in options:
             one_of("option", name, known)
         given = {name: value for name, value in options.items() if value is not None}
-        if "observation" not in given:
-            return self._check_options(given)
-        if others := sorted(given.keys() - {"observation"}):
-            raise ValueError(f"an observation has no past or future, so it can't go with {others}")
-        return {"observation": self._check_observation(as_planes(given["observation"]))}
+        if "observation" in given:
+            if others := sorted(given.keys() - {"observation", "stop_after"}):
+                raise ValueError(f"an observation has no past or future; it can't go with {others}")
+            checked = {"observation": self._check_observation(as_planes(given["observation"]))}
+            if "stop_after" in given:
+                events = whole_number("stop_after", given["stop_after"], 1, 2**62)
+                checked["stop_after"] = np.array(events)
+        elif "stop_after" in given:
+            raise ValueError("stop_after cuts a simulated future, so it needs an observation")
+        else:
+            checked = dict(self._check_options(given))
+        for name in checked.keys() & _FOR_EACH:
+            shape, size = checked[name].shape, len(self.episodes)
+            if shape[: len(shape) - _FOR_EACH[name]] not in ((), (1,), (count,), (size,)):
+                raise ValueError(
+                    f"give one {name}, or one for each of the {count} yards that are reset; "
+                    f"got shape {shape}, which is a stack, or is for other yards"
+                )
+        return checked
 
     def _check_observation(self, planes: Array) -> Array:
-        config, size = self.config, len(self.episodes)
+        config = self.config
         if (task := task_of(planes)) != config.task:
             raise ValueError(
                 f"this is a {task} observation, and the environment's task is {config.task}"
             )
         wanted = len(config.planes), config.rows + 1, config.cols
-        if planes.shape not in (wanted, (size, *wanted)):
-            each = f", or {(size, *wanted)} with one for each yard" if size > 1 else ""
+        if planes.shape[-3:] != wanted:
             raise ValueError(
-                f"this environment's observation has shape {wanted}{each}; got {planes.shape}, "
-                "which is a stack, or of another yard"
+                f"this environment's observation has shape {wanted}; got {planes.shape}, "
+                "which is of another yard"
             )
         planes = planes.reshape(-1, *wanted)
-        check_observations(planes)
+        check_observations(planes, allowed=AFTERSTATE)
         self._check_fit(planes)
         return planes
 
@@ -210,14 +224,19 @@ class Batch(OwnsArrays, ABC):
         if self._outdated:
             self._set_terms(list(self._outdated.intersection(indices.tolist())))
             self._outdated.difference_update(indices.tolist())
-        if given and (planes := given.get("observation")) is not None:
-            self._resume(indices, planes[indices] if len(indices) < len(planes) else planes)
-            self.owed[indices] = 0
-            return SHOW
+        given = dict(given or {})
+        for name in given.keys() & _FOR_EACH:
+            if given[name].ndim and len(given[name]) > len(indices):
+                given[name] = given[name][indices]
+        if "observation" in given:
+            self._resume(indices, given["observation"])
+            self.owed[indices], self.yards["stop_after"][indices] = 0, given.get("stop_after", 0)
+            return RESUME
         if not (given or self._draws_in_python):
             return DRAW
-        for index in indices.tolist():
-            self._draw(index, given or {})
+        layouts = np.resize(given.get("layout", NOWHERE), len(indices))
+        for index, layout in zip(indices.tolist(), layouts, strict=True):
+            self._draw(index, given | {"layout": layout})
         return BEGIN
 
     def draw(self, index: int, sources: tuple | None = None) -> None:
@@ -265,12 +284,13 @@ class Batch(OwnsArrays, ABC):
         """Give each yard a cell, or a code such as SKIP. Write to these views, or to fresh ones."""
         if views is None:
             size, (shape, dtype) = len(actions), self._form
-            flags, totals = np.empty((4, size), np.bool_), np.empty((5, size), np.int64)
+            flags, totals = np.empty((4, size), np.bool_), np.empty((6, size), np.int64)
             views = Views(
                 np.empty((size, *shape), dtype),
                 np.zeros(size),
                 *(flags[0], flags[1], np.empty((size, self._cells), np.int8)),
                 *(totals[0], totals[1], totals[2], flags[2], totals[3], totals[4], flags[3]),
+                totals[5],
                 np.zeros(self.owed.shape, np.float32),
             )
         self._tickets[0] = 0
@@ -363,7 +383,7 @@ class Recording:
             self._finder.grid[:] = self._twin.loads_by_cell()
         self.opening_moves = len(self.moves)
         self._twin.yards["terms"]["choices_only"] = False
-        self._play(BEGIN if midway is None else SHOW)
+        self._play(BEGIN if midway is None else RESUME)
 
     def _play(self, action: int) -> None:
         scratch = self._twin.workspace.scratches[0]

@@ -251,6 +251,11 @@ class Config:
         """The log that the episodes are drawn from, if there is one."""
         raise NotImplementedError
 
+    @property
+    def futures(self) -> Any:
+        """What planners may learn from, as a value of `log_setting`."""
+        raise NotImplementedError
+
     def stretches(self, log: History) -> Array:
         """Cut the log into stretches for such episodes, and give the stretch of each load."""
         raise NotImplementedError

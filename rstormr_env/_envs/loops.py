@@ -6,13 +6,15 @@ kernels take `(episode, shape, scratch, ...)`, where `episode` is a record of `r
 field `yard` is a `Yard`.
 
 - `rules.draw(..., sources)` draws the next episode, and `rules.begin(..., events)` begins on what
-  was drawn, as often as it is called. `rules.resume(..., sources)` draws a restored yard's future.
+  was drawn, as often as it is called. `rules.resume(..., sources)` draws a restored yard's future,
+  and `rules.carry_on(..., events)` leads an afterstate into it, without ending the episode.
 - `rules.take(..., cell)` takes a legal action, with all that follows without anything hidden.
   `rules.reveal(..., events)` goes on from there, to the next decision or to the end.
 - `rules.stall(...)` ends an episode that is out of steps, and returns its penalty, or else 0.
 - `rules.mark_actions(...)` brings `yard.legal` up to date.
 - `rules.stop_short(episode)` is called in place of `reveal` on a restored yard. It says whether
-  something hidden comes next.
+  something hidden comes next. `rules.list_outcomes(..., listed)` lists what that may be, all as
+  likely as each other, and `rules.happen(..., event)` plays one and says the same again.
 - `observation.observe(..., planes, mask)` writes the planes and the mask, and `restore` reads them
   back. `observe_compact` and `restore_compact` do so for the compact form.
 - `observation.find_fault(...)` says why no play leads to a restored yard, and otherwise marks its
@@ -59,8 +61,9 @@ observation: Any = None
 show: Any = None  # `observe` or `observe_compact`, whichever fits the array
 Episode = Any
 Events = Array | None  # the batch's attribute of that name
-# In place of an action: only show the yard, begin on what was drawn, draw first, or do nothing.
-SHOW, BEGIN, DRAW, SKIP = NOWHERE, -2, -3, -4
+# In place of an action: only show the yard, begin on what was drawn, draw first, do nothing, or go
+# on from an observation.
+SHOW, BEGIN, DRAW, SKIP, RESUME = NOWHERE, -2, -3, -4, -5
 NOT_GUIDED = -1  # in place of a number of afterstates
 _MOST_FORCED = 2**25  # in one step, over the cells. So even a winding corridor's step is short
 
@@ -80,6 +83,7 @@ class Views(NamedTuple):
     arrivals: Array
     departures: Array
     stalled: Array
+    layout: Array
     cell_costs: Array  # with no columns, unless they are wanted
 
 
@@ -88,6 +92,16 @@ class Afterstates(NamedTuple):
 
     yard: Array
     action: Array
+    observation: Array
+    cost: Array
+
+
+class Outcomes(NamedTuple):
+    """Arrays with a row for each event that can come next, in order of yard."""
+
+    yard: Array
+    event: Array
+    probability: Array
     observation: Array
     cost: Array
 
@@ -149,13 +163,20 @@ def play(
 def advance(
     episode: Episode, shape: Shape, scratch: Scratch, events: Events, action: int, owed: Array
 ) -> tuple[int, float]:
-    """Make one step, or BEGIN or SHOW. Return the number of legal actions taken, and the reward.
+    """Make one step, or follow a code. Return the number of legal actions taken, and the reward.
 
     `owed` gathers the costs by cell. What a reset's forced actions cost joins the first step's.
     """
-    yard, most = episode.yard, 0 if action == SHOW else _MOST_FORCED // shape.cells
+    yard, most = episode.yard, 0 if action in (SHOW, RESUME) else _MOST_FORCED // shape.cells
     if action >= 0:
         yard.elapsed, yard.illegal = yard.elapsed + 1, False
+    if action == RESUME:
+        scratch.moved = 0
+        rules.carry_on(episode, shape, scratch, events)
+        rules.mark_actions(episode, shape, scratch)
+        yard.cost = yard.owed = weighted_cost(yard, 0, 0, 0)
+        if len(owed):
+            _charge(yard, scratch, 0, yard.owed, owed)
     while True:
         if action == BEGIN:
             scratch.moved = 0
@@ -170,6 +191,8 @@ def advance(
         most = taken - 1  # a reset can't end an episode, so begin again and leave the last action
     if yard.elapsed == 0:
         return taken, 0.0
+    # The mask stays that of the decision, so that a critic can value it.
+    yard.truncated |= 0 < yard.stop_after <= yard.events and yard.left > 0
     reward, yard.owed = 0.0 - yard.owed, 0.0
     return taken, reward
 
@@ -190,7 +213,7 @@ def step_one(
     show(episode, shape, scratch, shown.reshape(len(shown), len(mask)), mask)
     yard = episode.yard
     totals = yard.relocations, yard.io_usage, yard.distance, yard.illegal
-    counts = yard.arrivals, yard.departures, yard.stalled
+    counts = yard.arrivals, yard.departures, yard.stalled, yard.layout
     return taken, reward, yard.left == 0, yard.truncated, totals + counts
 
 
@@ -223,7 +246,7 @@ def step_all(
             views.relocations[index], views.io_usage[index] = yard.relocations, yard.io_usage
             views.distance[index], views.illegal_action[index] = yard.distance, yard.illegal
             views.arrivals[index], views.departures[index] = yard.arrivals, yard.departures
-            views.stalled[index] = yard.stalled
+            views.stalled[index], views.layout[index] = yard.stalled, yard.layout
             for cell in range(owed.shape[1] if yard.elapsed else 0):
                 views.cell_costs[index, cell] += owed[index, cell]
                 owed[index, cell] = 0
@@ -244,7 +267,6 @@ def resume_all(
         observation.restore(episodes[index], shape, scratch, planes[place % len(planes)])
         clear_totals(episodes[index].yard)
         rules.resume(episodes[index], shape, scratch, sources)
-        rules.mark_actions(episodes[index], shape, scratch)
 
 
 def expand_all(
@@ -298,7 +320,12 @@ def fault_of(
 
 
 def first_fault(
-    episodes: Array, shapes: Array, scratches: Array, observations: Array, in_play: Array
+    episodes: Array,
+    shapes: Array,
+    scratches: Array,
+    observations: Array,
+    in_play: Array,
+    allowed: int,
 ) -> tuple[int, int, int]:
     """Return any fault's index, kind and plane. The first episode is left at the last yard."""
     episode, shape, scratch = episodes[0], shapes[0], scratches[0]
@@ -310,7 +337,7 @@ def first_fault(
             if not in_play[index]:
                 continue
         fault, plane = fault_of(episode, shape, scratch, planes, written, mask)
-        if fault != SOUND:
+        if fault != SOUND and fault != allowed:
             return index, fault, plane
     return 0, SOUND, 0
 
@@ -325,6 +352,22 @@ def write_choices(
         leave_out_parking(yard, shape)
         write_mask(yard, shape, scratch, masks[index])
         forced[index] = bits.size(yard.legal, shape) == 1 and not yard.terms.free
+
+
+def settle(
+    episode: Episode, shape: Shape, scratch: Scratch, waits: bool, choices_only: bool
+) -> None:
+    """Mark a restored yard's actions, none if it waits for an event, and take any forced ones."""
+    yard = episode.yard
+    while not waits:
+        rules.mark_actions(episode, shape, scratch)
+        if choices_only:
+            leave_out_parking(yard, shape)
+        if not choices_only or only_legal(yard, shape) == NOWHERE:
+            return
+        rules.take(episode, shape, scratch, only_legal(yard, shape))
+        waits = rules.stop_short(episode)
+    bits.clear(yard.legal, shape)
 
 
 def list_afterstates(
@@ -358,20 +401,49 @@ def list_afterstates(
                 continue
             if count > first:
                 observation.restore(episode, shape, scratch, observations[index])
-            before, action = (yard.relocations, yard.io_usage, yard.distance), cell
-            while action != NOWHERE:
-                rules.take(episode, shape, scratch, action)
-                if rules.stop_short(episode):
-                    bits.clear(yard.legal, shape)
-                else:
-                    rules.mark_actions(episode, shape, scratch)
-                if choices_only:
-                    leave_out_parking(yard, shape)
-                action = only_legal(yard, shape) if choices_only else NOWHERE
+            before = yard.relocations, yard.io_usage, yard.distance
+            rules.take(episode, shape, scratch, cell)
+            settle(episode, shape, scratch, rules.stop_short(episode), choices_only)
             show(episode, shape, scratch, rows.observation[count], mask)
             rows.yard[count], rows.action[count] = index, cell
             rows.cost[count] = weighted_cost(yard, *before)
             count += 1
+    return count, SOUND, 0
+
+
+def list_outcomes(
+    episodes: Array,
+    shapes: Array,
+    scratches: Array,
+    observations: Array,
+    choices_only: bool,
+    weights: tuple[float, float, float],
+    rows: Outcomes,
+) -> tuple[int, int, int]:
+    """Count the rows, and fill as many as there is room for. It returns as `list_afterstates`."""
+    episode, shape, scratch, count = episodes[0], shapes[0], scratches[0], 0
+    written, mask = np.empty_like(observations[0]), np.empty(shape.cells, np.int8)
+    yard, listed, terms = episode.yard, np.empty(shape.cells, np.int64), episode.yard.terms
+    terms.relocation_cost, terms.io_cost, terms.distance_cost = weights
+    for index in range(len(observations)):
+        fault, plane = fault_of(episode, shape, scratch, observations[index], written, mask)
+        if fault in (SOUND, FINISHED):
+            continue
+        if fault != AFTERSTATE:
+            return index, fault, plane
+        if choices_only and terms.free:
+            return NOT_GUIDED, SOUND, 0
+        number = rules.list_outcomes(episode, shape, scratch, listed)
+        for row in range(count, min(count + number, len(rows.yard))):
+            if row > count:
+                observation.restore(episode, shape, scratch, observations[index])
+            before, event = (yard.relocations, yard.io_usage, yard.distance), listed[row - count]
+            waits = rules.happen(episode, shape, scratch, event)
+            settle(episode, shape, scratch, waits, choices_only)
+            show(episode, shape, scratch, rows.observation[row], mask)
+            rows.yard[row], rows.event[row], rows.probability[row] = index, event, 1 / number
+            rows.cost[row] = weighted_cost(yard, *before)
+        count += number
     return count, SOUND, 0
 
 
@@ -406,14 +478,14 @@ class Loops:
             function.__qualname__ += rules.__name__.split(".")[-2]  # it names the cache's files
             return compiler(function)
 
-        for inner in act, play, advance, fault_of:
+        for inner in act, play, advance, fault_of, settle:
             parts[inner.__name__] = copy(inner, kernel)
         self.step_one, self.step_all = copy(step_one), copy(step_all)
         self.draw_one, self.resume_all = copy(draw_one), copy(resume_all)
         self.expand_all, self.compress_all = copy(expand_all), copy(compress_all)
         self.first_fault, self.list_afterstates = copy(first_fault), copy(list_afterstates)
         self.write_masks, self.write_choices = copy(write_masks), copy(write_choices)
-        self.move_to_legal = copy(move_to_legal)
+        self.move_to_legal, self.list_outcomes = copy(move_to_legal), copy(list_outcomes)
         self.episode, self.position = rules.EPISODE, observation.position
         self._spares = _Spares(rules.EPISODE)
 

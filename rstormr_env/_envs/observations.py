@@ -3,6 +3,7 @@
 import contextlib
 import reprlib
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,10 +11,12 @@ from numpy.typing import ArrayLike
 from .._floors import Layout
 from .._rules import AFTERSTATE, FAULTS, MASK, SOUND, flat_planes
 from .._support import Array, amount, check_memory, yes_or_no
-from .loops import NOT_GUIDED, Afterstates
+from .config import WEIGHTS
+from .loops import NOT_GUIDED, Afterstates, Outcomes
 from .tasks import TASK_BY_COMPACT_PLANES, TASK_BY_PLANES, Task
 
 _NO_FLAGS = np.empty(0, np.bool_)
+_COLUMNS = {"cost": np.float64, "probability": np.float64}  # the others hold whole numbers
 
 
 def _as_array(observation: object) -> Array:
@@ -135,13 +138,11 @@ def check_observations(
     """Raise unless each of a batch is a yard's observation. Returns the last one's episode.
 
     Given a flag for each, it passes over those that allow cell 0 alone, as finished episodes do,
-    and flags the others. One observation may have the fault that is `allowed`.
+    and flags the others. Any may have the fault that is `allowed`.
     """
     loops = TASK_BY_PLANES[observations.shape[-3]].loops
     spares = loops.spares(observations)
-    index, fault, plane = loops.first_fault(*spares, flat_planes(observations), in_play)
-    if fault != allowed:
-        _refuse(observations, index, fault, plane)
+    _refuse(observations, *loops.first_fault(*spares, flat_planes(observations), in_play, allowed))
     return spares[0][0]
 
 
@@ -241,22 +242,54 @@ def afterstates(
         io_cost: Its weight on I/O usage.
         distance_cost: Its weight on distance.
     """
-    weights = (
-        amount("relocation_cost", relocation_cost),
-        amount("io_cost", io_cost),
-        amount("distance_cost", distance_cost),
-    )
-    planes = as_planes(observations)
-    task, (count, height, cols) = TASK_BY_PLANES[planes.shape[-3]], planes.shape[-3:]
-    planes, form = planes.reshape(-1, count, height, cols), np.shape(observations)[-3]
-    most, dtype = np.count_nonzero(planes[:, MASK]), np.dtype("f4" if form == count else "i2")
-    check_memory(f"a list of {most:,} afterstates", most * form * height * cols * dtype.itemsize)
-    shown = np.empty((most, form, height * cols), dtype)
-    rows = Afterstates(np.empty(most, np.int64), np.empty(most, np.int64), shown, np.empty(most))
-    loops, only = task.loops, yes_or_no("choices_only", choices_only)
-    found = loops.list_afterstates(*loops.spares(planes), flat_planes(planes), only, weights, rows)
-    _refuse(planes, *found)
-    if found[0] == NOT_GUIDED:
-        raise ValueError("choices_only needs guided moves, and these observations are of free ones")
-    rows = rows._replace(observation=shown.reshape(most, form, height, cols))
-    return Afterstates(*(values[: found[0]] for values in rows))
+    how = choices_only, relocation_cost, io_cost, distance_cost
+    return _look_ahead(Afterstates, observations, *how)
+
+
+def outcomes(
+    afterstates: ArrayLike,
+    *,
+    choices_only: bool = False,
+    relocation_cost: float = 1.0,
+    io_cost: float = 1.0,
+    distance_cost: float = 0.0,
+) -> Outcomes:
+    """Return the named tuple `(yard, event, probability, observation, cost)` of what comes next.
+
+    There is a row for each event that `window` or waves can bring. An `event` is flow's ±p, the
+    requested label in retrieval as `decode` counts it, or in storage the load that comes into
+    sight. Only that event is played, so a request that needs no move gives another afterstate.
+
+    Args:
+        afterstates: One or a batch, of any task, as planes or compact. One that waits for no event
+            gets no rows: a decision, an emptied yard, or in storage a full one.
+        choices_only: Do as an environment with this argument does.
+        relocation_cost: The cost's weight on relocations.
+        io_cost: Its weight on I/O usage.
+        distance_cost: Its weight on distance.
+    """
+    return _look_ahead(Outcomes, afterstates, choices_only, relocation_cost, io_cost, distance_cost)
+
+
+def _look_ahead(kind: Any, given: ArrayLike, choices_only: bool, *costs: float) -> Any:
+    weights: Any = tuple(map(amount, WEIGHTS, costs))
+    planes = as_planes(given)
+    loops, (count, height, cols) = TASK_BY_PLANES[planes.shape[-3]].loops, planes.shape[-3:]
+    planes, form = planes.reshape(-1, count, height, cols), np.shape(given)[-3]
+    fill = loops.list_afterstates if kind is Afterstates else loops.list_outcomes
+    dtype, only = np.dtype("f4" if form == count else "i2"), yes_or_no("choices_only", choices_only)
+
+    def listed(most: int) -> tuple[int, Any]:
+        check_memory(f"a list of {most:,} yards", most * form * height * cols * dtype.itemsize)
+        columns = {name: np.empty(most, _COLUMNS.get(name, np.int64)) for name in kind._fields}
+        rows = kind(**columns | {"observation": np.empty((most, form, height * cols), dtype)})
+        found = fill(*loops.spares(planes), flat_planes(planes), only, weights, rows)
+        _refuse(planes, *found)
+        if found[0] == NOT_GUIDED:
+            raise ValueError("choices_only needs guided moves, and these yards have free ones")
+        shown = rows.observation.reshape(most, form, height, cols)
+        return found[0], rows._replace(observation=shown)
+
+    most = int(np.count_nonzero(planes[:, MASK])) if kind is Afterstates else listed(0)[0]
+    size, rows = listed(most)
+    return kind(*(values[:size] for values in rows))

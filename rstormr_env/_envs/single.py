@@ -12,7 +12,7 @@ from .._support import Array, one_of
 from .._viewer import Scene, as_text
 from .batch import Recording, new_batch
 from .config import Arguments, Config
-from .loops import SHOW
+from .loops import RESUME, SHOW
 from .tasks import configure
 
 _WHOLE = (int, np.int64)  # the usual types of an action, which need no converting
@@ -112,7 +112,8 @@ class YardEnv(Configured, gym.Env):
         Args:
             seed: Fixes this episode and those that follow it.
             options: Parts of the episode to use in place of drawn ones, as the class describes.
-                Or an `observation`, from which the episode goes on with a future of its own.
+                Or an `observation` or an afterstate, from which the episode goes on with a future
+                of its own. `stop_after=n` truncates that at the first decision from its nth event.
         """
         batch = self._batch
         if batch.config is not self._config:
@@ -127,7 +128,7 @@ class YardEnv(Configured, gym.Env):
         state = vars(self)
         state.update(_batch=batch, _seeded=True, _started=False, _steps=[], _recording=None)
         action = batch.draw_first(given)
-        state.update(_started=True, _midway=batch.episodes.copy() if action == SHOW else None)
+        state.update(_started=True, _midway=batch.episodes.copy() if action == RESUME else None)
         observation, _, _, _, info = self._step(action)
         return observation, info
 
@@ -158,7 +159,7 @@ class YardEnv(Configured, gym.Env):
             "illegal_action": totals[3],
         }
         if batch.counts:
-            info["arrivals"], info["departures"], info["stalled"] = totals[4:]
+            info.update(zip(batch.counts, totals[4:]))  # noqa: B905 - only layouts have the last
         if batch.config.cell_costs:
             info["cell_costs"] = np.zeros(self._cells, np.float32)
             if action >= 0:  # a reset's costs join the first step's

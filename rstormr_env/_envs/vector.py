@@ -125,8 +125,9 @@ class YardVectorEnv(Configured, VectorEnv):
 
         Args:
             seed: Yard i gets seed + i. It may also be a list, with a seed or None for each yard.
-            options: `reset_mask` flags the yards to start, and an `observation` is one for all
-                yards or one for each. The single environment's other options go to every yard.
+            options: `reset_mask` flags the yards to start. An `observation` or a `layout` is one
+                for all, or one for each yard, or for each that is flagged. The single environment's
+                other options go to every yard.
         """
         options = dict(options or {})
         chosen = np.asarray(options.pop("reset_mask", self._everyone))
@@ -134,7 +135,7 @@ class YardVectorEnv(Configured, VectorEnv):
             raise ValueError(f"reset_mask must be {self.num_envs} booleans; got {chosen!r}")
         if not chosen.all():
             self._check_started()
-        given, seeds = self._batch.check_options(options), self._seeds(seed)
+        given, seeds = self._batch.check_options(options, int(chosen.sum())), self._seeds(seed)
         indices, fresh = np.flatnonzero(chosen), {}
         for index in indices.tolist():
             if (given_seed := seeds[index]) is not None:

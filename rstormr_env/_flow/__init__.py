@@ -32,5 +32,15 @@ from .policies import (
     follow_flow_rule,
     score_stack,
 )
-from .rules import begin_traffic, resume, reveal, serve_target, stop_short, store_arrival
+from .rules import (
+    begin_traffic,
+    carry_on,
+    happen,
+    list_outcomes,
+    resume,
+    reveal,
+    serve_target,
+    stop_short,
+    store_arrival,
+)
 from .traffic import Episode, draw_traffic

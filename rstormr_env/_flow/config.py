@@ -47,6 +47,15 @@ class FlowConfig(Config):
         functions=True,
         mixes=True,
     )
+    forecast: Traffic | None = setting(
+        None,
+        str,
+        "The traffic that futures follow, after a reset to an observation.",
+        usually="`traffic`, or `landings` for `landings-later`",
+        functions=True,
+        in_cases=False,
+        in_recipes=False,
+    )
     wave: int = setting(
         None,
         int,
@@ -65,6 +74,7 @@ class FlowConfig(Config):
     def __post_init__(self) -> None:
         super().__post_init__()
         self._settle_traffic()
+        log_of_traffic(self.futures)
 
     def _usual_loads(self, rows: int, cols: int) -> int:
         return self._peak(rows * cols, f"a yard of {rows}x{cols}") or -(-9 * rows * cols // 10)
@@ -88,6 +98,12 @@ class FlowConfig(Config):
         )
         if self.log is not None:
             traffic_of(self.log, self.loads)
+
+    @property
+    def futures(self) -> Traffic:
+        """The traffic that planners may learn from."""
+        usual = "landings" if self.traffic == "landings-later" else self.traffic
+        return usual if self.forecast is None else self.forecast
 
     @property
     def is_function(self) -> bool:

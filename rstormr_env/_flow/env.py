@@ -1,12 +1,12 @@
 """The flow environments, and their batch."""
 
-import warnings
+from typing import ClassVar
 
 import numpy as np
 
 from .._envs import Arguments, Batch, Given, Loops, Task, YardEnv, YardVectorEnv
 from .._records import FLOW_FORMAT, Move, Record, write_record
-from .._requests import MOST_STORES, LogTraffic, check_events, numpy_generator, traffic_of
+from .._requests import MOST_STORES, LogTraffic, Moments, check_events, numpy_generator, traffic_of
 from .._rules import NOWHERE, flat_planes
 from .._support import Array, check_memory, whole_number
 from .._viewer import Scene
@@ -22,12 +22,13 @@ class FlowBatch(Batch):
     config's log, if it has one, and then holds each list that an episode is playing.
     """
 
-    loops, options = Loops(rules, observation), ("events",)
-    counts = "arrivals", "departures", "stalled"
+    loops = Loops(rules, observation)
+    options: ClassVar[tuple[str, ...]] = ("events",)
+    counts: ClassVar[tuple[str, ...]] = "arrivals", "departures", "stalled"
     config: FlowConfig
     events: Array = LogTraffic().events
     _logs: Array  # the beginning of `events`
-    _warned_of_waves = False
+    _moments: dict[int, Moments]  # of the forecast, by `loads`, once a future has needed them
 
     @property
     def drawn(self) -> Array:
@@ -37,6 +38,7 @@ class FlowBatch(Batch):
     def _adopt(self) -> None:
         self._sources = traffic = traffic_of(self.config.log, self.config.loads)
         self._draws_in_python, self._logs = self.config.is_function, traffic.events
+        self._moments = {}
         self._repack(0)
 
     def _repack(self, room: int) -> None:
@@ -66,8 +68,11 @@ class FlowBatch(Batch):
             name: check_events(name, events, self.config.loads) for name, events in options.items()
         }
 
-    def _draw(self, index: int, given: Given) -> None:
+    def _draw_origin(self, index: int, given: Given) -> None:
         self.draw(index)
+
+    def _draw(self, index: int, given: Given) -> None:
+        self._draw_origin(index, given)
         origin, traffic = self.drawn[index], self.config.traffic
         if "events" in given:
             listed, most = given["events"], len(given["events"])
@@ -85,15 +90,20 @@ class FlowBatch(Batch):
         self._check_terms(observations, "loads", "k", "wave")
 
     def _resume(self, indices: Array, observations: Array) -> None:
-        if self.config.traffic != "waves" and not self._warned_of_waves:
-            self._warned_of_waves = True
-            warnings.warn(
-                "after a reset to an observation the future is drawn as waves, and not from this "
-                "environment's traffic, so its costs may be far from those of that traffic",
-                stacklevel=1,
-            )
         planes = flat_planes(observations)
         self.loops.resume_all(self.episodes, *self.workspace, None, indices, planes)
+        if self.config.futures == "waves":
+            return
+        origins, loads = self.drawn, self.yards["terms"]["loads"][indices]
+        for count in np.unique(loads).tolist():
+            if count not in self._moments:
+                self._moments[count] = Moments(self.config.futures, count)
+            some, moments = indices[loads == count], self._moments[count]
+            rising, draws = ~self.episodes["draining"][some], self.episodes["rng"]["key"][some]
+            first, end = moments.like(self.episodes["present"][some], rising, draws)
+            origins["base"][some] = self._keep(moments.events)
+            origins["size"][some], origins["end"][some] = len(moments.events), end
+            origins["first"][some] = self.episodes["cursor"][some] = first
 
     def instance(self, index: int) -> Arguments:
         """Give one yard's episode as options for `reset`."""

@@ -23,7 +23,7 @@ from .._rules import (
 )
 from .._support import Array, fork, inlined, kernel
 from .traffic import EPISODE as EPISODE
-from .traffic import Episode, draw_traffic, next_event, rewind
+from .traffic import Episode, draw_traffic, next_event, next_of_waves, rewind
 
 draw = draw_traffic
 
@@ -58,21 +58,50 @@ def serve_target(yard: Yard, shape: Shape, scratch: Scratch) -> int:
     return label
 
 
+@inlined
+def _begin_event(episode: Episode, shape: Shape, scratch: Scratch, event: int) -> None:
+    yard, episode.filling = episode.yard, False
+    yard.events += 1
+    if event > 0:
+        shift_labels(yard, shape, event, 1)
+        episode.arriving = event
+    else:
+        yard.target = _cell_of(yard, shape, -event)
+        serve_target(yard, shape, scratch)
+
+
 @kernel
 def reveal(episode: Episode, shape: Shape, scratch: Scratch, events: Array) -> None:
     """Begin new events, and retrieve unblocked targets, until the policy has a choice to make."""
-    yard, episode.filling = episode.yard, False
-    while is_at_rest(yard):
+    yard = episode.yard
+    while stop_short(episode):
         event, yard.steps = next_event(episode, events), 0
         if event == 0:
-            yard.left = 0
+            yard.left, episode.filling = 0, False
             return
-        if event > 0:
-            shift_labels(yard, shape, event, 1)
-            episode.arriving, yard.truncated = event, episode.to_store < 0
-            return
-        yard.target = _cell_of(yard, shape, -event)
-        serve_target(yard, shape, scratch)
+        _begin_event(episode, shape, scratch, event)
+        yard.truncated = episode.to_store < 0
+
+
+carry_on = reveal
+
+
+@kernel
+def list_outcomes(episode: Episode, shape: Shape, scratch: Scratch, listed: Array) -> int:
+    """List the events that waves may bring a restored yard next."""
+    episode.draining = not episode.filling
+    sign, count = next_of_waves(episode)
+    for place in range(count):
+        listed[place] = sign * (place + 1)
+    return count
+
+
+@kernel
+def happen(episode: Episode, shape: Shape, scratch: Scratch, event: int) -> bool:
+    """Begin this event in a restored yard."""
+    episode.present += 1 if event > 0 else -1
+    _begin_event(episode, shape, scratch, event)
+    return stop_short(episode)
 
 
 @kernel
@@ -115,7 +144,7 @@ def take(episode: Episode, shape: Shape, scratch: Scratch, cell: int) -> None:
 @inlined
 def stop_short(episode: Episode) -> bool:
     """Whether an event comes next."""
-    return is_at_rest(episode.yard)
+    return is_at_rest(episode.yard) and not episode.arriving
 
 
 @inlined
@@ -148,13 +177,13 @@ def begin(episode: Episode, shape: Shape, scratch: Scratch, events: Array) -> No
 
 @kernel
 def resume(episode: Episode, shape: Shape, scratch: Scratch, sources: None) -> None:
-    """Begin an episode where a restored yard stands, with waves to follow its event."""
+    """Begin an episode where a restored yard stands. The batch may put a list in place of waves."""
     yard, origin, arriving = episode.yard, episode.origin, episode.arriving
     episode.numbered = yard.left - 1
     for cell in range(shape.cells):
         episode.number[cell] = yard.grid[cell] - (0 < arriving < yard.grid[cell])
     fork(yard.rng, origin.rng)
     fork(origin.rng, episode.rng)  # unrelated to the waves that this seed would deal
-    origin.size, episode.draining = 0, arriving == 0
+    origin.size, episode.draining = 0, not (arriving or episode.filling)
     episode.to_store = episode.horizon - (arriving > 0)
     yard.left += episode.horizon

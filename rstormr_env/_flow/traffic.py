@@ -67,21 +67,28 @@ def rewind(episode: Episode) -> None:
 
 
 @inlined
-def _next_of_waves(episode: Episode) -> int:
+def next_of_waves(episode: Episode) -> tuple[int, int]:
+    """Give the next event's sign, and the number of places among which it is uniform."""
     terms, present = episode.yard.terms, episode.present
     if present == terms.loads or present <= terms.loads - episode.wave:
         episode.draining = present == terms.loads
-    if episode.draining:
-        return -1 - below(episode.rng, min(terms.k + 1, present))
-    return 1 + below(episode.rng, present + 1)
+    return (-1, min(terms.k + 1, present)) if episode.draining else (1, present + 1)
 
 
 @inlined
 def next_event(episode: Episode, events: Array) -> int:
     """Draw or read the next event, or return 0 if the traffic has run out."""
-    origin, cursor = episode.origin, episode.cursor
+    origin = episode.origin
+    # A future may go on from a moment at which its log held fewer loads, and then turns some away.
+    is_full = episode.present == episode.yard.terms.loads
+    while is_full and origin.size > 0 and origin.first <= episode.cursor < origin.end:
+        if events[origin.base + episode.cursor] < 0:
+            break
+        episode.cursor += 1
+    cursor = episode.cursor
     if origin.size == 0:
-        event = _next_of_waves(episode)
+        sign, places = next_of_waves(episode)
+        event = sign * (1 + below(episode.rng, places))
     elif cursor < origin.first:
         event = origin.opening[origin.first - cursor - 1]
     elif cursor < origin.end:

@@ -122,7 +122,7 @@ class LayoutConfig(FlowConfig, _Floor):
         if isinstance(self.layout, Layout):
             return [self]
         smallest = min(self.layout, key=lambda layout: layout.storage.sum())
-        shared: Arguments = self.given | {"traffic": "waves"}
+        shared: Arguments = self.given | {"traffic": "waves", "forecast": None}
         configs = []
         if self.fill is None:
             yard = f"the smallest layout, {smallest.__name__},"
@@ -146,13 +146,14 @@ class LayoutConfig(FlowConfig, _Floor):
         return super().replace(**rivals | changes)
 
     def changed(self, name: str, value: object) -> Self:
-        """Make a checked copy with one change, which must keep the shape."""
+        """Make a checked copy with one change, whose layouts are padded to the same shape."""
         config = super().changed(name, value)
-        if config.shape != self.shape:
+        if np.greater(config.shape, self.shape).any():
             raise ValueError(
-                f"a new layout must have the shape {self.form[0][1:]}, which fixes the spaces; "
-                f"got {config.form[0][1:]}. Pad it with walls, or make a new environment"
+                f"a new layout must fit the shape {self.form[0][1:]}, which fixes the spaces; "
+                f"got {config.form[0][1:]}. Make a new environment"
             )
+        config._fill_in(rows=self.shape[0], cols=self.shape[1])
         return config
 
     def terms(self) -> dict[str, float]:

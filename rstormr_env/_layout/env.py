@@ -7,7 +7,7 @@ from .._floors import padded
 from .._flow import FlowBatch, VectorWithTraffic, WithTraffic
 from .._records import RouteFinder
 from .._requests import check_events, traffic_of
-from .._rules import flat_planes
+from .._rules import NOWHERE, flat_planes
 from .._support import Array
 from .._viewer import Scene
 from . import observation, rules
@@ -31,7 +31,8 @@ class LayoutBatch(FlowBatch):
     begins with the log's events for each such number, and Python chooses among them at a reset.
     """
 
-    loops = Loops(rules, observation)
+    loops, options = Loops(rules, observation), ("events", "layout")
+    counts = (*FlowBatch.counts, "layout")
     config: LayoutConfig
     _sources: Floors
 
@@ -43,24 +44,32 @@ class LayoutBatch(FlowBatch):
         logs = {loads: traffic_of(config.log, loads) for loads in terms[0]}
         bases = np.cumsum([0, *(len(log.events) for log in logs.values())])
         self._traffic = dict(zip(logs, zip(logs.values(), bases, strict=False), strict=True))
-        self._sources = Floors._make([kinds, *np.array(terms), logs[terms[0][0]]])
+        self._sources = Floors._make([kinds, *np.array(terms), logs[terms[0][0]], NOWHERE])
         self._has_several_logs = config.log is not None and len(logs) > 1
         self._draws_in_python = config.is_function or self._has_several_logs
         self._logs = np.concatenate([log.events for log in logs.values()])
+        self._moments = {}
         self._repack(0)
 
     def _check_options(self, options: Arguments) -> Given:
-        fewest = int(self._sources.loads.min())
-        return {name: check_events(name, events, fewest) for name, events in options.items()}
+        given, count = {}, len(self._sources.kinds)
+        if "events" in options:
+            given["events"] = check_events("events", options["events"], self._sources.loads.min())
+        if "layout" in options:
+            given["layout"] = chosen = np.asarray(options["layout"])
+            if chosen.dtype.kind not in "iu" or ((chosen < 0) | (chosen >= count)).any():
+                raise ValueError(f"layout must be an index from 0 to {count - 1}; got {chosen}")
+        return given
 
-    def draw(self, index: int, sources: tuple | None = None) -> None:
+    def _draw_origin(self, index: int, given: Given) -> None:
         """Draw a layout. With several logs, draw it again with the one for its loads."""
-        rng = self.yards["rng"][index].copy() if self._has_several_logs else None
-        super().draw(index)
-        if rng is not None:
+        floors = self._sources._replace(wanted=int(given.get("layout", NOWHERE)))
+        rng = self.yards["rng"][index].copy()
+        self.draw(index, floors)
+        if self._has_several_logs:
             log, base = self._traffic[self.yards["terms"]["loads"][index]]
             self.yards["rng"][index] = rng
-            super().draw(index, self._sources._replace(log=log))
+            self.draw(index, floors._replace(log=log))
             self.drawn["base"][index] = base
 
     def _floors_of(self, observations: Array) -> Array:
@@ -77,7 +86,8 @@ class LayoutBatch(FlowBatch):
             self._check_term(observations, name, getattr(floors, name)[found], areas)
 
     def _resume(self, indices: Array, observations: Array) -> None:
-        self.episodes["horizon"][indices] = self._sources.horizon[self._floors_of(observations)]
+        self.yards["layout"][indices] = found = self._floors_of(observations)
+        self.episodes["horizon"][indices] = self._sources.horizon[found]
         super()._resume(indices, observations)
 
     def finder(self) -> RouteFinder:
@@ -98,7 +108,8 @@ class RStoRMRLayoutEnv(WithTraffic):
     """Flow on any floor plan. An action is a cell: store a load, lift, place, or bring one back.
 
     From a list of layouts, each reset draws one, and all are padded with walls to one shape.
-    `reset` takes the options of `RStoRMRFlowEnv`. Given `events` must fit every layout of a list.
+    `info["layout"]` is its index, and the option `layout` of `reset` chooses one. The option
+    `events` is that of `RStoRMRFlowEnv`, and must fit every layout of a list.
     """
 
     _task = "layout"

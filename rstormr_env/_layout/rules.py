@@ -14,6 +14,9 @@ import numpy as np
 
 from .._floors import Layout
 from .._flow import Episode, begin_traffic, draw_traffic, serve_target, store_arrival
+from .._flow import carry_on as carry_on
+from .._flow import happen as happen
+from .._flow import list_outcomes as list_outcomes
 from .._flow import resume as resume
 from .._flow import reveal as reveal
 from .._flow import stop_short as stop_short
@@ -128,6 +131,7 @@ class Floors(NamedTuple):
     wave: Array
     horizon: Array
     log: LogTraffic
+    wanted: int = NOWHERE  # the layout to take in place of the one that is drawn
 
 
 @inlined
@@ -279,6 +283,7 @@ def draw(episode: OnFloor, shape: Shape, scratch: Scratch, floors: Floors) -> No
     """Draw a layout, and its traffic. A lone one takes no random number, and so gets flow's."""
     yard, count = episode.yard, len(floors.kinds)
     chosen = below(yard.rng, count) if count > 1 else 0
+    yard.layout = chosen = chosen if floors.wanted == NOWHERE else floors.wanted
     for cell in range(shape.cells):
         episode.kind[cell] = floors.kinds[chosen, cell]
     yard.terms.loads, yard.terms.k = floors.loads[chosen], floors.k[chosen]

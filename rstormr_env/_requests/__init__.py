@@ -1,7 +1,7 @@
 """Samplers, which give the order in which loads are requested, and flow's traffic."""
 
 from .history import History, account_of, earlier_part, hold_out_end, orders_alone
-from .perturbing import Source, perturb
+from .perturbing import FROM_LOG, Source, perturb
 from .samplers import (
     BOUNDED,
     SAMPLERS,
@@ -22,6 +22,7 @@ from .traffic import (
     MOST_STORES,
     TRAFFICS,
     LogTraffic,
+    Moments,
     StraightRun,
     Traffic,
     check_events,

@@ -58,7 +58,8 @@ def check_unseen(who: str, method: object, log: History | None, use: str) -> Non
     """Raise if the log reaches into a span that an agent, a storage method or a log covers."""
     if log is None or (origin := log._origin) is None or (scored := span_of(log, use)) is None:
         return
-    learnt = getattr(getattr(method, "policy", method), "_learnt_from", [])
+    inner = getattr(method, "policy", None) or getattr(method, "_agent", method)
+    learnt = getattr(inner, "_learnt_from", [])
     for span in [span_of(method, use)] if isinstance(method, History) else learnt:
         if span and "checksums" in span:
             span = _span_of_copy(span, log, use)

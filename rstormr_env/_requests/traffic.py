@@ -11,9 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._support import Array, entry, list_of_numbers, one_of
+from .._support import Array, entry, list_of_numbers, one_of, streams
 from .._tables import DATES, DAY, shown_time
 from .history import FLIGHTS, History, log_of_ranks, source_of_log
+from .samplers import numpy_generator
 from .stays import Stays, ranks_of
 
 MOST_STORES = 10**6
@@ -157,6 +158,44 @@ def log_of_traffic(traffic: Traffic) -> History | None:
         return traffic if isinstance(traffic, History) else None
     one_of("traffic", traffic, TRAFFICS, "a History, or a function f(loads, horizon, rng)")
     return _landings(traffic) if traffic in LANDINGS else None
+
+
+_EPISODES, _TURNOVERS = 16, 12  # of a function's traffic, which then stands in for a log
+
+
+class Moments:
+    """Where a future may join a log or a function's traffic, since events are only places."""
+
+    def __init__(self, traffic: Traffic, loads: int) -> None:
+        if callable(traffic) and not isinstance(traffic, History):
+            rngs = map(numpy_generator, streams("forecast", range(_EPISODES))[:, None])
+            drawn = (traffic(loads, _TURNOVERS * loads, rng) for rng in rngs)
+            yards = [check_events("forecast(...)", events, loads) for events in drawn]
+        else:
+            log = traffic_of(log_of_traffic(traffic), loads)
+            yards = np.split(log.events, log.first_event[1:-1])
+        self.events, sizes = np.concatenate(yards), [*map(len, yards)]
+        self._ends = np.repeat(np.cumsum(sizes), sizes)
+        present = np.concatenate([np.sign(events).cumsum() for events in yards])
+        stores = np.cumsum(self.events > 0)
+        # After each of these a load is yet to arrive, so that the future has a decision.
+        usable = np.flatnonzero(stores[self._ends - 1] > stores)
+        kinds = (2 * present + (self.events > 0))[usable]
+        self._kinds, self._after = np.sort(kinds), usable[np.argsort(kinds, kind="stable")]
+        if not len(usable):
+            raise ValueError("a forecast needs two or more arrivals in one yard")
+
+    def like(self, present: Array, rising: Array, draws: Array) -> tuple[Array, Array]:
+        """Choose for each yard where its events begin and end, by a random 64-bit number.
+
+        The log then held as many loads, after an event of the same sign. If it never did, it held
+        the most below that, and if it never held so few, its beginning serves.
+        """
+        last = np.searchsorted(self._kinds, 2 * present + rising, "right")
+        first = np.searchsorted(self._kinds, self._kinds[last - 1])
+        picks = (draws % np.maximum(last - first, 1).astype(np.uint64)).astype(np.int64)
+        starts = np.where(last > 0, self._after[first + picks] + 1, 0)
+        return starts, self._ends[starts]
 
 
 # Cutting a log into stretches of time, over which its intervals are taken.

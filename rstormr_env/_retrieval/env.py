@@ -123,6 +123,8 @@ class RetrievalBatch(OrderBatch):
                 f"the observation is of {other} moves, and this yard's are {config.moves}"
             )
         self._check_terms(observations, "k")
+        if not observations[:, observation.OCCUPIED].any((1, 2)).all():
+            raise ValueError("this afterstate's yard is empty, so no episode can go on from it")
         span = round(observations[:, observation.LABEL].max() * config.rows * config.cols) + 1
         if span > config.loads:
             raise ValueError(

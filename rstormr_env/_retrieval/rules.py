@@ -6,7 +6,7 @@ Each episode forks three streams, so its arrivals and requests don't depend on t
 from typing import NamedTuple
 
 from .._arranging import arrange, walk_arrivals
-from .._requests import Source, perturb
+from .._requests import FROM_LOG, Source, perturb
 from .._rules import (
     NOWHERE,
     Scratch,
@@ -15,7 +15,8 @@ from .._rules import (
     holds,
     is_at_rest,
     mark_legal,
-    move_and_serve,
+    move,
+    serve_if_open,
     serve_requests,
     start,
     truncate_if_stuck,
@@ -114,6 +115,23 @@ def begin(episode: Episode, shape: Shape, scratch: Scratch, events: None) -> Non
     start(episode.yard, shape, scratch, instance.arrangement, instance.storage_distance)
 
 
+@inlined
+def _end_as_a_log_did(yard: Yard, scratch: Scratch, log: Source, rng: Rng, waiting: Array) -> None:
+    """Order the waiting loads as the last of a whole order, among which the late ones are."""
+    whole, label_for, listed = scratch.queue[: yard.terms.loads], scratch.to_come, 0
+    for place in range(len(whole)):
+        whole[place], label_for[place + 1] = place + 1, 0
+    perturb(whole, yard.terms.k, log, rng, scratch.labels)
+    last = whole[len(whole) - len(waiting) :]
+    for load in last:
+        label_for[load] = 1
+    for load in range(1, len(whole) + 1):
+        if label_for[load]:
+            label_for[load], listed = waiting[listed], listed + 1
+    for place in range(len(waiting)):
+        waiting[place] = label_for[last[place]]
+
+
 @kernel
 def resume(episode: Episode, shape: Shape, scratch: Scratch, forecast: Source) -> None:
     """Draw the requests that follow a restored yard's target. For Python they are left rising."""
@@ -126,15 +144,44 @@ def resume(episode: Episode, shape: Shape, scratch: Scratch, forecast: Source) -
             yard.requests[listed], listed = load, listed + 1
     fork_streams(yard, instance)
     fork(instance.requests_rng, instance.future_rng)  # unrelated to what this seed would deal
-    if forecast.code != IN_PYTHON:
-        waiting = yard.requests[yard.revealed : yard.left]
+    waiting = yard.requests[yard.revealed : yard.left]
+    if forecast.code == FROM_LOG:
+        _end_as_a_log_did(yard, scratch, forecast, instance.future_rng, waiting)
+    elif forecast.code != IN_PYTHON:
         perturb(waiting, yard.terms.k, forecast, instance.future_rng, scratch.labels)
+
+
+@inlined
+def carry_on(episode: Episode, shape: Shape, scratch: Scratch, events: None) -> None:
+    """Serve an afterstate's next requests, but not the last."""
+    if is_at_rest(episode.yard):
+        serve_requests(episode.yard, shape, scratch, 1)
+
+
+@kernel
+def list_outcomes(episode: Episode, shape: Shape, scratch: Scratch, listed: Array) -> int:
+    """List the labels within k of the smallest, which in a restored yard is 1."""
+    count = 0
+    for load in range(1, episode.yard.terms.k + 2):
+        listed[count] = load
+        count += holds(episode.yard, load)
+    return count
+
+
+@kernel
+def happen(episode: Episode, shape: Shape, scratch: Scratch, event: int) -> bool:
+    """Request this load, and with guided moves retrieve it if it is unblocked."""
+    yard = episode.yard
+    yard.target = yard.cell_of[event]
+    serve_if_open(yard, shape, scratch)
+    return is_at_rest(yard)
 
 
 @inlined
 def take(episode: Episode, shape: Shape, scratch: Scratch, cell: int) -> None:
     """Lift or place, and retrieve the target if that unblocks it."""
-    move_and_serve(episode.yard, shape, scratch, cell)
+    move(episode.yard, shape, scratch, cell)
+    serve_if_open(episode.yard, shape, scratch)
 
 
 @inlined

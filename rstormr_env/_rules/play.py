@@ -158,10 +158,9 @@ def move(yard: Yard, shape: Shape, scratch: Scratch, cell: int) -> None:
         yard.lifted = cell
 
 
-@kernel
-def move_and_serve(yard: Yard, shape: Shape, scratch: Scratch, cell: int) -> None:
-    """Carry out one legal action, and with guided moves retrieve the target if it is unblocked."""
-    move(yard, shape, scratch, cell)
+@inlined
+def serve_if_open(yard: Yard, shape: Shape, scratch: Scratch) -> None:
+    """With guided moves, retrieve any target that is unblocked."""
     if yard.target != NOWHERE and yard.lifted == NOWHERE and not yard.terms.free:
         steps = steps_out(yard, shape, yard.target)
         if steps < FAR:
@@ -221,6 +220,7 @@ def clear_totals(yard: Yard) -> None:
     """Begin an episode's counts anew."""
     yard.relocations = yard.io_usage = yard.distance = yard.arrivals = yard.departures = 0
     yard.revealed = yard.steps = yard.elapsed = yard.illegal_actions = 0
+    yard.events = yard.stop_after = 0
     yard.cost = yard.owed = 0.0
     yard.illegal = yard.truncated = yard.stalled = False
 
@@ -251,6 +251,7 @@ def serve_requests(yard: Yard, shape: Shape, scratch: Scratch, keep: int) -> Non
                 return
             yard.target = yard.cell_of[yard.requests[yard.revealed]]
             yard.revealed += 1
+            yard.events += 1
             yard.steps = 0
         steps = steps_out(yard, shape, yard.target)
         if yard.terms.free or yard.left == keep or steps >= FAR:

@@ -51,6 +51,9 @@ class Yard:
     departures: int  # in flow
     elapsed: int  # steps of the whole episode
     illegal_actions: int
+    events: int  # the requests or arrivals that have been revealed since the reset
+    stop_after: int  # the events after which a simulated future is cut, or 0
+    layout: int  # on a floor plan: its place in the environment's list
     cost: float  # weighted, with every penalty
     owed: float  # the part of that which no reward has held yet
     illegal: bool  # the last action was

@@ -80,6 +80,8 @@ class StorageBatch(OrderBatch):
             np.count_nonzero(observations[:, config.planes.index(name)], (1, 2))
             for name in ("occupied", "queue")
         )
+        if (stored == config.loads).any():
+            raise ValueError("this afterstate's yard is full; reset to the observation before it")
         wrong = queued + 1 != np.minimum(config.loads - stored, config.terms()["visible"])
         if wrong.any():
             raise ValueError(

@@ -89,6 +89,34 @@ def begin(episode: Episode, shape: Shape, scratch: Scratch, events: None) -> Non
 
 
 @kernel
+def list_outcomes(episode: Episode, shape: Shape, scratch: Scratch, listed: Array) -> int:
+    """List, rising, the loads of a restored yard that are neither stored nor in sight."""
+    yard, count = episode.yard, 0
+    for load in range(1, yard.terms.loads + 1):
+        scratch.labels[load] = holds(yard, load)
+    for load in episode.instance.arrivals[yard.stored : yard.stored + episode.visible]:
+        scratch.labels[load] = 1
+    for load in range(1, yard.terms.loads + 1):
+        listed[count] = load
+        count += not scratch.labels[load]
+    return count
+
+
+@inlined
+def happen(episode: Episode, shape: Shape, scratch: Scratch, event: int) -> bool:
+    """Bring this load into sight, behind those that are."""
+    episode.instance.arrivals[episode.yard.stored + episode.visible] = event
+    episode.visible, episode.between = episode.visible + 1, False
+    return False
+
+
+@inlined
+def carry_on(episode: Episode, shape: Shape, scratch: Scratch, events: None) -> None:
+    """Bring an afterstate's next load into sight."""
+    episode.yard.events, episode.between = episode.between, False
+
+
+@kernel
 def resume(episode: Episode, shape: Shape, scratch: Scratch, forecast: Source) -> None:
     """Shuffle a restored yard's unseen arrivals, and draw its requests."""
     yard, instance = episode.yard, episode.instance
@@ -96,16 +124,13 @@ def resume(episode: Episode, shape: Shape, scratch: Scratch, forecast: Source) -
     fork_streams(yard, instance)
     fork(instance.storage_rng, instance.arrivals_rng)  # unrelated to what this seed would deal
     fork(instance.storage_rng, instance.requests_rng)
-    known = listed = yard.stored + episode.visible
-    for load in range(1, yard.terms.loads + 1):
-        scratch.labels[load], yard.requests[load - 1] = holds(yard, load), load
-    for load in instance.arrivals[yard.stored : known]:
-        scratch.labels[load] = 1
-    for load in range(1, yard.terms.loads + 1):
-        if not scratch.labels[load]:
-            other = known + below(instance.arrivals_rng, listed - known + 1)
-            instance.arrivals[listed] = instance.arrivals[other]
-            instance.arrivals[other], listed = load, listed + 1
+    for place in range(yard.terms.loads):
+        yard.requests[place] = place + 1
+    unseen = instance.arrivals[yard.stored + episode.visible :]
+    for place in range(list_outcomes(episode, shape, scratch, scratch.queue)):
+        other = below(instance.arrivals_rng, place + 1)
+        unseen[place] = unseen[other]
+        unseen[other] = scratch.queue[place]
     draw_requests(yard, scratch, instance, forecast)
 
 
@@ -121,6 +146,7 @@ def take(episode: Episode, shape: Shape, scratch: Scratch, cell: int) -> None:
 @inlined
 def reveal(episode: Episode, shape: Shape, scratch: Scratch, events: None) -> None:
     """End the episode once the yard is full. The batch then empties a copy of it."""
+    episode.yard.events += 1
     if episode.yard.stored == episode.yard.terms.loads:
         episode.yard.left = 0
 

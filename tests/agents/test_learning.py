@@ -8,7 +8,7 @@ from tiny_runs import tiny
 
 from rstormr_agents import Recipe, load, train
 from rstormr_baselines import RandomLegal
-from rstormr_env import Layout, as_storage, compress
+from rstormr_env import Layout, afterstates, as_storage, compress
 from rstormr_eval import Case, Suite, benchmark
 
 MAP = "#=###\n.....\n..#..\n.....\n....#\n.....\n###=="
@@ -81,6 +81,29 @@ def test_the_layout_agent_gives_the_same_probabilities_however_the_map_is_drawn(
         second = envs[1].step(
             moved(np.arange(chances.size).reshape(chances.shape) == action).argmax()
         )[0]
+
+
+@pytest.mark.parametrize(
+    ("name", "kind"), [("ppo", ""), ("ppo-free", "-Free"), ("ppo-storage-v2", "-Storage")]
+)
+def test_values_foretell_the_cost_to_come(name, kind):
+    agent, envs = load(name), gym.make_vec(f"RStoRMR{kind}-v0", 64, autoreset_mode="Disabled")
+    seen, values, costs, over = envs.reset(seed=0)[0], [], [], False
+    while not np.all(over):
+        values.append(agent.values(seen))
+        seen, rewards, over, *_ = envs.step(agent.predict(seen)[0])
+        costs.append(-rewards)
+    to_come = np.cumsum(costs[::-1], 0)[::-1]
+    assert 0.5 < np.mean(values) / to_come.mean() < 2
+    assert not agent.values(seen).any()
+
+
+@pytest.mark.parametrize("kind", ["Flow", "Layout"])
+def test_values_take_either_form_and_no_afterstate(kind):
+    agent, observation = load(f"ppo-{kind.lower()}"), gym.make(f"RStoRMR-{kind}-v0").reset()[0]
+    assert agent.values(observation) == agent.values([compress(observation)])[0] != 0
+    with pytest.raises(ValueError, match="afterstate"):
+        agent.values(afterstates(observation).observation)
 
 
 def test_the_flow_agent_treats_left_and_right_alike_and_parks_as_a_last_resort():

@@ -293,7 +293,7 @@ def test_an_afterstate_is_what_the_environment_shows_unless_that_reveals_somethi
             assert cost <= -reward
             assert len(afterstates(observation).action) == 0
             with pytest.raises(ValueError, match="it is an afterstate"):
-                env.reset(options={"observation": observation})
+                RandomLegal().predict(observation)
 
 
 @pytest.mark.bounds

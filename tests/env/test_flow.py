@@ -2,7 +2,6 @@
 
 import copy
 import itertools
-import warnings
 
 import gymnasium as gym
 import numpy as np
@@ -141,16 +140,6 @@ def test_a_reset_to_an_observation_goes_on_with_its_wave():
         stores = [np.count_nonzero(now.grid) for now in later if now.arriving]
         first = np.count_nonzero(position.grid) if position.arriving else 13
         assert stores == [13 + (first - 13 + store) % 6 for store in range(114)]
-
-
-@pytest.mark.parametrize("make", [RStoRMRFlowEnv, RStoRMRFlowVectorEnv])
-@pytest.mark.parametrize(("traffic", "count"), [("waves", 0), ("landings", 1), (lambda *_: [1], 1)])
-def test_a_reset_to_an_observation_says_once_that_waves_follow(make, traffic, count):
-    env, observation = make(traffic=traffic), RStoRMRFlowEnv().reset(seed=0)[0]
-    with warnings.catch_warnings(record=True, action="always") as heard:
-        for _ in range(3):
-            env.reset(options={"observation": observation})
-    assert ["drawn as waves" in str(one.message) for one in heard] == [True] * count
 
 
 def flow_record(events, *moves):

@@ -44,7 +44,7 @@ def test_the_defaults_follow_the_layout():
     env.loads = 60
     env.layout = str(LAYOUTS["pillars"]).replace("#", ".")
     assert (env.loads, env.horizon) == (60, 360)
-    with pytest.raises(ValueError, match=r"must have the shape \(9, 11\)"):
+    with pytest.raises(ValueError, match=r"must fit the shape \(9, 11\)"):
         env.layout = "square"
 
 
