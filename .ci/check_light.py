@@ -13,7 +13,7 @@ LOGS = {name: {"perturbation": "flights"} for name in ("RStoRMR-v0", "RStoRMR-St
 for name, log in (LOGS | {"RStoRMR-Flow-v0": {"traffic": "landings"}}).items():
     env = gym.make(name, rows=4, cols=4, render_mode="ansi", **log)
     for kind in map(vars(rstormr_baselines).get, rstormr_baselines.__all__):
-        if kind is not rstormr_baselines.Policy and env.unwrapped._settings.task in kind.tasks:
+        if kind is not rstormr_baselines.Policy and env.unwrapped._task in kind.tasks:
             observation, ended = env.reset(seed=0)[0], False
             while not ended:
                 observation, _, *ends, _ = env.step(kind().predict(observation)[0])
