@@ -92,11 +92,15 @@ _VERBS = {
 SAVED_HELP = Path(__file__).with_name("help.json")
 
 
+def _import_verb(name: str) -> click.Command:
+    return getattr(importlib.import_module(f"._{name}", __package__), name)
+
+
 def help_of_verbs() -> dict[str, dict]:
     """Work out what `SAVED_HELP` must hold."""
     helps = {}
     for name in _VERBS:
-        verb = getattr(importlib.import_module(f"._{name}", __package__), name)
+        verb = _import_verb(name)
         ctx = click.Context(verb, click.Context(rstormr, **rstormr.context_settings))
         options = [each for each in verb.get_params(ctx) if isinstance(each, click.Option)]
         flags = [option.get_help_record(ctx) for option in options]
@@ -125,9 +129,7 @@ class _Verbs(click.Group):
         return list(_VERBS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        if cmd_name not in _VERBS:
-            return None
-        return getattr(importlib.import_module(f"._{cmd_name}", __package__), cmd_name)
+        return _import_verb(cmd_name) if cmd_name in _VERBS else None
 
     def resolve_command(self, ctx: click.Context, args: list[str]) -> tuple:
         if args[0] in _VERBS and args[1:] in (["-h"], ["--help"]):

@@ -217,8 +217,8 @@ def play_episodes(
         rows = rollout(wrapped, player := Player(policy, starts[0][1], **how))
         actions = [bare._asked for bare in wrapped.bare]
     else:
-        unseen = {"observation": "compact"} if reads_yards(policy) else {}
-        batch = new_batch(config.replace(**unseen), len(starts))
+        cheapest = config.replace(observation="compact") if reads_yards(policy) else config
+        batch = new_batch(cheapest, len(starts))
         batch.seed(range(len(starts)), [seed for _, seed in starts])
         batch.start([instance for instance, _ in starts])
         rows = rollout(

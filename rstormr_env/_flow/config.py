@@ -12,6 +12,7 @@ from .._requests import (
     peak_of,
     traffic_of,
     traffic_stretches,
+    usual_forecast,
 )
 from .._support import Array, name_of, whole_number
 from .observation import COMPACT_FLOW_PLANES, FLOW_PLANES
@@ -102,8 +103,7 @@ class FlowConfig(Config):
     @property
     def futures(self) -> Traffic:
         """The traffic that planners may learn from."""
-        usual = "landings" if self.traffic == "landings-later" else self.traffic
-        return usual if self.forecast is None else self.forecast
+        return usual_forecast(self.traffic) if self.forecast is None else self.forecast
 
     @property
     def is_function(self) -> bool:

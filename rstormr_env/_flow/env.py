@@ -37,8 +37,12 @@ class FlowBatch(Batch):
 
     def _adopt(self) -> None:
         self._sources = traffic = traffic_of(self.config.log, self.config.loads)
-        self._draws_in_python, self._logs = self.config.is_function, traffic.events
-        self._moments = {}
+        self._draws_in_python = self.config.is_function
+        self._take_logs(traffic.events)
+
+    def _take_logs(self, events: Array) -> None:
+        """Put a new config's logged events first, and forget the last one's forecast."""
+        self._logs, self._moments = events, {}
         self._repack(0)
 
     def _repack(self, room: int) -> None:

@@ -40,16 +40,15 @@ class LayoutBatch(FlowBatch):
         config = self.config
         layouts = (padded(each.layout, config.form[0][1:]) for each in config.each)
         kinds = np.array([kinds_from(*flags).ravel() for flags in layouts])
-        terms = [[each.terms()[name] for each in config.each] for name in (*_TERMS, "horizon")]
+        by_layout = [each.terms() for each in config.each]
+        terms = [[each[name] for each in by_layout] for name in (*_TERMS, "horizon")]
         logs = {loads: traffic_of(config.log, loads) for loads in terms[0]}
         bases = np.cumsum([0, *(len(log.events) for log in logs.values())])
         self._traffic = dict(zip(logs, zip(logs.values(), bases, strict=False), strict=True))
         self._sources = Floors._make([kinds, *np.array(terms), logs[terms[0][0]], NOWHERE])
         self._has_several_logs = config.log is not None and len(logs) > 1
         self._draws_in_python = config.is_function or self._has_several_logs
-        self._logs = np.concatenate([log.events for log in logs.values()])
-        self._moments = {}
-        self._repack(0)
+        self._take_logs(np.concatenate([log.events for log in logs.values()]))
 
     def _check_options(self, options: Arguments) -> Given:
         given, count = {}, len(self._sources.kinds)

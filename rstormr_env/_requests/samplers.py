@@ -1,6 +1,7 @@
 """Request samplers, ours and the user's."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -36,9 +37,9 @@ def source_of(sampler: Sampler, loads: int) -> Source:
     return Source(BOUNDED[sampler] if isinstance(sampler, str) else IN_PYTHON)
 
 
-def usual_forecast(sampler: Sampler) -> Sampler:
-    """What planners may learn from, unless the user says."""
-    return "flights" if sampler == "flights-later" else sampler
+def usual_forecast(source: Any) -> Any:
+    """What planners may learn from, unless the user says: a named log's earlier half."""
+    return source.removesuffix("-later") if isinstance(source, str) else source
 
 
 def numpy_generator(rng: Array) -> np.random.Generator:
