@@ -1,4 +1,11 @@
-"""An agent's file: tensors and their JSON description, as safetensors. Reading one runs no code."""
+"""An agent's file: tensors and their JSON description, as safetensors. Reading one runs no code.
+
+The metadata key `rstormr` holds `kind`, `format` and a `sha256` of the tensors. For an agent, it
+has the network's `width` and `depth`, its `task`, and any `lookahead`, `moves` or `hint` that it
+was trained with. `advised` marks the network of the `per-load` learner, and `choices_only` an agent
+that learnt under that setting. `learnt_from` lists the spans of users' logs that it learnt from.
+`network` names a user's class, whose `probe` holds its seed, one observation and its outputs.
+"""
 
 import contextlib
 import json
@@ -146,7 +153,7 @@ def _upgraded(path: Path, facts: Facts) -> Facts:
         recipe = dict(read_json(path.with_name(SETTINGS))["recipe"])
         logs = {} if facts.get("learnt_from") else read_logs(path.parent)
     learnt = [signature_of(log) for key, log in logs.items() if not key.startswith("test_")]
-    facts = {"task": FIRST_TASK, "learnt_from": learnt} | facts
+    facts = {"task": FIRST_TASK, "learnt_from": learnt, "hint": "peak"} | facts
     moves = facts.get("moves") or recipe.get("moves")
     facts["moves"] = moves if facts["task"] == FIRST_TASK else None
     return facts | {"seed": facts.get("probe", recipe).get("seed", 0)}

@@ -33,7 +33,7 @@ from rstormr_env._support import amount, check_memory, decode_text, name_of, one
 
 from ._files import read_agent
 from ._learner import Hyperparameters
-from ._models import MAX_DEPTH, MAX_WIDTH, Facts
+from ._models import HINTS, MAX_DEPTH, MAX_WIDTH, Facts
 from ._tasks import TRAINING, Method
 from ._validation import on_log_part
 
@@ -127,7 +127,8 @@ class Recipe(Hyperparameters):
         None,
         str,
         "A shipped agent or a run's folder to start from. It gives the defaults of `task`, "
-        "`moves`, `lookahead` and the network's size. The result is never worse in validation.",
+        "`moves`, `lookahead`, `hint` and the network's size. The result is never worse in "
+        "validation.",
     )
     learner: str | None = setting(
         None, str, "`maskable`, or `per-load`, which free moves get unless they imitate."
@@ -135,6 +136,13 @@ class Recipe(Hyperparameters):
     width: int = setting(None, int, "The network's channels.", least=1, most=MAX_WIDTH)
     depth: int = setting(None, int, "The network's convolutions.", least=1, most=MAX_DEPTH)
     orders: int = setting(8, int, "On how many orders a filled yard is emptied.", least=1)
+    hint: str = setting(
+        "peak",
+        str,
+        "The aisles that our network is shown: those of the full yard, or with `fill` also those "
+        "that the yard has room for at present.",
+        choices=HINTS,
+    )
 
     validations: int = setting(
         12,

@@ -237,7 +237,7 @@ def _layout_yards(
     return _flow_yards(mix, settings, rng, _LayoutYards)
 
 
-def _flowing(yards: Callable, network: type) -> Training:
+def _flowing(yards: Callable, network: type, *facts: str) -> Training:
     defaults = {"width": 24, "depth": 2, "gamma": 0.5, "entropy": 0.15, "value_weight": 5.0}
     defaults |= {"envs": 32, "rollout_steps": 64, "gae_lambda": 0.4, "validation_episodes": 32}
     defaults |= {"batch_size": 128, "learning_rate": 3e-3}
@@ -247,7 +247,9 @@ def _flowing(yards: Callable, network: type) -> Training:
     return Training(
         {None: method},
         method,
-        lambda facts: network(facts["width"], facts["depth"]),
+        lambda known: network(*(known[name] for name in ("width", "depth", *facts))),
+        fields=facts,
+        facts=facts,
         takes_turns=True,
     )
 
@@ -256,5 +258,5 @@ TRAINING = {
     "retrieval": _RETRIEVAL,
     "storage": _STORAGE,
     "flow": _flowing(_flow_yards, FlowNetwork),
-    "layout": _flowing(_layout_yards, LayoutNetwork),
+    "layout": _flowing(_layout_yards, LayoutNetwork, "hint"),
 }

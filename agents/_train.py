@@ -95,6 +95,7 @@ def _start_from(recipe: Recipe) -> tuple[CellNetwork, Facts]:
             f"can't start from {recipe.init}: it has lookahead={facts['lookahead']}, and this "
             f"recipe lookahead={wanted['lookahead']}; either both or neither must be 0"
         )
+    facts["hint"] = recipe.hint  # the weights fit either
     kept = {name: facts[name] for name in (*wanted, "choices_only", "learnt_from") if name in facts}
     if wanted.get("moves") == "free":  # from now on it is for those, however badly it plays them
         kept["moves"] = "free"

@@ -3,7 +3,7 @@
 from .agent import Agent, FreeAgent, checksum
 from .cell_policy import CellPolicy, SharedCellPolicy
 from .flow_network import FUTURE_FEATURES, FlowNetwork
-from .layout_network import LayoutNetwork
+from .layout_network import HINTS, LayoutNetwork
 from .network import (
     MAX_DEPTH,
     MAX_WIDTH,

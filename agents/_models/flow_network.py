@@ -224,7 +224,7 @@ class FlowNetwork(CellNetwork):
         cells = 2 * np.concatenate([of_cells, stacks], 2).reshape(size, height, cols, -1) - 0.5
         usual, spread = np.array([*self._of_yards.values()], np.float32).T
         actions = np.concatenate([2 * of_actions, changes, 2 * stacks], 2)
-        fills_aisle = stacks[..., self._on_aisle] > planes[..., _AT["occupied"]]
+        fills_aisle = stacks[..., self._on_aisle] * (1 - planes[..., _AT["occupied"]])
         parts = {"cells": cells, "yard": (of_yard[:, 0] - usual) / spread, "actions": actions}
         parts |= {"choices": choices, "fills_aisle": fills_aisle}
         device = self.device
@@ -251,7 +251,7 @@ class FlowNetwork(CellNetwork):
                 hidden = nn.functional.layer_norm(layer(hidden), (_CHOOSING,)).relu()
             scores = 4 * self.logit(hidden)
         logits = torch.full_like(inputs["choices"], ILLEGAL, dtype=torch.float32)
-        handicaps = _AISLE_HANDICAP * inputs["fills_aisle"].float()
+        handicaps = _AISLE_HANDICAP * inputs["fills_aisle"]
         return logits.masked_scatter(inputs["choices"], scores.float()) - handicaps
 
     def forward(self, inputs: Named) -> Named:

@@ -9,7 +9,8 @@ from scipy import ndimage
 from torch import Tensor, nn
 
 from rstormr_env import LAYOUT_PLANES, Layout
-from rstormr_env._support import Array, entry, inlined, kernel
+from rstormr_env._floors import aisle_ranks
+from rstormr_env._support import Array, entry, inlined, kernel, one_of
 
 from .flow_network import FlowNetwork, neighbours_in
 from .network import Named
@@ -37,6 +38,10 @@ ACTION_FEATURES = 13
 _WHOLE, _MOST_BLOCKERS = 20, 5  # a blocker has 20 parts, so that sums are exact and ties are too
 _EQUAL, _EARLIEST = 11, 3  # the parts of one that is due with the load, and long before it
 _PER_BLOCKER = 0.4  # which keeps the features near 1
+# Under the hint "fill": the share of the empty cells, beyond those that are spare at the peak, that
+# become aisles too, and how strongly they are marked. The peak's own aisles are marked 1.
+_KEPT_CLEAR, _LATER_AISLE = 0.7, 0.3
+HINTS = "peak", "fill"
 _WORK = np.dtype([(name, np.int64) for name in ("met_in", "cell", "burial")])
 
 
@@ -160,12 +165,24 @@ def _of_floor(floor: bytes, cols: int, share: float) -> Array:
     return features.reshape(-1, CELL_FEATURES)
 
 
-def describe_routes(observations: Array) -> tuple[Array, Array]:
+@functools.lru_cache(4096)
+def _later_aisles(floor: bytes, cols: int, share: float) -> Array:
+    """For each cell that an emptier yard keeps clear, give the fill below which it does, or 0."""
+    io, wall = np.frombuffer(floor, np.bool_).reshape(2, -1, cols)
+    storage, first = ~(io | wall), _of_floor(floor, cols, share)[:, ON_AISLE] > 0
+    later = aisle_ranks(storage, io, first).ravel() + 1 - first.sum()
+    return (later > 0) * (share - later / (_KEPT_CLEAR * storage.sum()))
+
+
+def describe_routes(observations: Array, hint: str = "peak") -> tuple[Array, Array]:
     """Give the features of each cell and of each legal action, by yard, cell and feature."""
     size, count, height, cols = observations.shape
     floors, shares = observations[:, [_IO, _WALL]] > 0, observations[:, _LOADS, 0, 0].tolist()
-    each = zip(floors, shares, strict=True)
-    cells = np.stack([_of_floor(floor.tobytes(), cols, share) for floor, share in each])
+    each = [(floor.tobytes(), cols, share) for floor, share in zip(floors, shares, strict=True)]
+    cells = np.stack([_of_floor(*floor) for floor in each])
+    if hint == "fill":
+        limits = np.stack([_later_aisles(*floor) for floor in each])
+        cells[..., ON_AISLE][limits > observations[:, _FILL, :1, 0]] = _LATER_AISLE
     actions = np.zeros((size, height * cols, ACTION_FEATURES), np.float32)
     planes, work = observations.reshape(size, count, -1), np.zeros(height * cols, _WORK)
     _describe_all(planes, neighbours_in(height, cols), work, cells, actions)
@@ -238,7 +255,8 @@ class _RingSums(torch.autograd.Function):
 class LayoutNetwork(FlowNetwork):
     """A layer has one matrix for each ring, so it is the same under every turn and mirror image.
 
-    It gets the hint of `Layout.aisles`, as planes and as a lower first logit.
+    It gets the hint of `Layout.aisles`, as planes and as a lower first logit. The hint "fill" also
+    marks the further aisles that the yard has room for at present.
     """
 
     task = "layout"
@@ -246,9 +264,13 @@ class LayoutNetwork(FlowNetwork):
     _of_yards = FlowNetwork._of_yards | {"parked": (0, 0.02), "returning": (0, 1)}
     _more_of_cells, _more_of_actions, _on_aisle = CELL_FEATURES, ACTION_FEATURES, ON_AISLE
 
+    def __init__(self, width: int, depth: int, hint: str = "peak") -> None:
+        super().__init__(width, depth)
+        self._hint = one_of("hint", hint, HINTS)
+
     def _describe(self, observations: Array) -> tuple[Array, Array, Array]:
         choices = observations[:, _MASK].reshape(len(observations), -1) > 0
-        return *describe_routes(observations), choices
+        return *describe_routes(observations, self._hint), choices
 
     def inputs(self, observations: Array) -> Named:
         """Add the flags of the cells that are listed."""

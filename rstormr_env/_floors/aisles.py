@@ -251,25 +251,48 @@ def _anneal(searches: Array, spare: int, tries: int, best: Array) -> None:
         )
 
 
-def search_for_aisles(
-    storage: Array, rim: Array, spare: int, effort: int = 1, seed: int = 0
-) -> Array:
-    """Flag this many of the storage cells. `rim` flags those that touch an I/O cell."""
+@entry
+def _rank(searches: Array, first: Array, ranks: Array) -> None:
+    """Clear the `first` cells, and then always the one that saves the most, while any saves one."""
+    search = searches[0]
+    for rank in range(search.area):
+        best, most = search.area, 1
+        for cell in range(search.area):
+            if search.steps[cell] == 1:
+                gain = _NO_CELL if first[cell] else _gain(search, cell)
+                if gain > most:
+                    best, most = cell, gain
+        if best == search.area:
+            return
+        _bring_nearer(search, best)
+        ranks[best] = rank
+
+
+def _full_yard(storage: Array, rim: Array) -> Array:
+    """Begin a search with no aisles. `rim` flags the storage cells that touch an I/O cell."""
     searches, area = np.zeros(1, _SEARCH), int(storage.sum())
     numbers = np.full(np.add(storage.shape, 2), area)
     rows, cols = np.nonzero(np.pad(storage, 1))
     numbers[rows, cols] = range(area)
     steps = 1 + steps_from(rim, storage & ~rim)[storage]
-    search, best = searches[0], np.zeros(spare, np.int64)
+    search = searches[0]
     search["around"][:area] = np.transpose(
         [numbers[rows + up, cols + right] for up, right in _SIDES]
     )
     search["steps"][: area + 1], search["on_rim"][:area] = [*steps, _NO_CELL], rim[storage]
-    searches["area"], searches["total"], searches["rng"] = area, steps.sum(), stream("aisles", seed)
-    tries = effort * min(_TRIES_A_CELL * area, _MOST_TRIES)
-    _anneal(searches, spare, tries, best)
+    searches["area"], searches["total"] = area, steps.sum()
+    return searches
+
+
+def search_for_aisles(
+    storage: Array, rim: Array, spare: int, effort: int = 1, seed: int = 0
+) -> Array:
+    """Flag this many of the storage cells. `rim` flags those that touch an I/O cell."""
+    searches, best = _full_yard(storage, rim), np.zeros(spare, np.int64)
+    searches["rng"] = stream("aisles", seed)
+    _anneal(searches, spare, effort * min(_TRIES_A_CELL * int(storage.sum()), _MOST_TRIES), best)
     aisles = np.zeros_like(storage)
-    aisles[rows[best] - 1, cols[best] - 1] = True
+    aisles.flat[np.flatnonzero(storage)[best]] = True
     return aisles
 
 
@@ -285,3 +308,17 @@ def aisles_of(storage: Array, io: Array, spare: int) -> Array:
         return np.zeros(0, np.int64)
     cells = upright(storage, io)
     return np.sort(cells[_aisles(kinds_of(storage, io)[cells].tobytes(), cells.shape, spare)])
+
+
+def aisle_ranks(storage: Array, io: Array, first: Array) -> Array:
+    """Number the cells from 0 in the order in which ever emptier yards should keep them clear.
+
+    The flagged aisles come `first`. A cell whose clearing would save no blocker gets `MAX_CELLS`.
+    """
+    cells = upright(storage, io)
+    kinds = kinds_of(storage, io)[cells]
+    cells, ranks = cells[kinds > 0], np.full(storage.shape, MAX_CELLS)
+    ranks_of_cells = np.full(len(cells), MAX_CELLS)
+    _rank(_full_yard(kinds > 0, kinds == RIM), first.flat[cells], ranks_of_cells)
+    ranks.flat[cells] = ranks_of_cells
+    return ranks

@@ -10,11 +10,11 @@ import gymnasium as gym
 import numpy as np
 import pytest
 import torch
-from support import ROOT, TINY, depot, flags_of, progress_of, recipe_of
+from support import ROOT, TINY, depot, flags_of, positions, progress_of, recipe_of
 from tiny_runs import Net, tiny
 
 from rstormr_agents import Recipe, load, resume
-from rstormr_env import LAYOUTS, History, Layout, decode
+from rstormr_env import LAYOUT_PLANES, LAYOUTS, History, Layout, decode
 from rstormr_eval import SUITES
 
 LEARNERS = {
@@ -236,3 +236,18 @@ def test_a_run_is_never_worse_than_its_start(tmp_path, start):
     assert (first["steps"], first["cost"] < last["cost"]) == (0, True)
     assert (agent.checksum, agent.choices_only) == (load(start).checksum, False)
     assert recipe_of(tmp_path).get("moves", "guided") == (load(start).trained_moves or "guided")
+
+
+def test_a_layout_agents_file_names_its_hint(tmp_path):
+    """The hint `fill` shows more aisles, but only while the yard is not at its peak."""
+    start = {"init": "ppo-layout", "width": 32, "depth": 4, "learning_rate": 1e-12, "sizes": 5}
+    tiny(tmp_path / "run", hint="fill", **start)
+    old, new = load("ppo-layout"), load(tmp_path / "run")
+    assert Recipe(init=tmp_path / "run", steps=1).hint == "fill"
+    assert Recipe(init="ppo-layout", steps=1).hint == "peak"
+    seen = np.array(positions(gym.make("RStoRMR-Layout-v0", layout="square"), old))
+    gaps = abs(old.probabilities(seen) - new.probabilities(seen)).max(1)
+    is_full = np.equal(*(seen[:, LAYOUT_PLANES.index(name), 0, 0] for name in ("fill", "loads")))
+    assert gaps[is_full].max() < 1e-3 and gaps[:40].max() > 0.1
+    with pytest.raises(ValueError, match="hint is not a setting of the task 'flow'"):
+        Recipe(task="flow", hint="fill", steps=1)
