@@ -1,7 +1,7 @@
 """A policy that improves on an agent by simulation. It uses public names alone, so copy it.
 
 The agent proposes a few moves. Each is played on the same futures for a few events, with the agent
-playing on, and its critic values the yards at which they end. The two best then get fresh futures.
+playing on, and its critic values the yards at which they end.
 """
 
 import zlib
@@ -20,10 +20,10 @@ _IDS = {
     len(rstormr_env.FLOW_PLANES): "RStoRMR-Flow-v0",
     len(rstormr_env.LAYOUT_PLANES): "RStoRMR-Layout-v0",
 }
-_BUDGET, _EVENTS = 432, 6  # the default budget, and how many events a future then has
-_MOVES = 4, 2  # in each round
+_BUDGET, _EVENTS = 384, 8  # the default budget, and how many events a future then has
+_MOVES = 4  # the most that it tries
 _SHARED = 12  # the yards are a multiple of this, so that any number of moves divides them
-_UNLIKELY = 0.02  # a move with less than this share of the likeliest one's chance is not tried
+_UNLIKELY = 0.005  # a move with less than this share of the likeliest one's chance is not tried
 _TRUST = 0.05  # the cost that a move must save for each factor of e by which it is less likely
 
 
@@ -47,8 +47,8 @@ class Search(Policy):
         self._agent = agent
         self._made: tuple[dict, Any] = {}, None  # the last vector, after its arguments
         self.set_random_seed(0)
-        self._events = max(1, round(_EVENTS * (budget / _BUDGET) ** 0.25))
-        self._yards = _SHARED * max(1, round(budget / len(_MOVES) / self._events / _SHARED))
+        self._events = max(1, round(_EVENTS * (budget / _BUDGET) ** (1 / 3)))
+        self._yards = _SHARED * max(1, round(budget / self._events / _SHARED))
         for name in "tasks", "choices_only", "lookahead", "trained_moves":
             if hasattr(agent, name):
                 setattr(self, name, getattr(agent, name))
@@ -71,18 +71,14 @@ class Search(Policy):
 
     def _choose(self, observation: NDArray) -> int:
         chances = self._agent.probabilities(observation)
-        moves = np.argsort(-chances, kind="stable")
+        moves = np.argsort(-chances, kind="stable")[:_MOVES]
         moves = moves[chances[moves] >= _UNLIKELY * chances.max()]
+        if len(moves) == 1:
+            return int(moves[0])
         rng = np.random.default_rng([self._seed, zlib.crc32(observation.tobytes())])
-        costs, futures = np.zeros(len(chances)), 0
-        for most in _MOVES if len(moves) > 1 else ():
-            moves = moves[:most]
-            seeds = rng.integers(2**62, size=self._yards // len(moves))
-            costs[moves] += self._simulate(observation, moves, seeds).sum(1)
-            futures += len(seeds)
-            scores = costs[moves] / futures - _TRUST * np.log(chances[moves])
-            moves = moves[np.argsort(scores, kind="stable")]
-        return int(moves[0])
+        seeds = rng.integers(2**62, size=self._yards // len(moves))
+        costs = self._simulate(observation, moves, seeds).mean(1)
+        return int(moves[np.argmin(costs - _TRUST * np.log(chances[moves]))])
 
     def _simulate(self, observation: NDArray, moves: NDArray, seeds: NDArray) -> NDArray:
         """Give the cost of each move on each seed's future."""
@@ -91,11 +87,18 @@ class Search(Policy):
         envs.reset(seed=np.tile(seeds, len(moves)), options=options)
         costs, going = np.zeros(len(actions)), np.ones(len(actions), bool)
         while going.any():
-            seen, rewards, terminated, truncated, _ = envs.step(actions)
+            seen, rewards, terminated, truncated, info = envs.step(actions)
             costs, going = costs - rewards, ~(terminated | truncated)
             if going.any():
                 actions[going] = self._agent.predict(seen[going])[0]
-        return (costs + self._agent.values(seen)).reshape(len(moves), -1)
+        values = self._agent.values(np.concatenate([seen, [observation]]))
+        costs += values[:-1] - values[-1]
+        if "departures" in info:
+            # A future goes on past unblocked requests. In flow a value leaves out what departures
+            # usually cost, so one that got further must be credited with that.
+            usual = max(costs.mean(), 0) / max(info["departures"].mean(), 1)
+            costs -= usual * info["departures"]
+        return costs.reshape(len(moves), -1)
 
     def _envs_for(self, observation: NDArray) -> Any:
         position, name = rstormr_env.decode(observation), _IDS[len(observation)]

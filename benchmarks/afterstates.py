@@ -1,18 +1,20 @@
-"""What a row of `afterstates` costs, beside a step of one yard of a vector.
+"""What a row of `afterstates` and of `outcomes` costs, beside a step of one yard of a vector.
 
 Usage: python benchmarks/afterstates.py
 
-A vector of 256 default yards plays at random. Each step is timed, and then the afterstates of its
-observations, so both meet the same noise. Retrieval draws on a pool, which makes its steps quick.
+A vector of 256 default yards plays at random. Each step is timed, then the afterstates of its
+observations, and then the outcomes of about 256 of those, so all meet the same noise. Retrieval
+draws on a pool, which makes its steps quick.
 """
 
 import time
 
 import gymnasium as gym
+import numpy as np
 from tabulate import tabulate
 
 from rstormr_baselines import RandomLegal
-from rstormr_env import afterstates
+from rstormr_env import afterstates, outcomes
 
 YARDS, STEPS, POOL = 256, 500, 1000
 
@@ -24,17 +26,21 @@ def measure(name, form):
     for _ in range(STEPS + 1):
         actions, began = policy.predict(observations)[0], time.perf_counter()
         observations, stepped = envs.step(actions)[0], time.perf_counter()
-        rows = len(afterstates(observations).cost)
-        timed.append((stepped - began, time.perf_counter() - stepped, rows))
-    stepping, listing, rows = map(sum, zip(*timed[1:], strict=True))  # the first may compile
-    step, row = 1e6 * stepping / STEPS / YARDS, 1e6 * listing / rows
-    return [name, form, step, row, row / step]
+        after, listed = afterstates(observations).observation, time.perf_counter()
+        some, chosen = after[:: max(1, len(after) // YARDS)].copy(), time.perf_counter()
+        events = len(outcomes(some).cost)
+        seconds = stepped - began, listed - stepped, time.perf_counter() - chosen
+        timed.append((seconds, (YARDS, len(after), events)))
+    seconds, rows = np.sum(timed[1:], 0)  # the first may compile
+    step, *others = 1e6 * seconds / rows
+    return [name, form, step, *np.divide(others, step)]
 
 
 def main():
-    names = "RStoRMR-v0", "RStoRMR-Storage-v0", "RStoRMR-Flow-v0"
+    names = "RStoRMR-v0", "RStoRMR-Storage-v0", "RStoRMR-Flow-v0", "RStoRMR-Layout-v0"
     rows = [measure(name, form) for name in names for form in ("planes", "compact")]
-    print(tabulate(rows, ["id", "form", "µs a step", "µs a row", "ratio"], "github", ".2f"))
+    headings = ["id", "form", "µs a step", "an afterstate, in steps", "an outcome, in steps"]
+    print(tabulate(rows, headings, "github", ".2f"))
 
 
 if __name__ == "__main__":

@@ -3,6 +3,7 @@
 Each episode forks three streams, so its arrivals and requests don't depend on the storage method.
 """
 
+import math
 from typing import NamedTuple
 
 from .._arranging import arrange, walk_arrivals
@@ -22,6 +23,8 @@ from .._rules import (
     truncate_if_stuck,
 )
 from .._support import IN_PYTHON, Array, PerCell, Rng, below, dtype_of, fork, inlined, kernel
+
+_ENDINGS = 16  # how many logged orders a future chooses from
 
 
 class Instance:
@@ -117,19 +120,31 @@ def begin(episode: Episode, shape: Shape, scratch: Scratch, events: None) -> Non
 
 @inlined
 def _end_as_a_log_did(yard: Yard, scratch: Scratch, log: Source, rng: Rng, waiting: Array) -> None:
-    """Order the waiting loads as the last of a whole order, among which the late ones are."""
-    whole, label_for, listed = scratch.queue[: yard.terms.loads], scratch.to_come, 0
-    for place in range(len(whole)):
-        whole[place], label_for[place + 1] = place + 1, 0
-    perturb(whole, yard.terms.k, log, rng, scratch.labels)
+    """Order the waiting loads as the last of a logged order, among which the late ones are.
+
+    Of a few such endings it takes the one whose labels are spaced most like theirs.
+    """
+    whole, label_for, least = scratch.queue[: yard.terms.loads], scratch.to_come, math.inf
     last = whole[len(whole) - len(waiting) :]
-    for load in last:
-        label_for[load] = 1
-    for load in range(1, len(whole) + 1):
-        if label_for[load]:
-            label_for[load], listed = waiting[listed], listed + 1
-    for place in range(len(waiting)):
-        waiting[place] = label_for[last[place]]
+    for _ in range(_ENDINGS):
+        for place in range(len(whole)):
+            whole[place], label_for[place + 1] = place + 1, 0
+        perturb(whole, yard.terms.k, log, rng, scratch.labels)
+        for load in last:
+            label_for[load] = 1
+        unlike, before, own = 0.0, 0, 0
+        for load in range(1, len(whole) + 1):
+            if label_for[load]:
+                gap = 1
+                while not holds(yard, own + gap) or yard.cell_of[own + gap] == yard.target:
+                    gap += 1
+                unlike += abs(math.log((load - before) / gap)) if own else 0.0
+                before, own = load, own + gap
+                label_for[load] = own
+        if unlike < least:
+            least = unlike
+            for place in range(len(waiting)):
+                waiting[place] = label_for[last[place]]
 
 
 @kernel

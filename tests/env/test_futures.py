@@ -175,7 +175,7 @@ def test_futures_on_a_log_cost_about_what_the_real_one_does(task, log, rule, ste
         for _ in range(60):
             shown, rewards, *_ = envs.step(rule().predict(shown)[0])
             costs[-1] -= rewards[going].mean()
-    assert costs[1] == pytest.approx(costs[0], rel=0.15)
+    assert costs[1] == pytest.approx(costs[0], rel=0.11)
 
 
 def test_a_yard_is_given_its_layout_and_says_which_it_has():
