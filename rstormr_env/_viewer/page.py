@@ -21,7 +21,8 @@ class Decision(NamedTuple):
     move: int  # how many of the record's moves came before it
     chosen: int
     legal: list[int]
-    ratings: list[float] | None  # the probability of each legal cell
+    ratings: list[float] | None  # what `probabilities` gave for each legal cell
+    penalty: float  # for being illegal, and for the failure that it ends in
 
 
 class Shown(NamedTuple):
@@ -32,6 +33,7 @@ class Shown(NamedTuple):
     decisions: Sequence[Decision] = ()
     weights: Sequence[float] = (1, 1, 0)  # of relocations, I/O usage and distance in the cost
     note: str = ""
+    failed: bool = False  # whether it ran out of steps
     turns: range | None = None  # in flow: only the moves that follow these arrivals, counted from 0
 
 
@@ -70,6 +72,7 @@ def _data_of(episode: Shown) -> dict[str, object]:
     return first | {
         "name": episode.name,
         "note": episode.note,
+        "failed": episode.failed,
         "floor": "".join(floor),
         "cols": replay.cols,
         "shifting": shifting,

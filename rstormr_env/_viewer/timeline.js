@@ -5,20 +5,33 @@ function readEpisode(data) {
   const moves = data.moves.map(([kind, load, event, cost, stays, place, path]) => (
     { kind, load, event, cost, stays, place, path, decisions: [] }));
   const unfinished = { event: data.lastEvent, cost: 0, decisions: [] };
-  for (const [index, chosen, legal, ratings] of data.decisions) {
-    (moves[index] ?? unfinished).decisions.push({ chosen, legal, ratings });
+  for (const [index, chosen, legal, ratings, penalty] of data.decisions) {
+    (moves[index] ?? unfinished).decisions.push({ chosen, legal, ratings, penalty });
   }
   const frames = [];
-  let spent = 0;
+  const outside = new Set();
+  let [spent, mostOutside] = [0, 0];
   [...moves, unfinished].forEach((move, index) => {
-    const frame = { index, event: move.event, spent, move: moves[index] };
-    for (const decision of move.decisions) frames.push({ ...frame, decision });
-    if (move === unfinished || !move.decisions.length) frames.push(frame);
+    const frame = { index, event: move.event, move: moves[index] };
+    for (const decision of move.decisions) {
+      frames.push({ ...frame, spent, decision });
+      spent += decision.penalty;
+    }
+    if (move === unfinished || !move.decisions.length) frames.push({ ...frame, spent });
     move.frame = frames.at(-1);
     spent += move.cost;
+    outside[move.kind === "relocate" && !move.stays ? "add" : "delete"](move.load);
+    mostOutside = Math.max(mostOutside, outside.size);
   });
-  return { ...data, moves, frames, cost: spent, requests: requestsOf(moves, data.events) };
+  const rated = data.decisions.map(([, , , ratings]) => ratings).filter(Boolean);
+  const ratedBy = rated.length ? (rated.every(areChances) ? "chances" : "scores") : null;
+  const requests = requestsOf(moves, data.events);
+  return { ...data, moves, frames, cost: spent, requests, mostOutside, ratedBy };
 }
+
+// Each was rounded to three decimals, and illegal cells may have had a share.
+const areChances = (ratings) => ratings.every((rating) => rating >= 0)
+  && ratings.reduce((sum, rating) => sum + rating, 0) <= 1 + 0.001 * ratings.length;
 
 // By event, each request's cost, and the moves that put its target and its blockers in place.
 function requestsOf(moves, events) {
@@ -76,5 +89,6 @@ function yardAt(episode, frame) {
   }
   arrive(frame.move);
   if (frame.move) grid[frame.move.path[0]] = frame.move.load;
+  outside.delete(frame.move?.load);
   return { grid, outside, places: new Map(plan.map((load, place) => [load, place])) };
 }

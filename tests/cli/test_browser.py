@@ -63,7 +63,7 @@ def step_of(page):
 def loads_in(page, side=0):
     """Each load's [row, col], as it is drawn."""
     yard = page.locator(".yard svg").nth(side)
-    rows = int(yard.get_attribute("viewBox").split()[3]) // 40
+    rows = 1 + int(re.findall(r"\d+", yard.locator("g").first.get_attribute("transform"))[1]) // 40
     drawn = yard.locator("[data-load]").evaluate_all(
         "all => all.map((one) => [one.dataset.load, one.getAttribute('transform')])"
     )
@@ -82,7 +82,8 @@ def test_buttons_keys_the_scrubber_the_chart_and_a_link_choose_the_step(visit, d
     page.click("#back")
     assert step_of(page) == 1
     page.locator("#scrubber").fill("77")
-    assert step_of(visit(duel[0], page.locator("#link").get_attribute("href"))) == 77
+    page.wait_for_url("**#step=77")
+    assert step_of(page.reload() and page) == 77
     page.click("#chart")
     assert abs(step_of(page) - last / 2) <= 1
     page.keyboard.press("Shift+ArrowRight")
@@ -98,7 +99,9 @@ def test_buttons_keys_the_scrubber_the_chart_and_a_link_choose_the_step(visit, d
     assert step_of(page) == before + 4
     page.keyboard.press("End")
     cost = duel[1]["relocations"] + duel[1]["io_usage"]
-    assert page.locator(".cost").first.inner_text() == f"Cost so far: {cost} of {cost}."
+    assert (
+        page.locator(".cost").first.inner_text() == f"Cost: {cost} so far, and {cost} by the end."
+    )
 
 
 def test_the_two_yards_hold_the_same_loads_in_the_same_plan_at_every_step(visit, duel):
@@ -141,6 +144,9 @@ def test_each_frame_shows_the_yard_that_the_environment_had(visit, tmp_path, nam
         assert drawn[move["load"]] == move["path"][0]
         if not position.grid[tuple(move["path"][0])]:  # it is yet to come in
             del drawn[move["load"]]
+        outside = [load for load, (row, _) in drawn.items() if row < 0]
+        assert len(outside) == len(position.parked) - (position.arriving in position.parked)
+        drawn = {load: cell for load, cell in drawn.items() if load not in outside}
         assert sorted(drawn.values()) == np.argwhere(position.grid).tolist()
         for load, cell in drawn.items() if "events" in record and not position.arriving else ():
             about = page.locator(f"[data-load='{load}'] title").text_content()
@@ -193,7 +199,7 @@ def test_a_figure_is_saved_with_or_without_the_ratings(visit, duel):
             page.click("#save")
         figure = ET.parse(download.value.path()).getroot()
         texts = [one.text for one in figure.iter(f"{SVG}text")]
-        assert {"ppo-flow", "MinMax"} <= set(texts)
+        assert {"ppo-flow", "min-max"} <= set(texts)
         assert sum("%" in text for text in texts) == rated * len(shares)
         assert {one.tag.removeprefix(SVG) for one in figure.iter()} <= {
             *("svg", "g", "rect", "text", "path", "circle")
@@ -218,3 +224,75 @@ def test_names_stay_text_in_a_file_a_notebook_and_a_figure_at_a_phones_width(vis
         with page.expect_download() as download:
             frame.click("#save")
         assert names[0] in [one.text for one in ET.parse(download.value.path()).iter()]
+
+
+def page_of(folder, flags):
+    main(["run", *flags.split(), f"--html={folder}/page.html"])
+    return folder / "page.html"
+
+
+def in_view(locator):
+    return locator.evaluate(
+        """(one) => {
+          const { top, bottom } = one.getBoundingClientRect();
+          return top >= -1 && bottom <= innerHeight + 1;
+        }"""
+    )
+
+
+def test_the_first_screen_says_who_wins_and_has_a_key(visit, duel):
+    page = visit(duel[0], viewport={"width": 1280, "height": 720})
+    text = page.locator("header").inner_text()
+    assert "lower cost is better" in text and "in the end ppo-flow wins" in text
+    assert all(word in text for word in ("4th in the plan", "route", "I/O cell", "chance"))
+    assert "wall" not in text
+    assert in_view(page.locator("#key")) and in_view(page.locator(".status").first)
+
+
+class Stalls:
+    def predict(self, observation):
+        return 0, None
+
+    def probabilities(self, observation):
+        return np.full(observation[0].size, 3.76)
+
+
+def test_a_policy_that_stalls_loses_and_its_scores_are_no_percentages(visit, tmp_path, capsys):
+    path = page_of(tmp_path, f"--task=flow --policy={__name__}:Stalls --policy=aisles")
+    cost = float(re.search(r"cost (\d+)", capsys.readouterr().out)[1])
+    page = visit(path, "#step=0")
+    assert set(page.locator(".yard").first.locator(".legal").all_text_contents()) == {"3.76"}
+    assert "aisles wins" in page.locator("#standing").inner_text()
+    assert f"{cost:,.0f} by the end" in page.locator(".cost").first.inner_text()
+    assert f"from 0 to {cost:,.0f}" in page.locator("#scale").inner_text()
+    page.locator(".penalty button").first.click()
+    assert step_of(page) == 79
+    page.keyboard.press("End")
+    assert "has failed" in page.locator(".status").first.inner_text()
+
+
+def test_links_and_keys_pause_and_bring_their_yard_into_view(visit, duel):
+    page = visit(duel[0], viewport={"width": 360, "height": 700})
+    page.select_option("#speed", "1")
+    page.focus("#speed")
+    page.keyboard.press(" ")
+    assert page.locator("#play").inner_text() == "Pause"
+    page.keyboard.press("ArrowRight")
+    assert page.locator("#play").inner_text() == "Play"
+    page.keyboard.press(" ")
+    page.locator("#blame > div").nth(1).locator("button").first.click()
+    assert page.locator("#play").inner_text() == "Play"
+    assert in_view(page.locator(".yard").nth(1))
+    page.locator(".yard").first.locator("[data-load]").first.click()
+    assert in_view(page.locator("#journeys > div").first)
+    waits = """() => Array.from({length: 99}, () => (forward.click(), yards.innerText)).join()"""
+    assert "waits for the other yard" in page.evaluate(waits)
+
+
+@pytest.mark.parametrize("size", ["--rows=3 --cols=60", "--rows=21 --cols=21"])
+def test_a_large_yard_can_be_read(visit, tmp_path, size):
+    page = visit(page_of(tmp_path, f"{size} --storage=bases --policy=impr --policy=baser"))
+    for width in 360, 1280:
+        page.set_viewport_size({"width": width, "height": 720})
+        assert page.locator("[data-load] text").first.bounding_box()["height"] >= 12
+        assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")

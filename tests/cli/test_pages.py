@@ -100,7 +100,7 @@ def test_each_decision_belongs_to_the_move_that_it_made(rstormr, yard):
     assert status == 0
     episode = data_in()["episodes"][-1]
     assert episode["decisions"]
-    for index, chosen, legal, ratings in episode["decisions"]:
+    for index, chosen, legal, ratings, _ in episode["decisions"]:
         assert chosen in legal and ratings == pytest.approx([1 / len(legal)] * len(legal), abs=1e-3)
         if "--moves=free" not in yard:
             assert chosen in np.array(episode["moves"][index][-1])[[0, -1]]
@@ -109,7 +109,7 @@ def test_each_decision_belongs_to_the_move_that_it_made(rstormr, yard):
 
 def test_a_policy_with_a_state_is_not_rated_afterwards(rstormr):
     rstormr("run", *SMALL, "--task=flow", "--policy=paged:Recurrent", "--html=page.html")
-    assert {ratings for *_, ratings in data_in()["episodes"][0]["decisions"]} == {None}
+    assert {ratings for *_, ratings, _ in data_in()["episodes"][0]["decisions"]} == {None}
 
 
 def test_run_plays_the_users_policy_through_a_wrapper(rstormr):
