@@ -10,6 +10,7 @@ from ._scripted import (
     ImpR,
     ImpRPlus,
     MinMax,
+    RandomInside,
     RandomLegal,
     Rollout,
 )
@@ -23,6 +24,7 @@ __all__ = [
     "ImpRPlus",
     "MinMax",
     "Policy",
+    "RandomInside",
     "RandomLegal",
     "Rollout",
 ]

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from rstormr_env import STORAGE_PLANES, Position, decode
+from rstormr_env import PLANES, STORAGE_PLANES, Position, decode
 from rstormr_env._envs import Batch, Policy, task_of
 from rstormr_env._flow import (
     AISLES,
@@ -20,6 +20,8 @@ from rstormr_env._requests import Sampler, check_sampler, draw_orders
 from rstormr_env._retrieval import follow_rule, try_actions
 from rstormr_env._rules import BASER, IMPR, IMPR_PLUS, MASK
 from rstormr_env._support import Array, stream, whole_number
+
+_LIFTED = PLANES.index("lifted")  # in flow too
 
 
 class _Retrieving(Policy):
@@ -80,6 +82,22 @@ class RandomLegal(_Seeded):
         legal_so_far = (observations[:, MASK] > 0).reshape(len(observations), -1).cumsum(1)
         picks = self._rng.random(len(observations)) * legal_so_far[:, -1]
         return (legal_so_far > picks[:, None]).argmax(1)
+
+
+class RandomInside(RandomLegal):
+    """A uniform choice too, but it parks a load only when no storage cell is legal.
+
+    Args:
+        seed: It fixes the choices. None draws a seed from the system.
+    """
+
+    tasks = ("retrieval", "flow")
+
+    def act(self, observations: Array, deterministic: bool) -> Array:
+        """A random legal action for each observation."""
+        shown, is_placing = observations.copy(), observations[:, _LIFTED].any((1, 2))
+        shown[is_placing & observations[:, MASK, 1:].any((1, 2)), MASK, 0] = 0
+        return super().act(shown, deterministic)
 
 
 _ROUNDS = 4
@@ -190,7 +208,11 @@ class Greedy(Policy):
 
 
 class _Placing(Policy):
-    """Its rules were tuned by benchmarks/flow_rules.py and benchmarks/layouts.py."""
+    """A rule for flow, as tuned by benchmarks/flow_rules.py and benchmarks/layouts.py.
+
+    It lifts the outermost blocker of ImpR's route, or on a layout the latest in the plan. It parks
+    a load only when no storage cell is legal, and returns the latest in the plan first.
+    """
 
     tasks = ("flow", "layout")
     _rule: FlowRule

@@ -109,6 +109,7 @@ _FLAGS = [
 @options.overwrite
 @options.quiet
 @click.option("--format", "style", type=_STYLES, default="text", help="Of the printed table.")
+@click.option("--full", is_flag=True, help="Print every figure of every case.")
 def benchmark(
     policy: tuple[str, ...],
     network: options.Networks,
@@ -118,6 +119,7 @@ def benchmark(
     validation: bool,
     out: Path | None,
     style: str,
+    full: bool,
     quiet: bool,
     **others: Any,
 ) -> None:
@@ -154,5 +156,5 @@ def benchmark(
     except KeyboardInterrupt:
         click.echo(f"Finished episodes are kept; add --out {out} --resume to go on.", err=True)
         raise
-    click.echo(results.table(style), nl=False)
+    click.echo(results.table(style, full=full), nl=False)
     click.echo(f"Saved in {out}", err=True)

@@ -170,7 +170,8 @@ def policy_flag(usual: Callable[[Lineup], Iterable[str]], how: str = "") -> clic
     for task, lineup in LINEUPS.items():
         default = f" [default: {', '.join(usual(lineup))}]" if usual(lineup) else ""
         each.append(f"{task.capitalize()}: {', '.join(lineup.names)}{default}")
-    text = f"A run's folder, module:name, or one of ours. {how}{'. '.join(each)}."
+    text = f"A run's folder, module:name, or one of ours. {how}{'. '.join(each)}. "
+    text += "In any task, `search` is a search over its best agent."
     return click.Option(["--policy"], help=text, multiple=bool(how))
 
 

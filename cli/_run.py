@@ -18,8 +18,6 @@ from rstormr_eval._tasks import LINEUPS, find_suite
 
 from . import _options as options
 
-_TITLES = {"ppo": "PPO", "bases": "BaseS", "robusts": "RobustS", "greedy": "Greedy"}
-
 
 def _cost(row: Row, per: str | None) -> str:
     if not (per and row[per]):
@@ -135,16 +133,14 @@ def run(
     else:
         episodes = [_seeded(task, arguments, seed) for arguments in yards]
     configs, starts, places = zip(*episodes, strict=True)
-    known = {name: kind.__name__ for name, kind in lineup.scripted.items()} | _TITLES
     shown = []
     for at in sides:
-        names = [storages[at], policies[at]] if storages[1:] else [policies[at]]
-        title = " + ".join(known.get(name, name) for name in names)
+        title = f"{storages[at]} + {policies[at]}" if storages[1:] else policies[at]
         with naming_errors(policies[at], places[at]):
             [played] = play_episodes(configs[at], found[at], [starts[at]], wrapper=wrappers[at])
             row, episode = to_show(title, played, found[at] if html else None)
         cost = _cost(row, configs[at].per)
-        click.echo(f"{' + '.join(names)}: {cost}; {describe_record(episode.record)}")
+        click.echo(f"{title}: {cost}; {describe_record(episode.record)}")
         click.echo(episode.note, nl=bool(episode.note))
         shown.append(episode)
     records, titles = [each.record for each in shown], [each.name for each in shown]

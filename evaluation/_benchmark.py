@@ -2,6 +2,8 @@
 
 import contextlib
 import itertools
+import math
+import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -9,7 +11,16 @@ from typing import Literal
 
 import gymnasium as gym
 
-from rstormr_env._envs import Predictor, Row
+from rstormr_env._envs import (
+    TASKS,
+    Config,
+    Predictor,
+    Row,
+    is_agent,
+    is_compact,
+    is_stock_model,
+    normaliser_of,
+)
 from rstormr_env._requests import account_of, check_unseen
 from rstormr_env._support import (
     ProgressReport,
@@ -28,7 +39,7 @@ from ._job import Job
 from ._playing import Wrapper, arguments_to_plan_with
 from ._results import JOURNAL, Results
 from ._resuming import OUTPUTS, Journal, batch_of
-from ._roster import roster_of
+from ._roster import Run, roster_of
 from ._tasks import LINEUPS, find_suite
 from ._workers import run_here, run_in_processes, run_on_ray
 
@@ -53,11 +64,55 @@ def check_fair(suite: Suite, policies: Mapping[str, Predictor]) -> None:
             check_unseen(name, method, config.log, config.log_use)
 
 
+def _fits(policy: Predictor, config: Config) -> bool:
+    """Whether it can play yards of this size, as far as that can be known beforehand."""
+    if is_stock_model(policy):
+        any_size = hasattr(policy.policy, "_plays_any_size") and normaliser_of(policy) is None
+        shown = config.replace(observation="compact" if is_compact(policy) else "planes").form[0]
+        return any_size or policy.observation_space.shape in (shown, (math.prod(shown),))
+    if is_agent(policy) and not policy._plays_any_size:  # only its network can tell
+        size = {key: config.arguments[key] for key in _size_of(config)}
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                policy.values(TASKS[config.task].environment(**size).reset(seed=0)[0])
+        except Exception:
+            return False
+    return True
+
+
+def _size_of(config: Config) -> Row:
+    columns = config.columns()
+    return {key: columns[key] for key in (["layout"] if "layout" in columns else ["rows", "cols"])}
+
+
+def _check_sizes(suite: Suite, run: Run) -> None:
+    """Refuse a policy that fits only some of the suite's yards, and say which call would work."""
+    by_shape = {case._config.shape: case for case in suite.cases}
+    fits = {shape: _fits(run.policy, case._config) for shape, case in by_shape.items()}
+    if all(fits.values()):
+        return
+    problem = f"{run.title} can't play {by_shape[min(fits, key=fits.__getitem__)].label}"
+    shape = list(run.policy.observation_space.shape) if is_stock_model(run.policy) else []
+    if any(fits.values()):
+        size = _size_of(by_shape[max(fits, key=fits.__getitem__)]._config)
+    elif len(shape) == 3 and suite.task != "layout":
+        size = {"rows": shape[1] - 1, "cols": shape[2]}
+    else:
+        raise ValueError(f"{problem}; give it a Suite of the Case that it was made for")
+    size |= {"task": suite.task}
+    case = ", ".join(f"{key}={value!r}" for key, value in size.items())
+    flags = " ".join(f"--{key} {value}" for key, value in size.items())
+    raise ValueError(
+        f"{problem}, since it fits one size of yard. Use benchmark(policies, Suite('mine', "
+        f"[Case({case})])), or {flags}. A model with CellPolicy plays every size"
+    )
+
+
 def _with_advice(job: Job, arriving: Iterable[list[Row]], count: int) -> Iterator[list[Row]]:
     """Pass the rows on, and say once if `batch` could save much time."""
-    names = {
-        run.name for run in job.runs if run.policy is not None and job.could_be_batched(run.policy)
-    }
+    # A policy that plans spends its time in its own simulations, whatever the batch.
+    asked = [run for run in job.runs if not (run.policy is None or hasattr(run.policy, "set_case"))]
+    names = {run.name for run in asked if job.could_be_batched(run.policy)}
     seconds, due = 0.0, job.batch is None
     for done, rows in enumerate(arriving, 1):
         seconds += sum(row["seconds"] for row in rows if row["policy"] in names)
@@ -159,6 +214,8 @@ def benchmark(
         case._config.check_fit(policy)  # here, since a worker's warning may be lost
         if hasattr(policy, "set_case"):
             arguments_to_plan_with(case._config)
+    for run in runs if wrapper is None else ():
+        _check_sizes(chosen, run)
     check_fair(chosen, {run.title: run.policy for run in runs})
     count = chosen._count * sum(len(case._runs()) for case in chosen.cases) * len(runs)
     check_memory(f"a benchmark of {count:,} episodes", count * _BYTES_PER_ROW)

@@ -253,22 +253,24 @@ def to_show(
     turns, decisions = None if run is None else run.turns_of(stretch), []
     is_rated = played.is_bare and hasattr(policy, "probabilities")
     env, observation, info = played.again()
+    weights, cost, penalties = [getattr(played.config, weight) for weight in WEIGHTS], 0.0, 0.0
     for action in played.actions:
         seen = observation
         legal = np.flatnonzero(info["action_mask"])
         done = len(env._recorded().moves)
-        observation, *_, info = env.step(action)
+        observation, reward, *_, info = env.step(action)
+        cost, before = cost - reward, penalties
+        penalties = cost - np.dot(weights, [info[name] for name in TOTALS])
         if turns is not None and info["arrivals"] > turns.stop:
             break
         if turns is None or info["arrivals"] > turns.start:
             ratings = _ratings(policy, seen, legal) if is_rated else None
-            decisions.append(Decision(done, action, legal.tolist(), ratings))
+            penalty = round(penalties - before, 6)
+            decisions.append(Decision(done, action, legal.tolist(), ratings, penalty))
     note = ""
     if row["failed"] or row["illegal_actions"]:
         failed = ", and for running out of steps" if row["failed"] else ""
-        note = f"With the penalties for {row['illegal_actions']} illegal actions{failed}, "
-        note += f"it cost {row['cost']:g}."
+        note = f"That includes the penalties for {row['illegal_actions']} illegal actions{failed}."
     if turns is not None and len(turns) < row["arrivals"]:
         note += " Only the busiest site is shown."
-    weights = [getattr(played.config, weight) for weight in WEIGHTS]
-    return row, Shown(name, env.record(), decisions, weights, note, turns)
+    return row, Shown(name, env.record(), decisions, weights, note, row["failed"], turns)

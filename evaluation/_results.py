@@ -19,11 +19,12 @@ from rstormr_env._support import (
     write_atomically,
 )
 
+from ._captions import about_figures, about_whole_runs, caption_of
 from ._cases import Suite
 from ._statistics import Line
 from ._summary import scores_of, summarise
-from ._tables import STYLES, about_figures, about_whole_runs, caption_of, plot_summary, render
-from ._tasks import LINEUPS, find_suite, references_of, task_of_row
+from ._tables import WIDTHS, Table, breakdown, overview, plot_summary, render
+from ._tasks import LINEUPS, Pairing, find_suite, references_of, task_of_row
 
 FOLDER = Path(__file__).parent / "_published"
 _ENDING = ".json.gz"
@@ -82,6 +83,23 @@ _PICTURES = (".png", ".pdf", ".svg")
 class Results:
     """Every episode of a benchmark.
 
+    A row has the settings of its case, with any weight that is not at its default, and these:
+
+    - `policy`, `case` and `instance` say who played what, and `run` which run, if there are runs.
+    - `cost` is the weighted sum of `relocations`, `io_usage` and `distance`, which includes that of
+      storing the yard. It adds the charge for `illegal_actions`, and the penalty if `failed`.
+    - `distance_suboptimality` is the distance's excess over twice the depths of the shallowest
+      cells that hold all the loads. Flow has none.
+    - `decisions`, `seconds` and `storage_seconds` are the policy's actions, the time in `predict`,
+      and the time to draw and store the yard. Yards that are played together share the times.
+    - In flow, `arrivals` and `departures` are counts. A row holds totals, which only the tables
+      divide. On a log, `turned_away` is the share of all its loads that found the yard full.
+    - On a log, `stretch` is the part of it that the episode came from. If it was played whole, each
+      row is one stretch, whose first and last times are its `period`.
+    - Where they apply, `batch` is how many instances were played together, `wrapper` is that one's
+      name, `lookahead` is how many later arrivals a storage policy saw, and `published` marks a row
+      that was read. `bound` is the hindsight bound, and `bound_proved` whether its search finished.
+
     Attributes:
         suite: The name of the suite that was played.
         episodes: A dict for each policy on each instance.
@@ -102,8 +120,15 @@ class Results:
     logs: dict[str, str] = field(default_factory=dict)
 
     @property
-    def _references(self) -> dict[str, str]:
+    def _references(self) -> list[str]:
         return references_of(self.episodes, self.reference)
+
+    @property
+    def _pairings(self) -> dict[str, Pairing]:
+        return LINEUPS[task_of_row(self.episodes[0])].pairings(self.episodes, self.reference)
+
+    def _overview(self, summary: list[Line], width: int) -> list[Table]:
+        return overview(self.episodes, summary, self._references, self._pairings, width)
 
     def summary(self) -> list[Line]:
         """Return a dict for each case and policy, then for their sums, whose case is "total".
@@ -118,30 +143,39 @@ class Results:
         On a log that is played whole, `moves` is the relocations in all, beside the `departures`,
         and `costliest` is the row of the costliest stretch.
         """
-        return summarise(self.episodes, list(self._references), self.reference)
+        return summarise(self.episodes, self._references, self.reference)
 
     def scores(self, name: str) -> Array:
         """Return a method's cost over the reference's, as an array of runs × cases.
 
-        Lower is better, and rliable takes such an array. The reference is the one that the
+        Lower is better, so give rliable the reciprocals. The reference is the one that the
         benchmark was given, or else the task's strongest. Cases where it costs nothing are left
         out, with a warning.
 
         Args:
             name: A policy. A storage method is scored under ImpRPlus, by default against RobustS.
         """
-        return scores_of(self.episodes, list(self._references), self.reference, name)
+        return scores_of(self.episodes, self._references, self.reference, name)
 
-    def table(self, style: str = "text") -> str:
-        """Return the summary as a table, whose `style` is `"text"`, `"markdown"` or `"latex"`."""
-        one_of("style", style, STYLES)
-        summary = self.summary()
-        caption = caption_of(self.suite, self.episodes, summary, self.reference)
-        if style != "text" and any("published" in row for row in self.episodes):
-            caption += " The published rows' times are another machine's."
-        pairings = LINEUPS[task_of_row(self.episodes[0])].pairings(self.episodes, self.reference)
-        notes = [*about_whole_runs(summary), *self.logs.values()]
-        return render(summary, self._references, pairings, caption, notes, style)
+    def table(self, style: str = "text", *, full: bool = False) -> str:
+        """Return a table with a line for each method: its cost, and its change from each reference.
+
+        The cases are columns if they fit. Where storage methods are compared, there is a table of
+        them for each policy.
+
+        Args:
+            style: `"text"`, `"markdown"` or `"latex"`, which is a `table` that needs no package.
+            full: Give every figure of every case instead.
+        """
+        width, rows, summary = WIDTHS[one_of("style", style, WIDTHS)], self.episodes, self.summary()
+        caption = caption_of(self.suite, rows, summary, self.reference)
+        if full:
+            tables = breakdown(summary, self._references, self._pairings)
+            if any("published" in row for row in rows):
+                caption += " The published rows' times are another machine's."
+        else:
+            tables = self._overview(summary, width)
+        return render(tables, caption, [*about_whole_runs(summary), *self.logs.values()], style)
 
     def save(self, path: str | Path, *, overwrite: bool = False) -> None:
         """Write the results to a file.

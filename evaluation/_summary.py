@@ -258,7 +258,7 @@ def worst_pair(
     their median one. On a log that was played whole, it is the method's costliest stretch, and the
     reference's own is paired with itself.
     """
-    pairs = _against_reference(episodes, [*references_of(episodes, reference)], reference, name)
+    pairs = _against_reference(episodes, references_of(episodes, reference), reference, name)
     found = [
         (row, sorted(rivals, key=lambda rival: rival["cost"])[len(rivals) // 2])
         for played, other in (

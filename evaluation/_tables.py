@@ -1,268 +1,262 @@
-"""A summary as a table for the terminal, Markdown or LaTeX, or as a plot, with its caption."""
+"""A summary as tables for the terminal, Markdown or LaTeX, or as a plot."""
 
+import itertools
 import re
 import textwrap
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from tabulate import tabulate
 
-from rstormr_env._envs import TASKS, WEIGHTS, Row
-from rstormr_env._rules import TOTALS
+from rstormr_env._envs import Row
 
-from ._cases import CASE_SETTINGS
-from ._statistics import Line, about_stretches, against, change, key_of, shown, with_decimals
-from ._summary import grouped, rate_of, trained
+from ._captions import shared_words
+from ._statistics import Line, key_of, shown
 from ._tasks import LINEUPS, TOTAL, Pairing, task_of_row
 
+# How many characters fit on a line. LaTeX's are in its smallest font, on a page of `article`.
+WIDTHS = {"text": 100, "markdown": 180, "latex": 100}
+_PARTS = {"relocations": "relocations", "io_usage": "I/O usage", "distance": "distance"}
+_MOST_CASES = 7  # as columns
+_PAPERS_STORAGE = {"bases", "robusts"}
 
-def _listed(names: Iterable[str]) -> str:
-    *others, last = dict.fromkeys(names)
-    return f"{', '.join(others)} and {last}" if others else last
-
-
-def _about_weights(rows: list[Row]) -> Iterator[str]:
-    usual = CASE_SETTINGS
-    if any(name in row for row in rows for name in WEIGHTS):
-        kinds = {tuple(row.get(name, usual[name].default) for name in WEIGHTS) for row in rows}
-        if len(kinds) > 1:
-            yield "Each case's cost has the weights in its name."
-            return
-        parts = zip(*kinds, TOTALS.values(), strict=True)
-        yield f"Cost is {' + '.join(f'{weight:g} × {part}' for weight, part in parts if weight)}."
+Cells = dict[str, str]  # by heading
 
 
-def about_figures(rows: list[Row]) -> Iterator[str]:
-    """Say what the figures are of."""
-    task = task_of_row(rows[0])
-    if per := TASKS[task].config.per:
-        yield f"Figures are for each {per.removesuffix('s')}."
-    yield from _about_weights(rows)
-    yield from LINEUPS[task].notes(rows)
+class Table(NamedTuple):
+    """A row is its name and its cells by heading. One with no cells heads the rows below it."""
+
+    caption: str
+    rows: list[tuple[str, Cells]]
+
+    def cells(self) -> list[list[str]]:
+        """Give the headings and then each row, without the columns that are empty."""
+        headings = dict.fromkeys(heading for _, cells in self.rows for heading in cells)
+        used = [each for each in headings if any(cells.get(each) for _, cells in self.rows)]
+        body = [
+            [re.sub(r"\s", " ", name), *(cells.get(each, "") for each in used)]
+            for name, cells in self.rows
+        ]
+        return [["method", *used], *body]
+
+    def width(self) -> int:
+        """Count the characters of a line, but for the rows that head others."""
+        filled = [row for row in self.cells() if any(row[1:])]
+        return sum(2 + max(map(len, column)) for column in zip(*filled, strict=True))
 
 
-def _about_runs(rows: list[Row]) -> Iterator[str]:
-    lineup, runs = LINEUPS[task_of_row(rows[0])], dict[str, int]()
-    for policies in grouped(rows, []).values():
-        for policy, played in policies.items():
-            if method := trained(policies, policy):
-                runs[method] = len(played)
-            elif (
-                "lookahead" in played[0][0] and "storage" in played[0][0]
-            ):  # a policy fills the yard
-                runs[played[0][0]["storage"]] = 1
-            if policy not in lineup.scripted:
-                runs.setdefault(policy, 1)
-    if several := [f"{name} ({count} runs)" for name, count in runs.items() if count > 1]:
-        yield f"For {_listed(several)}, the interval is over runs and instances both."
-    scripted = {name for each in LINEUPS.values() for name in each.scripted}
-    if single := [name for name, count in runs.items() if count == 1 and name not in scripted]:
-        yield (
-            f"With one run of {_listed(single)}, the interval shows nothing of how much "
-            "training runs differ."
-        )
+def _figures(line: Line, headings: dict[str, str]) -> Cells:
+    return {heading: shown(line[key]) for key, heading in headings.items() if key in line}
 
 
-def _about_play(rows: list[Row], reference: str | None) -> Iterator[str]:
-    if wrapped := [row for row in rows if "wrapper" in row]:
-        wrappers, policies = (_listed(row[key] for row in wrapped) for key in ("wrapper", "policy"))
-        yield f"The wrapper {wrappers} stood between the yard and {policies}."
-    if reference and (read := sum("published" in row for row in rows)):
-        count = sum(reference in (row["policy"], row.get("storage")) for row in rows)
-        which = "The episodes" if read == count else f"{read:,} of the {count:,} episodes"
-        yield f"{which} of {reference} are read from the published results."
+def _faults(line: Line) -> Cells:
+    counts = {"failed": line["failed"], "illegal": line["illegal_actions"]}
+    return {heading: f"{count:,}" if count else "" for heading, count in counts.items()}
 
 
-def about_whole_runs(summary: list[Line]) -> Iterator[str]:
-    """Give each policy's moves in all and its costliest stretch, on a log that was played whole."""
-    for line in summary:
-        if row := line.get("costliest"):
-            yield (
-                f"{line['policy']} in {line['case']}: {line['moves']:,.0f} relocations for "
-                f"the {line['departures']:,} departures of its window, from {line['window']}. "
-                "Its costliest stretch is instance "
-                f"{row['instance']}, from {row['period']}, at "
-                f"{rate_of(row):.2f} for each."
-            )
+def _change(line: Line, name: str) -> str:
+    """Write a line's paired change from a reference, unless it has none or is that itself."""
+    if f"cost_vs_{key_of(name)}" not in line or line["policy"] == name != "robusts":
+        return ""
+    difference, percent = (line[f"{part}_vs_{key_of(name)}"] for part in ("cost", "percent"))
+    if np.isnan(percent.mean):  # the reference costs nothing
+        return shown(difference, True)
+    return shown(percent, True, "%")
 
 
-def caption_of(suite: str, rows: list[Row], summary: list[Line], reference: str | None) -> str:
-    """Write the caption of a benchmark's table."""
-    episodes = summary[0]["episodes"] // summary[0].get("runs", 1)
-    notes = [f"{suite}: {episodes} episode{'s' * (episodes > 1)} a case, mean ± 95% interval."]
-    if "period" in rows[0]:
-        notes = [f"{suite}: one run through the log, mean ± 95% interval."]
-    proved = {
-        (row["case"], row["instance"], row.get("run")): row["bound_proved"]
-        for row in rows
-        if "bound" in row and row["policy"] == LINEUPS[task_of_row(row)].references[0]
+def _short_names(cases: Sequence[str]) -> list[str]:
+    """Leave out the words that all these cases share, and each setting that isn't needed."""
+    settings = dict.fromkeys(re.findall(r"\w+=", " ".join(cases)))
+    names = [*cases]
+    for needless in [
+        *(re.escape(word) for word in shared_words(cases)),
+        *(f"{s}\\S+" for s in [*settings][::-1]),
+    ]:
+        shorter = [re.sub(f"(^| ){needless}(?= |$)", "", name).strip() for name in names]
+        if all(shorter) and len(set(shorter)) == len(shorter):
+            names = shorter
+    return names
+
+
+def _overview_of(
+    caption: str, methods: dict[str, list[Line]], references: dict[str, str], width: int
+) -> Table:
+    """Each method has its total's line and then its cases'. Show what fits beside the total."""
+    if summed := max(map(len, methods.values())) - 1:
+        caption = f"{caption} A total is a sum over {summed} cases.".strip()
+    by_case, by_part, bare = (Table(caption, []) for _ in range(3))
+    for name, (total, *cases) in methods.items():
+        last = _figures(total, {"cost": TOTAL if cases else "cost"})
+        last |= {f"vs {title}": _change(total, key) for key, title in references.items()}
+        last |= _figures(total, {"gap": "above bound"}) | _faults(total)
+        few = cases if len(cases) <= _MOST_CASES else []
+        names = _short_names([line["case"] for line in few]) if few else []
+        each = {case: shown(line["cost"]) for case, line in zip(names, few, strict=True)}
+        by_case.rows.append((name, (each or _figures(total, _PARTS)) | last))
+        by_part.rows.append((name, _figures(total, _PARTS) | last))
+        bare.rows.append((name, last))
+    return next((table for table in (by_case, by_part) if table.width() <= width), bare)
+
+
+def overview(
+    rows: list[Row],
+    summary: list[Line],
+    references: Sequence[str],
+    pairings: dict[str, Pairing],
+    width: int,
+) -> list[Table]:
+    """Give a table with a line for each policy, or for each policy one of the storage methods."""
+    lineup, storage = LINEUPS[task_of_row(rows[0])], {r["case"]: r.get("storage") for r in rows}
+    totals, paired = lineup.totals(rows), {key: each.title for key, each in pairings.items()}
+    lines = {(line["case"], line["policy"]): line for line in summary}
+    titles = {name: name for name in references} | paired
+    policies = dict.fromkeys(line["policy"] for line in summary)
+
+    def first_of(policy: str, scopes: Iterable[str]) -> list[Line]:
+        scope = next((scope for scope in scopes if (scope, policy) in lines), None)
+        return [lines[each, policy] for each in [scope, *totals.get(scope, ())]] if scope else []
+
+    stored: dict[str, list[str]] = {}
+    for scope, cases in (totals | {case: [case] for case in storage}).items():
+        if len({storage[case] for case in cases}) == 1:
+            stored.setdefault(str(storage[cases[0]]), []).append(scope)
+    if len(stored) > 1 and not stored.keys() <= _PAPERS_STORAGE:
+        tables = []
+        for policy in policies:
+            methods = {name: first_of(policy, scopes) for name, scopes in stored.items()}
+            methods = {name: its_lines for name, its_lines in methods.items() if its_lines}
+            caption = f"Storage methods on the same arrivals and requests, under {policy}."
+            beside = paired if policy in lineup.references else titles
+            tables.append(_overview_of(caption, methods, beside, width))
+        return tables
+    if whole := [scope for scope in (TOTAL, f"{TOTAL} free") if scope in totals]:
+        methods = {policy: first_of(policy, [*whole, *storage]) for policy in policies}
+    else:
+        short = dict(zip(storage, _short_names([*storage]), strict=True))
+        methods = {
+            f"{policy}, {short[case]}" if len(short) > 1 else policy: [line]
+            for (case, policy), line in lines.items()
+            if case in short
+        }
+    return [_overview_of("", methods, titles, width)]
+
+
+def _by_case(caption: str, summary: list[Line], cells_of: Callable[[Line], Cells]) -> Table:
+    """Give each line that has a figure a row, under one that names its case."""
+    table = Table(caption, [])
+    for case, lines in itertools.groupby(summary, lambda line: line["case"]):
+        rows = [(f"  {line['policy']}", cells_of(line)) for line in lines]
+        if rows := [(name, cells) for name, cells in rows if any(cells.values())]:
+            table.rows.extend([(case, {}), *rows])
+    return table
+
+
+def breakdown(
+    summary: list[Line], references: Sequence[str], pairings: dict[str, Pairing]
+) -> list[Table]:
+    """Give tables of every figure of every case."""
+    usual = _PARTS | {"cost": "cost"}
+    others = {"gap": "above bound", "distance_suboptimality": "excess distance"}
+    others["ms_per_decision"] = "ms a decision"
+    tables = [
+        _by_case("", summary, lambda line: _figures(line, usual) | _faults(line)),
+        _by_case("Other figures.", summary, partial(_figures, headings=others)),
+    ]
+    policies = {
+        name: Pairing({}, name, f"Against {name}, on the same instances.") for name in references
     }
-    if loose := list(proved.values()).count(False):
-        notes += [f"{loose} of {len(proved)} bounds met their time limit, and may be loose."]
-    notes += about_figures(rows)
-    if counts := [line["stretches"] for line in summary if "stretches" in line]:
-        notes += [about_stretches(counts, "period" in rows[0])]
-    return " ".join([*notes, *_about_runs(rows), *_about_play(rows, reference)])
+    for name, pairing in (policies | pairings).items():
+        tables.append(_by_case(pairing.caption, summary, partial(_differences, name)))
+    return [table for table in tables if table.rows]
 
 
-_WIDTH, _NAME_WIDTH, _MOST_REFERENCES = 100, 17, 2
-_COLUMNS = {"relocations": "reloc.", "io_usage": "I/O", "distance": "distance", "cost": "cost"}
+def _differences(name: str, line: Line) -> Cells:
+    if not _change(line, name):
+        return {}
+    changes = {part: line[f"{part}_vs_{key_of(name)}"] for part in ("relocations", "cost")}
+    cells = {part: shown(change, True) for part, change in changes.items()}
+    return cells | {"cost in %": shown(line[f"percent_vs_{key_of(name)}"], True)}
 
 
-def _wrapped(text: str, indent: str = "") -> list[str]:
-    return textwrap.wrap(" ".join(text.split()), _WIDTH, initial_indent=indent)
+def _as_text(table: Table) -> str:
+    """A row that heads others gets a line of its own, and so does a long name."""
+    cells, width = table.cells(), WIDTHS["text"]
+    widths = [2 + max(map(len, column)) for column in zip(*cells, strict=True)][1:]
+    room = max(0, min(max(len(row[0]) for row in cells if any(row[1:])), width - sum(widths)))
+    lines = textwrap.wrap(table.caption, width)
+    for number, (name, *row) in enumerate(cells):
+        if len(name) > room or not any(row):
+            lines, name = lines + textwrap.wrap(name, width), ""
+        if any(row):
+            lines.append((name.ljust(room) + "".join(map(str.rjust, row, widths))).rstrip())
+        if number == 0:
+            lines.append("-" * (room + sum(widths)))
+    return "\n".join(lines) + "\n"
 
 
-def _text_table(
-    caption: str, headers: list[str], rows: list[tuple[Line, list[str]]], faults: bool = False
-) -> str:
-    """Each case gets a line of its own, and so does a long name."""
-    columns = zip(headers, *(cells for _, cells in rows), strict=True)
-    widths = [2 + max(map(len, column)) for column in columns]
-    room = max(0, min(_NAME_WIDTH, _WIDTH - sum(widths)))
+def _for_markdown(text: str) -> str:
+    return re.sub(r"([\\`*_\[\]<>|&$~])", r"\\\1", " ".join(text.split()))
 
-    def row(name: str, cells: list[str]) -> list[str]:
-        figures = "".join(map(str.rjust, cells, widths)).rstrip()
-        if len(name) > room:
-            return [*textwrap.wrap(name, _WIDTH), " " * room + figures]
-        return [name.ljust(room) + figures]
 
-    text, case = [*_wrapped(caption), *row("", headers), "-" * (room + sum(widths))], None
-    for line, cells in rows:
-        text += _wrapped(line["case"]) if line["case"] != case else []
-        text += row("  " + " ".join(line["policy"].split()), cells)
-        if faults and (line["failed"] or line["illegal_actions"]):
-            counts = line["failed"], line["episodes"], line["illegal_actions"]
-            text += ["    ! {:,} of {:,} episodes failed; {:,} illegal actions".format(*counts)]
-        case = line["case"]
+def _as_markdown(table: Table) -> str:
+    cells = [[*map(_for_markdown, row)] for row in table.cells()]
+    cells = [row if any(row[1:]) else [f"**{row[0]}**", *row[1:]] for row in cells]
+    sides = ["left"] + ["right"] * (len(cells[0]) - 1)
+    text = tabulate(cells, "firstrow", "pipe", disable_numparse=True, colalign=sides)
+    return f"{_for_markdown(table.caption)}\n\n{text}\n"
+
+
+_LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+_LATEX |= {"±": r"$\pm$", "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
+_LATEX |= {mark: "\\" + mark for mark in "&%$#_{}"} | {mark: f"{{{mark}}}" for mark in "[]*"}
+_LATEX |= {"×": r"$\times$", "−": "$-$"}
+_FONTS = {72: "small", 80: "footnotesize"}  # by the most characters that fit on a line
+_ROWS_A_PAGE = 40
+
+
+def _for_latex(text: str) -> str:
+    return "".join(_LATEX.get(mark, mark) for mark in " ".join(text.split()))
+
+
+def _as_latex(table: Table) -> str:
+    """Write a float for each page. It needs no package."""
+    (headings, *rows), lines = table.cells(), []
+    font = next((font for most, font in _FONTS.items() if table.width() <= most), "scriptsize")
+    for name, *row in rows:
+        cells = [_for_latex(name), *(_for_latex(cell.replace("-", "−")) for cell in row)]
+        spanning = rf"\multicolumn{{{len(cells)}}}{{l}}{{\textit{{{cells[0]}}}}}"
+        lines.append((" & ".join(cells) if any(row) else spanning) + r" \\")
+    text = []
+    for first in range(0, len(lines), _ROWS_A_PAGE):
+        text += [
+            r"\begin{table}[htbp]",
+            rf"\caption{{{'Continued.' if first else _for_latex(table.caption)}}}",
+            rf"\centering\{font}\setlength{{\tabcolsep}}{{3pt}}",
+            rf"\begin{{tabular}}{{l{'r' * (len(headings) - 1)}}}",
+            rf"\hline {' & '.join(map(_for_latex, headings))} \\ \hline",
+            *lines[first : first + _ROWS_A_PAGE],
+            r"\hline",
+            r"\end{tabular}",
+            r"\end{table}",
+        ]
     return "\n".join(text) + "\n"
 
 
-def _difference_tables(summary: list[Line], name: str, title: str, caption: str) -> list[str]:
-    """A table of the lines that have a difference from this reference, if any have."""
-    changes = [(line, against(line, name, True)) for line in summary]
-    rows = [
-        (line, [shown(line["cost"], line["decimals"], True), change])
-        for line, change in changes
-        if change
-    ]
-    return [_text_table(caption, ["cost", f"cost vs {title}"], rows)] if rows else []
-
-
-def _as_text(
-    summary: list[Line], references: dict[str, str], pairings: dict[str, Pairing], caption: str
-) -> str:
-    """Write the policies' table, and those of the bound and of paired cases where they apply."""
-    if not any(line["failed"] or line["illegal_actions"] for line in summary):
-        caption += " No episode failed, and no action was illegal."
-    rows, gaps, beside = [], [], list(references)[:_MOST_REFERENCES]
-    parts = {key: header for key, header in _COLUMNS.items() if key in summary[0]}
-    for line in summary:
-        *totals, cost = (shown(line[key], line["decimals"], True) for key in parts)
-        means = [total.partition(" ")[0] for total in totals]
-        rows.append((line, [*means, cost, *(against(line, name, True) for name in beside)]))
-        if "gap" in line:
-            gaps.append((line, [change(line["gap"], line["percent_gap"], True)]))
-    headers = [*parts.values(), *(f"cost vs {references[name]}" for name in beside)]
-    tables = [_text_table(caption, headers, rows, faults=True)]
-    for name, title in list(references.items())[_MOST_REFERENCES:]:
-        tables += _difference_tables(
-            summary, name, title, f"Against {title}, on the same instances."
-        )
-    if gaps:
-        tables.append(_text_table("Relocations above the hindsight bound.", ["gap to bound"], gaps))
-    for name, pairing in pairings.items():
-        tables += _difference_tables(summary, name, pairing.title, pairing.caption)
-    return "\n".join(tables)
-
-
-STYLES = ("text", "markdown", "latex")
-_LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
-_LATEX |= {"±": r"$\pm$", "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
-_LATEX |= {mark: "\\" + mark for mark in "&%$#_{}"} | {
-    "×": r"$\times$",
-    "[": "{[}",
-    "]": "{]}",
-    "*": "{*}",
+# For each style: how it writes a table, and a note.
+_WRITERS: dict[str, tuple[Callable[[Table], str], Callable[[str], str]]] = {
+    "text": (_as_text, partial(textwrap.fill, width=WIDTHS["text"], subsequent_indent="  ")),
+    "markdown": (_as_markdown, _for_markdown),
+    "latex": (_as_latex, lambda note: f"% {_for_latex(note)}"),
 }
 
 
-def _cells(line: Line, references: dict[str, str], with_runs: bool) -> dict[str, str]:
-    cells = {
-        "case": line["case"],
-        "policy": line["policy"],
-        **({"runs": str(line.get("runs", ""))} if with_runs else {}),
-        "relocations": shown(line["relocations"], line["decimals"]),
-        "I/O usage": shown(line["io_usage"], line["decimals"]),
-        **({"distance": shown(line["distance"], line["decimals"])} if "distance" in line else {}),
-        "cost": shown(line["cost"], line["decimals"]),
-        **{f"cost vs {title}": against(line, name) for name, title in references.items()},
-    }
-    if "gap" in line:
-        cells["gap to bound"] = change(line["gap"], line["percent_gap"])
-    if "distance_suboptimality" in line:
-        cells["distance subopt."] = shown(line["distance_suboptimality"], ".1f")
-    return cells | {
-        "ms per decision": shown(line["ms_per_decision"], ".3f"),
-        "failed": str(line["failed"]),
-        "illegal": str(line["illegal_actions"]),
-    }
-
-
-def _escape(text: str, style: str) -> str:
-    text = " ".join(text.split())
-    if style == "latex":
-        return "".join(_LATEX.get(mark, mark) for mark in text)
-    return re.sub(r"([\\`*_\[\]<>|&$~])", r"\\\1", text)
-
-
-def _paired_cells(line: Line, name: str, title: str) -> dict[str, str]:
-    return {
-        "case": line["case"],
-        "policy": line["policy"],
-        "cost": shown(line["cost"], line["decimals"]),
-        f"cost vs {title}": against(line, name),
-        f"relocations vs {title}": shown(
-            line[f"relocations_vs_{key_of(name)}"], f"+{line['decimals']}"
-        ),
-    }
-
-
-def render(
-    summary: list[Line],
-    references: dict[str, str],
-    pairings: dict[str, Pairing],
-    caption: str,
-    notes: list[str],
-    style: str,
-) -> str:
-    """Write the policies' table with its caption, one for each pairing of cases, and any notes."""
-    summary = with_decimals(summary)
-    if style == "text":
-        below = [textwrap.fill(note, 100, subsequent_indent="  ") + "\n" for note in notes]
-        return _as_text(summary, references, pairings, caption) + "".join(
-            ["\n", *below] if below else []
-        )
-    with_runs = any("runs" in line for line in summary)
-    tables = [_table([_cells(line, references, with_runs) for line in summary], caption, style)]
-    for name, pairing in pairings.items():
-        if lines := [line for line in summary if f"cost_vs_{key_of(name)}" in line]:
-            cells = [_paired_cells(line, name, pairing.title) for line in lines]
-            tables.append(_table(cells, pairing.caption, style))
-    tables += [f"{'% ' if style == 'latex' else ''}{_escape(note, style)}\n" for note in notes]
-    return "\n".join(tables)
-
-
-def _table(lines: list[dict[str, str]], caption: str, style: str) -> str:
-    headers = [_escape(header, style) for header in lines[0]]
-    rows = [[_escape(cell, style) for cell in line.values()] for line in lines]
-    if style == "latex":  # the first two cells are names, whose hyphens are no minus signs
-        rows = [[*row[:2], *(cell.replace("-", "$-$") for cell in row[2:])] for row in rows]
-    layout = {"disable_numparse": True, "colalign": ["left"] * 2 + ["right"] * (len(headers) - 2)}
-    caption = _escape(caption, style)
-    if style == "markdown":
-        return f"{caption}\n\n{tabulate(rows, headers, 'pipe', **layout)}\n"
-    return f"% {caption}\n{tabulate(rows, headers, 'latex_raw', **layout)}\n"
+def render(tables: list[Table], caption: str, notes: list[str], style: str) -> str:
+    """Write the tables, with this before the first one's caption, and then any notes."""
+    (write, write_note), (first, *others) = _WRITERS[style], tables
+    first = first._replace(caption=" ".join(f"{caption} {first.caption}".split()))
+    return "\n".join([*map(write, [first, *others]), *(write_note(note) + "\n" for note in notes)])
 
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
@@ -270,7 +264,7 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 MARKERS = "osD^vP"
 
 
-def plot_summary(summary: list[Line], references: dict[str, str], title: str, note: str) -> object:
+def plot_summary(summary: list[Line], references: Sequence[str], title: str, note: str) -> object:
     """Draw each case's cost, and its paired differences from the references."""
     from matplotlib.figure import Figure
 
@@ -279,7 +273,7 @@ def plot_summary(summary: list[Line], references: dict[str, str], title: str, no
     height = (2.0 if note else 1.6) + len(cases) * (0.12 + 0.06 * len(policies))
     figure = Figure(figsize=(11, height), layout="constrained")
     panels = {"cost": "cost"}
-    panels |= {f"cost_vs_{key_of(key)}": f"cost vs {name}" for key, name in references.items()}
+    panels |= {f"cost_vs_{key_of(name)}": f"cost vs {name}" for name in references}
     all_axes = figure.subplots(1, len(panels), sharey=True)
     for axes, (key, label) in zip(all_axes, panels.items(), strict=True):
         axes.axvline(0, color="0.6", linewidth=0.8)

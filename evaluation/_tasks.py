@@ -16,6 +16,7 @@ from rstormr_baselines import (
     ImpR,
     ImpRPlus,
     MinMax,
+    RandomInside,
     RandomLegal,
     Rollout,
 )
@@ -185,15 +186,15 @@ def _storage_pairings(rows: list[Row], reference: str | None) -> dict[str, Pairi
     for name in ["robusts", *([reference] if reference and not is_policy else [])]:
         stored = {kinds[row["case"]]: row["case"] for row in rows if row["storage"] == name}
         twins = {case: stored[kind] for case, kind in kinds.items() if kind in stored}
-        title = "RobustS" if name == "robusts" else name
-        caption = f"Storage against {title}, on the same arrivals and requests."
-        pairings[name] = Pairing(twins, title, caption)
+        caption = f"Storage against {name}, on the same arrivals and requests."
+        pairings[name] = Pairing(twins, name, caption)
     return pairings
 
 
 _RETRIEVAL = Lineup(
     {
         "random": RandomLegal,
+        "random-inside": RandomInside,
         "baser": BaseR,
         "impr": ImpR,
         "impr-plus": ImpRPlus,
@@ -267,8 +268,9 @@ def _notes_on_traffic(rows: list[Row]) -> Iterator[str]:
         yield f"Loads that found the yard full, and were turned away: {'; '.join(each)}."
 
 
+_RULES = {"min-max": MinMax, "fewest-blockers": FewestBlockers, "aisles": Aisles}
 _FLOW = Lineup(
-    {"random": RandomLegal, "min-max": MinMax, "fewest-blockers": FewestBlockers, "aisles": Aisles},
+    {"random": RandomLegal, "random-inside": RandomInside, **_RULES},
     agents=("ppo-flow",),
     references=("aisles",),
     rivals=("min-max", "fewest-blockers"),
@@ -336,6 +338,7 @@ def _closing_mix(recipe: Any) -> Arguments:
 
 
 _LAYOUT = _FLOW._replace(
+    scripted={"random": RandomLegal, **_RULES},
     agents=("ppo-layout",),
     best="ppo-layout",
     suites=(Suite("layout-v1", _NAMED, 100), Suite("layout-drawn-v1", _DRAWN, 20)),
@@ -381,12 +384,11 @@ def task_of_row(row: Row) -> str:
     return row.get("task", FIRST_TASK)
 
 
-def references_of(rows: list[Row], reference: str | None) -> dict[str, str]:
-    """Give the titles of the task's reference policies, and of the user's, by their names."""
+def references_of(rows: list[Row], reference: str | None) -> list[str]:
+    """Name the task's reference policies, and then the user's."""
     if not rows:
         raise ValueError("these results have no episodes")
     lineup = LINEUPS[task_of_row(rows[0])]
     is_policy = reference is not None and all(row.get("storage") != reference for row in rows)
     is_policy = is_policy or any(row["policy"] == reference for row in rows)
-    names = [*lineup.references, *([reference] if reference and is_policy else [])]
-    return {name: getattr(lineup.scripted.get(name), "__name__", name) for name in names}
+    return [*dict.fromkeys([*lineup.references, *([reference] if reference and is_policy else [])])]

@@ -268,6 +268,19 @@ def replay_of(record: Record) -> Replay:
 def check_record(record: Record) -> None:
     """Replay a record under the rules, and raise `ValueError` at the first bad move or total.
 
+    A record has `format`, `rows` and `cols`, the three totals, and `moves`, the environment's own
+    included. A move has a `kind`, which is `store`, `relocate` or `retrieve`, a `load`, and a
+    `path` of `[row, col]` pairs with both ends.
+
+    - Format 1, of retrieval and storage, has `k`, the `arrangement`, the `requests` revealed so
+      far, and the `arrivals`, which are null if there was no storage phase. A yard that is still
+      being filled has the loads stored so far, and `loads`, which is how many there are in all.
+    - Format 2, of flow, has its `task` and the `events` that have begun. Its moves number the loads
+      from 1 as they arrive.
+    - That of a layout also has the lines of its map as `layout`. A path that passes outside steps
+      from one I/O cell straight to another, and that step adds no distance. A relocation that ends
+      on an I/O cell parks its load, and one that starts on one brings it back.
+
     Args:
         record: What an environment's `record()` returned, or the same read back from JSON.
     """

@@ -14,29 +14,27 @@ from rstormr_cli._main import SAVED_HELP, help_of_verbs
 from rstormr_env._support import refuse_existing, write_atomically
 from rstormr_eval import SUITES, load_results, published
 from rstormr_eval._results import entries_of, path_of, write_entry
-from rstormr_eval._statistics import key_of, shown
+from rstormr_eval._tables import WIDTHS, Table
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "docs/results.md", ROOT / "README.md"]
-# For each suite: the column that tells its methods apart, and the methods to compare with.
+# For each suite: the column that tells its methods apart, and the method to beat.
 TABLES = {
-    "paper-v1": ("policy", ["impr", "impr-plus"]),
-    "storage-v1": ("storage", ["robusts"]),
-    "real-v1": ("storage", ["robusts"]),
-    "flow-v1": ("policy", ["aisles"]),
-    "flow-real-v1": ("policy", ["aisles"]),
-    "layout-v1": ("policy", ["aisles"]),
-    "layout-drawn-v1": ("policy", ["aisles"]),
+    "paper-v1": ("policy", "impr-plus"),
+    "storage-v1": ("storage", "robusts"),
+    "real-v1": ("storage", "robusts"),
+    "flow-v1": ("policy", "aisles"),
+    "flow-real-v1": ("policy", "aisles"),
+    "layout-v1": ("policy", "aisles"),
+    "layout-drawn-v1": ("policy", "aisles"),
 }
-# These tables follow another, and don't describe its methods again.
+# These tables follow another, so they have only totals, and describe no method again.
 FOLLOWS = {"real-v1": "storage-v1", "flow-real-v1": "flow-v1", "layout-drawn-v1": "layout-v1"}
 HEADLINES = {
-    "paper-v1": ("Emptying a yard", ["impr", "impr-plus", "ppo"]),
-    "storage-v1": ("Filling a yard", ["robusts", "ppo-storage-v2", "fitted"]),
-    "real-v1": ("Filling it for real departures", ["robusts", "ppo-storage-v2", "fitted"]),
-    "flow-v1": ("A yard that never empties", ["aisles", "min-max", "ppo-flow"]),
-    "flow-real-v1": ("Running it on real traffic", ["aisles", "ppo-flow"]),
-    "layout-v1": ("Running it on other floor plans", ["aisles", "ppo-layout"]),
+    "paper-v1": ("Retrieval", "impr", ["impr-plus", "ppo"]),
+    "storage-v1": ("Storage", "robusts", ["ppo-storage-v2", "fitted"]),
+    "flow-v1": ("Flow", "aisles", ["ppo-flow"]),
+    "layout-v1": ("Layouts", "aisles", ["ppo-layout"]),
 }
 
 
@@ -72,91 +70,69 @@ def add(results, name, **about):
 
 @functools.cache
 def methods_of(suite):
-    """Give each method's file by its name, the costliest first, with its lines of the summary."""
-    results, entries = published(suite), entries_of(suite)
-    summary, by_policy = results.summary(), TABLES[suite][0] == "policy"
-    for entry in entries:
-        policy, total = (
-            (entry["name"], "total") if by_policy else ("impr-plus", f"total {entry['name']}")
-        )
-        entry["lines"] = {line["case"]: line for line in summary if line["policy"] == policy}
-        entry["total"] = entry["lines"].get(total) or entry["lines"][f"{total} free"]
-    return {one["name"]: one for one in sorted(entries, key=lambda one: -one["total"]["cost"].mean)}
+    """Give each method's file by its name, the costliest first, with its cells in our table."""
+    results, entries = published(suite), {entry["name"]: entry for entry in entries_of(suite)}
+    tables = results._overview(results.summary(), WIDTHS["markdown"])
+    table = next(table for table in tables if "under impr." not in table.caption)
+    rows = sorted(table.rows, key=lambda row: -float(row[1]["total"].split()[0]))
+    return {name: entries[name] | {"cells": cells} for name, cells in rows}
 
 
-def percent(entry, reference):
-    if entry["name"] == reference:
-        return ""
-    return shown(entry["total"][f"percent_vs_{key_of(reference)}"], "+.1f") + "%"
+def runs_of(entry):
+    return len({row.get("run") for row in entry["episodes"]})
 
 
-def described(entry, known=()):
-    steps = f"{entry['steps'] / 1e6:g} million" if entry["steps"] else ""
-    return [f"**{entry['title']}**" + f": {entry['about']}" * (entry["name"] not in known), steps]
+def described(entry, is_new=True):
+    return f"**{entry['title']}**: {entry['about']}" if is_new else f"**{entry['title']}**"
 
 
-def markdown(headers, rows):
-    if headers[-1] == "Failed" and all(row[-1] == "0" for row in rows):
-        headers, rows = headers[:-1], [row[:-1] for row in rows]
-    lines = [headers, ["---"] * len(headers), *rows]
+def steps_of(entry):
+    return f"{entry['steps'] / 1e6:g} million" if entry["steps"] else ""
+
+
+def markdown(lines):
+    lines = [lines[0], ["---"] * len(lines[0]), *lines[1:]]
     text = "".join(f"| {' | '.join(cell.replace('|', '/') for cell in line)} |\n" for line in lines)
     return re.sub(r"(?<= )-(?=\d)", "−", text)
 
 
-def heading_of(case):
-    if case.task == "layout":
-        return f"`{case.layout}`"
-    if case.traffic == "waves":
-        return f"{case.rows}, {case.loads}, {case.wave}"
-    return f"{case.rows}×{case.cols}"
-
-
-def figures(suite, entry):
-    """A row's figures by heading. The last is its cost; a few cases of traffic have theirs."""
-    if SUITES[suite].task == "retrieval":
-        headings = {"Relocations": "relocations", "I/O usage": "io_usage", "Cost": "cost"}
-        return {heading: shown(entry["total"][key], ".1f") for heading, key in headings.items()}
-    cases = SUITES[suite].cases if len(SUITES[suite].cases) < 10 else []
-    lines = {heading_of(case): entry["lines"][case.label] for case in cases}
-    return {name: shown(line["cost"]) for name, line in (lines | {"Sum": entry["total"]}).items()}
-
-
 def suite_table(suite):
-    methods, references = methods_of(suite), TABLES[suite][1]
-    known = [one["name"] for one in entries_of(FOLLOWS[suite])] if suite in FOLLOWS else ()
-    headers = ["Method", "Training steps", *figures(suite, methods[references[0]])]
-    headers += [*(f"Against {methods[name]['title']}" for name in references), "Failed"]
-    rows = []
-    for entry in methods.values():
-        if "runs" not in entry["total"]:
-            changes = [percent(entry, name) for name in references]
-            rows.append([*described(entry, known), *figures(suite, entry).values(), *changes])
-            rows[-1].append(str(entry["total"]["failed"]))
-    return markdown(headers, rows)
+    """The benchmark's own table, with titles for names, and without the methods that have runs."""
+    methods, known = methods_of(suite), methods_of(FOLLOWS[suite]) if suite in FOLLOWS else ()
+    rows = [
+        (described(entry, name not in known), {"training steps": steps_of(entry)} | entry["cells"])
+        for name, entry in methods.items()
+        if runs_of(entry) == 1
+    ]
+    if known:
+        kept = "total", f"vs {TABLES[suite][1]}"
+        rows = [(name, {heading: cells[heading] for heading in kept}) for name, cells in rows]
+    headings, *lines = Table("", rows).cells()
+    titles = {f"vs {name}": f"vs {entry['title']}" for name, entry in methods.items()}
+    return markdown([[titles.get(heading, heading) for heading in headings], *lines])
+
+
+def against(suite, entry, reference):
+    return f"{entry['cells'][f'vs {reference}']} vs {methods_of(suite)[reference]['title']}"
 
 
 def budget_table():
-    rows = []
-    for suite, (_, (*_, reference)) in TABLES.items():
-        methods = methods_of(suite)
-        for entry in methods.values():
-            if runs := entry["total"].get("runs"):
-                *_, cost = figures(suite, entry).values()
-                change = f"{percent(entry, reference)} against {methods[reference]['title']}"
-                rows.append([f"`{suite}`", *described(entry), str(runs), cost, change])
-                rows[-1].append(str(entry["total"]["failed"]))
-    return markdown(["Suite", "Method", "Steps", "Runs", "Cost", "Change", "Failed"], rows)
+    lines = [["suite", "method", "training steps", "runs", "total", "change"]]
+    for suite, (_, reference) in TABLES.items():
+        for entry in methods_of(suite).values():
+            if runs_of(entry) > 1:
+                lines.append([f"`{suite}`", described(entry), steps_of(entry), str(runs_of(entry))])
+                lines[-1] += [entry["cells"]["total"], against(suite, entry, reference)]
+    return markdown(lines)
 
 
 def headline_table():
-    rows, known = [], set()
-    for suite, (task, names) in HEADLINES.items():
+    lines = [["task", "method", "change in cost"]]
+    for suite, (task, reference, names) in HEADLINES.items():
         for entry in map(methods_of(suite).get, names):
-            *_, cost = figures(suite, entry).values()
-            first = entry["name"] == names[0]
-            rows.append([task * first, described(entry, known)[0], cost, percent(entry, names[0])])
-            known.add(entry["name"])
-    return markdown(["Task", "Method", "Cost", "Against the task's first row"], rows)
+            first = task if entry["name"] == names[0] else ""
+            lines.append([first, described(entry), against(suite, entry, reference)])
+    return markdown(lines)
 
 
 def rewritten(text):

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import SEEDS, TASKS, cost, play, yards
+from support import SEEDS, TASKS, cost, play, positions, yards
 
 from rstormr_baselines import (
     Aisles,
@@ -16,6 +16,7 @@ from rstormr_baselines import (
     ImpRPlus,
     MinMax,
     Policy,
+    RandomInside,
     RandomLegal,
     Rollout,
 )
@@ -253,3 +254,17 @@ def test_a_batch_is_many_single_predictions(policy):
         assert actions.tolist() == [policy().predict(one)[0].item() for one in observations]
         assert state is None
         observations = envs.step(actions)[0]
+
+
+@pytest.mark.parametrize("name", ["RStoRMR-v0", "RStoRMR-Flow-v0"])
+def test_random_inside_parks_only_when_it_must(name):
+    env = gym.make(name, rows=5, cols=5, loads=25)
+    seen = [one for seed in range(4) for one in positions(env, RandomLegal(), seed)[:60]]
+    counts = np.zeros(2, int)
+    for observation in seen:
+        position = decode(observation)
+        legal = np.flatnonzero(position.mask)
+        inside = legal[legal >= 5] if position.lifted is not None and legal[-1] >= 5 else legal
+        assert {*RandomInside().predict([observation] * 300)[0]} == {*inside}
+        counts += len(inside) < len(legal), position.lifted is not None and legal[-1] < 5
+    assert counts.all()

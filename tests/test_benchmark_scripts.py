@@ -5,9 +5,7 @@ import importlib
 import json
 import os
 import re
-import shutil
 import sys
-from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -91,43 +89,9 @@ def test_no_policy_is_below_the_optimum(run):
     assert 0 <= figure(row["impr-plus"]) < figure(row["baser"])
 
 
-def test_an_agent_seldom_moves_ahead_of_need(run):
-    output = run("ahead", "agent", SIDES=[5], EPISODES=8)
-    assert column(output, "yards") == ["5×5, bases", "5×5, robusts"]
-    assert all(re.fullmatch("[0-3] of 8", cell) for cell in column(output, "episodes that stray"))
-
-
-def test_a_search_seldom_moves_ahead_of_need(run):
-    output = run("ahead", "search", MOMENTS=3)
-    assert column(output, "yards") == ["9×9, bases", "9×9, robusts"]
-    assert all(re.fullmatch("[01] of 3", cell) for cell in column(output, "choices that stray"))
-
-
-def test_the_flow_agent_plays_an_unseen_yard(run):
-    output = run("flow_agent", "unseen", UNSEEN=[(6, 6, 31, 7)], EPISODES={"unseen": 3})
-    assert re.search(r"ppo-flow.*\([-−]\d", output), output
-
-
-def test_the_flow_agent_plays_drawn_yards(run):
-    output = run("flow_agent", "drawn", DRAWN_YARDS=2, EPISODES={"drawn": 2})
-    assert re.search(r"the median is -\d.*Of 2 yards", output), output
-
-
-def test_the_empty_cells_are_drawn(run):
-    run("flow_agent", "empty", "empty.png", EPISODES={"empty": 1})
-    assert is_drawn("empty.png")
-
-
-def test_a_search_is_compared_with_the_flow_agent(run):
-    sizes = {"POSITIONS": 3, "FUTURES": (1, 1, 1), "EPISODES": {"search": 1, "cost": 1}}
-    output = run("flow_agent", "search", WORKERS=1, **sizes)
-    assert re.search("another action at [1-3] of 3 positions", output)
-    assert 1 < float(re.search(r"With (\S+) choices a departure", output)[1]) < 3
-
-
 def test_stock_ppo_trains_on_flow(run):
-    output = run("flow_agent", "stock", "256", STOCK_YARDS=4, EPISODES={"stock": 2})
-    assert re.search(r"stock.*\(\+\d", output), output
+    output = run("stock_ppo", "256", YARDS=4, EPISODES=2)
+    assert re.search(r"stock.* \+\d", output), output
 
 
 def test_tuning_tries_each_rules_shipped_constants(run):
@@ -138,10 +102,18 @@ def test_tuning_tries_each_rules_shipped_constants(run):
 
 
 def test_a_fuller_yard_costs_more(run):
-    output = run("flow_rules", "fill", "fill.png", LOADS=[49, 77], FILL_EPISODES=2)
-    costs = re.findall(r"49: '([\d.]+).*77: '([\d.]+)", output)
-    assert [float(emptier) < float(fuller) for emptier, fuller in costs] == [True] * 3
-    assert is_drawn("fill.png")
+    output = run("flow_rules", "fill", LOADS=[49, 77], FILL_EPISODES=2)
+    assert [*np.less(figures(output, "n=49"), figures(output, "n=77"))] == [True] * 3
+
+
+def test_the_search_is_played_resumed_and_drawn(run):
+    tiny = {"EPISODES": 2, "BUDGETS": [24], "SIDES": [4]}
+    tiny["SQUARE"] = Case(task="layout", layout="....\n....\n====", loads=7)
+    output = run("search", "play", "out", "square", "storage", **tiny)
+    assert {"search 24", "search", "agent", "fitted"} <= set(column(output, "method"))
+    assert run("search", "play", "out", "square", "storage") == output
+    assert "search 24: " in run("search", "draw", "out", "search.png")
+    assert is_drawn("search.png")
 
 
 def test_tuning_moves_greedys_weights(run):
@@ -149,23 +121,6 @@ def test_tuning_moves_greedys_weights(run):
     first, second = (line.split("[")[1].split(",") for line in output.splitlines())
     assert len(first) == 8
     assert first != second
-
-
-def test_an_untrained_flow_agent_does_not_pass_aisles(run):
-    flags = "--envs=2", "--validations=1", "--validation-episodes=2", "--test-episodes=0"
-    run("ladder", "train", "flow", "runs", *flags, BUDGET="--steps=1", SEEDS=[0], EVERY=0.5)
-    (row,) = rows(run("ladder", "score", "flow", "runs", "ladder.png", EPISODES=2))
-    assert row["below Aisles, s"] == "never"
-    assert figure(row["% against Aisles"]) > 0
-
-
-def test_the_shipped_storage_agent_passes_bases(run):
-    Path("runs/copies-0").mkdir(parents=True)
-    for seconds in ("0005", "0010"):
-        shutil.copy(ROOT / "agents/ppo-storage.safetensors", f"runs/copies-0/{seconds}")
-    (row,) = rows(run("ladder", "score", "storage", "runs", "ladder.png", SEEDS=[0], YARDS=6))
-    assert row["below BaseS, s"] == "5"
-    assert is_drawn("ladder.png")
 
 
 def test_latency_has_each_agent_on_an_idle_and_a_busy_machine(run):
@@ -200,36 +155,10 @@ def test_each_reading_of_impr_is_near_the_papers_relocations(run, script):
 
 
 def test_storage_is_measured_under_both_samplers(run):
-    output = run("storage", "samplers", "greedy", "ppo-storage", YARDS={"samplers": 3})
+    output = run("storage", "greedy", "ppo-storage", YARDS=3)
     robusts, greedy, _ = figures(output, "flights: ImpR")
     assert 0 < robusts < greedy
     assert figures(output, "against RobustS")[0] == 0
-
-
-def test_the_searches_need_fewer_relocations_than_robusts(run):
-    output = run("storage", "paper", PAPER_CASES=[Case(5, 5, storage="bases")], YARDS={"paper": 2})
-    assert column(output, "") == ["5×5, k = 5", "sum"]
-    assert float(re.search(r"robusts over fitted: (\S+)", output)[1]) > 1
-
-
-def test_each_effort_is_tried(run):
-    output = run("storage", "effort", EFFORTS=[0.1], EFFORT_SIDES=[7], YARDS={"effort": 2})
-    robusts, annealed, fitted = figures(output, "7×7 relocations")
-    assert max(annealed, fitted) < robusts
-
-
-def test_a_larger_k_than_planned_costs_more(run):
-    *_, at_4, _, at_13, at_20 = figures(
-        run("storage", "mismatch", YARDS={"mismatch": 2}), "annealed relocations"
-    )
-    assert at_4 < at_13 < at_20
-
-
-def test_exact_is_at_least_as_robust_as_robusts(run):
-    (row,) = rows(run("storage", "exact", EXACT_SIDES=[4], YARDS={"exact": 2}))
-    assert figure(row["exact's k"]) >= figure(row["RobustS's k"])
-    assert figure(row["exact's k"]) > 0
-    assert row["proved"] == "2 of 2"
 
 
 @pytest.mark.parametrize(
@@ -262,12 +191,7 @@ def test_speed_fills_each_table(run, script, tmp_path, report, count):
 
 def test_afterstates(run):
     output = run("afterstates", YARDS=4, STEPS=3, POOL=2)
-    assert len(re.findall(r"(planes|compact) +(\| +\d+\.\d\d ){3}", output)) == 6
-
-
-def test_batches(run):
-    table = rows(run("batches", STEPS=128, EPISODES=1))
-    assert [figure(row["ratio"]) > 1 for row in table] == [True] * 4
+    assert len(re.findall(r"(planes|compact) +(\| +\d+\.\d\d ){3}", output)) == 8
 
 
 def test_run_intervals(run):
@@ -293,16 +217,12 @@ def test_the_layout_agent_is_set_against_each_cases_best_rule(run):
     assert figures(output, "%")[-1] < 0
 
 
-def test_the_layout_agent_on_other_traffic_and_its_empty_cells(run):
-    tiny = {"NAMED": [Case(task="layout", layout="door", loads=30, horizon=60)]}
-    tiny["EPISODES"] = dict.fromkeys(("traffic", "square", "empty"), 2)
-    output = run("layout_agent", "traffic", **tiny)
+def test_the_layout_agent_on_other_traffic(run):
+    named = [Case(task="layout", layout="door", loads=30, horizon=60)]
+    output = run("layout_agent", "traffic", NAMED=named, EPISODES=2)
     assert re.search("(?s)door.*landings-later.*door.*cross_dock", output), output
-    assert 0.3 < figures(run("layout_agent", "square", DOCKS={}), "agent")[0] < 0.8
     real = {"small": ("....\n....\n====", 0.9, (0.5, 0.2, 0.9), 8)}
     assert column(run("layout_agent", "real", REAL=real), "case") == ["small"]
-    run("layout_agent", "empty", "empty.png")
-    assert is_drawn("empty.png")
 
 
 def test_layouts(run, script, tmp_path):

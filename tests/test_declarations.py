@@ -56,9 +56,10 @@ def test_the_closing_table_has_the_cost_that_was_trained_for(rstormr, task):
         settings |= {"layout": "door", "loads": 60, "horizon": 90}
     table = rstormr("train", *flags_of(settings), "--out=run")[1]
     assert "distance_cost=1" in table
-    lines = re.findall(r"[\d.]+ +[\d.]+ +([\d.]+) +([\d.]+) ±", table)  # distance and cost
+    figures = [re.findall(r"[\d.]+ ± [\d.]+(?= |$)", line) for line in table.splitlines()]
+    lines = [line for line in figures if len(line) == 4]
     assert len(lines) >= 4
-    assert all(distance == cost for distance, cost in lines)
+    assert all(distance == cost for *_, distance, cost in lines)
 
 
 @pytest.mark.parametrize(

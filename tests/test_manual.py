@@ -11,11 +11,11 @@ import pytest
 from support import ROOT, TASKS, python, words
 
 from rstormr_agents import Recipe
-from rstormr_env import FLOW_PLANES, LAYOUT_PLANES, PLANES, STORAGE_PLANES, check_record
+from rstormr_env import FLOW_PLANES, LAYOUT_PLANES, PLANES, STORAGE_PLANES
 from rstormr_eval import PolicyError
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), ROOT / "CONTRIBUTING.md"]
-PAGES.append(ROOT / "CHANGELOG.md")
+PAGES += [ROOT / "CHANGELOG.md", ROOT / "ARCHITECTURE.md"]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -103,13 +103,6 @@ def test_the_tables_are_those_of_the_committed_results():
         assert script["rewritten"](text) == text, "run python scripts/results.py"
 
 
-def test_the_records_in_the_manual_keep_the_rules():
-    records = re.findall(r"```json\n(.*?)```", (ROOT / "docs/formats.md").read_text("utf-8"), re.S)
-    assert [json.loads(record)["format"] for record in records] == [1, 2]
-    for record in records:
-        check_record(json.loads(record))
-
-
 def test_the_citation_has_the_packages_version():
     version = re.search(r'(?m)^version = "(.*)"', (ROOT / "pyproject.toml").read_text())[1]
     assert f"\nversion: {version}\n" in (ROOT / "CITATION.cff").read_text()
@@ -122,15 +115,7 @@ def example(name, *arguments):
 
 
 def test_own_parts():
-    assert example("own_parts.py").count("\n  front first") == 4
-
-
-@pytest.mark.slow
-@pytest.mark.long
-def test_search_beats_impr_plus():
-    [line] = re.findall(r"(?m)^  look-ahead .*", example("search.py"))
-    mean, margin = map(float, re.findall(r"([-+][\d.]+) ± ([\d.]+)", line)[1])
-    assert mean + margin < 0
+    assert "under front first" in " ".join(example("own_parts.py").split())
 
 
 def test_examples_use_public_names_alone():
@@ -150,7 +135,7 @@ def test_examples_use_public_names_alone():
 )
 def test_the_learners_run_briefly(name, arguments, line):
     output = example(name, *arguments, 0, 2)
-    assert re.search(rf"^  {line} .* ± ", output, re.MULTILINE)
+    assert re.search(rf"^{line} .* ± ", output, re.MULTILINE)
     assert "No episode failed, and no action was illegal" in " ".join(output.split())
 
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from torch import Tensor
 
-from rstormr_env._envs import Arguments
+from rstormr_env._envs import Arguments, as_planes, task_of
 from rstormr_env._support import whole_number
 
 from .network import ILLEGAL, MAX_DEPTH, MAX_WIDTH, PLANES_OF, Network, precision, sample
@@ -18,8 +18,8 @@ from .network import ILLEGAL, MAX_DEPTH, MAX_WIDTH, PLANES_OF, Network, precisio
 class CellPolicy(MaskableActorCriticPolicy):
     """A policy class for stock `MaskablePPO`: convolutions that give each cell a logit.
 
-    It plays every task. `MaskablePPO` passes the first three arguments, and takes the others in
-    `policy_kwargs`.
+    It learns any task, and its model then plays yards of every size. `MaskablePPO` passes the
+    first three arguments, and takes the others in `policy_kwargs`.
 
     Args:
         observation_space: A yard's planes, which must not be flattened.
@@ -33,6 +33,7 @@ class CellPolicy(MaskableActorCriticPolicy):
 
     lookahead = 0
     """In storage, its network ignores the later arrivals."""
+    _plays_any_size = True
     _generator: torch.Generator | None = None  # a stock model is seeded through torch's own
 
     def __init__(
@@ -97,6 +98,19 @@ class CellPolicy(MaskableActorCriticPolicy):
         log_probs, values = self._evaluate(obs, action_masks)
         entropy = -(log_probs.exp() * log_probs).sum(1)
         return values, log_probs.gather(1, actions[:, None])[:, 0], entropy
+
+    def obs_to_tensor(self, observation: Any) -> tuple[Tensor, bool]:
+        """Give a batch of its task's planes, of any size, and whether they came as a batch."""
+        planes = as_planes(observation)
+        if (task := task_of(planes)) != self._task:
+            raise ValueError(f"this model learnt {self._task}, and this is a {task} observation")
+        batch = torch.as_tensor(planes.reshape(-1, *planes.shape[-3:]), device=self.device)
+        return batch, planes.ndim == 4
+
+    def _predict(
+        self, observation: Any, deterministic: bool = False, action_masks: ArrayLike | None = None
+    ) -> Tensor:
+        return self(observation, deterministic, action_masks)[0]
 
     def get_distribution(self, obs: Any, action_masks: ArrayLike | None = None) -> Any:
         """Return the distribution over the legal actions."""

@@ -87,6 +87,11 @@ def store(
 ) -> Plan:
     """Choose a cell for each load, and return the arrangement as a `Plan`.
 
+    `"annealed"` is k-robust whenever `"robusts"` or `"blocks"` is. Otherwise it aims at a low
+    expected cost, so its plan's `k` can be low. `"fitted"` returns the cheapest in simulation of
+    its own yards, RobustS's and BaseS's. `"blocks"` lowers k until the columns split into k + 1 or
+    more blocks of one width, which is three or more.
+
     Args:
         arrivals: The loads 1..n, labelled by planned departure, in the order that they arrive.
         rows: 1 to 64.

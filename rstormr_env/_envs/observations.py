@@ -74,6 +74,20 @@ def expand(compact: ArrayLike) -> Array:
 def compress(observations: ArrayLike) -> Array:
     """Return exactly what `observation="compact"` would have given. It is the inverse of `expand`.
 
+    Plane 0 has the labels, with 0 for an empty cell. Retrieval shifts them so that the smallest is
+    1. Plane 1 has the sum of 1 if the cell is legal, 2 on the target and 4 on the lifted load. With
+    n for `loads`, the other planes are these:
+
+    - In retrieval, row 0 of plane 2 has each parked load's home cell. Row 1 begins with min(k, n),
+      and 1 if moves are free.
+    - In storage, row 1 of plane 2 begins with min(k, n), n and the arriving load. Plane 3 has the
+      visible arrivals after that one, from cell 0 on.
+    - In flow, row 1 of plane 2 begins with min(k, n) and n. Planes 3 and 4 have one value each:
+      `wave`, and the arriving load's label or 0.
+    - On a layout, plane 2 has 0 for a storage cell, 1 for a wall and 2 for an I/O cell. Planes 3 to
+      8 have one value each: min(k, n), n, `wave`, the label of a load that arrives or comes back,
+      the number of parked loads, and 1 in the afterstate of a store.
+
     Args:
         observations: An observation's planes, or a batch of them with any axes in front. Any other
             array raises `ValueError`.

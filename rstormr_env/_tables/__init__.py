@@ -1,4 +1,11 @@
-"""Reading users' load lists and logs, as text or workbooks, the way that people save them."""
+"""Reading users' CSV files and workbooks.
+
+A title may stand above the header. Empty rows, repeated headers, and a row that is called a total
+and holds only counts or sums are skipped. A workbook's cells keep their type, a merged cell counts
+on every line that it covers, and hidden rows are read too. A time may have an offset or a zone's
+name, and a slot such as 20:00-22:00 counts from its start. A file may have 50 MiB, unpack to 500
+MiB, have its header within the first 100 rows, and have 10,000 skipped lines.
+"""
 
 from .columns import MEND, Column, Hints, like_it, quoted
 from .sheets import shown_names

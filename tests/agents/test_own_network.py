@@ -262,3 +262,15 @@ def test_a_near_tie_goes_to_the_lowest_cell(tmp_path):
     agent = tiny(tmp_path, task="storage", network=Sloped)
     observations, info = gym.make_vec("RStoRMR-Storage-v0", 8, rows=4, cols=4).reset(seed=0)
     assert agent.predict(observations)[0].tolist() == info["action_mask"].argmax(1).tolist()
+
+
+class OneSize(Net):
+    def forward(self, observations):
+        return [part.reshape(len(part), 20) for part in super().forward(observations)]
+
+
+def test_a_network_of_one_size_is_refused_before_a_benchmark_of_several(tmp_path):
+    suite = Suite("sizes", [Case(4, 4), Case(5, 5)], 1)
+    assert benchmark({"mine": tiny(tmp_path / "a", network=Net)}, suite).episodes
+    with pytest.raises(ValueError, match=r"mine can't play 5x5.*Case\(rows=4, cols=4"):
+        benchmark({"mine": tiny(tmp_path / "b", network=OneSize)}, suite)

@@ -1,5 +1,7 @@
 """Stable-Baselines3's own classes, on our environments and in our benchmark."""
 
+import re
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -175,3 +177,34 @@ def test_it_remembers_through_a_wrapper_and_never_holds_a_stale_setting(tmp_path
     model.action_space = gym.spaces.Discrete(20)  # as in older models
     with pytest.raises(ValueError, match=r"set model\.choices_only to True or False"):
         plays_choices_only(model)
+
+
+def test_a_model_with_cell_policy_plays_every_size(tmp_path):
+    learnt(CellPolicy, make_vec_env(2, **YARD), 64).save(tmp_path / "model")
+    model, twin = MaskablePPO.load(tmp_path / "model"), learnt(CellPolicy, make_vec_env(cols=9), 0)
+    twin.policy.load_state_dict(model.policy.state_dict())
+    suite = Suite("sizes", [Case(9, 9), Case(3, 5)], 3)
+    rows = untimed(benchmark({"mine": model}, suite))
+    assert rows == untimed(benchmark({"mine": twin}, suite))
+    assert not any(row["illegal_actions"] for row in rows)
+    with pytest.raises(ValueError, match="learnt retrieval, and this is a flow observation"):
+        model.predict(gym.make("RStoRMR-Flow-v0").reset(seed=0)[0])
+
+
+@pytest.mark.parametrize(
+    ("policy", "wrap", "sides"),
+    [
+        ("MlpPolicy", None, (4, 5)),
+        ("MlpPolicy", None, (5, 6)),
+        ("MlpPolicy", gym.wrappers.FlattenObservation, (5, 4)),
+        (CellPolicy, lambda env: VecNormalize(DummyVecEnv([lambda: env])), (4, 5)),
+    ],
+)
+def test_another_model_is_refused_with_the_call_that_works(tmp_path, policy, wrap, sides):
+    policies = {"mine": learnt(policy, (wrap or gym.Wrapper)(gym.make("RStoRMR-v0", **YARD)), 64)}
+    suite = Suite("sizes", [Case(side, side) for side in sides], 2)
+    with pytest.raises(ValueError, match="mine can't play 5x5") as refusal:
+        benchmark(policies, suite, out=tmp_path / "out")
+    assert not (tmp_path / "out").exists()
+    call = re.search(r"Use (.*\)), or --rows 4 --cols 4", str(refusal.value))[1]
+    assert eval(call, globals(), {"policies": policies}).summary()[0]["case"].startswith("4x4")

@@ -57,7 +57,7 @@ def test_a_legacy_console(tmp_path, encoding):
     code = f"from rstormr_cli import main; [main(one.split()) for one in {commands}]"
     done = python("-c", code, **options)
     assert done.returncode == 0, done.stderr
-    assert "cost vs ImpR" in done.stdout
+    assert "vs impr" in done.stdout
     assert "Ł€ก,1," in done.stdout
 
 
@@ -102,7 +102,7 @@ def test_a_closed_terminal_does_not_end_a_run_at_its_next_warning(tmp_path):
     command = [sys.executable, "-m", "rstormr_cli", *flags.split()]
     done = subprocess.run(command, cwd=tmp_path, stdout=subprocess.PIPE, stderr=ours)
     os.close(ours)
-    assert (done.returncode, b"vs Aisles" in done.stdout) == (0, True)
+    assert (done.returncode, b"aisles" in done.stdout) == (0, True)
 
 
 @pytest.fixture

@@ -40,7 +40,9 @@ def test_train_from_a_toml_file_with_flags_on_top(rstormr, tmp_path):
     flags = "train", "--config=mine.toml", "--steps=512", "--out=run", "--test-episodes=3"
     status, table, _ = rstormr(*flags)
     assert status == 0
-    assert all(name in table for name in ("5x5 k=5", "baser", "impr-plus", "this agent"))
+    assert all(
+        name in words(table) for name in ("over 2 cases", "baser", "impr-plus", "this agent")
+    )
     assert "not empty" in rstormr(*flags)[2]
     assert rstormr(*flags, "--resume")[0] == 0
     assert "began with seed=0" in rstormr(*flags, "--resume", "--seed=1")[2]
@@ -65,8 +67,9 @@ def test_a_run_from_other_weights_is_compared_with_them(rstormr, tmp_path, task,
     apart = rstormr("train", *flags, f"--init={start}", "--out=apart")[1]
     flags += f"--init={own}", "--out=run"
     table = rstormr("train", *flags, "--overwrite")[1]
-    assert f"cost vs init={own}" in table
-    assert re.findall(r"[\d.]+ ± [\d.]+", table) == re.findall(r"[\d.]+ ± [\d.]+", apart)
+    assert f"vs init={own}" in table
+    changes = [re.findall(r"[-+][\d.]+ ± [\d.]+%", each) for each in (table, apart)]
+    assert changes[0] == changes[1] != []
     table = rstormr("train", *flags, "--resume")[1]
     assert ("this agent" in table, "init=" in table) == (True, False)
 
@@ -104,7 +107,7 @@ def test_there_is_no_closing_table_on_the_training_log(rstormr, flags):
 def test_a_storage_run_remembers_its_task_and_lookahead(rstormr, flag, lookahead):
     flags = *FLAGS, "--task=storage", "--lookahead", flag, "--out=run", "--test-episodes=2"
     table = rstormr("train", *flags)[1]
-    assert all(name in table for name in ("bases", "greedy", "this agent", "against RobustS"))
+    assert all(name in table for name in ("bases", "greedy", "this agent", "vs robusts"))
     again = rstormr("train", "--resume", "--steps=384", "--out=run", "--test-episodes=0")[1]
     assert ("384 steps" in again, as_storage(load("run")).lookahead) == (True, lookahead)
     assert rstormr("benchmark", "--storage=run", "--cols=4", "--rows=3", "--episodes=2")[0] == 0

@@ -91,8 +91,9 @@ def test_benchmark_takes_the_users_own_parts(rstormr, tmp_path, monkeypatch):
     flags = "--perturbation=own_parts:shuffled_blocks", "--k=5", "--episodes=3", "--bound"
     status, table, _ = rstormr("benchmark", *parts, *flags, "--format=markdown")
     assert status == 0
-    assert r"| 9x9 k=5 half\_k shuffled\_blocks | own\_parts:FrontFirst |" in table
-    assert "gap to bound" in table
+    assert r"In every case: 9x9 k=5 shuffled\_blocks." in table
+    assert r"| half\_k " in table.split(r"under own\_parts:FrontFirst")[1]
+    assert "above bound" in table
     assert (tmp_path / "results/custom-v1-1/results.csv").exists()
 
 
@@ -119,7 +120,7 @@ def test_run_two_storages_from_the_first_arrival(rstormr, tmp_path):
 
 def test_the_storage_suite_always_has_robusts(rstormr):
     table = rstormr("benchmark", "--suite=storage", "--storage=blocks", "--episodes=2")[1]
-    assert "total blocks" in table.split("Storage against RobustS")[1]
+    assert "\nblocks " in table.split("vs robusts")[1]
 
 
 @pytest.mark.parametrize(("task", "form"), [*zip(TASKS, itertools.cycle(["planes", "compact"]))])
@@ -239,7 +240,7 @@ def test_benchmark_takes_runs_a_reference_batches_and_a_wrapper(rstormr, tmp_pat
     flags += "--batch=2", "--wrapper=paper_method:doubled", "--out=out", "--suite=flow"
     assert rstormr("benchmark", *flags, "--episodes=1")[0] == 0
     status, table, _ = rstormr("benchmark", *flags, "--episodes=2", "--resume")
-    assert (status, "mine (2 runs)" in words(table), "vs MinMax" in table) == (0, True, True)
+    assert (status, "mine (2 runs)" in words(table), "vs min-max" in table) == (0, True, True)
     first, second = load_results(tmp_path / "out").scores("mine")
     assert (first.tolist(), (second != 1).all()) == ([1] * 5, True)
 
@@ -280,7 +281,7 @@ def test_floor_plans_are_compared_on_the_same_traffic(rstormr, tmp_path, log):
     Path("second-door.txt").write_text("##=#\n...#\n....\n....\n....\n#=##\n")
     flags = "--task=layout", "--layout=now.txt", "--layout=second-door.txt", "--episodes=8"
     status, table, _ = rstormr("benchmark", *flags, *log, "--out=out")
-    assert (status, "Each floor plan against now.txt, on the same traffic" in table) == (0, True)
+    assert (status, "vs now.txt" in table) == (0, True)
     results = load_results(tmp_path / "out")
     now, second = (
         [r for r in results.episodes if r["layout"] == n] for n in ("now.txt", "second-door.txt")

@@ -149,16 +149,6 @@ def test_bad_arguments(arguments, cause):
         benchmark(**{"policies": []} | arguments)
 
 
-def test_the_printed_table_fits_100_columns_and_shows_failures():
-    cases = [Case(17, 17, storage="bases", moves="free"), Case(17, 17, moves="free")]
-    results = benchmark({"x" * 150: Stubborn(), "baser": "baser"}, Suite("wide", cases, 2))
-    table = results.table()
-    assert max(map(len, table.splitlines())) <= 100
-    assert "2 of 2 episodes failed; 288 illegal actions" in table
-    assert "No episode failed" not in table
-    assert "No episode failed" in benchmark([], SMALL).table()
-
-
 def test_a_storage_case_costs_what_the_policy_does_as_a_storage_method(tmp_path):
     own = Suite("same", [Case(4, 4, task="storage", lookahead=None)], 9)
     results = benchmark(["random"], own, out=tmp_path)
@@ -167,7 +157,7 @@ def test_a_storage_case_costs_what_the_policy_does_as_a_storage_method(tmp_path)
         row["cost"] for row in theirs.episodes if row["policy"] == "impr-plus"
     ]
     assert results.episodes[0]["case"] == "4x4 k=4 lookahead=None storage"
-    assert "cost vs Greedy" in load_results(tmp_path).table()
+    assert "vs greedy" in load_results(tmp_path).table()
     with pytest.raises(ValueError, match="ImpR is a retrieval policy"):
         benchmark([ImpR()], own)
     with pytest.raises(ValueError, match="needs a stored yard"):

@@ -71,7 +71,7 @@ def test_a_reference_by_name_is_read_as_far_as_it_can_be():
     read = {key(row)[:2] for row in results.episodes if "published" in row}
     assert read == {(suite.cases[0].label, "min-max")}
     assert "2 of the 4 episodes of min-max are read from the published" in words(results.table())
-    assert "published rows' times are another machine's." in results.table("latex")
+    assert "published rows' times are another machine's." in results.table("latex", full=True)
     for policies, name in [({"min-max": MinMax()}, "flow-v1"), ([], "flow-v1-validation")]:
         played = benchmark(policies, Suite(name, suite.cases, 1), reference="min-max")
         assert not any("published" in row for row in played.episodes)
@@ -102,4 +102,4 @@ def test_a_storage_method_is_read_too():
     assert all(("published" in row) == (row["storage"] == "fitted") for row in results.episodes)
     with pytest.warns(UserWarning, match="costs nothing in 9x9 k=6"):
         assert results.scores("robusts").shape == (1, 7)
-    assert "Storage against fitted" in results.table()
+    assert "vs fitted" in results.table()

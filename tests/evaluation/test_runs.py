@@ -48,7 +48,7 @@ def test_the_table_says_what_its_intervals_are_over(results, style):
     table = words(results.table(style))
     assert "6 episodes a case" in table
     assert "For mine (3 runs) and theirs (2 runs), the interval is over runs and instances" in table
-    assert "cost vs theirs" in table
+    assert "vs theirs" in table
     assert "With one run" not in table
     for one in ([BaseR()], BaseR()):
         table = words(benchmark({"mine": one}, SUITE, episodes=2).table(style))
@@ -162,7 +162,7 @@ def test_a_storage_method_has_runs_too():
     against = [lines[case.label]["cost"].mean for case in SUITE.varied(storage=["bases"]).cases]
     assert results.scores("mine") == pytest.approx(np.reshape(each[:4], (2, 2)).T / against)
     table = words(results.table())
-    assert all(part in table for part in ("mine (2 runs)", "vs RobustS", "Storage against bases"))
+    assert all(part in table for part in ("mine (2 runs)", "vs robusts", "vs bases"))
     with pytest.raises(ValueError, match="but not both"):
         benchmark({"other": [BaseR()]}, suite)
     with pytest.raises(ValueError, match="one name with a list of functions"):

@@ -6,7 +6,7 @@ import shutil
 import numpy as np
 import pytest
 from pinning import FILES, write_depot
-from support import play
+from support import play, words
 
 import rstormr_env
 from rstormr_baselines import Aisles, FewestBlockers, MinMax
@@ -45,7 +45,7 @@ def test_results_open_and_their_journal_resumes(tmp_path):
     results = load_results(folder)
     assert results.episodes == json.loads((folder / "results.json").read_text())["episodes"]
     assert np.round(results.summary()[-1]["cost"], 2).tolist() == [3.77, 1.42]
-    assert "turned away: 78.5%" in results.table()
+    assert "turned away: 78.5%" in words(results.table())
     cases = [
         Case(3, 4, task="flow", traffic=one, horizon=20) for one in ("waves", "landings-later")
     ]
@@ -70,7 +70,7 @@ def test_results_with_runs_and_a_reference_open_and_resume(tmp_path):
 
 def test_rows_that_a_correction_changes_open_but_are_not_resumed_or_inspected(rstormr, tmp_path):
     folder = shutil.copytree(FILES / "b18c161/log-benchmark", tmp_path / "out")
-    assert "3.41 ± 2.26" in load_results(folder).table()
+    assert "3.4 ± 2.3" in load_results(folder).table()
     again = "--history", write_depot(tmp_path / "depot.csv"), "--policy=min-max"
     yard = "--task=flow", "--rows=4", "--cols=4", "--loads=15", "--episodes=2"
     for flags in ("benchmark", *yard, "--out=out", "--resume"), ("inspect", "out", "--html=a.html"):

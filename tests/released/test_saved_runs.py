@@ -7,7 +7,7 @@ import gymnasium as gym
 import pytest
 from pinning import FILES, Net, actions_of, write_depot
 from sb3_contrib import MaskablePPO
-from support import play
+from support import play, words
 
 from rstormr_agents import Recipe, load, resume, train
 from rstormr_env import History
@@ -65,7 +65,7 @@ def test_a_run_keeps_its_log_and_its_loads_though_its_file_is_given_again(rstorm
     shutil.copytree(FILES / "b18c161/log", tmp_path / "run")
     log = write_depot(tmp_path / "depot.csv")
     status, table, _ = rstormr("train", "--resume", "--out=run", "--history", log)
-    assert (status, "4x4 k=4 n=15 depot-later" in table) == (0, True)
+    assert (status, "4x4 k=4 n=15 depot-later" in words(table)) == (0, True)
 
 
 def test_a_run_is_not_scored_on_the_log_that_it_kept(tmp_path):
