@@ -24,7 +24,7 @@ def optimum():
         rows.append([f"{case.rows}×{case.cols}, k = {case.k}", shown(estimate(best))])
         for policy in policies:
             own = np.array([expected_cost(policy, grid, case.k) for grid in grids])
-            rows[-1].append(shown(ratio(100 * (own - best), best), "+.1f") + "%")
+            rows[-1].append(shown(ratio(100 * (own - best), best), True) + "%")
     return rows, [f"{YARDS} yards", "optimal cost", *names]
 
 

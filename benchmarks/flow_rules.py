@@ -1,24 +1,19 @@
-"""Tune flow's rules, and plot their cost against how full the yard is. No suite has these yards.
+"""Tune flow's rules, and give their cost against how full the yard is. No suite has these yards.
 
 Usage: python benchmarks/flow_rules.py tune
-       python benchmarks/flow_rules.py fill PICTURE
+       python benchmarks/flow_rules.py fill
 """
 
 import itertools
 import sys
-from pathlib import Path
 
 import numpy as np
-from matplotlib.figure import Figure
 from tabulate import tabulate
 
 from rstormr_baselines import Aisles, FewestBlockers, MinMax
 from rstormr_env._envs import Player, configure, new_batch, rollout
 from rstormr_env._rules import FAR
-from rstormr_env._support import save_figure
 from rstormr_eval import Case, Suite, benchmark
-from rstormr_eval._statistics import shown
-from rstormr_eval._tables import COLOURS, MARKERS
 
 TUNING = [
     {"rows": 8, "cols": 8, "loads": 52, "wave": 1},
@@ -37,22 +32,16 @@ LOADS = [49, 53, 57, 61, 65, 69, 73, 77]
 TUNING_EPISODES, FILL_EPISODES = 24, 32
 
 
-def play(policy, seeds, stream, task="flow", **yard):
-    """Each seed's cost and departures, from a random stream that has this name."""
-    batch = new_batch(configure(task, **yard), len(seeds))
-    batch.seed(range(len(seeds)), seeds, stream)
-    batch.reset(np.arange(len(seeds)))
-    rollout(batch, Player(policy))
-    return batch.yards["cost"], batch.yards["departures"]
-
-
 def cost_of(policy):
     """The geometric mean over the tuning yards of the cost for each departure."""
     rates = []
     for number, yard in enumerate(TUNING):
         seeds = [f"{number}/{index}" for index in range(TUNING_EPISODES)]
-        costs, departures = play(policy, seeds, "tuning", **yard)
-        rates.append(costs.sum() / departures.sum())
+        batch = new_batch(configure("flow", **yard), len(seeds))
+        batch.seed(range(len(seeds)), seeds, "tuning")
+        batch.reset(np.arange(len(seeds)))
+        rollout(batch, Player(policy))
+        rates.append(batch.yards["cost"].sum() / batch.yards["departures"].sum())
     return np.exp(np.log(rates).mean())
 
 
@@ -73,25 +62,10 @@ def tune():
         )
 
 
-def fill(picture):
-    suite = Suite(
-        "fill", [Case(loads=loads, task="flow", wave=1) for loads in LOADS], FILL_EPISODES
-    )
-    policies = {"MinMax": MinMax(), "FewestBlockers": FewestBlockers(), "aisles": Aisles()}
-    lines, figure = benchmark(policies, suite).summary(), Figure((6.4, 4), layout="constrained")
-    axes = figure.subplots()
-    for (name, policy), colour, marker in zip(policies.items(), COLOURS, MARKERS, strict=False):
-        costs = [line["cost"] for line in lines if line["policy"] == name][: len(LOADS)]
-        means, margins = np.transpose(costs)
-        style = {"color": colour, "marker": marker, "markersize": 4, "label": repr(policy)}
-        axes.errorbar(np.array(LOADS) / 0.81, means, margins, **style)
-        print(policy, {loads: shown(cost) for loads, cost in zip(LOADS, costs, strict=True)})
-    axes.set(xlabel="how full the yard is (%)", ylabel="cost for each departure", ylim=0)
-    title = f"9×9 with waves of one: means and 95% intervals over {FILL_EPISODES} episodes"
-    axes.set_title(title, size=10)
-    axes.grid(color="0.9")
-    axes.legend(frameon=False)
-    save_figure(Path(picture), figure)
+def fill():
+    cases = [Case(loads=loads, task="flow", wave=1) for loads in LOADS]
+    results = benchmark(["min-max", "fewest-blockers"], Suite("fill", cases, FILL_EPISODES))
+    print(results.table("markdown"))
 
 
 def main():

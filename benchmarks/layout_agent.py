@@ -3,30 +3,24 @@
 python benchmarks/layout_agent.py suites [AGENT]         both suites, against each case's best rule
 python benchmarks/layout_agent.py traffic [AGENT]        a later log, and a cross-dock's traffic
 python benchmarks/layout_agent.py real [AGENT]           yards and traffic like real ones
-python benchmarks/layout_agent.py square [AGENT]         the paper's yard, against ppo-flow in flow
-python benchmarks/layout_agent.py empty PICTURE [AGENT]  how often each cell is empty
 
 A case's *best rule* is the one of the three with the lowest mean on the very episodes that it is
 compared on, which favours the rules. `traffic` plays `landings-later` and both functions of
-examples/cross_dock.py, with the loads of the suite `layout`. `square` gives both agents the same
-events. `ppo-layout` trained on `cross_dock`, and `ppo-flow` did not; neither met `orderly_dock`.
+examples/cross_dock.py, with the loads of the suite `layout`.
+
+`real` plays twelve cases of that file's `like_a_log`, which were fixed before `ppo-layout-v2` was
+trained, and played only afterwards. No agent trained on their layouts or their seeds.
 """
 
 import sys
 from pathlib import Path
 
 import numpy as np
-from flow_agent import OCCUPIED, positions_of
-from flow_rules import play
-from matplotlib.figure import Figure
 from tabulate import tabulate
 
-from rstormr_agents import load
-from rstormr_baselines import Aisles
-from rstormr_env import LAYOUTS, random_layouts
-from rstormr_env._support import save_figure
+from rstormr_env import random_layouts
 from rstormr_eval import SUITES, Case, Results, Suite, benchmark
-from rstormr_eval._statistics import ratio, shown
+from rstormr_eval._statistics import shown
 
 sys.path.append(str(Path(__file__).parents[1]))
 from examples.cross_dock import cross_dock, like_a_log, orderly_dock
@@ -34,7 +28,7 @@ from examples.cross_dock import cross_dock, like_a_log, orderly_dock
 RULES, NAMED = ("aisles", "min-max", "fewest-blockers"), SUITES["layout"].cases
 BOTH = SUITES["layout"], SUITES["layout-drawn"]
 DOCKS = {"cross_dock": cross_dock, "orderly_dock": orderly_dock}
-EPISODES = {"traffic": 100, "square": 200, "empty": 30}
+EPISODES = 100
 
 
 def against_best(name, suite):
@@ -50,7 +44,7 @@ def against_best(name, suite):
     rows, best["total"] = [], "each case's"
     for line, rival in zip(own, rivals, strict=True):
         rows.append([line["case"], best[line["case"]], shown(rival["cost"]), shown(line["cost"])])
-        rows[-1] += [shown(line["percent_vs_best"], "+.1f"), line["failed"]]
+        rows[-1] += [shown(line["percent_vs_best"], True), line["failed"]]
     return rows
 
 
@@ -65,7 +59,7 @@ def suites(name="ppo-layout"):
 
 def traffic(name="ppo-layout"):
     for title, one in ({"landings-later": "landings-later"} | DOCKS).items():
-        show(against_best(name, Suite(title, NAMED, EPISODES["traffic"]).varied(traffic=[one])))
+        show(against_best(name, Suite(title, NAMED, EPISODES).varied(traffic=[one])))
 
 
 def hall(rows, cols, sides=1):
@@ -112,48 +106,8 @@ def real(name="ppo-layout"):
     print(f"The mean change is {np.mean([float(row[4].split()[0]) for row in rows]):+.1f}%.")
 
 
-def square(name="ppo-layout"):
-    seeds, rows = range(EPISODES["square"]), []
-    for title, one in ({"waves": "waves"} | DOCKS).items():
-        own, departures = play(load(name), seeds, "square", "layout", layout="square", traffic=one)
-        flow, rule = (
-            play(it, seeds, "square", traffic=one)[0] for it in (load("ppo-flow"), Aisles())
-        )
-        rows.append([title, *(shown(ratio(costs, departures)) for costs in (rule, flow, own))])
-        rows[-1].append(shown(ratio(100 * (own - flow), flow), "+.1f"))
-    headers = ["traffic", "Aisles in flow", "ppo-flow", "agent", "% against ppo-flow"]
-    print(tabulate(rows, headers, "github"))
-
-
-def share_empty(policy, case):
-    """Of the steps since the yard was first full."""
-    yard = {"layout": case.layout, "loads": case.loads, "wave": case.wave}
-    steps = positions_of(policy, EPISODES["empty"], 1000, "RStoRMR-Layout-v0", **yard)
-    yards = np.concatenate([seen[stored >= case.loads, OCCUPIED] for seen, stored in steps])
-    return 1 - yards.mean(0)
-
-
-def empty(picture, name="ppo-layout"):
-    policies = {"Aisles": Aisles(), Path(name).stem: load(name)}
-    figure = Figure((10, 4), layout="constrained")
-    widths = [LAYOUTS[case.layout].shape[1] for case in NAMED]
-    panels = figure.subplots(2, len(NAMED), squeeze=False, width_ratios=widths)
-    for row, (title, policy) in zip(panels, policies.items(), strict=True):
-        for axes, case in zip(row, NAMED, strict=True):
-            layout = LAYOUTS[case.layout]
-            shares = np.ma.masked_where(~layout.storage, 100 * share_empty(policy, case))
-            axes.imshow(np.where(layout.io[..., None], (230, 159, 0), (70, 74, 82)))
-            image = axes.imshow(shares, cmap="Blues", vmin=0, vmax=100, origin="lower")
-            aisles = np.unravel_index(layout.aisles(case.loads), layout.shape)
-            axes.scatter(*aisles[::-1], s=9, c="white", edgecolors="black", linewidths=0.6)
-            axes.set(xticks=[], yticks=[], title=case.layout if title == "Aisles" else "")
-        row[0].set_ylabel(title)
-    figure.colorbar(image, ax=panels, shrink=0.8, label="% of steps that it is empty")
-    save_figure(Path(picture), figure)
-
-
 def main():
-    studies = {"suites": suites, "traffic": traffic, "real": real, "square": square, "empty": empty}
+    studies = {"suites": suites, "traffic": traffic, "real": real}
     if not sys.argv[1:] or sys.argv[1] not in studies:
         sys.exit(__doc__)
     studies[sys.argv[1]](*sys.argv[2:])
