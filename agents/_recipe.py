@@ -128,7 +128,7 @@ class Recipe(Hyperparameters):
         str,
         "A shipped agent or a run's folder to start from. It gives the defaults of `task`, "
         "`moves`, `lookahead`, `hint` and the network's size. The result is never worse in "
-        "validation.",
+        "validation than those weights with this `hint`.",
     )
     learner: str | None = setting(
         None, str, "`maskable`, or `per-load`, which free moves get unless they imitate."
@@ -219,8 +219,10 @@ class Recipe(Hyperparameters):
                     "command line, but never in a file, name it as module:name. "
                     f"Got {self.network!r}"
                 )
-            if self.learner or self.imitation or self.reward_clip:
-                raise ValueError("a network of your own takes no learner, imitation or reward_clip")
+            if self.learner or self.imitation or self.reward_clip or self.hint == "fill":
+                raise ValueError(
+                    "a network of your own takes no learner, imitation, reward_clip or hint"
+                )
         if self.network is not None or "moves" not in self.yard:
             return None
         if self.learner == "per-load" and self.imitation:

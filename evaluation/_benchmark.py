@@ -22,6 +22,7 @@ from rstormr_env._envs import (
     normaliser_of,
 )
 from rstormr_env._requests import account_of, check_unseen
+from rstormr_env._storage import PolicyStorage
 from rstormr_env._support import (
     ProgressReport,
     amount,
@@ -34,12 +35,12 @@ from rstormr_env._support import (
     whole_number,
 )
 
-from ._cases import WHOLE, Suite, ValidationSuite, run_through
+from ._cases import WHOLE, Case, Suite, ValidationSuite, run_through
 from ._job import Job
 from ._playing import Wrapper, arguments_to_plan_with
 from ._results import JOURNAL, Results
 from ._resuming import OUTPUTS, Journal, batch_of
-from ._roster import Run, roster_of
+from ._roster import roster_of
 from ._tasks import LINEUPS, find_suite
 from ._workers import run_here, run_in_processes, run_on_ray
 
@@ -64,20 +65,27 @@ def check_fair(suite: Suite, policies: Mapping[str, Predictor]) -> None:
             check_unseen(name, method, config.log, config.log_use)
 
 
-def _fits(policy: Predictor, config: Config) -> bool:
-    """Whether it can play yards of this size, as far as that can be known beforehand."""
+def _misfit(policy: Predictor, config: Config) -> str:
+    """Say why it can't play such yards, as far as that can be known beforehand."""
     if is_stock_model(policy):
         any_size = hasattr(policy.policy, "_plays_any_size") and normaliser_of(policy) is None
         shown = config.replace(observation="compact" if is_compact(policy) else "planes").form[0]
-        return any_size or policy.observation_space.shape in (shown, (math.prod(shown),))
-    if is_agent(policy) and not policy._plays_any_size:  # only its network can tell
+        learnt = policy.observation_space.shape
+        if len(learnt or ()) == len(shown) and learnt[0] != shown[0]:
+            raise ValueError(
+                f"this model learnt on {learnt[0]} planes, and {config.task} has {shown[0]}; give "
+                "it a suite of its own task, or the wrapper that it learnt with"
+            )
+        if not any_size and learnt not in (shown, (math.prod(shown),)):
+            return "it fits one size of yard, where a model with CellPolicy plays every size"
+    elif is_agent(policy) and not policy._plays_any_size:  # only its network can tell
         size = {key: config.arguments[key] for key in _size_of(config)}
         try:
             with warnings.catch_warnings(action="ignore"):
                 policy.values(TASKS[config.task].environment(**size).reset(seed=0)[0])
-        except Exception:
-            return False
-    return True
+        except Exception as error:
+            return f"its network raised {error!r}"
+    return ""
 
 
 def _size_of(config: Config) -> Row:
@@ -85,27 +93,30 @@ def _size_of(config: Config) -> Row:
     return {key: columns[key] for key in (["layout"] if "layout" in columns else ["rows", "cols"])}
 
 
-def _check_sizes(suite: Suite, run: Run) -> None:
-    """Refuse a policy that fits only some of the suite's yards, and say which call would work."""
-    by_shape = {case._config.shape: case for case in suite.cases}
-    fits = {shape: _fits(run.policy, case._config) for shape, case in by_shape.items()}
-    if all(fits.values()):
-        return
-    problem = f"{run.title} can't play {by_shape[min(fits, key=fits.__getitem__)].label}"
-    shape = list(run.policy.observation_space.shape) if is_stock_model(run.policy) else []
-    if any(fits.values()):
-        size = _size_of(by_shape[max(fits, key=fits.__getitem__)]._config)
-    elif len(shape) == 3 and suite.task != "layout":
-        size = {"rows": shape[1] - 1, "cols": shape[2]}
-    else:
-        raise ValueError(f"{problem}; give it a Suite of the Case that it was made for")
-    size |= {"task": suite.task}
-    case = ", ".join(f"{key}={value!r}" for key, value in size.items())
-    flags = " ".join(f"--{key} {value}" for key, value in size.items())
-    raise ValueError(
-        f"{problem}, since it fits one size of yard. Use benchmark(policies, Suite('mine', "
-        f"[Case({case})])), or {flags}. A model with CellPolicy plays every size"
-    )
+def _check_sizes(name: str, policy: Predictor, cases: Iterable[Case]) -> None:
+    """Refuse a policy that fits only some of these yards, and say which call would work."""
+    by_shape = {case._config.shape: case for case in cases}
+    causes = [(case, _misfit(policy, case._config)) for case in by_shape.values()]
+    for case, cause in (each for each in causes if each[1]):
+        sizes = [_size_of(other._config) for other, its_cause in causes if not its_cause]
+        shape = policy.observation_space.shape or () if is_stock_model(policy) else ()
+        sizes += [{"rows": shape[1] - 1, "cols": shape[2]}] if len(shape) == 3 else []
+        advice = "Give it a Suite of the Case that it was made for"
+        if sizes and case.task != "layout":
+            size = sizes[0] | {"task": case.task}
+            given = ", ".join(f"{key}={value!r}" for key, value in size.items())
+            flags = " ".join(f"--{key} {value}" for key, value in size.items())
+            advice = f"Use benchmark(policies, Suite('mine', [Case({given})])), or {flags}"
+        raise ValueError(f"{name} can't play {case.label}, since {cause}. {advice}")
+
+
+def _check_storage_sizes(suite: Suite) -> None:
+    """Do so for each policy that fills the yards."""
+    for case in suite.cases:
+        for method in (run._storage for run in case._runs().values()):
+            if isinstance(method, PolicyStorage):
+                yard = Case(**_size_of(case._config), task="storage")
+                _check_sizes(method.__name__, method.policy, [yard])
 
 
 def _with_advice(job: Job, arriving: Iterable[list[Row]], count: int) -> Iterator[list[Row]]:
@@ -215,7 +226,8 @@ def benchmark(
         if hasattr(policy, "set_case"):
             arguments_to_plan_with(case._config)
     for run in runs if wrapper is None else ():
-        _check_sizes(chosen, run)
+        _check_sizes(run.title, run.policy, chosen.cases)
+    _check_storage_sizes(chosen)
     check_fair(chosen, {run.title: run.policy for run in runs})
     count = chosen._count * sum(len(case._runs()) for case in chosen.cases) * len(runs)
     check_memory(f"a benchmark of {count:,} episodes", count * _BYTES_PER_ROW)

@@ -253,13 +253,13 @@ def to_show(
     turns, decisions = None if run is None else run.turns_of(stretch), []
     is_rated = played.is_bare and hasattr(policy, "probabilities")
     env, observation, info = played.again()
-    weights, cost, penalties = [getattr(played.config, weight) for weight in WEIGHTS], 0.0, 0.0
+    weights, penalties = [getattr(played.config, weight) for weight in WEIGHTS], 0.0
     for action in played.actions:
         seen = observation
         legal = np.flatnonzero(info["action_mask"])
         done = len(env._recorded().moves)
-        observation, reward, *_, info = env.step(action)
-        cost, before = cost - reward, penalties
+        observation, *_, info = env.step(action)
+        cost, before = env._batch.yards["cost"][0], penalties  # no reward has the storing distance
         penalties = cost - np.dot(weights, [info[name] for name in TOTALS])
         if turns is not None and info["arrivals"] > turns.stop:
             break

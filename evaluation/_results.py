@@ -24,7 +24,7 @@ from ._cases import Suite
 from ._statistics import Line
 from ._summary import scores_of, summarise
 from ._tables import WIDTHS, Table, breakdown, overview, plot_summary, render
-from ._tasks import LINEUPS, Pairing, find_suite, references_of, task_of_row
+from ._tasks import ABOUT_STORAGE, LINEUPS, Pairing, find_suite, references_of, task_of_row
 
 FOLDER = Path(__file__).parent / "_published"
 _ENDING = ".json.gz"
@@ -128,7 +128,8 @@ class Results:
         return LINEUPS[task_of_row(self.episodes[0])].pairings(self.episodes, self.reference)
 
     def _overview(self, summary: list[Line], width: int) -> list[Table]:
-        return overview(self.episodes, summary, self._references, self._pairings, width)
+        beside, about_storage = (self._references, self._pairings), self.suite in ABOUT_STORAGE
+        return overview(self.episodes, summary, *beside, width, about_storage)
 
     def summary(self) -> list[Line]:
         """Return a dict for each case and policy, then for their sums, whose case is "total".

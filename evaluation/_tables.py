@@ -19,6 +19,7 @@ from ._tasks import LINEUPS, TOTAL, Pairing, task_of_row
 # How many characters fit on a line. LaTeX's are in its smallest font, on a page of `article`.
 WIDTHS = {"text": 100, "markdown": 180, "latex": 100}
 _PARTS = {"relocations": "relocations", "io_usage": "I/O usage", "distance": "distance"}
+_GAP = "relocations above bound"
 _MOST_CASES = 7  # as columns
 _PAPERS_STORAGE = {"bases", "robusts"}
 
@@ -67,17 +68,23 @@ def _change(line: Line, name: str) -> str:
 
 
 def _short_names(cases: Sequence[str]) -> list[str]:
-    """Leave out the words that all these cases share, and each setting that isn't needed."""
-    settings = dict.fromkeys(re.findall(r"\w+=", " ".join(cases)))
+    """Leave out each setting that isn't needed, but no weight, and the words that all share."""
+    settings = dict.fromkeys(re.findall(r"\w+(?<!_cost)=", " ".join(cases)))
+    parts = [*map(re.escape, shared_words(cases)), *(f"{setting}\\S+" for setting in settings)]
     names = [*cases]
-    for needless in [
-        *(re.escape(word) for word in shared_words(cases)),
-        *(f"{s}\\S+" for s in [*settings][::-1]),
-    ]:
+    for needless in reversed(parts):
         shorter = [re.sub(f"(^| ){needless}(?= |$)", "", name).strip() for name in names]
         if all(shorter) and len(set(shorter)) == len(shorter):
             names = shorter
     return names
+
+
+def _about_unnamed(cases: Sequence[str]) -> str:
+    """Name the settings in which these cases differ, and that their short names don't show."""
+    words = {word for case in cases for word in case.split() if "=" in word}
+    words -= {*shared_words(cases), *" ".join(_short_names(cases)).split()}
+    unnamed = ", ".join(sorted({word.split("=")[0] for word in words}))
+    return f" The cases also differ in {unnamed}." if unnamed else ""
 
 
 def _overview_of(
@@ -90,9 +97,10 @@ def _overview_of(
     for name, (total, *cases) in methods.items():
         last = _figures(total, {"cost": TOTAL if cases else "cost"})
         last |= {f"vs {title}": _change(total, key) for key, title in references.items()}
-        last |= _figures(total, {"gap": "above bound"}) | _faults(total)
+        last |= _figures(total, {"gap": _GAP}) | _faults(total)
         few = cases if len(cases) <= _MOST_CASES else []
-        names = _short_names([line["case"] for line in few]) if few else []
+        names = _short_names(labels := [line["case"] for line in few]) if few else []
+        by_case = by_case._replace(caption=caption + (_about_unnamed(labels) if few else ""))
         each = {case: shown(line["cost"]) for case, line in zip(names, few, strict=True)}
         by_case.rows.append((name, (each or _figures(total, _PARTS)) | last))
         by_part.rows.append((name, _figures(total, _PARTS) | last))
@@ -106,6 +114,7 @@ def overview(
     references: Sequence[str],
     pairings: dict[str, Pairing],
     width: int,
+    about_storage: bool,
 ) -> list[Table]:
     """Give a table with a line for each policy, or for each policy one of the storage methods."""
     lineup, storage = LINEUPS[task_of_row(rows[0])], {r["case"]: r.get("storage") for r in rows}
@@ -122,25 +131,33 @@ def overview(
     for scope, cases in (totals | {case: [case] for case in storage}).items():
         if len({storage[case] for case in cases}) == 1:
             stored.setdefault(str(storage[cases[0]]), []).append(scope)
-    if len(stored) > 1 and not stored.keys() <= _PAPERS_STORAGE:
+    kinds = {case: case.replace(f" {name}", "", 1) for case, name in storage.items()}
+    played = {frozenset(kinds[case] for case in kinds if storage[case] == name) for name in stored}
+    if len(played) == 1 < len(stored) and (about_storage or stored.keys() - _PAPERS_STORAGE):
         tables = []
         for policy in policies:
             methods = {name: first_of(policy, scopes) for name, scopes in stored.items()}
-            methods = {name: its_lines for name, its_lines in methods.items() if its_lines}
+            methods = {
+                name: [line | {"case": kinds.get(line["case"])} for line in its_lines]
+                for name, its_lines in methods.items()
+                if its_lines
+            }
             caption = f"Storage methods on the same arrivals and requests, under {policy}."
             beside = paired if policy in lineup.references else titles
             tables.append(_overview_of(caption, methods, beside, width))
         return tables
+    caption = ""
     if whole := [scope for scope in (TOTAL, f"{TOTAL} free") if scope in totals]:
         methods = {policy: first_of(policy, [*whole, *storage]) for policy in policies}
     else:
         short = dict(zip(storage, _short_names([*storage]), strict=True))
+        caption = _about_unnamed([*storage])
         methods = {
             f"{policy}, {short[case]}" if len(short) > 1 else policy: [line]
             for (case, policy), line in lines.items()
             if case in short
         }
-    return [_overview_of("", methods, titles, width)]
+    return [_overview_of(caption, methods, titles, width)]
 
 
 def _by_case(caption: str, summary: list[Line], cells_of: Callable[[Line], Cells]) -> Table:
@@ -158,7 +175,7 @@ def breakdown(
 ) -> list[Table]:
     """Give tables of every figure of every case."""
     usual = _PARTS | {"cost": "cost"}
-    others = {"gap": "above bound", "distance_suboptimality": "excess distance"}
+    others = {"gap": _GAP, "percent_gap": "in %", "distance_suboptimality": "excess distance"}
     others["ms_per_decision"] = "ms a decision"
     tables = [
         _by_case("", summary, lambda line: _figures(line, usual) | _faults(line)),
@@ -212,6 +229,8 @@ _LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasci
 _LATEX |= {"±": r"$\pm$", "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
 _LATEX |= {mark: "\\" + mark for mark in "&%$#_{}"} | {mark: f"{{{mark}}}" for mark in "[]*"}
 _LATEX |= {"×": r"$\times$", "−": "$-$"}
+_GREEK = "alpha beta gamma delta epsilon eta theta kappa lambda mu nu pi rho sigma tau phi omega"
+_LATEX |= dict(zip("αβγδεηθκλμνπρστφω", map("$\\{}$".format, _GREEK.split()), strict=True))
 _FONTS = {72: "small", 80: "footnotesize"}  # by the most characters that fit on a line
 _ROWS_A_PAGE = 40
 

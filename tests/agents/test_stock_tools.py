@@ -208,3 +208,12 @@ def test_another_model_is_refused_with_the_call_that_works(tmp_path, policy, wra
     assert not (tmp_path / "out").exists()
     call = re.search(r"Use (.*\)), or --rows 4 --cols 4", str(refusal.value))[1]
     assert eval(call, globals(), {"policies": policies}).summary()[0]["case"].startswith("4x4")
+
+
+def test_a_model_of_another_task_or_one_that_stores_is_refused_too():
+    model = learnt(CellPolicy, gym.make("RStoRMR-v0", **YARD), 64)
+    with pytest.raises(ValueError, match="learnt on 16 planes, and flow has 24"):
+        benchmark({"mine": model}, Suite("other", [Case(4, 4, task="flow")], 2))
+    method = as_storage(learnt("MlpPolicy", gym.make("RStoRMR-Storage-v0", **YARD), 64))
+    with pytest.raises(ValueError, match=r"can't play 5x5.*rows=4, cols=4, task='storage'"):
+        benchmark([], Suite("stored", [Case(5, 5, storage=method)], 2))

@@ -81,13 +81,17 @@ def data_in(path="page.html"):
 
 
 def costs_in(path="page.html"):
-    return [sum(move[3] for move in one["moves"]) for one in data_in(path)["episodes"]]
+    return [
+        sum(move[3] for move in one["moves"]) + sum(penalty for *_, penalty in one["decisions"])
+        for one in data_in(path)["episodes"]
+    ]
 
 
 @pytest.mark.parametrize(
     "yard",
     [
         SMALL,
+        (*SMALL, "--distance-cost=0.1"),
         (*SMALL, "--moves=free", "--policy=baser"),
         (*SMALL, "--task=storage"),
         (*SMALL, "--task=flow", "--loads=16", "--distance-cost=0.5"),

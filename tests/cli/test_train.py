@@ -40,9 +40,7 @@ def test_train_from_a_toml_file_with_flags_on_top(rstormr, tmp_path):
     flags = "train", "--config=mine.toml", "--steps=512", "--out=run", "--test-episodes=3"
     status, table, _ = rstormr(*flags)
     assert status == 0
-    assert all(
-        name in words(table) for name in ("over 2 cases", "baser", "impr-plus", "this agent")
-    )
+    assert all(name in words(table) for name in ("2 cases", "baser", "impr-plus", "this agent"))
     assert "not empty" in rstormr(*flags)[2]
     assert rstormr(*flags, "--resume")[0] == 0
     assert "began with seed=0" in rstormr(*flags, "--resume", "--seed=1")[2]

@@ -93,7 +93,7 @@ def test_benchmark_takes_the_users_own_parts(rstormr, tmp_path, monkeypatch):
     assert status == 0
     assert r"In every case: 9x9 k=5 shuffled\_blocks." in table
     assert r"| half\_k " in table.split(r"under own\_parts:FrontFirst")[1]
-    assert "above bound" in table
+    assert "relocations above bound" in table
     assert (tmp_path / "results/custom-v1-1/results.csv").exists()
 
 

@@ -50,6 +50,20 @@ def test_storage_methods_and_floor_plans_get_a_line_each():
     assert [bool(row["vs aisles"]) for row in table.values()] == [True, False] * 2
 
 
+def test_only_storage_methods_with_the_same_cases_are_set_side_by_side():
+    cases = [Case(5, 5, storage="blocks"), Case(5, 5), Case(6, 6)]
+    assert "same arrivals" not in words(benchmark([], Suite("unlike", cases, 2)).table())
+    assert "vs robusts" in benchmark([], "storage", episodes=2).table()
+    suite = Suite("alike", cases[:1], 2).varied(storage=["blocks", "bases"], k=[2, 3])
+    assert [*cells(benchmark([], suite).table("markdown"))["bases"]] == ["k=2", "k=3", "total"]
+
+
+def test_a_heading_keeps_its_weights_and_the_caption_names_what_it_leaves_out():
+    table = benchmark([], Suite("two", [Case(4, 4), Case(5, 5, io_cost=2)], 2)).table("markdown")
+    assert [*cells(table)["impr"]][:2] == ["4x4", r"5x5 io\_cost=2.0"]
+    assert "The cases also differ in k." in table
+
+
 @pytest.mark.parametrize(
     ("costs", "expected"),
     [
@@ -79,7 +93,7 @@ def test_the_printed_table_fits_100_columns_and_shows_failures(full):
 
 @pytest.mark.slow
 def test_the_latex_compiles_with_no_package_and_fits_the_page(tmp_path):
-    odd = benchmark({"[my_best] 50% & $more^ #1 {é}": BaseR()}, Suite("a_b", [Case(4, 4)], 3))
+    odd = benchmark({"[my_best] 50% & $more^ #1 {é} λ": BaseR()}, Suite("a_b", [Case(4, 4)], 3))
     everything = [odd, *map(published, ["paper", "storage", "real", "flow", "flow-real", "layout"])]
     tables = [results.table("latex", full=full) for results in everything for full in (False, True)]
     body = "\\clearpage\n".join(tables)
