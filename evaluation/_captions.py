@@ -10,7 +10,7 @@ from ._statistics import Line, about_stretches
 from ._summary import grouped, rate_of, trained
 from ._tasks import LINEUPS, task_of_row
 
-_ESTIMATES = "mean ± 95% interval. A lower cost is better."
+_ESTIMATES = "mean ± 95% interval. Lower is better."
 
 
 def _listed(names: Iterable[str]) -> str:
@@ -27,6 +27,8 @@ def _about_weights(rows: list[Row]) -> Iterator[str]:
             return
         parts = zip(*kinds, TOTALS.values(), strict=True)
         yield f"Cost is {' + '.join(f'{weight:g} × {part}' for weight, part in parts if weight)}."
+    else:
+        yield "Cost is relocations + I/O usage."
 
 
 def about_figures(rows: list[Row]) -> Iterator[str]:
@@ -90,9 +92,9 @@ def shared_words(cases: Collection[str]) -> list[str]:
 def caption_of(suite: str, rows: list[Row], summary: list[Line], reference: str | None) -> str:
     """Write the caption of a benchmark's table."""
     episodes = summary[0]["episodes"] // summary[0].get("runs", 1)
-    notes = [f"{suite}: {episodes} episode{'s' * (episodes > 1)} a case, {_ESTIMATES}"]
+    notes = [f"Suite {suite}: {episodes} episode{'s' * (episodes > 1)} a case, {_ESTIMATES}"]
     if "period" in rows[0]:
-        notes = [f"{suite}: one run through the log, {_ESTIMATES}"]
+        notes = [f"Suite {suite}: one run through the log, {_ESTIMATES}"]
     cases = dict.fromkeys(row["case"] for row in rows)
     if shared := " ".join(shared_words(cases)):
         notes += [f"{'In every case' if len(cases) > 1 else 'Case'}: {shared}."]

@@ -91,9 +91,11 @@ def _overview_of(
     caption: str, methods: dict[str, list[Line]], references: dict[str, str], width: int
 ) -> Table:
     """Each method has its total's line and then its cases'. Show what fits beside the total."""
+    parts = ""
     if summed := max(map(len, methods.values())) - 1:
-        caption = f"{caption} A total is a sum over {summed} cases.".strip()
-    by_case, by_part, bare = (Table(caption, []) for _ in range(3))
+        caption = f"{caption} The total is the cost summed over {summed} cases.".strip()
+        parts = " Its parts are summed too."
+    by_case, by_part, bare = Table(caption, []), Table(caption + parts, []), Table(caption, [])
     for name, (total, *cases) in methods.items():
         last = _figures(total, {"cost": TOTAL if cases else "cost"})
         last |= {f"vs {title}": _change(total, key) for key, title in references.items()}
@@ -243,6 +245,7 @@ def _as_latex(table: Table) -> str:
     """Write a float for each page. It needs no package."""
     (headings, *rows), lines = table.cells(), []
     font = next((font for most, font in _FONTS.items() if table.width() <= most), "scriptsize")
+    sides = "l" + "r" * (len(headings) - 1)
     for name, *row in rows:
         cells = [_for_latex(name), *(_for_latex(cell.replace("-", "−")) for cell in row)]
         spanning = rf"\multicolumn{{{len(cells)}}}{{l}}{{\textit{{{cells[0]}}}}}"
@@ -252,12 +255,12 @@ def _as_latex(table: Table) -> str:
         text += [
             r"\begin{table}[htbp]",
             rf"\caption{{{'Continued.' if first else _for_latex(table.caption)}}}",
-            rf"\centering\{font}\setlength{{\tabcolsep}}{{3pt}}",
-            rf"\begin{{tabular}}{{l{'r' * (len(headings) - 1)}}}",
+            rf"\medskip\centering\{font}\setlength{{\tabcolsep}}{{3pt}}",
+            rf"\begin{{tabular*}}{{\linewidth}}{{@{{\extracolsep{{\fill}}}}{sides}}}",
             rf"\hline {' & '.join(map(_for_latex, headings))} \\ \hline",
             *lines[first : first + _ROWS_A_PAGE],
             r"\hline",
-            r"\end{tabular}",
+            r"\end{tabular*}",
             r"\end{table}",
         ]
     return "\n".join(text) + "\n"

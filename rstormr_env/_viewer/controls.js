@@ -77,9 +77,7 @@ function draw() {
   const [now, last] = [frames.map(({ spent }) => spent), episodes.map(({ cost }) => cost)];
   byId("standing").textContent = `So far ${leader(now, "is ahead")}, and in the end `
     + `${leader(last, "wins")}.`;
-  const events = Math.max(...episodes.map((one) => one.events.length));
-  const event = Math.min(steps[step].event + 1, events);
-  byId("where").value = `Step ${step} of ${lastStep}, event ${event} of ${events}`;
+  byId("where").value = `Step ${step} of ${lastStep}`;
   byId("scrubber").value = step;
   cursor.setAttribute("d", `M${1000 * step / (lastStep || 1)},0V100`);
 }

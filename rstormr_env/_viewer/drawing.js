@@ -47,7 +47,7 @@ function drawLoad(load, { soon = 0, isTarget, moves, place }) {
     square(2, { fill, stroke: moves ? INK : "#8fa9c4", "stroke-width": 0.8 }),
     isTarget ? square(4, { fill: "none", stroke: "#fff", "stroke-width": 1.5 }) : "",
     writing(load, CELL / 2, 27, load < 1000 ? 17 : 14, ink),
-    place && !isTarget ? writing(place, 4, 13, 12, ink, "start") : "",
+    place ? writing(place, isTarget ? 6 : 4, isTarget ? 15 : 13, 12, ink, "start") : "",
   ];
 }
 
@@ -130,7 +130,7 @@ function drawKey(episodes, colours, rated) {
   const legal = (kind, rating) => [...cell("."), ...drawLegal(kind, rating, CELL / 2, colours)];
   const arrow = outlined((more) => shape("path", { d: "M5,20H34m-7,-5l7,5l-7,5", ...more }), colours);
   return [
-    [shifting, drawLoad(31, { place: 4 }), "the 31st load to arrive, and 4th in the plan"],
+    [shifting, drawLoad(31, { place: 60 }), "the 31st load to arrive, and 60th in the plan"],
     [!shifting, drawLoad(31, {}), "the 31st load in the plan"],
     [true, drawLoad("", { soon: 0.9 }), "darker loads are planned to leave sooner"],
     [true, drawLoad("", { isTarget: true }), "the requested load, or target"],
@@ -139,8 +139,8 @@ function drawKey(episodes, colours, rated) {
     [true, cell("."), "an empty cell"],
     [true, cell("="), "an I/O cell, where loads enter and leave"],
     [any((one) => one.floor.includes("#")), cell("#"), "a wall"],
-    [rates(""), legal(""), "a cell that the policy may choose"],
-    [rates("chances"), legal("chances", 0.6), "the policy's chance of choosing a cell"],
+    [rates(""), legal(""), "a load or cell that the policy may choose"],
+    [rates("chances"), legal("chances", 0.6), "the policy's chance of choosing that"],
     [rates("scores"), legal("scores", 1.5), "the policy's score for a cell"],
     [decides, [...cell("."), ...drawChosen(colours)], "its choice"],
     [true, [...drawLoad("", {}), ...drawFollowed()], "a load that you clicked, to follow it"],

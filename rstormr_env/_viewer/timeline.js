@@ -70,7 +70,7 @@ function inStep(episodes) {
       next[side] += 1;
       return frame;
     });
-    steps.push({ event, frames: shown });
+    steps.push({ frames: shown });
   }
 }
 
