@@ -339,7 +339,7 @@ def _closing_mix(recipe: Any) -> Arguments:
 
 _LAYOUT = _FLOW._replace(
     scripted={"random": RandomLegal, **_RULES},
-    agents=("ppo-layout",),
+    agents=("ppo-layout", "ppo-layout-v2"),
     best="ppo-layout",
     suites=(Suite("layout-v1", _NAMED, 100), Suite("layout-drawn-v1", _DRAWN, 20)),
     small={"layout": "...\n...\n...\n#=#"},
