@@ -68,8 +68,9 @@ def test_probabilities_are_those_that_it_samples_by(kind):
 @pytest.mark.parametrize(
     ("turn", "outside"), [(0, True), (1, False), (3, True), (4, False), (6, True)]
 )
-def test_the_layout_agent_gives_the_same_probabilities_however_the_map_is_drawn(turn, outside):
-    (other, moved), agent = drawn_anew(Layout(MAP), turn, outside), load("ppo-layout")
+@pytest.mark.parametrize("name", ["ppo-layout", "ppo-layout-v2"])
+def test_a_layout_agent_has_the_same_probabilities_however_the_map_is_drawn(name, turn, outside):
+    (other, moved), agent = drawn_anew(Layout(MAP), turn, outside), load(name)
     envs = [gym.make("RStoRMR-Layout-v0", layout=one, fill=0.8, horizon=50) for one in (MAP, other)]
     first, second = (env.reset(seed=turn)[0] for env in envs)
     over = False

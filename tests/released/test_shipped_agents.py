@@ -23,6 +23,7 @@ def test_the_shipped_retrieval_agent():
         ("ppo-storage-v2", "9a524747aecb"),
         ("ppo-flow", "98069cd74786"),
         ("ppo-layout", "061dcd874d5e"),
+        ("ppo-layout-v2", "cc0b9a12e624"),
     ],
 )
 def test_the_shipped_agents(name, expected):
@@ -54,6 +55,7 @@ LAYOUTS = [(0, {"layout": layout, "horizon": 200}) for layout in ("door", "islan
         ("ppo-storage-v2", "RStoRMR-Storage-v0", SIZES, "212162728ac7"),
         ("ppo-flow", "RStoRMR-Flow-v0", SIZES, "fb07a52f8863"),
         ("ppo-layout", "RStoRMR-Layout-v0", LAYOUTS, "d16cd926cdbc"),
+        ("ppo-layout-v2", "RStoRMR-Layout-v0", LAYOUTS, "5f6c449d2e01"),
     ],
 )
 def test_each_shipped_agents_actions_through_whole_episodes(agent, name, yards, expected):
