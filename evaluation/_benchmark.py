@@ -99,7 +99,7 @@ def _check_sizes(name: str, policy: Predictor, cases: Iterable[Case]) -> None:
     causes = [(case, _misfit(policy, case._config)) for case in by_shape.values()]
     for case, cause in (each for each in causes if each[1]):
         sizes = [_size_of(other._config) for other, its_cause in causes if not its_cause]
-        shape = policy.observation_space.shape or () if is_stock_model(policy) else ()
+        shape = list(policy.observation_space.shape or ()) if is_stock_model(policy) else []
         sizes += [{"rows": shape[1] - 1, "cols": shape[2]}] if len(shape) == 3 else []
         advice = "Give it a Suite of the Case that it was made for"
         if sizes and case.task != "layout":

@@ -141,7 +141,7 @@ def test_a_log_is_read_in_each_form(run):
 
 
 def test_intervals_on_a_log_mostly_hold_the_truth(run):
-    cases = {"CASES": [((5, 6), "all alike", [1200])], "FLOW_CASES": [("all alike", [3000])]}
+    cases = {"CASES": [((5, 6), "all alike", [3000])], "FLOW_CASES": [("all alike", [3000])]}
     truth = {"TRUE_ORDERS": 1000, "TRUE_EPISODES": 200, "TRUE_FLOW_EPISODES": 100}
     output = run("log_intervals", "3", ENDLESS=30_000, **cases, **truth)
     assert column(output, "yard") == ["5×6", "4×4, flow"]

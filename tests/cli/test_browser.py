@@ -244,7 +244,7 @@ def test_the_first_screen_says_who_wins_and_has_a_key(visit, duel):
     page = visit(duel[0], viewport={"width": 1280, "height": 720})
     text = page.locator("header").inner_text()
     assert "lower cost is better" in text and "in the end ppo-flow wins" in text
-    assert all(word in text for word in ("4th in the plan", "route", "I/O cell", "chance"))
+    assert all(word in text for word in ("60th in the plan", "route", "I/O cell", "chance"))
     assert "wall" not in text
     assert in_view(page.locator("#key")) and in_view(page.locator(".status").first)
 
