@@ -122,25 +122,24 @@ def begin(episode: Episode, shape: Shape, scratch: Scratch, events: None) -> Non
 def _end_as_a_log_did(yard: Yard, scratch: Scratch, log: Source, rng: Rng, waiting: Array) -> None:
     """Order the waiting loads as the last of a logged order, among which the late ones are.
 
-    Of a few such endings it takes the one whose labels are spaced most like theirs.
+    Of a few such endings it takes the one whose loads have been overtaken most nearly as often.
     """
     whole, label_for, least = scratch.queue[: yard.terms.loads], scratch.to_come, math.inf
-    last = whole[len(whole) - len(waiting) :]
+    last, own_top = whole[len(whole) - len(waiting) :], waiting[-1] if len(waiting) else 0
     for _ in range(_ENDINGS):
         for place in range(len(whole)):
             whole[place], label_for[place + 1] = place + 1, 0
         perturb(whole, yard.terms.k, log, rng, scratch.labels)
+        unlike, top, own, above = 0.0, 0, 0, len(waiting)
         for load in last:
-            label_for[load] = 1
-        unlike, before, own = 0.0, 0, 0
-        for load in range(1, len(whole) + 1):
+            label_for[load], top = 1, max(top, load)
+        for load in range(1, top + 1):
             if label_for[load]:
-                gap = 1
-                while not holds(yard, own + gap) or yard.cell_of[own + gap] == yard.target:
-                    gap += 1
-                unlike += abs(math.log((load - before) / gap)) if own else 0.0
-                before, own = load, own + gap
+                own, above = own + 1, above - 1
+                while not holds(yard, own) or yard.cell_of[own] == yard.target:
+                    own += 1
                 label_for[load] = own
+                unlike += math.log((1 + top - load - above) / (1 + own_top - own - above)) ** 2
         if unlike < least:
             least = unlike
             for place in range(len(waiting)):

@@ -192,7 +192,7 @@ def test_a_run_keeps_its_log_and_reports_on_the_later_part(rstormr, tmp_path, ta
         "--history",
         log,
     )
-    assert "log-later forecast=log-earlier" in rstormr(*flags)[1]
+    assert "log-later forecast=log-earlier" in words(rstormr(*flags)[1])
     assert rstormr(*flags, "--resume")[0] == 0
     method = "--storage=run" if task == "storage" else "--policy=mine=run/best.safetensors"
     scoring = "benchmark", "--rows=4", "--cols=4", "--episodes=1", method, "--history", log

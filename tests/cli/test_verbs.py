@@ -248,7 +248,7 @@ def test_benchmark_takes_runs_a_reference_batches_and_a_wrapper(rstormr, tmp_pat
 def test_benchmark_plays_validation_instances(rstormr):
     flags = "--task=flow", "--rows=4", "--cols=4", "--episodes=2", "--traffic=landings-later"
     table = rstormr("benchmark", *flags, "--validation")[1]
-    assert table.startswith("custom-v1-validation")
+    assert table.startswith("Suite custom-v1-validation")
     assert ("landings" in table, "landings-later" in table) == (True, False)
 
 
