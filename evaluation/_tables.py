@@ -204,7 +204,7 @@ def _as_text(table: Table) -> str:
     cells, width = table.cells(), WIDTHS["text"]
     widths = [2 + max(map(len, column)) for column in zip(*cells, strict=True)][1:]
     room = max(0, min(max(len(row[0]) for row in cells if any(row[1:])), width - sum(widths)))
-    lines = textwrap.wrap(table.caption, width)
+    lines = textwrap.wrap(table.caption, width, break_on_hyphens=False)
     for number, (name, *row) in enumerate(cells):
         if len(name) > room or not any(row):
             lines, name = lines + textwrap.wrap(name, width), ""
