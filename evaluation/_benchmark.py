@@ -97,17 +97,19 @@ def _check_sizes(name: str, policy: Predictor, cases: Iterable[Case]) -> None:
     """Refuse a policy that fits only some of these yards, and say which call would work."""
     by_shape = {case._config.shape: case for case in cases}
     causes = [(case, _misfit(policy, case._config)) for case in by_shape.values()]
-    for case, cause in (each for each in causes if each[1]):
-        sizes = [_size_of(other._config) for other, its_cause in causes if not its_cause]
-        shape = list(policy.observation_space.shape or ()) if is_stock_model(policy) else []
-        sizes += [{"rows": shape[1] - 1, "cols": shape[2]}] if len(shape) == 3 else []
-        advice = "Give it a Suite of the Case that it was made for"
-        if sizes and case.task != "layout":
-            size = sizes[0] | {"task": case.task}
-            given = ", ".join(f"{key}={value!r}" for key, value in size.items())
-            flags = " ".join(f"--{key} {value}" for key, value in size.items())
-            advice = f"Use benchmark(policies, Suite('mine', [Case({given})])), or {flags}"
-        raise ValueError(f"{name} can't play {case.label}, since {cause}. {advice}")
+    case, cause = next((each for each in causes if each[1]), causes[0])
+    if not cause:
+        return
+    sizes = [_size_of(other._config) for other, its_cause in causes if not its_cause]
+    shape = list(policy.observation_space.shape or ()) if is_stock_model(policy) else []
+    sizes += [{"rows": shape[1] - 1, "cols": shape[2]}] if len(shape) == 3 else []
+    advice = "Give it a Suite of the Case that it was made for"
+    if sizes and case.task != "layout":
+        size = sizes[0] | {"task": case.task}
+        given = ", ".join(f"{key}={value!r}" for key, value in size.items())
+        flags = " ".join(f"--{key} {value}" for key, value in size.items())
+        advice = f"Use benchmark(policies, Suite('mine', [Case({given})])), or {flags}"
+    raise ValueError(f"{name} can't play {case.label}, since {cause}. {advice}")
 
 
 def _check_storage_sizes(suite: Suite) -> None:

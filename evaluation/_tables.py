@@ -67,7 +67,7 @@ def _change(line: Line, name: str) -> str:
     return shown(percent, True, "%")
 
 
-def _short_names(cases: Sequence[str]) -> list[str]:
+def _short_names(cases: Sequence[str]) -> dict[str, str]:
     """Leave out each setting that isn't needed, but no weight, and the words that all share."""
     settings = dict.fromkeys(re.findall(r"\w+(?<!_cost)=", " ".join(cases)))
     parts = [*map(re.escape, shared_words(cases)), *(f"{setting}\\S+" for setting in settings)]
@@ -76,13 +76,13 @@ def _short_names(cases: Sequence[str]) -> list[str]:
         shorter = [re.sub(f"(^| ){needless}(?= |$)", "", name).strip() for name in names]
         if all(shorter) and len(set(shorter)) == len(shorter):
             names = shorter
-    return names
+    return dict(zip(cases, names, strict=True))
 
 
-def _about_unnamed(cases: Sequence[str]) -> str:
+def _about_unnamed(short: dict[str, str]) -> str:
     """Name the settings in which these cases differ, and that their short names don't show."""
-    words = {word for case in cases for word in case.split() if "=" in word}
-    words -= {*shared_words(cases), *" ".join(_short_names(cases)).split()}
+    words = {word for case in short for word in case.split() if "=" in word}
+    words -= {*shared_words(short), *" ".join(short.values()).split()}
     unnamed = ", ".join(sorted({word.split("=")[0] for word in words}))
     return f" The cases also differ in {unnamed}." if unnamed else ""
 
@@ -100,12 +100,13 @@ def _overview_of(
         last = _figures(total, {"cost": TOTAL if cases else "cost"})
         last |= {f"vs {title}": _change(total, key) for key, title in references.items()}
         last |= _figures(total, {"gap": _GAP}) | _faults(total)
-        few = cases if len(cases) <= _MOST_CASES else []
-        names = _short_names(labels := [line["case"] for line in few]) if few else []
-        by_case = by_case._replace(caption=caption + (_about_unnamed(labels) if few else ""))
-        each = {case: shown(line["cost"]) for case, line in zip(names, few, strict=True)}
-        by_case.rows.append((name, (each or _figures(total, _PARTS)) | last))
-        by_part.rows.append((name, _figures(total, _PARTS) | last))
+        each = of_parts = _figures(total, _PARTS)
+        if 0 < len(cases) <= _MOST_CASES:
+            short = _short_names([line["case"] for line in cases])
+            each = {short[line["case"]]: shown(line["cost"]) for line in cases}
+            by_case = by_case._replace(caption=caption + _about_unnamed(short))
+        by_case.rows.append((name, each | last))
+        by_part.rows.append((name, of_parts | last))
         bare.rows.append((name, last))
     return next((table for table in (by_case, by_part) if table.width() <= width), bare)
 
@@ -152,8 +153,8 @@ def overview(
     if whole := [scope for scope in (TOTAL, f"{TOTAL} free") if scope in totals]:
         methods = {policy: first_of(policy, [*whole, *storage]) for policy in policies}
     else:
-        short = dict(zip(storage, _short_names([*storage]), strict=True))
-        caption = _about_unnamed([*storage])
+        short = _short_names([*storage])
+        caption = _about_unnamed(short)
         methods = {
             f"{policy}, {short[case]}" if len(short) > 1 else policy: [line]
             for (case, policy), line in lines.items()
